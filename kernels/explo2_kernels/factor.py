@@ -1,0 +1,117 @@
+"""The sparse inverse Cholesky factor F of the reduced matrix K, with K⁻¹ ≈ FᵀF.
+
+Row r has entries at pattern[r]: some earlier points, nearest first and −1 for none, and last the
+point itself.
+"""
+
+import math
+
+import numpy as np
+
+from .distance import distance
+from .exponential import transform_padded
+from .jit import helper, kernel
+from .simd import WIDTH
+
+# A pivot under this share of its diagonal entry is rounding error, or K is indefinite.
+_PIVOT = 1e-14
+
+
+@helper
+def _local_row(block: np.ndarray, size: int, lower: np.ndarray, row: np.ndarray) -> None:
+    """The last row of the inverse Cholesky factor of a matrix whose lower triangle is packed.
+
+    A neighbour is left out if it would leave no positive pivot for itself or for the last point,
+    so the factor is definite even where K is not.
+    """
+    last = size - 1
+    own = block[size * (size + 1) // 2 - 1]
+    variance = own
+    for j in range(last):
+        diagonal = block[j * (j + 3) // 2]
+        pivot, shared = diagonal, block[last * size // 2 + j]
+        for k in range(j):
+            pivot -= lower[j, k] * lower[j, k]
+            shared -= lower[last, k] * lower[j, k]
+        usable = pivot > _PIVOT * diagonal and variance - shared * shared / pivot > _PIVOT * own
+        inverse = 1 / math.sqrt(pivot) if usable else 0.0
+        lower[j, j] = inverse
+        for i in range(j + 1, size):
+            entry = block[i * (i + 1) // 2 + j]
+            for k in range(j):
+                entry -= lower[i, k] * lower[j, k]
+            lower[i, j] = entry * inverse
+        variance -= lower[last, j] * lower[last, j]
+
+    row[last] = 1 / math.sqrt(variance) if variance > 0 else 0.0
+    for j in range(last - 1, -1, -1):
+        entry = 0.0
+        for i in range(j + 1, size):
+            entry -= lower[i, j] * row[i]
+        row[j] = entry * lower[j, j]
+
+
+@kernel
+def factor_rows(
+    points: np.ndarray,
+    rows: np.ndarray,
+    metric: int,
+    t: float,
+    g: np.ndarray,
+    pattern: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill the zeros of `out` with the factor's entries. g holds the gaps to the anchor."""
+    most = pattern.shape[1]
+    block = np.zeros(most * (most + 1) // 2 + WIDTH)
+    lower, row = np.empty((most, most)), np.empty(most)
+    slots = np.empty(most, np.intp)
+    for r in range(len(pattern)):
+        size = 0
+        for slot in range(most):
+            if pattern[r, slot] >= 0:
+                slots[size] = slot
+                size += 1
+        at = 0
+        for i in range(size):
+            p = rows[pattern[r, slots[i]]]
+            for j in range(i):
+                block[at + j] = distance(points, p, points, rows[pattern[r, slots[j]]], metric)
+            block[at + i] = 0.0
+            at += i + 1
+        transform_padded(block, -(-at // WIDTH) * WIDTH, t, True)
+        at = 0
+        for i in range(size):
+            g_i = g[pattern[r, slots[i]]]
+            for j in range(i + 1):
+                block[at + j] = g_i + (1 - t * g_i) * g[pattern[r, slots[j]]] - block[at + j]
+            at += i + 1
+        _local_row(block, size, lower, row)
+        for i in range(size):
+            out[r, slots[i]] = row[i]
+
+
+@kernel
+def apply_factor(pattern: np.ndarray, values: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """FᵀF·x over the given rows of F, for each column of x."""
+    out = np.zeros(x.shape)
+    y = np.empty(x.shape[1])
+    for r in range(len(pattern)):
+        if x.shape[1] == 1:  # an entry of −1 has the value 0, so it needs no test
+            single = 0.0
+            for s in range(pattern.shape[1]):
+                single += values[r, s] * x[pattern[r, s], 0]
+            for s in range(pattern.shape[1]):
+                out[pattern[r, s], 0] += values[r, s] * single
+            continue
+        for v in range(len(y)):
+            y[v] = 0.0
+        for s in range(pattern.shape[1]):
+            value, j = values[r, s], pattern[r, s]
+            for v in range(len(y)):
+                y[v] += value * x[j, v]
+        for s in range(pattern.shape[1]):
+            value, j = values[r, s], pattern[r, s]
+            for v in range(len(y)):
+                out[j, v] += value * y[v]
+    return out

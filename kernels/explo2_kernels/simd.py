@@ -1,0 +1,177 @@
+"""A vector of WIDTH doubles that lives in registers.
+
+LLVM's loop vectoriser cannot keep a block of sums in registers, and gives up silently. Kernels
+written on this type are vector code by construction, on any processor that LLVM supports.
+Arithmetic is never reordered. Wherever a vector is expected, a float stands for WIDTH copies.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+
+def _has_avx512() -> bool:
+    features = config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return "+avx512f" in features
+
+
+# Six vectors of sums and one of operands must fit: 28 of 32 AVX-512 registers, 14 of 16 in AVX2.
+WIDTH = 32 if _has_avx512() else 8
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+class Vector(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"Vector{WIDTH}")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+_VECTOR = Vector()
+
+
+def _lanes(indices: Any) -> Any:
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), list(indices))
+
+
+def _broadcast(builder: Any, value: Any) -> Any:
+    if value.type == _DOUBLES:
+        return value
+    first = builder.insert_element(ir.Constant(_DOUBLES, None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _lanes([0] * WIDTH))
+
+
+def _operation(emit: Callable[..., Any], *operands: Any, result: Any = _VECTOR) -> Any:
+    """The signature and the code of an intrinsic whose operands are vectors or floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *(_broadcast(builder, value) for value in values))
+
+    return result(*(x if x == _VECTOR else types.float64 for x in operands)), generate
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        return builder.call(function, values)
+
+    return emit
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), _DOUBLES.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any) -> Any:
+    """WIDTH values of a C-contiguous float64 array, from a flat offset."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8, typ=_DOUBLES)
+
+    return _VECTOR(array, types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+
+    return types.void(array, types.intp, _VECTOR), generate
+
+
+@intrinsic
+def splat(typing: Any, x: Any) -> Any:
+    return _operation(lambda builder, value: value, x)
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c"""
+    return _operation(_llvm("fmuladd"), a, b, c)
+
+
+@intrinsic
+def sqrt(typing: Any, x: Any) -> Any:
+    return _operation(_llvm("sqrt"), x)
+
+
+@intrinsic
+def absolute(typing: Any, x: Any) -> Any:
+    return _operation(_llvm("fabs"), x)
+
+
+@intrinsic
+def where_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` where a < b, and `otherwise` elsewhere, NaN included."""
+
+    def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+
+    return _operation(emit, a, b, then, otherwise)
+
+
+@intrinsic
+def any_at_most(typing: Any, a: Any, b: Any) -> Any:
+    """Whether a ≤ b in some lane."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return _operation(emit, a, b, result=types.boolean)
+
+
+@intrinsic
+def total(typing: Any, x: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        while (half := value.type.count // 2) > 0:
+            low = builder.shuffle_vector(value, value, _lanes(range(half)))
+            high = builder.shuffle_vector(value, value, _lanes(range(half, 2 * half)))
+            value = builder.fadd(low, high)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return _operation(emit, x, result=types.float64)
+
+
+@intrinsic
+def low_bits_as_exponent(typing: Any, x: Any) -> Any:
+    """The doubles whose exponent fields are the lowest bits of x."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        bits = builder.shl(builder.bitcast(value, _INTEGERS), ir.Constant(_INTEGERS, [52] * WIDTH))
+        return builder.bitcast(bits, _DOUBLES)
+
+    return _operation(emit, x)
+
+
+def _define(python_operator: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, a: Any, b: Any) -> Any:
+        return _operation(lambda builder, x, y: getattr(builder, instruction)(x, y), a, b)
+
+    @overload(python_operator, jit_options={"forceinline": True})
+    def implement(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
+        return (lambda a, b: apply(a, b)) if _VECTOR in (a, b) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

@@ -1,0 +1,43 @@
+import numpy as np
+from hypothesis import given
+from numpy.testing import assert_allclose
+
+from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.linalg.factor import Factor, factor_pattern
+from explo2_sparse.linalg.reduced import ReducedSystem
+from tests import reference
+
+
+def build(space, t, count):
+    pattern = factor_pattern(space, 0, count, "auto", np.random.default_rng(0))
+    return Factor.on_pattern(space, t, ReducedSystem(space, t, 0).g, pattern)
+
+
+@given(reference.clouds(), reference.metrics, reference.scales)
+def test_each_row_is_a_small_dense_solve(points, metric, t):
+    factor = build(as_space(points, metric), t, 5)
+    k, _ = reference.reduced(points, t, metric)
+    f = np.zeros((len(k), len(k)))
+    for row, pattern in zip(f, factor.pattern, strict=True):
+        used = pattern[pattern >= 0] - 1
+        column = np.linalg.inv(k[np.ix_(used, used)])[-1]
+        row[used] = column / np.sqrt(column[-1])
+    expected = f.T @ f
+    tolerance = 1e-8 * np.abs(expected).max()
+    assert_allclose(factor(np.eye(len(points)))[1:, 1:], expected, atol=tolerance)
+    assert_allclose(factor(np.eye(len(points))[1])[1:], expected[0], atol=tolerance)
+
+
+def test_with_all_earlier_points_it_is_the_inverse(rng):
+    points = rng.normal(size=(40, 3))
+    factor = build(as_space(points, "euclidean"), 0.5, 40)
+    k, _ = reference.reduced(points, 0.5)
+    assert_allclose(factor(np.eye(40))[1:, 1:] @ k, np.eye(39), atol=1e-11)
+
+
+def test_it_is_definite_where_z_is_not(rng):
+    d = rng.uniform(1, 2, (60, 60))
+    d = (d + d.T) * (1 - np.eye(60))
+    assert np.linalg.eigvalsh(np.exp(-0.05 * d))[0] < 0
+    factor = build(as_space(d, "precomputed"), 0.05, 59)
+    assert np.linalg.eigvalsh(factor(np.eye(60))[1:, 1:])[0] > 0
