@@ -1,0 +1,13 @@
+"""What the package raises and warns with, beside plain ValueError and TypeError."""
+
+
+class SingularMatrixError(ValueError):
+    """The similarity matrix has no inverse at this scale."""
+
+
+class TooLargeError(ValueError, MemoryError):
+    """A request would not fit in memory. Nothing was allocated."""
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A result is less accurate than was asked. The message gives its residual."""

@@ -1,0 +1,1 @@
+"""Points, metrics, duplicates, neighbours and orderings."""

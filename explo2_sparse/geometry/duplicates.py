@@ -1,0 +1,86 @@
+"""Points that coincide. Z is singular with them, so they are solved for as one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from explo2_kernels import duplicates as kernels
+
+from .. import threads
+from .space import PRECOMPUTED, Space
+
+RESOLUTION = 1e-13
+"""Points count as copies when they are this close, relative both to 1/t and to their distance
+from the set's centre. float64 cannot tell their weights apart, and the magnitude is the same."""
+
+
+@dataclass(frozen=True)
+class Copies:
+    originals: np.ndarray
+    """The position of one point from each group of copies, ascending."""
+    groups: np.ndarray
+    """For each point, the index of its group in `originals`."""
+
+    def share(self, weights: np.ndarray) -> np.ndarray:
+        """Each group's weight, divided equally among its copies."""
+        return (weights / self.counts)[self.groups]
+
+    def gather(self, weights: np.ndarray) -> np.ndarray:
+        return np.bincount(self.groups, weights, len(self.originals))
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.groups, minlength=len(self.originals))
+
+
+def merging_radius(reach: np.ndarray, t: float) -> np.ndarray:
+    """How close a copy is, for points at the distances `reach` from the centre."""
+    return RESOLUTION * (np.minimum(reach, 1 / t) if t > 0 else reach)
+
+
+def find_copies(space: Space, t: float) -> Copies:
+    if len(space) < 2:
+        return Copies(np.arange(len(space)), np.arange(len(space)))
+    first = (_in_matrix if space.metric is PRECOMPUTED else _in_coordinates)(space, t)
+    original = first == np.arange(len(space))
+    return Copies(np.flatnonzero(original), (np.cumsum(original) - 1)[first])
+
+
+def _in_coordinates(space: Space, t: float) -> np.ndarray:
+    direction = np.sin(np.arange(1.0, space.dimension + 1) ** 2)  # unrelated to any lattice
+    direction /= np.linalg.norm(direction)
+    heights, origin = np.empty(len(space)), space.rows[space.centre]
+    threads.run(
+        lambda part: kernels.project(
+            space.data, space.rows[part], origin, direction, heights[part]
+        ),
+        threads.split(len(space), space.pair_work),
+    )
+    order = np.argsort(heights, kind="stable")
+    reach = space.distances_from(space.centre)[order]
+    radii = merging_radius(reach, t)
+    slack = radii + 1e-15 * np.sqrt(space.dimension) * reach  # the heights' rounding
+    first = np.empty(len(space), np.intp)
+    first[order] = order[
+        kernels.first_copies(
+            space.data, space.rows[order], space.metric.code, heights[order], slack, radii
+        )
+    ]
+    return first
+
+
+def _in_matrix(space: Space, t: float) -> np.ndarray:
+    """A distance of 0 is not enough here: the two rows and the two columns must agree."""
+    d, rows = space.data, space.rows
+    reach = space.distances_from(space.centre)
+    radii = merging_radius(np.where(np.isfinite(reach), reach, 0), t)
+    first = np.arange(len(space))
+    for i, p in enumerate(rows):
+        for j in np.flatnonzero(d[p, rows[:i]] <= radii[i]):
+            q = rows[j]
+            if first[j] == j and np.allclose(
+                [d[p], d[:, p]], [d[q], d[:, q]], rtol=RESOLUTION, atol=radii[i]
+            ):
+                first[i] = j
+                break
+    return first

@@ -1,0 +1,1 @@
+"""Operators, thresholded matrices, preconditioners, conjugate gradients and Schur updates."""

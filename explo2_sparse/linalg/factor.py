@@ -1,0 +1,57 @@
+"""The neighbour factor: a sparse inverse Cholesky factor F, with K⁻¹ ≈ FᵀF.
+
+This is Vecchia's approximation (Schäfer, Katzfuss and Owhadi, arXiv:2004.14455). With the points
+ordered coarse to fine, each row comes from a small dense solve on one point and its nearest
+earlier ones. It is positive definite at every scale, and a new point appends one row.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from explo2_kernels.factor import apply_factor, factor_rows
+
+from .. import memory, threads
+from ..geometry.neighbors import Source, earlier_neighbors
+from ..geometry.ordering import coarse_to_fine
+from ..geometry.space import Space
+from .products import as_columns
+
+
+@dataclass(frozen=True)
+class Factor:
+    pattern: np.ndarray
+    """One row for each row of F: positions of earlier points, or −1, and last its own."""
+    values: np.ndarray
+
+    @classmethod
+    def on_pattern(cls, space: Space, t: float, g: np.ndarray, pattern: np.ndarray) -> Self:
+        """`g` holds each point's gap to the anchor."""
+        pattern = np.ascontiguousarray(pattern, np.int32)
+        values, size = np.zeros(pattern.shape), pattern.shape[1]
+
+        def fill(part: slice) -> None:
+            code = space.metric.code
+            factor_rows(space.data, space.rows, code, t, g, pattern[part], values[part])
+
+        threads.run(fill, threads.split(len(pattern), size**2 * (2 * space.pair_work + 4 * size)))
+        return cls(pattern, values)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return apply_factor(self.pattern, self.values, as_columns(x)).reshape(x.shape)
+
+
+def factor_pattern(
+    space: Space, anchor: int, count: int, source: Source, rng: np.random.Generator
+) -> np.ndarray:
+    """The pattern for all points but the anchor, coarse to fine. It serves at every scale."""
+    count = min(count, len(space) - 1)
+    memory.require(40 * len(space) * count, "the neighbour factor", "lower n_neighbors")
+    order = coarse_to_fine(space, anchor, rng)[1:]
+    if not isinstance(source, str):
+        rank = np.full(len(space) + 1, -1)  # its last entry serves the lists' −1
+        rank[order] = np.arange(len(order))
+        source = rank[source[order]]
+    earlier = earlier_neighbors(space.take(order), max(count, 1), source, rng)
+    return np.column_stack([np.where(earlier >= 0, order[earlier], -1), order]).astype(np.int32)

@@ -1,0 +1,80 @@
+"""Z·w = 1 in a form that is accurate at every scale, t = 0 included.
+
+At small t, Z is nearly all ones, and solving with it cancels. Eliminate one point, the anchor 0,
+and divide by t. With G = (1 − Z)/t, g = G[:, 0] and q = 1 − t·g, that leaves
+
+    K·a = g,   K_ij = g_i + q_i·G_0j − G_ij,   w = a + (1 − Z[0]·a)·e₀.
+
+K is definite wherever Z is. Vectors keep their full length here, with 0 at the anchor.
+"""
+
+import numpy as np
+
+from ..geometry.space import Space
+from .products import multiply, to_gaps
+
+
+def reduce_gaps(
+    gaps: np.ndarray, g_rows: np.ndarray, g_columns: np.ndarray, t: float
+) -> np.ndarray:
+    """Turn a block of G into that block of K, in place."""
+    step = max(1, 2**15 // max(gaps.shape[1], 1))
+    for start in range(0, len(gaps), step):
+        g, block = g_rows[start : start + step, None], gaps[start : start + step]
+        np.subtract(g + (1 - t * g) * g_columns, block, out=block)
+    return gaps
+
+
+def dot(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Column by column. BLAS would leave its threads spinning in the way of ours."""
+    return np.einsum("i...,i...->...", x, y)
+
+
+def norm(x: np.ndarray) -> np.ndarray:
+    return np.sqrt(dot(x, x))
+
+
+class ReducedSystem:
+    """K·a = g for a space of distinct points."""
+
+    def __init__(self, space: Space, t: float, anchor: int, g: np.ndarray | None = None) -> None:
+        """Pass the gaps `g` from the anchor if they are known."""
+        self.space, self.t, self.anchor = space, t, anchor
+        self.g_from = self.g = to_gaps(space.distances_from(anchor), t) if g is None else g
+        if not space.symmetric:
+            self.g = to_gaps(space.data[space.rows, space.rows[anchor]], t)
+        self.q_from = 1 - t * self.g_from
+        # Products cancel least with whichever of Z and t·G has the smaller entries.
+        self._by_gaps = bool(self.q_from.mean() > 0.5)
+
+    def weights(self, a: np.ndarray) -> np.ndarray:
+        w = a.copy()
+        w[self.anchor] = 1 - dot(self.q_from, a)
+        return w
+
+    def unknowns(self, weights: np.ndarray) -> np.ndarray:
+        a = weights.copy()
+        a[self.anchor] = 0
+        return a
+
+    def magnitude(self, a: np.ndarray) -> float:
+        return 1 + self.t * float(dot(self.g_from, a))
+
+    def product(self, a: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
+        """K·a, in one pass over the distances. With `at`, only those rows."""
+        w = a.copy()
+        w[self.anchor] = -dot(self.q_from, a)  # so that row 0 of Z·w is 0
+        if self._by_gaps:
+            result = dot(self.g_from, a) - multiply(self.space, self.t, w, gap=True, at=at)
+        else:
+            result = multiply(self.space, self.t, w, at=at) / self.t
+        result[self.anchor if at is None else at == self.anchor] = 0
+        return result
+
+    def matrix(self) -> np.ndarray:
+        """K, with a diagonal entry of the usual size at the anchor to keep it invertible."""
+        gaps = to_gaps(self.space.distances(self.space), self.t)
+        k = reduce_gaps(gaps, self.g, self.g_from, self.t)
+        k[self.anchor] = k[:, self.anchor] = 0
+        k[self.anchor, self.anchor] = self.g.mean() or 1.0
+        return k

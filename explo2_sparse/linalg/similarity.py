@@ -1,0 +1,73 @@
+"""The similarity matrix for users: thresholded and sparse, or exact and never stored."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator
+
+from .. import checks
+from ..geometry.inputs import as_space, working_scale
+from ..geometry.neighbors import as_source, find_neighbors
+from ..geometry.space import Space
+from .products import multiply
+from .thresholded import Thresholded
+
+
+def similarity_matrix(
+    points: Any,
+    t: float,
+    n_neighbors: int = 30,
+    threshold: float = 0.0,
+    *,
+    metric: str = "euclidean",
+    neighbors: Any = "auto",
+    rng: Any = None,
+) -> csr_array:
+    """The entries of Z = exp(−t·d) between near neighbours, with a unit diagonal.
+
+    A pair is kept if either point is among the other's `n_neighbors` nearest, and its similarity
+    is at least `threshold`. So the matrix is symmetric whenever d is, but it need not be definite.
+    `metric`, `neighbors` and `rng` are as in `weighting`.
+
+    >>> similarity_matrix([0.0, 1.0, 3.0], 1.0, n_neighbors=1).toarray().round(2).tolist()
+    [[1.0, 0.37, 0.0], [0.37, 1.0, 0.14], [0.0, 0.14, 1.0]]
+    """
+    t = checks.nonnegative("t", t)
+    count = checks.integer("n_neighbors", n_neighbors, 0)
+    threshold = checks.similarity("threshold", threshold)
+    space = as_space(points, metric)
+    found = find_neighbors(space, count, as_source(neighbors, space), np.random.default_rng(rng))
+    z = Thresholded.assemble(space, working_scale(t, space.unit), found.indices, threshold)
+    indptr = z.indptr.astype(np.int32) if len(z.data) < 2**31 else z.indptr
+    return csr_array((z.data, z.indices, indptr), shape=(len(space), len(space)))
+
+
+def similarity_operator(points: Any, t: float, *, metric: str = "euclidean") -> LinearOperator:
+    """The true Z = exp(−t·d), for products in O(n²) time and O(n) memory.
+
+    Contiguous floating-point `points` are not copied: leave them unchanged while it is in use.
+
+    >>> (similarity_operator([0.0, 1.0], 1.0) @ [1.0, 1.0]).round(3).tolist()
+    [1.368, 1.368]
+    """
+    t = checks.nonnegative("t", t)
+    space = as_space(points, metric)
+    return _Similarity(space, working_scale(t, space.unit))
+
+
+class _Similarity(LinearOperator):
+    def __init__(self, space: Space, t: float) -> None:
+        super().__init__(np.dtype(float), (len(space), len(space)))
+        self._space, self._t = space, t
+
+    def _matmat(self, values: Any) -> np.ndarray:
+        values = np.asarray(values)
+        if np.iscomplexobj(values):
+            return self._matmat(values.real) + 1j * self._matmat(values.imag)
+        return multiply(self._space, self._t, values)
+
+    def _adjoint(self) -> "_Similarity":
+        return _Similarity(self._space.transposed(), self._t)
+
+    _transpose = _adjoint

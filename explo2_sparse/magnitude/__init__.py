@@ -1,0 +1,1 @@
+"""Weightings, and sets whose weighting is kept up to date."""

@@ -1,0 +1,34 @@
+"""The size of a residual against the true Z, from all its rows or from a sample."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..geometry.space import Space
+from ..linalg.products import pass_work
+from ..linalg.reduced import dot, norm
+
+# A pass of more floating-point operations than this, about a second, is replaced by a sample.
+FULL_PASS_WORK = 1e11
+_SUSPECT_ROWS, _RANDOM_ROWS = 128, 384
+
+
+def residual_norm(
+    space: Space,
+    rows: Callable[[np.ndarray | None], np.ndarray],
+    risk: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[float, bool]:
+    """‖r‖, and whether it is an estimate. `rows(at)` gives r[at], and all of r for None.
+
+    The rows of greatest `risk` are always computed, since a uniform sample would miss an error
+    that sits in a few points. A uniform sample stands for the others.
+    """
+    n = len(space)
+    if pass_work(space) <= FULL_PASS_WORK or n <= 4 * (_SUSPECT_ROWS + _RANDOM_ROWS):
+        return float(norm(rows(None))), False
+    by_risk = np.argpartition(-risk, _SUSPECT_ROWS)
+    others = rng.choice(by_risk[_SUSPECT_ROWS:], _RANDOM_ROWS, replace=False)
+    r = rows(np.concatenate([by_risk[:_SUSPECT_ROWS], others]))
+    r[_SUSPECT_ROWS:] *= np.sqrt((n - _SUSPECT_ROWS) / _RANDOM_ROWS)
+    return float(np.sqrt(dot(r, r))), True

@@ -1,0 +1,29 @@
+"""What a weighting comes back as."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """A solution of Z·w = 1, and how good it is."""
+
+    weights: np.ndarray = field(repr=False)
+    """In the order of the points. Copies of a point share its weight equally."""
+    magnitude: float
+    """The sum of the weights."""
+    residual: float
+    """‖1 − Z·w‖/‖1‖ for the true Z of the distinct points, whatever the method."""
+    iterations: int
+    method: str
+    """The method that gave these weights."""
+    scaled_residual: float = field(repr=False)
+    """The residual relative to that of putting all weight on a central point. It is never the
+    smaller of the two, and it alone stays meaningful as t → 0. `rtol` applies to it."""
+    converged: bool
+    """Whether `scaled_residual` is at most `rtol`."""
+    sampled: bool = field(default=False, repr=False)
+    """Whether the residuals are estimates from a few hundred rows of Z."""
+    recall: float | None = field(default=None, repr=False)
+    """For the `threshold` method, the share of the true nearest neighbours that it used."""

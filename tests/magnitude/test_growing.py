@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import explo2_sparse as ex
+from explo2_sparse.linalg import cholesky, sparse_updates
+from tests import reference
+
+solvers = pytest.mark.parametrize("solver", ["dense", "sparse"])
+
+
+def gains(points, candidates, t, metric="euclidean"):
+    more = np.array([reference.excess(np.vstack([points, x]), t, metric) for x in candidates])
+    return (more - reference.excess(points, t, metric)) * (t or 1)
+
+
+@solvers
+@given(reference.clouds(least=7), reference.metrics, reference.scales)
+def test_gains_are_differences_of_magnitudes(solver, cloud, metric, t):
+    points, candidates = cloud[5:], cloud[:5]
+    s = ex.GrowingSet(points, t, metric=metric, solver=solver, rtol=1e-11, n_neighbors=8)
+    expected, tolerance = gains(points, candidates, t, metric), 1e-9 * (t or 1)
+    assert_allclose(s.gain(candidates), expected, rtol=1e-6, atol=tolerance)
+    assert (s.gain(candidates, exact=False) <= expected * (1 + 1e-6) + tolerance).all()
+    assert_allclose(s.gain(points), 0, atol=tolerance)
+
+
+@solvers
+@pytest.mark.parametrize("metric", ["euclidean", "cityblock"])
+@pytest.mark.parametrize("t", [0.0, 1e-9, 0.8])
+def test_gradients_match_differences(rng, solver, metric, t):
+    s = ex.GrowingSet(rng.normal(size=(60, 3)), t, metric=metric, solver=solver, rtol=1e-13)
+    x = 2 * rng.normal(size=(6, 3))
+    expected = np.transpose([(s.gain(x + h) - s.gain(x - h)) / 2e-6 for h in 1e-6 * np.eye(3)])
+    assert_allclose(s.gain_gradient(x), expected, atol=1e-6 * (t or 1))
+
+
+@solvers
+@pytest.mark.parametrize("t", [0.0, 1e-10, 1.0, 30.0])
+def test_no_drift_over_thousands_of_updates(rng, solver, t):
+    points = list(rng.normal(size=(50, 4)))
+    s = ex.GrowingSet(points, t, solver=solver, rtol=1e-12, n_neighbors=10)
+    for step in range(1500):
+        points.append(rng.normal(size=4) + step / 100)
+        s.add(points[-1])
+        index = rng.integers(-len(points), len(points)) if step % 2 else 0
+        s.remove(index)
+        del points[index]
+        if step % 100 == 0:
+            assert_allclose(s.weights, reference.weights(points, t), atol=1e-10)
+    assert_array_equal(s.points, points)
+    assert s.residual < 1e-12
+
+
+@solvers
+@given(st.lists(st.integers(-6, 5), max_size=30), st.sampled_from([0.0, 0.7]))
+def test_it_behaves_like_a_list_with_copies_and_with_nothing(solver, moves, t):
+    places = np.random.default_rng(0).normal(size=(6, 2))
+    s, points = ex.GrowingSet([], t, solver=solver), []
+    for move in moves:
+        if move >= 0:
+            s.add(places[move])
+            points.append(places[move])
+        elif points:
+            s.remove(move % len(points))
+            del points[move % len(points)]
+        expected = ex.weighting(points, t)
+        assert len(s) == len(points)
+        assert_allclose(s.weights, expected.weights, atol=1e-8)
+        assert s.magnitude == pytest.approx(expected.magnitude)
+
+
+@solvers
+def test_changes_do_not_refactorise(rng, solver, monkeypatch):
+    s = ex.GrowingSet(rng.normal(size=(40, 3)), 1.0, solver=solver)
+    monkeypatch.delattr(cholesky.Cholesky, "__init__")
+    monkeypatch.delattr(sparse_updates, "factor_pattern")
+    for x in rng.normal(size=(60, 3)):
+        s.add(x)
+        s.remove(0)
+    assert_allclose(s.weights, reference.weights(s.points, 1.0), atol=1e-6)
+
+
+@solvers
+@pytest.mark.parametrize("t", [0.0, 1.0])
+def test_select_is_greedy(rng, solver, t):
+    points, candidates = rng.normal(size=(25, 5)), rng.normal(size=(30, 5))
+    s, expected = ex.GrowingSet(points, t, solver=solver), []
+    for _ in range(8):
+        rest = np.delete(np.arange(30), expected)
+        expected.append(
+            rest[gains(np.vstack([points, candidates[expected]]), candidates[rest], t).argmax()]
+        )
+    assert s.select(candidates, 8).tolist() == expected
+    assert s.select(candidates, 8, exact=False).tolist() == expected  # all points are neighbours
+    assert sorted(s.select(points[[0, 0, 1]], 3)) == [0, 1, 2]
+
+
+def test_magnitude_is_not_submodular():
+    s = ex.GrowingSet([[1, 0], [0, 1]], 1.0)
+    base, apart = s.magnitude, s.gain([[-1, 0], [2, 0]]).sum()
+    s.add([-1, 0])
+    s.add([2, 0])
+    assert (2 * base + apart, s.magnitude + base) == pytest.approx((4.1773, 4.1815), abs=1e-4)
+
+
+@solvers
+@pytest.mark.parametrize("apart", [1e-9, 1e-13, 1e-15])
+def test_adding_near_copies(rng, solver, apart):
+    points = rng.normal(size=(40, 3))
+    s = ex.GrowingSet(points, 1.0, solver=solver)
+    before = s.magnitude
+    for x in points:
+        s.add(x + apart * rng.normal(size=3))
+    assert s.magnitude == pytest.approx(before, rel=1e-7)
+
+
+def test_bad_input_leaves_the_set_as_it_was():
+    points = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+    s = ex.GrowingSet(points, 0.0, metric="cityblock")
+    points[:] = 9
+    weights = s.weights
+    for point, message in [
+        ([1, 2, 3], "2 coordinates"),
+        ([1, np.nan], "nan"),
+        ([1, 1], "singular"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            s.add(point)
+    with pytest.raises(IndexError, match="out of range"):
+        s.remove(3)
+    assert_array_equal(s.weights, weights)
+    assert s.points.max() == 1
