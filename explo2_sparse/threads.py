@@ -49,18 +49,33 @@ def results(task: Callable[[slice], T], parts: Sequence[slice]) -> Iterator[T]:
     if len(parts) <= 1 or (threads := thread_count()) == 1:
         yield from map(task, parts)
         return
-    pool = _pool(os.getpid(), threads)
-    running: deque[Future[T]] = deque()
+    # The caller works too, and nobody waits to be handed a part: waking a thread is slow.
+    waiting = deque((part, Future[T]()) for part in parts)
+    outcomes = deque(outcome for _, outcome in waiting)
+
+    def work_once() -> bool:
+        try:
+            part, outcome = waiting.popleft()
+        except IndexError:
+            return False
+        try:
+            outcome.set_result(task(part))
+        except Exception as error:
+            outcome.set_exception(error)
+        return True
+
+    def work() -> None:
+        while work_once():
+            pass
+
     try:
-        for part in parts:
-            running.append(pool.submit(task, part))
-            if len(running) > 2 * threads:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        for _ in range(min(threads, len(parts)) - 1):
+            _pool(os.getpid(), threads - 1).submit(work)
+        while outcomes:
+            if outcomes[0].done() or not work_once():
+                yield outcomes.popleft().result()
     finally:
-        for future in running:
-            future.cancel()
+        waiting.clear()
 
 
 def run(task: Callable[[slice], object], parts: Sequence[slice]) -> None:

@@ -1,7 +1,11 @@
-"""Direct solves with a stored matrix."""
+"""Direct solves with a stored matrix.
+
+SciPy is imported only where it is needed, since that takes longer than a small solve.
+"""
 
 import numpy as np
-from scipy.linalg import lapack
+
+from explo2_kernels.schur import substitute
 
 from ..errors import SingularMatrixError
 from ..geometry.space import Space
@@ -11,22 +15,42 @@ from .reduced import norm
 
 # A reciprocal condition number this small is rounding error.
 _SINGULAR = 16 * np.finfo(float).eps
+# From this size on, the copies that NumPy's factorisation makes are worth avoiding.
+_IN_PLACE = 1000
 
 
 def cholesky(k: np.ndarray, *, check: bool) -> Operator | None:
-    """A solver for the symmetric matrix, which is overwritten; None if it is not definite.
+    """A solver for the symmetric matrix, which may be overwritten; None if it is not definite.
 
     With `check`, one that is definite only by rounding error does not count.
     """
-    size = lapack.dlange("1", k.T) if check else 0
-    lower, failed = lapack.dpotrf(k.T, lower=True, clean=False, overwrite_a=True)
-    if failed or (check and lapack.dpocon(lower, size, "L")[0] < _SINGULAR):
+    trace = k.trace()
+    try:
+        if len(k) < _IN_PLACE:
+            lower = np.linalg.cholesky(k)
+        else:
+            from scipy.linalg import cho_factor
+
+            lower = cho_factor(k.T, overwrite_a=True, check_finite=False)[0].T
+    except np.linalg.LinAlgError:
         return None
-    return lambda b: lapack.dpotrs(lower, b, lower=True)[0]
+
+    def solve(b: np.ndarray) -> np.ndarray:
+        x = b.flatten()
+        substitute(lower, x)
+        return x.reshape(b.shape)
+
+    if check:  # two steps of inverse iteration find the least eigenvalue if it is tiny
+        x = solve(np.sin(np.arange(1.0, len(k) + 1) ** 2))
+        if not norm(solve(x / norm(x))) * trace < 1 / _SINGULAR:
+            return None
+    return solve
 
 
 def pivoted_cholesky(k: np.ndarray) -> Operator:
     """A solver for a semidefinite matrix, which gives 0 for the unknowns that are not needed."""
+    from scipy.linalg import lapack
+
     lower, pivots, rank, _ = lapack.dpstrf(k.T, lower=True, overwrite_a=True)
     lower, kept = np.asfortranarray(lower[:rank, :rank]), pivots[:rank] - 1
 
@@ -44,6 +68,8 @@ def general_weights(space: Space, t: float) -> tuple[np.ndarray, float]:
     Rows of Z with the same infinite distances become equal as t → 0. From each such row we take
     a multiple of the first of them and divide by t, as `reduced` does with a single anchor.
     """
+    from scipy.linalg import lapack
+
     d = space.distances(space)
     reachable = np.isfinite(d)
     firsts: dict[bytes, int] = {}

@@ -47,7 +47,7 @@ def distance(a: np.ndarray, i: int, b: np.ndarray, j: int, metric: int) -> float
 
 
 @allocator
-def _aligned(rows: int, columns: int) -> np.ndarray:
+def aligned_zeros(rows: int, columns: int) -> np.ndarray:
     """Zeros that start on a cache line."""
     memory = np.zeros(rows * columns + 8)
     start = -np.intp(memory.ctypes.data) % 64 // 8
@@ -81,7 +81,7 @@ def pack(b: np.ndarray, columns: np.ndarray, metric: int) -> tuple[Any, np.ndarr
     dimension = 0 if metric == PRECOMPUTED else b.shape[1]
     groups = -(-len(columns) // WIDTH)
     centre = _exact_centre(b, columns, dimension)
-    panel = _aligned(groups * dimension, WIDTH)
+    panel = aligned_zeros(groups * dimension, WIDTH)
     norms = np.zeros(groups * WIDTH)
     for c in range(groups * WIDTH):
         j = columns[min(c, len(columns) - 1)]
@@ -92,7 +92,7 @@ def pack(b: np.ndarray, columns: np.ndarray, metric: int) -> tuple[Any, np.ndarr
             norm += y * y
         norms[c] = norm
     workspace = columns, centre, panel, norms, np.empty((STRIP, dimension)), np.empty(STRIP)
-    return workspace, _aligned(STRIP, groups * WIDTH)
+    return workspace, aligned_zeros(STRIP, groups * WIDTH)
 
 
 def _summing(term: Callable[[Vector, Vector, float], Vector]) -> Any:
@@ -141,9 +141,10 @@ def _products_to_squares(
 def fill_strip(
     a: np.ndarray, rows: np.ndarray, start: int, metric: int, workspace: Any, strip: np.ndarray
 ) -> None:
-    """Distances from rows[start : start + STRIP] to the packed columns.
+    """Distances from rows[start : start + STRIP] to the packed columns, squared if Euclidean.
 
-    Past the end of `rows`, its last one is repeated.
+    The root is left to `load_distances`, where it overlaps with the caller's arithmetic. Past
+    the end of `rows`, its last one is repeated.
     """
     columns, centre, panel, norms, x, row_norms = workspace
     for r in range(STRIP):
@@ -166,8 +167,12 @@ def fill_strip(
                 if _products_to_squares(row_norms, norms, c, strip):
                     continue
             _sum_squares(x, panel, c, strip)
-        for offset in range(0, strip.size, WIDTH):
-            store(strip, offset, sqrt(load(strip, offset)))
+
+
+@helper
+def load_distances(strip: np.ndarray, offset: int, metric: int) -> Vector:
+    values = load(strip, offset)
+    return sqrt(values) if metric == EUCLIDEAN else values
 
 
 @kernel
@@ -184,6 +189,8 @@ def tile(
     workspace, strip = pack(b, columns, metric)
     for start in range(0, len(rows), STRIP):
         fill_strip(a, rows, start, metric, workspace, strip)
+        for offset in range(0, strip.size, WIDTH):
+            store(strip, offset, load_distances(strip, offset, metric))
         for r in range(min(STRIP, len(rows) - start)):
             target = out[start + r, first:]
             for c in range(len(columns)):

@@ -11,49 +11,66 @@ from .jit import helper, kernel
 from .simd import WIDTH, Vector, fma, load, low_bits_as_exponent, splat, store, where_less
 
 _LOG2_E = 1 / math.log(2)
-_LN2_HIGH = 0.693145751953125  # short enough that k times it is exact
-_LN2_LOW = 1.4286068203094173e-06
 # Adding this rounds to an integer k, and leaves k plus the exponent bias in the lowest bits.
 _ROUNDER = 1.5 * 2.0**52 + 1023
-_UNDERFLOW = -708.0
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
+_UNDERFLOW = 1022.0
+# (2^r − 1)/r for |r| ≤ ½, to 2e-17: its interpolant at 11 Chebyshev nodes, highest power first.
+_SERIES = (
+    4.4549605981865186e-10,
+    7.072585949269223e-09,
+    1.0178062445845774e-07,
+    1.321544258792169e-06,
+    1.525273382983612e-05,
+    0.0001540353044173605,
+    0.0013333558146416936,
+    0.009618129107606888,
+    0.0555041086648216,
+    0.24022650695910097,
+    0.6931471805599453,
+)
 
 
 @helper
-def _split(x: Vector) -> tuple[Vector, Vector]:
-    """2^k and expm1(r), where x = k·ln 2 + r and |r| ≤ ½·ln 2."""
-    rounded = fma(x, _LOG2_E, _ROUNDER)
-    k = rounded - _ROUNDER
-    r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
-    series = splat(_TAYLOR[0])
-    for i in range(1, len(_TAYLOR)):
-        series = fma(series, r, _TAYLOR[i])
-    return low_bits_as_exponent(rounded), series * r
+def _split(d: Vector, t: float) -> tuple[Vector, Vector, Vector]:
+    """−k, 2^k and 2^r − 1, where exp(−t·d) = 2^(k + r) with k whole and |r| ≤ ½."""
+    rate = -t * _LOG2_E
+    rounded = fma(d, rate, _ROUNDER)
+    minus_k = _ROUNDER - rounded
+    r = fma(d, rate, minus_k)
+    # Even and odd powers apart: two short chains of dependent steps run side by side.
+    square, even, odd = r * r, splat(_SERIES[0]), splat(_SERIES[1])
+    for i in range(2, len(_SERIES) - 1, 2):
+        even, odd = fma(even, square, _SERIES[i]), fma(odd, square, _SERIES[i + 1])
+    return minus_k, low_bits_as_exponent(rounded), fma(fma(even, r, odd), r, _SERIES[-1]) * r
 
 
 @helper
-def exp(x: Vector) -> Vector:
-    """For x ≤ 0. Gives 0 where the result is subnormal, and for the NaN of 0·∞."""
-    power, rest = _split(x)
-    return where_less(_UNDERFLOW, x, fma(power, rest, power), 0.0)
+def exp(d: Vector, t: float) -> Vector:
+    """exp(−t·d) for t·d ≥ 0. Gives 0 where that is subnormal, and for the NaN of 0·∞."""
+    minus_k, power, rest = _split(d, t)
+    return where_less(minus_k, _UNDERFLOW, fma(power, rest, power), 0.0)
 
 
 @helper
-def expm1(x: Vector) -> Vector:
-    """For x ≤ 0."""
-    power, rest = _split(x)
-    return where_less(_UNDERFLOW, x, fma(power, rest, power - 1.0), -1.0)
+def expm1(d: Vector, t: float) -> Vector:
+    """exp(−t·d) − 1 for t·d ≥ 0."""
+    minus_k, power, rest = _split(d, t)
+    return where_less(minus_k, _UNDERFLOW, fma(power, rest, power - 1.0), -1.0)
+
+
+@helper
+def entries(d: Vector, t: float, gap: bool) -> Vector:
+    """The gaps or the similarities at the distances d."""
+    if not gap:
+        return exp(d, t)
+    return expm1(d, t) * (-1 / t) if t > 0 else d
 
 
 @helper
 def transform_padded(values: np.ndarray, size: int, t: float, gap: bool) -> None:
     """Turn the first `size` distances, a multiple of WIDTH, into gaps or similarities."""
-    if not gap:
-        for i in range(0, size, WIDTH):
-            store(values, i, exp(load(values, i) * -t))
-    elif t > 0:
-        for i in range(0, size, WIDTH):
-            store(values, i, expm1(load(values, i) * -t) * (-1 / t))
+    for i in range(0, size, WIDTH):
+        store(values, i, entries(load(values, i), t, gap))
 
 
 @kernel

@@ -35,7 +35,8 @@ def nearest(
 ) -> None:
     """For each position q in `queries`, the positions i ≠ q in `rows` with the least d(i, q).
 
-    With `earlier`, only i < q count. `indices` and `distances` come filled with −1 and ∞.
+    With `earlier`, only i < q count. `indices` and `distances` come filled with −1 and ∞;
+    Euclidean distances are left squared.
     """
     columns = np.empty(len(queries), np.intp)
     end = 0 if earlier else len(rows)

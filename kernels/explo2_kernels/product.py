@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .distance import STRIP, fill_strip, pack
-from .exponential import transform_padded
+from .distance import STRIP, aligned_zeros, fill_strip, load_distances, pack
+from .exponential import entries
 from .jit import kernel
 from .simd import WIDTH, fma, load, splat, store, total
 
@@ -22,22 +22,27 @@ def tile_products(
     """T·column_values and Tᵀ·row_values for the tile T, so that symmetry halves the work."""
     workspace, strip = pack(points, columns, metric)
     width, count = strip.shape[1], row_values.shape[1]
-    padded = np.zeros((count, width))
+    padded = aligned_zeros(count, width)
     for c in range(len(columns)):
         for v in range(count):
             padded[v, c] = column_values[c, v]
     row_sums = np.empty((len(rows), count))
-    column_sums = np.zeros((count, width))
+    column_sums = aligned_zeros(count, width)
 
     for start in range(0, len(rows), STRIP):
         fill_strip(points, rows, start, metric, workspace, strip)
-        transform_padded(strip, strip.size, t, gap)
-        for v in range(count):
-            for r in range(min(STRIP, len(rows) - start)):
+        for r in range(min(STRIP, len(rows) - start)):
+            for v in range(count):
                 value = row_values[start + r, v]
                 row_sum = splat(0.0)
                 for c in range(0, width, WIDTH):
-                    z, at = load(strip, r * width + c), v * width + c
+                    if v == 0:
+                        z = entries(load_distances(strip, r * width + c, metric), t, gap)
+                        if count > 1:
+                            store(strip, r * width + c, z)
+                    else:
+                        z = load(strip, r * width + c)
+                    at = v * width + c
                     row_sum = fma(z, load(padded, at), row_sum)
                     store(column_sums, at, fma(z, value, load(column_sums, at)))
                 row_sums[start + r, v] = total(row_sum)

@@ -1,10 +1,24 @@
-"""Rank-one changes to a Cholesky factor RᵀR, and to the gains of a pool of candidates."""
+"""Solves with a Cholesky factor, and rank-one changes to it and to the gains of candidates."""
 
 import math
 
 import numpy as np
 
 from .jit import kernel
+
+
+@kernel
+def substitute(lower: np.ndarray, x: np.ndarray) -> None:
+    """Overwrite x with (L·Lᵀ)⁻¹x."""
+    for i in range(len(x)):
+        rest = x[i]
+        for j in range(i):
+            rest -= lower[i, j] * x[j]
+        x[i] = rest / lower[i, i]
+    for i in range(len(x) - 1, -1, -1):
+        known = x[i] = x[i] / lower[i, i]
+        for j in range(i):
+            x[j] -= lower[i, j] * known
 
 
 @kernel
