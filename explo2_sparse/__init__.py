@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .magnitude.weighting import weighting as weighting
     from .optimize.minimize import minimize as minimize
     from .optimize.optimizer import Optimizer as Optimizer
+    from .optimize.strategies.paper import PaperStrategy as PaperStrategy
 
 __version__ = "0.1.0"
 
@@ -26,6 +27,7 @@ _MODULES = {
     "GrowingSet": "magnitude.growing",
     "Neighbors": "geometry.neighbors",
     "Optimizer": "optimize.optimizer",
+    "PaperStrategy": "optimize.strategies.paper",
     "SingularMatrixError": "errors",
     "TooLargeError": "errors",
     "Weighting": "magnitude.result",

@@ -94,6 +94,8 @@ class Space:
         """The matrix of distances from these points to the other's."""
         if len(self) == 1:  # too few rows to repay packing
             return self.listed_distances(other, np.arange(len(other))[None, :])
+        if len(other) == 1 and self.symmetric and len(self):
+            return other.distances(self).reshape(-1, 1)
         out = np.empty((len(self), len(other)))
 
         def fill(part: slice) -> None:

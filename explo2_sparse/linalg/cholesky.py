@@ -9,11 +9,14 @@ from explo2_kernels.schur import add_outer, drop_index
 class Cholesky:
     """RᵀR, with the upper triangle R in the corner of a larger array. Columns are vectors."""
 
-    def __init__(self, matrix: np.ndarray) -> None:
-        """Overwrites the matrix. Raises LinAlgError if it is not positive definite."""
-        self.size = len(matrix)
+    def __init__(self, matrix: np.ndarray, size: int | None = None) -> None:
+        """Overwrites the matrix. Raises LinAlgError if it is not positive definite.
+
+        Past `size`, the matrix is an identity that only reserves room to grow.
+        """
+        self.size = len(matrix) if size is None else size
         self._upper = np.empty((0, 0))
-        if self.size:
+        if len(matrix):
             lower, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
             if failed:
                 raise np.linalg.LinAlgError(f"no positive pivot in row {failed - 1}")
@@ -40,15 +43,17 @@ class Cholesky:
         """Row `index` of R, from the diagonal on."""
         return self._upper[index, index : self.size].copy()
 
-    def append(self, column: np.ndarray, pivot: float) -> None:
-        """Border the matrix with k and κ, given column = R⁻ᵀ·k and pivot = κ − |column|²."""
-        n = self.size
-        if n == len(self._upper):
-            old, self._upper = self._upper, np.zeros((n + n // 4 + 16,) * 2)
-            self._upper[:n, :n] = old
-        self._upper[:n, n] = column
-        self._upper[n, n] = np.sqrt(pivot)
-        self.size += 1
+    def extend(self, columns: np.ndarray, corner: np.ndarray) -> None:
+        """Border the matrix with the columns k and the block κ.
+
+        `columns` is R⁻ᵀ·k, and `corner` is the upper factor of κ − columnsᵀ·columns.
+        """
+        n, size = self.size, self.size + len(corner)
+        if size > len(self._upper):
+            old, self._upper = self._upper, np.zeros((size + size // 4 + 16,) * 2)
+            self._upper[:n, :n] = old[:n, :n]
+        self._upper[:n, n:size], self._upper[n:size, n:size] = columns, corner
+        self.size = size
 
     def remove(self, index: int) -> None:
         """Delete a row and column of the matrix."""

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..geometry.space import Metric, Space
 from .cholesky import Cholesky
-from .reduced import dot
+from .products import to_gaps
+from .reduced import dot, reduce_gaps
 from .updates import NEGLIGIBLE, ChangingSystem, Pool
 
 
@@ -32,13 +33,18 @@ class DenseSystem(ChangingSystem):
         v = self._factor.forward(border[2][1:])
         return self.make_pool(candidates, border, dot(v, v), lambda pick: dot(v[:, pick], v))
 
-    def add(self, point: np.ndarray, label: int, distances: np.ndarray) -> bool:
-        _, kappa, k = self.border(distances[:, None].copy())
-        column = self._factor.forward(k[1:, 0])
-        if (variance := kappa[0] - dot(column, column)) <= NEGLIGIBLE * kappa[0]:
+    def extend(self, points: np.ndarray, labels: np.ndarray, distances: np.ndarray) -> bool:
+        g_x, kappa, k = self.border(distances.copy())
+        new, columns = Space.of(points, self.metric), self._factor.forward(k[1:])
+        own = reduce_gaps(to_gaps(new.distances(new), self.t), g_x, g_x, self.t)
+        try:
+            corner = np.linalg.cholesky(own - columns.T @ columns).T
+        except np.linalg.LinAlgError:
             return False
-        self._factor.append(column, variance)
-        self.append_point(point, label)
+        if (corner.diagonal() ** 2 <= NEGLIGIBLE * kappa).any():
+            return False
+        self._factor.extend(columns, corner)
+        self.append_points(points, labels)
         self._unknowns = None
         return True
 

@@ -38,6 +38,15 @@ class Factor:
         threads.run(fill, threads.split(len(pattern), size**2 * (2 * space.pair_work + 4 * size)))
         return cls(pattern, values)
 
+    @classmethod
+    def of_similarities(cls, space: Space, t: float, pattern: np.ndarray) -> Self:
+        """The factor of Z/t, which is K with the anchor infinitely far away."""
+        return cls.on_pattern(space, t, np.full(len(space), 1 / t), pattern)
+
+    def joined(self, later: Self) -> Self:
+        pattern = np.concatenate([self.pattern, later.pattern])
+        return type(self)(pattern, np.concatenate([self.values, later.values]))
+
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return apply_factor(self.pattern, self.values, as_columns(x)).reshape(x.shape)
 

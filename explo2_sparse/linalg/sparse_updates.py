@@ -107,14 +107,14 @@ class SparseSystem(ChangingSystem):
         explained = dot(values.T, k[near.T, np.arange(m)])
         return self.make_pool(candidates, border, explained, explained_with)
 
-    def add(self, point: np.ndarray, label: int, distances: np.ndarray) -> bool:
-        pattern = np.append(self._nearest(distances[:, None]), len(self))
-        self.append_point(point, label)
-        row, old = self._rows_of_factor(pattern[None, :]), self._factor
-        self._factor = Factor(
-            np.concatenate([old.pattern, row.pattern]), np.concatenate([old.values, row.values])
-        )
-        self._unknowns, self._solved = np.append(self._unknowns, 0.0), False
+    def extend(self, points: np.ndarray, labels: np.ndarray, distances: np.ndarray) -> bool:
+        n, new = len(self), Space.of(points, self.metric)
+        own = np.where(np.tri(len(new), dtype=bool), np.inf, new.distances(new))  # earlier ones
+        pattern = np.column_stack([self._nearest(np.vstack([distances, own])), n + new.rows])
+        pattern[:, :-1][pattern[:, :-1] >= pattern[:, -1:]] = -1
+        self.append_points(points, labels)
+        self._factor = self._factor.joined(self._rows_of_factor(pattern))
+        self._unknowns, self._solved = np.append(self._unknowns, np.zeros(len(new))), False
         return True
 
     def remove(self, position: int) -> None:
@@ -132,7 +132,7 @@ class SparseSystem(ChangingSystem):
             self._factor = self._rows_of_factor(pattern)
             return
         bereft, space = np.flatnonzero((old_pattern == position).any(axis=1)), self.system.space
-        for row in bereft:
+        for row in bereft.tolist():
             distances = space.take(slice(row + 2)).distances_from(row + 1)[:-1]
             pattern[row, :-1] = self._nearest(distances[:, None])[0]
         values[bereft] = self._rows_of_factor(pattern[bereft]).values

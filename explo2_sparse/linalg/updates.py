@@ -41,6 +41,20 @@ class Pool:
         return self.shortfalls * self.ratios()
 
 
+@dataclass(frozen=True)
+class Interpolant:
+    """T(x) = yᵀZ⁻¹ζ(x), as constant − Σ coefficients_i·G(x, x_i) so that it holds at t = 0."""
+
+    space: Space
+    t: float
+    constant: float
+    coefficients: np.ndarray
+
+    def __call__(self, points: Space) -> np.ndarray:
+        gaps = to_gaps(self.space.distances(points), self.t)
+        return self.constant - dot(self.coefficients, gaps)
+
+
 class Picker:
     """Takes candidates from a pool one by one, keeping the others' gains up to date."""
 
@@ -94,8 +108,11 @@ class ChangingSystem(ABC):
         """Unless `exact`, the gains may be lower bounds."""
 
     @abstractmethod
-    def add(self, point: np.ndarray, label: int, distances: np.ndarray) -> bool:
-        """Add a point, given its distances to the others. False if K would become singular."""
+    def extend(self, points: np.ndarray, labels: np.ndarray, distances: np.ndarray) -> bool:
+        """Add distinct points, each with a column of `distances` from the set's.
+
+        If that would make K singular, none is added and the result is False.
+        """
 
     @abstractmethod
     def remove(self, position: int) -> None:
@@ -112,6 +129,13 @@ class ChangingSystem(ABC):
         u[0] = slopes[0] - dot(system.q_from, u)  # now u = Z⁻¹ζ
         c = 2 * ratios * (system.weights(a)[:, None] - ratios * u) * slopes
         return candidates.distance_gradients(self.space, c.T)
+
+    def interpolant(self, values: np.ndarray) -> "Interpolant":
+        system, space = self.system, self.space
+        b = self.solve(values - system.q_from * values[0])
+        constant = values[0] + dot(b, system.g)
+        b[0] = self.t * values[0] - dot(system.q_from, b)
+        return Interpolant(Space.of(space.data[space.rows], self.metric), self.t, constant, b)
 
     def border(self, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """g_x, κ and k for new points, from their distances, which are overwritten.
@@ -139,16 +163,17 @@ class ChangingSystem(ABC):
         shortfalls = g_x - dot(self.unknowns(), k)
         return Pool(shortfalls, kappa - explained, NEGLIGIBLE * kappa, covariances)
 
-    def append_point(self, point: np.ndarray, label: int) -> None:
-        if not self._spare:
-            n, more = len(self._buffer), len(self._buffer) // 4 + 16
-            self._buffer = np.concatenate([self._buffer, np.zeros((more, len(point)))])
-            self._spare = list(range(n + more - 1, n - 1, -1))
-        row = self._spare.pop()
-        self._buffer[row] = point
-        self._rows, self.labels = np.append(self._rows, row), np.append(self.labels, label)
+    def append_points(self, points: np.ndarray, labels: np.ndarray) -> None:
+        count = len(points)
+        if len(self._spare) < count:
+            n, more = len(self._buffer), len(self._buffer) // 4 + count + 16
+            self._buffer = np.concatenate([self._buffer, np.zeros((more, points.shape[1]))])
+            self._spare += range(n + more - 1, n - 1, -1)
+        rows = [self._spare.pop() for _ in range(count)]
+        self._buffer[rows] = points
+        self._rows, self.labels = np.append(self._rows, rows), np.append(self.labels, labels)
         space = self.space
-        g_x = to_gaps(space.take(slice(1)).distances(space.take(slice(-1, None)))[0], self.t)
+        g_x = to_gaps(space.take(slice(1)).distances(space.take(slice(-count, None)))[0], self.t)
         self.system = ReducedSystem(space, self.t, 0, np.append(self.system.g, g_x))
 
     def keep_points(self, positions: np.ndarray, removed: int) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..geometry.space import PRECOMPUTED, Space
 from ..linalg.dense_updates import DenseSystem
 from ..linalg.reduced import norm
 from ..linalg.sparse_updates import SparseSystem
-from ..linalg.updates import ChangingSystem, Picker
+from ..linalg.updates import ChangingSystem, Interpolant, Picker
 
 # solver="auto" is dense up to this many starting points, whose factor takes 1.2 GB.
 DENSE_POINTS = 12_000
@@ -160,10 +161,25 @@ class GrowingSet:
                 gradients[part] = core.gain_gradients(space.take(part))
         return gradients * (self._gain_unit / self._unit)
 
-    def select(self, candidates: Any, count: int, *, exact: bool = True) -> np.ndarray:
+    def _interpolant(self, values: np.ndarray) -> Interpolant:
+        """Through a value for each point of the list; copies get their mean. For the optimizer."""
+        assert self._core is not None
+        assert self._unit == 1
+        positions = self._positions(self._core)
+        return self._core.interpolant(np.bincount(positions, values) / np.bincount(positions))
+
+    def select(
+        self,
+        candidates: Any,
+        count: int,
+        *,
+        exact: bool = True,
+        choose: Callable[[np.ndarray], Any] = np.argmax,
+    ) -> np.ndarray:
         """Indices of `count` candidates, each of greatest gain once those before it are added.
 
-        The set is left as it is. `exact` is as in `gain`.
+        The set is left as it is. `exact` is as in `gain`. For another rule than the greatest
+        gain, `choose` gets the current gains, with −∞ for those taken, and returns an index.
         """
         space, count = self._candidates(candidates), checks.integer("count", count, 0)
         if count > len(space):
@@ -174,7 +190,7 @@ class GrowingSet:
         memory.require(size, f"selecting among {len(space):,} candidates", "pass fewer")
         picker = Picker(self._core.pool(space, exact=exact), count)
         for _ in range(count):
-            picker.take(int(np.argmax(picker.gains())))
+            picker.take(int(choose(picker.gains())))
         return np.array(picker.picks, np.intp)
 
     def add(self, point: Any) -> None:
@@ -190,12 +206,35 @@ class GrowingSet:
             radius = merging_radius(distances[0], self._t)
             if distances[nearest] <= radius:
                 label = core.labels[nearest]
-            elif not core.add(space.data[0], label, distances):
+            elif not core.extend(space.data, np.array([label]), distances[:, None]):
                 if distances[nearest] > 1e3 * radius:
                     raise self._singular()
                 label = core.labels[nearest]
         self._labels = np.append(self._labels, label)
         self._next_label += 1
+
+    def extend(self, points: Any) -> None:
+        """Append several points to the list. It is faster than adding them one by one."""
+        space = self._candidates(points, "points")
+        for part in threads.slices(len(space), 256):
+            if not self._add_distinct(Space.of(space.data[part], self._metric)):
+                for point in space.data[part]:
+                    self.add(point * self._unit)
+
+    def _add_distinct(self, new: Space) -> bool:
+        """Add the points together, unless there is a copy among them."""
+        if (core := self._core) is None:
+            return False
+        distances, own = core.space.distances(new), new.distances(new)
+        np.fill_diagonal(own, np.inf)
+        nearest = np.minimum(distances.min(axis=0), own.min(axis=0))
+        labels = self._next_label + new.rows
+        if (nearest <= merging_radius(distances[0], self._t)).any():
+            return False
+        if not core.extend(new.data, labels, distances):
+            return False
+        self._labels, self._next_label = np.append(self._labels, labels), labels[-1] + 1
+        return True
 
     def remove(self, index: int) -> None:
         """Delete the point at `index` of the list. Later points move up by one."""

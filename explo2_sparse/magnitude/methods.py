@@ -189,8 +189,7 @@ def _local_factor(space: Space, t: float, neighbors: np.ndarray) -> krylov.Opera
         return np.copy
     own, near = np.arange(len(space))[:, None], neighbors[:, :10]
     pattern = np.hstack([np.where(near < own, near, -1), own])
-    # With the anchor infinitely far away, K is Z/t.
-    return Factor.on_pattern(space, t, np.full(len(space), 1 / t), pattern)
+    return Factor.of_similarities(space, t, pattern)
 
 
 def by_cheapest(problem: Problem) -> Weighting:

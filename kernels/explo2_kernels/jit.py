@@ -15,7 +15,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 # Numba only notices edits to a kernel's own file, not to the helpers that it inlines.
-_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+_SHARED = [Path(__file__).with_stem(name) for name in ("jit", "simd", "exponential", "distance")]
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED))
 
 
 class _QuickCache(FunctionCache):

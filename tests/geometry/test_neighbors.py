@@ -1,3 +1,6 @@
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -34,6 +37,7 @@ def test_asymmetric_and_infinite_distances():
     assert found.indices.tolist() == [[1, 2], [2, 0], [1, -1]]
 
 
+@pytest.mark.slow
 def test_pynndescent_on_points_that_float32_cannot_separate(rng):
     points = rng.normal(size=(3000, 6)) + 1e8
     points[:40] = points[0]
@@ -48,6 +52,23 @@ def test_pynndescent_on_points_that_float32_cannot_separate(rng):
     for method in ("threshold", "iterative"):
         result = ex.weighting(points, 30.0, method=method, neighbors="pynndescent")
         assert result.magnitude == pytest.approx(ex.weighting(points, 30.0).magnitude, rel=1e-6)
+
+
+def test_the_quirks_of_pynndescent_are_mended(rng, monkeypatch):
+    class Sloppy:
+        """float32, with a missing entry and a repeat, and the point itself not first."""
+
+        def __init__(self, data, metric, n_neighbors, random_state):
+            assert data.dtype == np.float32
+            lists = KDTree(data).query(data, n_neighbors)[1][:, ::-1].copy()
+            lists[:, 0], lists[:, 1] = -1, lists[:, 2]
+            self.neighbor_graph = lists, None
+
+    monkeypatch.setitem(sys.modules, "pynndescent", SimpleNamespace(NNDescent=Sloppy))
+    points = rng.normal(size=(500, 6)) + 1e8
+    found = ex.nearest_neighbors(points, 10, search="pynndescent")
+    assert (found.search, found.recall) == ("pynndescent", 1)
+    assert_allclose(found.distances, np.sort(others(points), axis=1)[:, :10], rtol=1e-13)
 
 
 def test_the_search_is_chosen_by_size_and_intrinsic_dimension(rng):

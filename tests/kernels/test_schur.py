@@ -18,7 +18,7 @@ def test_a_factor_that_changed_solves_the_changed_matrix(n, seed):
     factor = Cholesky(matrix[: n // 2, : n // 2].copy())
     for i in range(n // 2, n):
         column = factor.forward(matrix[:i, i])
-        factor.append(column, matrix[i, i] - column @ column)
+        factor.extend(column[:, None], np.sqrt([[matrix[i, i] - column @ column]]))
     factor.remove(seed % n)
     kept = np.delete(np.arange(n), seed % n)
     assert_allclose(factor.solve(matrix[np.ix_(kept, kept)]), np.eye(n - 1), atol=1e-10)

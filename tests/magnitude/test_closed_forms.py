@@ -97,7 +97,7 @@ def test_graphs_definite_or_not(method, t):
 
 @every
 def test_the_pole_of_k32_is_an_error(method):
-    with pytest.raises(ex.SingularMatrixError, match="singular at t=0.34"):
+    with pytest.raises(ex.SingularMatrixError, match=r"singular at t=0.34"):
         ex.weighting(K32, np.log(np.sqrt(2)), "precomputed", method)
 
 

@@ -133,3 +133,14 @@ def test_bad_input_leaves_the_set_as_it_was():
         s.remove(3)
     assert_array_equal(s.weights, weights)
     assert s.points.max() == 1
+
+
+@pytest.mark.parametrize("solver", ["dense", "sparse"])
+def test_extend_is_adding_one_by_one(solver, rng):
+    points = rng.random((90, 3))
+    points[80] = points[3]
+    s = ex.GrowingSet(points[:0], 2.0, solver=solver)
+    for part in (points[:5], points[5:70], points[70:]):
+        s.extend(part)
+    assert_allclose(s.points, points)
+    assert_allclose(s.weights, ex.weighting(points, 2.0).weights, atol=1e-6)

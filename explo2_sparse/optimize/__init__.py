@@ -1,0 +1,1 @@
+"""The ask/tell core, its strategies, and the loop that evaluates."""

@@ -1,0 +1,148 @@
+"""The search box, and the map to the cube [−½, ½]^D in which strategies work."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from .. import checks
+
+
+class Box:
+    """Variables that can take only one value are fixed, and are no part of the cube.
+
+    Each value of an integer variable gets a cell of the cube's side.
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        size: int | None = None,
+        integrality: Any = None,
+        log_scale: Any = None,
+        names: Any = None,
+    ) -> None:
+        """A `Bounds` of two numbers is repeated for `size` variables."""
+        self.low, self.high = _pairs(bounds, size).T.copy()
+        self.names = _names(names, len(self))
+        self.integer = _flags("integrality", integrality, len(self))
+        self.logarithmic = _flags("log_scale", log_scale, len(self))
+        self._refuse(~np.isfinite([self.low, self.high]).all(axis=0), "give finite limits")
+        self._refuse(self.low > self.high, "put the lower one first")
+        self._refuse(self.logarithmic & (self.low <= 0), "a log scale needs positive ones")
+        low: np.ndarray = np.where(self.integer, np.ceil(self.low), self.low)
+        high: np.ndarray = np.where(self.integer, np.floor(self.high), self.high)
+        self._refuse(low > high, "it is an integer, so widen them to hold one")
+        self.low, self.high = low + 0.0, high + 0.0
+
+        self.free = np.flatnonzero(low < high)
+        self._whole, self._logs = self.integer[self.free], self.logarithmic[self.free]
+        ends = self._warp(
+            np.array([low[self.free], high[self.free]]) + [[-0.5], [0.5]] * self._whole
+        )
+        # Halves, since a whole side can overflow.
+        self._middle = ends[0] / 2 + ends[1] / 2
+        self._half_side = np.maximum(ends[1] / 2 - ends[0] / 2, np.finfo(float).smallest_subnormal)
+        self.cells = (
+            self._whole / (np.where(self.integer, high, 0) - low * self.integer + 1)[self.free]
+        )
+        """The mean width in the cube of an integer variable's values, and 0 for the others."""
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    @property
+    def count(self) -> float:
+        """How many points the box holds."""
+        if not self._whole.all():
+            return math.inf
+        return math.prod(float(side) + 1 for side in (self.high - self.low)[self.free])
+
+    def label(self, i: int) -> str:
+        return f"variable {i}" if self.names is None else f"variable {self.names[i]!r}"
+
+    def _refuse(self, wrong: Any, remedy: str) -> None:
+        if wrong.any():
+            i = int(np.argmax(wrong))
+            raise ValueError(
+                f"{self.label(i)} has the bounds ({self.low[i]}, {self.high[i]}); {remedy}"
+            )
+
+    def _warp(self, values: np.ndarray) -> np.ndarray:
+        values[:, self._logs] = np.log(values[:, self._logs])
+        return values
+
+    def to_cube(self, points: np.ndarray) -> np.ndarray:
+        cube = self._warp(np.take(points, self.free, axis=1))
+        cube -= self._middle
+        cube /= self._half_side
+        cube /= 2
+        return np.clip(cube, -0.5, 0.5, out=cube)
+
+    def from_cube(self, cube: np.ndarray) -> np.ndarray:
+        inner = self._middle + 2 * cube * self._half_side
+        inner[:, self._logs] = np.exp(inner[:, self._logs])
+        inner[:, self._whole] = np.round(inner[:, self._whole])
+        low, high = self.low[self.free], self.high[self.free]
+        points = np.tile(self.low, (len(cube), 1))
+        points[:, self.free] = np.where(cube <= -0.5, low, np.where(cube >= 0.5, high, inner))
+        return np.clip(points, self.low, self.high, out=points) + 0.0
+
+    def snap(self, cube: np.ndarray) -> np.ndarray:
+        """The points with their integer variables rounded."""
+        return np.where(self._whole, self.to_cube(self.from_cube(cube)), cube)
+
+    def checked(self, name: str, points: Any) -> np.ndarray:
+        """A copy of one point or several, one a row, which must lie in the box."""
+        array = np.array(checks.real_array(name, points), float, order="C")
+        if array.ndim < 2:
+            array = array.reshape(-1, 1) if len(self) == 1 else array.reshape(1, -1)
+        if not array.size:
+            return np.empty((0, len(self)))
+        if array.shape[1:] != (len(self),):
+            raise ValueError(
+                f"{name} must have {len(self)} values a point, one for each pair of bounds; "
+                f"its shape is {np.shape(points)}"
+            )
+        # A point that went through float32 or through text may have left the box by a hair.
+        slack = 1e-7 * np.maximum(np.abs(self.low), np.abs(self.high))
+        slack[self.free] = np.minimum(slack, 1e-3 * self.high - 1e-3 * self.low)[self.free]
+        inside = (array >= self.low - slack) & (array <= self.high + slack)
+        if not inside.all():
+            row, i = np.argwhere(~inside)[0]
+            raise ValueError(
+                f"{name} has {array[row, i]} for {self.label(i)}, outside its bounds "
+                f"({self.low[i]}, {self.high[i]}); move the point or widen the bounds"
+            )
+        return np.clip(array, self.low, self.high, out=array) + 0.0
+
+
+def _pairs(bounds: Any, size: int | None) -> np.ndarray:
+    if isinstance(bounds, Bounds):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+        if len(bounds) == 1 and size:
+            bounds = np.repeat(bounds, size, axis=0)
+    pairs = checks.real_array("bounds", bounds).astype(float)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise ValueError(
+            "bounds must be a (low, high) pair for each variable, such as [(-5, 5)] * 10, "
+            f"or a scipy.optimize.Bounds; its shape is {pairs.shape}"
+        )
+    return pairs
+
+
+def _flags(name: str, flags: Any, size: int) -> np.ndarray:
+    array = np.asarray(False if flags is None else flags)
+    if array.shape not in ((), (1,), (size,)) or not np.isin(array, (0, 1)).all():
+        raise ValueError(f"{name} must be True or False, once or for each of the {size} variables")
+    return np.broadcast_to(array.astype(bool), size)
+
+
+def _names(names: Any, size: int) -> list[str] | None:
+    if names is None:
+        return None
+    listed = [names] if isinstance(names, str) else list(map(str, names))
+    if len(listed) != size or len(set(listed)) != size:
+        raise ValueError(f"names must be {size} different names, one for each pair of bounds")
+    return listed

@@ -1,0 +1,149 @@
+"""The ask/tell core. It never calls the objective."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from .blas import blas_threads_for
+from .box import Box
+from .history import History
+from .ledger import Ledger, key
+from .result import Result, summarise
+from .strategies import as_strategy
+from .strategies.base import Task
+
+# After this many proposals in a row that are not new, an unused point nearby is taken instead.
+_PATIENCE = 12
+
+
+class Optimizer:
+    """Proposes points with `ask`, and learns their values from `tell`.
+
+    The parameters are those of `minimize`. Asks and tells need not alternate: points may be told
+    late, in any order, more than once or never, and points that were never asked for may be told.
+    No point is proposed twice.
+
+    Examples
+    --------
+    >>> optimizer = Optimizer([(-1, 1)] * 3, budget=200, rng=0)
+    >>> while len(xs := optimizer.ask(8)):
+    ...     optimizer.tell(xs, ((xs - 0.3) ** 2).sum(axis=1))
+    >>> optimizer.result.x.round(2).tolist()
+    [0.3, 0.3, 0.3]
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        budget: int,
+        *,
+        x0: Any = None,
+        strategy: Any = "auto",
+        n_sample: int | None = None,
+        solver: str = "auto",
+        integrality: Any = None,
+        log_scale: Any = None,
+        names: Any = None,
+        rng: Any = None,
+    ) -> None:
+        size = None if x0 is None else np.size(x0)
+        self._box = box = Box(bounds, size, integrality, log_scale, names)
+        budget = checks.integer("budget", budget, 1)
+        self._x0 = None if x0 is None else box.checked("x0", x0)
+        if self._x0 is not None:
+            if len(self._x0) != 1:
+                raise ValueError("x0 must be one point; give further points to Optimizer.tell")
+            self._x0 = np.where(box.integer, self._x0.round(), self._x0) + 0.0
+        self._history, self._ledger = History(len(box), budget), Ledger(box)
+        self._task = Task(
+            box,
+            self._history,
+            budget,
+            n_sample=None if n_sample is None else checks.integer("n_sample", n_sample, 4),
+            solver=checks.choice("solver", solver, ["auto", "dense", "sparse"]),
+            rng=np.random.default_rng(rng),
+            start=None if self._x0 is None else box.to_cube(self._x0)[0],
+        )
+        begin = as_strategy(strategy).begin
+        self._search = begin(self._task) if self._task.dimension else None
+        self._tickets, self._exhausted = 0, False
+
+    @property
+    def budget(self) -> int:
+        """The number of values that the run is planned for. It may be changed in mid-run."""
+        return self._task.budget
+
+    @budget.setter
+    def budget(self, budget: int) -> None:
+        self._task.budget = checks.integer("budget", budget, 1)
+
+    @property
+    def remaining(self) -> int:
+        """How many more values the run needs."""
+        return max(0, self.budget - len(self._history))
+
+    def ask(self, n: int = 1) -> np.ndarray:
+        """`n` new points, one a row; fewer at the end of the budget or of an integer lattice."""
+        return self._ask(n)[0]
+
+    def _ask(self, n: int) -> tuple[np.ndarray, list[int]]:
+        """The points with their tickets."""
+        count, ledger = min(checks.integer("n", n, 0), self.remaining), self._ledger
+        taken: list[tuple[int, np.ndarray]] = []
+        repeats = 0
+        while len(taken) < count and not self._exhausted:
+            for ticket, point in self._propose(count - len(taken)):
+                if point in ledger:
+                    self._answer_from_history(ticket, point)
+                    if (repeats := repeats + 1) < _PATIENCE:
+                        continue
+                    if (unused := ledger.unused(point, self._task.rng)) is None:
+                        self._exhausted = True
+                        break
+                    ticket, point = -1, unused
+                else:
+                    repeats = 0
+                ledger.pending[key(point)] = ticket, point
+                taken.append((ticket, point))
+        points = np.array([point for _, point in taken]).reshape(-1, len(self._box))
+        return points, [ticket for ticket, _ in taken]
+
+    def _propose(self, count: int) -> list[tuple[int, np.ndarray]]:
+        cube, first = np.empty((count, 0)), self._tickets
+        if self._search is not None:
+            with blas_threads_for(self._task.dimension):
+                cube = self._search.ask(count)
+        points = self._box.from_cube(cube)
+        if first == 0 and self._x0 is not None:
+            points[0] = self._x0[0]  # as given, without the rounding of the map to the cube
+        self._tickets += count
+        return list(enumerate(points, first))
+
+    def _answer_from_history(self, ticket: int, point: np.ndarray) -> None:
+        index = self._ledger.evaluated.get(key(point))
+        if index is not None and self._search is not None:
+            self._search.tell(np.array([ticket]), np.array([index]))
+
+    def tell(self, xs: Any, ys: Any) -> None:
+        """Record the values of some points. NaN or ±∞ marks an evaluation that failed."""
+        points = self._box.checked("xs", xs)
+        values = checks.real_array("ys", ys).astype(float).ravel()
+        if len(values) != len(points):
+            raise ValueError(f"got {len(points)} points and {len(values)} values; give one each")
+        indices = len(self._history) + np.arange(len(points))
+        self._history.extend(points, values)
+        tickets = [self._ledger.settle(x, int(i)) for x, i in zip(points, indices, strict=True)]
+        if self._search is not None and len(points):
+            self._search.tell(np.array(tickets), indices)
+
+    @property
+    def result(self) -> Result:
+        """The best point so far as `x` and `fun`, and the read-only history as `xs` and `ys`."""
+        spent = len(self._history)
+        message = f"Used {spent} of {self.budget} evaluations."
+        if self._search is None:
+            message = "All variables are fixed by their bounds."
+        elif self._exhausted or len(self._ledger.evaluated) >= self._box.count:
+            message = f"Every point of the box has been evaluated, in {spent} evaluations."
+        return summarise(self._box, self._history, message)

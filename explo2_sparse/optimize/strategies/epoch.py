@@ -1,0 +1,175 @@
+"""One run of the moving region, from a starting point until it has converged."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import memory
+from ..surrogate import Surrogate
+from ..values import sound
+from .base import Task
+from .descent import descend
+from .directions import Directions
+from .local_model import LocalModel
+from .width import PROBE, WIDEST, Width
+
+_LINE = 0.4, 2.5, 0.7, 1.5, 4.0, 0.15
+_ELIGIBLE, _LEAST_WIDTH, _LEAST_REACH, _GROWTH = 4.0, 0.1, 0.1, 1.6
+_PACE, _PATIENCE = 25.0, 0.12
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The parts of the algorithm. They can be switched off, for the ablation."""
+
+    magnitude: bool = True
+    probes: bool = True
+    line_points: bool = True
+    shape: bool = True
+    warp: bool = True
+    restarts: bool = True
+
+
+class Epoch:
+    """A round evaluates the centre, a few points on the line of its last move, a cloud at the
+    distance σ√D, and a few probes much nearer. The centre then moves to the model's minimum."""
+
+    def __init__(self, task: Task, parts: Parts, start: np.ndarray, horizon: int) -> None:
+        """σ falls to its least over `horizon` evaluations."""
+        self.task, self.parts, self.horizon = task, parts, horizon
+        self.start = self.centre = start
+        self.width, self.first = Width(), task.spent
+        self.n_sample = task.n_sample or 2 * task.dimension + 200
+        self.solver = _solver(task, self.n_sample)
+        self.model = LocalModel(task, start, self.n_sample, self.solver)
+        self.surrogate: Surrogate | None = None
+        self.members: list[int] = []
+        """The evaluations that belong to this epoch, as indices in the history."""
+        self.bests: list[float] = []
+        """The least value after each round."""
+        self._widths: list[float] = []
+        self._trail, self._departure, self._reach = [start], start, 0.0
+        recalled = min(task.dimension, self.n_sample)
+        self._directions = Directions(
+            task.dimension, recalled, self.solver, task.rng, by_gain=parts.magnitude
+        )
+
+    @property
+    def radius(self) -> float:
+        return self.width.sigma * math.sqrt(self.task.dimension)
+
+    def record(self, index: int, sigma: float) -> None:
+        """An evaluation that was proposed at the width `sigma`."""
+        self.members.append(index)
+        self._widths.append(sigma)
+
+    def key_points(self, size: int) -> np.ndarray:
+        """The centre, and guesses at a better one, for a round of this size."""
+        centre, points = self.centre, [self.centre]
+        if len(self._trail) > 1 and self.parts.line_points:
+            step = centre - self._departure
+            points += [self._departure + share * step for share in _LINE[: max(2, size // 16)]]
+            if len(self._trail) > 3:
+                points.append(centre + (centre - self._trail[-4]) / 2)
+        return np.clip(points, -0.5, 0.5)
+
+    def cloud(self, count: int, probes: int = 0) -> np.ndarray:
+        """`count` points around the centre, of which the first `probes` are near it."""
+        dimension, shape, blocks = self.task.dimension, self.model.shape, []
+
+        def realised(directions: np.ndarray) -> np.ndarray:
+            return shape.from_cube(self.place(directions) - self.centre) / self.radius
+
+        for block, done in enumerate(range(0, count, dimension)):
+            if block and block % 2 == 0:  # both sides of every axis have been taken
+                self._directions.rotate()
+            blocks.append(self._directions.take(min(dimension, count - done), realised))
+        directions = np.vstack(blocks)
+        if dimension < 3:  # too few directions to tell points apart
+            directions *= self.task.rng.uniform(0.5, 1.5, (count, 1))
+        directions[:probes] *= PROBE
+        return self.dithered(self.place(directions))
+
+    def place(self, directions: np.ndarray) -> np.ndarray:
+        return np.clip(self.centre + self.model.shape.to_cube(self.radius * directions), -0.5, 0.5)
+
+    def dithered(self, points: np.ndarray) -> np.ndarray:
+        """Moves integer variables so that rounding keeps a step's mean, however short it is."""
+        box = self.task.box
+        if not box.cells.any():
+            return points
+        shift = box.snap(self.centre[None, :])[0] - self.centre
+        noise = box.cells * self.task.rng.uniform(-0.5, 0.5, points.shape)
+        return np.clip(points + shift + noise, -0.5, 0.5)
+
+    def advance(self, cloud: np.ndarray, probes: np.ndarray, spent: int) -> bool:
+        """Learn from a round of `spent` evaluations, and move. False if there is no way to go.
+
+        `cloud` and `probes` are the indices of those that have been told.
+        """
+        task, members, ys = self.task, np.array(self.members), self.task.history.ys
+        values = np.where(np.isfinite(ys[members]), ys[members], np.inf)
+        newest = int(np.argmin(values))
+        self.bests.append(float(values[newest]))
+        if (values == values[0]).all():
+            return False
+        pace, width = min(_PACE * spent / self.horizon, 1.5), self.width
+        if self.parts.probes:
+            far, near = ys[cloud], ys[probes]
+            width.observe(far[sound(far)], near[sound(near)], pace)
+
+        # Points from a much wider cloud tell of the objective's large-scale form only.
+        eligible = np.array(self._widths) <= _ELIGIBLE * width.sigma
+        eligible[-2 * spent :] = eligible[newest] = True
+        self.surrogate = self.model.fit(
+            self.centre,
+            self.radius,
+            width.roughness,
+            np.unique(members[eligible]),
+            members[newest],
+            reshape=self.parts.shape,
+            warp=self.parts.warp,
+        )
+        length = self._move(self.surrogate, spent)
+
+        progress = (task.spent - self.first) / self.horizon
+        if self.parts.probes:
+            stalled = len(members) - newest > max(spent, _PATIENCE * self.horizon)
+            least = _LEAST_WIDTH * length / math.sqrt(task.dimension)
+            width.adapt(pace, progress, least, stalled=stalled)
+        else:
+            width.sigma = Width.ceiling(progress)
+        return True
+
+    def _move(self, model: Surrogate, spent: int) -> float:
+        """Descend from the best place so far. Returns the length of the step."""
+        task, shape, members = self.task, self.model.shape, self.model.members
+        usual = min(self.width.sigma, WIDEST) * math.sqrt(spent)
+        step = self.centre - self._departure
+        if not self._reach:
+            self._reach = usual
+        else:
+            # The model now knows how far along the last step the minimum really lay.
+            shares = np.linspace(0, 2.5, 26)
+            line = np.clip(self._departure + shares[:, None] * step, -0.5, 0.5)
+            share = shares[np.argmin(model(shape.locate(line)))]
+            if share < 0.7:
+                self._reach = shape.length(step) * max(share, 0.25) ** 0.7
+            elif share > 0.9:
+                self._reach = shape.length(step) * _GROWTH
+        self._reach = min(max(self._reach, _LEAST_REACH * usual), math.sqrt(task.dimension) / 2)
+
+        fitted = np.where(sound(task.history.ys[members]), model.fitted, np.inf)
+        options = np.vstack([task.points(members[[np.argmin(fitted)]]), self.centre])
+        self._departure = options[np.argmin(model(shape.locate(options)))]
+        self.centre = descend(model, shape, self._departure, self._reach)
+        self._trail = [*self._trail[-3:], self.centre]
+        return shape.length(self.centre - self._departure)
+
+
+def _solver(task: Task, n_sample: int) -> str:
+    """The dense solver is the faster at every size measured, so it serves wherever it fits."""
+    if task.solver != "auto":
+        return task.solver
+    return "dense" if memory.fits(32 * min(n_sample, task.budget) ** 2) else "sparse"

@@ -1,0 +1,100 @@
+"""The model of the objective around the centre, carried from round to round."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ... import threads
+from ...linalg.smoothing import Variogram
+from ..surrogate import Sample, Surrogate
+from .base import Task
+from .shape import Shape
+
+# Up to this many variables the shape is a full matrix; past it, one factor for each variable.
+_FULL_SHAPE = 100
+_RANGE, _KINK, _NUGGET, _ROUGH_NUGGET, _BLUR = 7.0, 10.0, 0.03, 0.3, 1.0
+_SHAPE_RATE, _SHAPE_CAUTION = 1.0, 10.0
+
+
+class LocalModel:
+    """New points extend the factor. The sample is chosen afresh only when it is full, or when
+    the region has changed much, which is after a number of points in proportion to its size."""
+
+    def __init__(self, task: Task, centre: np.ndarray, n_sample: int, solver: str) -> None:
+        self._task, self._n_sample, self._solver = task, n_sample, solver
+        self.shape = Shape.round(centre, full=task.dimension <= _FULL_SHAPE)
+        self.members = np.empty(0, np.intp)
+        """The sample's indices in the history."""
+        self._sample: Sample | None = None
+        self._surrogate: Surrogate | None = None
+        self._seen, self._built_for, self._shape_due = 0, np.zeros(2), 0.0
+
+    def fit(
+        self,
+        centre: np.ndarray,
+        radius: float,
+        roughness: float,
+        eligible: np.ndarray,
+        best: int,
+        *,
+        reshape: bool,
+        warp: bool,
+    ) -> Surrogate:
+        """A model for a cloud of this radius, on the `eligible` points nearest the centre."""
+        task, sample, new = self._task, self._sample, eligible[eligible >= self._seen]
+        state = np.log([radius, roughness + 0.2])
+        if (
+            sample is None
+            or sample.count + len(new) > sample.capacity
+            or (np.abs(state - self._built_for) > (0.3, 0.7)).any()
+            or self._shape_due > 0.15
+        ):
+            del sample
+            self._reshape(centre)
+            sample = self._sample = self._choose(radius, roughness, eligible, best, len(new))
+            self._built_for = state
+        elif len(new):
+            sample.extend(self.shape.locate(task.points(new)))
+            self.members = np.append(self.members, new)
+        self._seen = task.spent
+        if reshape:
+            share = min(1, len(new) / task.dimension)
+            self._shape_due += _SHAPE_RATE * share / (1 + _SHAPE_CAUTION * roughness)
+        values, z = task.history.ys[self.members], self.shape.locate(centre)
+        self._surrogate = sample.fit(values, z, _BLUR * radius, warp=warp)
+        return self._surrogate
+
+    def _reshape(self, centre: np.ndarray) -> None:
+        shape = self.shape
+        if self._surrogate is not None and self._shape_due:
+            hessian = self._surrogate.hessian(shape.locate(centre), full=shape.full)
+            shape = shape.adapted(hessian, min(1, self._shape_due))
+        self.shape, self._shape_due = replace(shape, origin=centre), 0.0
+        self._sample = self._surrogate = None  # frees their memory for the next
+
+    def _choose(
+        self, radius: float, roughness: float, eligible: np.ndarray, best: int, batch: int
+    ) -> Sample:
+        task, locate = self._task, self.shape.locate
+        block = max(1, 2**18 // task.dimension)
+        distances = np.concatenate(
+            [
+                np.linalg.norm(locate(task.points(eligible[part])), axis=1)
+                for part in threads.slices(len(eligible), block)
+            ]
+        )
+        room = self._n_sample // 8 // max(batch, 1) * batch
+        nearest = np.argsort(np.where(eligible == best, -1, distances))[: self._n_sample - room]
+        self.members = eligible[nearest]
+        points = np.zeros((len(nearest) + room, task.dimension))
+        for part in threads.slices(len(nearest), block):
+            points[part] = locate(task.points(self.members[part]))
+
+        extent = max(math.sqrt(np.mean(distances[nearest] ** 2)), radius)
+        variogram = Variogram(
+            t=1 / (_RANGE * extent),
+            kink=_KINK * roughness * radius**2,
+            nugget=(_NUGGET + _ROUGH_NUGGET * roughness) * radius**3,
+        )
+        return Sample(points, len(nearest), variogram, self._solver)

@@ -1,0 +1,151 @@
+"""The default strategy: a region that moves to the minimum of a model, and restarts."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...magnitude.growing import GrowingSet
+from .base import Task
+from .epoch import Epoch, Parts
+
+# The first epoch anneals over at most this many evaluations a variable. Each later one has twice
+# the horizon of the last.
+_HORIZON = 50
+_CONVERGED, _OUTDONE = 1e-11, 0.01
+
+
+@dataclass(frozen=True)
+class Region:
+    parts: Parts = field(default_factory=Parts)
+    epoch: type[Epoch] = Epoch
+
+    def begin(self, task: Task) -> "RegionSearch":
+        return RegionSearch(task, self)
+
+
+@dataclass(frozen=True)
+class _Round:
+    """Tickets: the key points, then the probes, then the cloud."""
+
+    tickets: range
+    probes: range
+    cloud: range
+    told_before: int
+
+
+class RegionSearch:
+    """Hands out each round's points in whatever portions are asked for, and keeps their books."""
+
+    def __init__(self, task: Task, settings: Region) -> None:
+        self._task, self._settings = task, settings
+        self._epoch: Epoch | None = None
+        self._round: _Round | None = None
+        self._queue: deque[np.ndarray] = deque()
+        self._widths: list[float] = []
+        self._indices: dict[int, int] = {}
+        self._first_ticket, self._told, self._budget = 0, 0, task.budget
+        self._visited: list[np.ndarray] = []
+
+    def ask(self, count: int) -> np.ndarray:
+        points = []
+        for missing in range(count, 0, -1):
+            if not self._queue:
+                self._refill(missing, count)
+            points.append(self._queue.popleft())
+        return np.array(points)
+
+    def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
+        self._told += len(tickets)
+        for ticket, index in zip(tickets.tolist(), indices.tolist(), strict=True):
+            self._indices[ticket] = index
+            if self._epoch is not None and not 0 <= ticket < self._first_ticket:
+                self._epoch.record(index, self._widths[ticket] if ticket >= 0 else 0.0)
+
+    def _refill(self, missing: int, portion: int) -> None:
+        epoch, last = self._epoch or self._first_epoch(), self._round
+        if last is not None:
+            told = self._told - last.told_before
+            own = sum(ticket in self._indices for ticket in last.tickets)
+            if not epoch.members or (2 * own < len(last.tickets) > told / 2):
+                self._enqueue(epoch, epoch.cloud(missing))  # too much is pending to move on
+                return
+            if self._task.budget != self._budget:
+                self._budget, epoch.horizon = self._task.budget, self._horizon(epoch.first)
+            moved = epoch.advance(self._known(last.cloud), self._known(last.probes), max(told, 1))
+            if not moved or self._converged(epoch, len(last.tickets)):
+                epoch = self._restart(epoch)
+        self._plan(epoch, self._round_size(portion))
+
+    def _known(self, tickets: range) -> np.ndarray:
+        return np.array([self._indices[t] for t in tickets if t in self._indices], np.intp)
+
+    def _round_size(self, portion: int) -> int:
+        """A multiple of the portion. It grows with D, so that a round costs O(D²) a point."""
+        task = self._task
+        wanted = min(8 + task.dimension // 10, max(32, task.dimension // 32))
+        wanted = min(wanted, max(8, task.budget // 16))
+        left = task.budget - task.spent
+        if wanted <= left < wanted + 4:  # keep a few evaluations for the last model's minimum
+            wanted = max(left - 4, 8)
+        return -(-wanted // portion) * portion
+
+    def _plan(self, epoch: Epoch, size: int) -> None:
+        key, first = epoch.key_points(size), len(self._widths)
+        count = size - len(key)
+        probes = min(max(3, size // 7), count // 2) if self._settings.parts.probes else 0
+        self._enqueue(epoch, np.vstack([key, epoch.cloud(count, probes)]))
+        tickets = range(first, first + size)
+        around = tickets[len(key) :]
+        self._round = _Round(tickets, around[:probes], around[probes:], self._told)
+
+    def _enqueue(self, epoch: Epoch, points: np.ndarray) -> None:
+        self._queue.extend(points)
+        self._widths += [epoch.width.sigma] * len(points)
+
+    def _first_epoch(self) -> Epoch:
+        """It starts at x0, or else at the best point that was told, or else at the centre."""
+        task, start = self._task, self._task.start
+        if start is None:
+            best = task.history.best
+            start = np.zeros(task.dimension) if best is None else task.points(np.array([best]))[0]
+        epoch = self._begin(start)
+        for index in range(task.spent):
+            epoch.record(index, epoch.width.sigma)
+        return epoch
+
+    def _begin(self, start: np.ndarray) -> Epoch:
+        task, settings = self._task, self._settings
+        self._epoch = settings.epoch(task, settings.parts, start, self._horizon(task.spent))
+        self._first_ticket = len(self._widths)
+        return self._epoch
+
+    def _horizon(self, first: int) -> int:
+        left = max(self._task.budget - first, 1)
+        usual = max(_HORIZON * (self._task.dimension + 4), 2 * first)
+        return usual if left > 2 * usual else left
+
+    def _converged(self, epoch: Epoch, size: int) -> bool:
+        """Whether what this epoch may still gain is worth less than a fresh start."""
+        task, bests = self._task, epoch.bests
+        window = max(4, task.dimension // size)
+        too_late = task.budget - task.spent < 5 * task.dimension
+        if not self._settings.parts.restarts or too_late or len(bests) <= 2 * window:
+            return False
+        if overdue := task.spent - epoch.first > epoch.horizon:
+            window = max(window, len(bests) // 5)
+        elif epoch.width.sigma > 1e-3:
+            return False
+        first = next(value for value in bests if np.isfinite(value))
+        record = float(task.history.ys[task.history.best])
+        gained, behind = bests[-1 - window] - bests[-1], bests[-1] - record
+        negligible = _CONVERGED * (first - bests[-1]) * (10 if overdue else 1)
+        return gained <= max(negligible, _OUTDONE * behind)
+
+    def _restart(self, epoch: Epoch) -> Epoch:
+        """Start again where the magnitude of the places visited would grow most."""
+        task = self._task
+        self._visited = [*self._visited[-200:], epoch.start, epoch.centre]
+        candidates = task.rng.uniform(-0.45, 0.45, (8, task.dimension))
+        gains = GrowingSet(np.round(self._visited, 6), 0.0).gain(candidates)
+        return self._begin(candidates[np.argmax(gains) if self._settings.parts.magnitude else 0])

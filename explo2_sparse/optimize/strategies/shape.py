@@ -1,0 +1,68 @@
+"""The shape of the region: a linear map under which the objective curves alike every way."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+_MOST_STRETCH = 1e3
+# A model's Hessian is rough, so one update trusts only this range around the mean curvature.
+_CURVATURES = 0.3, 5.0
+
+
+@dataclass(frozen=True)
+class Shape:
+    """x = origin + z·stretch, for a matrix or, in high dimension, its diagonal."""
+
+    origin: np.ndarray
+    stretch: np.ndarray
+    shrink: np.ndarray
+    """The inverse of `stretch`."""
+
+    @classmethod
+    def round(cls, origin: np.ndarray, *, full: bool) -> Self:
+        identity = np.eye(len(origin)) if full else np.ones(len(origin))
+        return cls(origin, identity, identity)
+
+    @property
+    def full(self) -> bool:
+        return self.stretch.ndim == 2
+
+    def _times(self, vectors: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        return vectors @ matrix if self.full else vectors * matrix
+
+    def to_cube(self, steps: np.ndarray) -> np.ndarray:
+        return self._times(steps, self.stretch)
+
+    def from_cube(self, steps: np.ndarray) -> np.ndarray:
+        return self._times(steps, self.shrink)
+
+    def gradient_in_cube(self, gradient: np.ndarray) -> np.ndarray:
+        return self._times(gradient, self.shrink.T)
+
+    def gradient_from_cube(self, gradient: np.ndarray) -> np.ndarray:
+        return self._times(gradient, self.stretch.T)
+
+    def locate(self, points: np.ndarray) -> np.ndarray:
+        return self.from_cube(points - self.origin)
+
+    def length(self, step: np.ndarray) -> float:
+        return float(np.linalg.norm(self.from_cube(step)))
+
+    def adapted(self, hessian: np.ndarray, rate: float) -> Self:
+        """Narrower where the Hessian, taken in this shape's coordinates, is larger."""
+        curvatures, axes = np.linalg.eigh(hessian) if self.full else (hessian, None)
+        size = np.abs(curvatures).mean()
+        if not size > 0:
+            return self
+        relative = (curvatures - curvatures.mean()) / size
+        logs = np.log(np.clip(1 + relative, *_CURVATURES))
+        factors = np.exp(-rate / 2 * (logs - logs.mean()))
+        if axes is None:
+            stretch = np.clip(self.stretch * factors, 1 / _MOST_STRETCH, _MOST_STRETCH)
+            return type(self)(self.origin, stretch, 1 / stretch)
+        stretch = (axes * factors) @ axes.T @ self.stretch
+        shrink = self.shrink @ (axes / factors) @ axes.T
+        if max(np.abs(stretch).max(), np.abs(shrink).max()) > _MOST_STRETCH:
+            return self
+        return type(self)(self.origin, stretch, shrink)

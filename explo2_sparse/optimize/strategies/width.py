@@ -1,0 +1,58 @@
+"""How wide the region is, and how rough the objective looks at that width."""
+
+import math
+
+import numpy as np
+
+WIDEST, _LAST, _NARROWEST = 0.1, 2e-4, 1e-13
+PROBE = 1 / 8
+"""A probe's distance from the centre, as a share of the cloud's."""
+
+_SMOOTH, _TARGET = 1.2, 1.4
+_GAIN, _STALL = 1.5, 0.4
+_HOLD = 2.0
+
+
+class Width:
+    """σ, the size of a step in one variable, as a share of the cube's side.
+
+    Where the objective is smooth, values vary in proportion to the distance from the centre, so
+    the ratio of the probes' spread to the cloud's, over PROBE, is 1. Ripples and noise raise it,
+    up to 1/PROBE. σ shrinks while the ratio is under a target, and grows while it is over, to
+    average the ripples out. A ceiling that falls over the run makes it settle in the end.
+    """
+
+    def __init__(self) -> None:
+        self.sigma = WIDEST
+        self._log_ratio: float | None = None
+        self._flat = False
+
+    @property
+    def roughness(self) -> float:
+        """0 for a smooth objective, and about 6 for pure noise."""
+        return max(math.exp(self._log_ratio or 0) / _SMOOTH - 1, 0)
+
+    def observe(self, cloud: np.ndarray, probes: np.ndarray, pace: float) -> None:
+        """Learn from a round's values. `pace` is about 1 for a twenty-fifth of the run."""
+        if len(cloud) < 2 or len(probes) < 2:
+            return
+        unit = max(np.abs(cloud).max(), np.abs(probes).max(), 1e-300)
+        wide, narrow = np.std(cloud / unit, ddof=1), np.std(probes / unit, ddof=1)
+        self._flat = bool(np.ptp(probes / unit) == 0)
+        ratio = 1.0 if self._flat or not wide else narrow / wide
+        new = math.log(min(max(ratio / PROBE, 0.3), 1.5 / PROBE))
+        old = new if self._log_ratio is None else self._log_ratio
+        self._log_ratio = old + min(pace / 2, 1) * (new - old)
+
+    def adapt(self, pace: float, progress: float, least: float, *, stalled: bool) -> None:
+        """`least` keeps the cloud from vanishing beside the centre's own steps."""
+        change = min(max(_GAIN * ((self._log_ratio or 0) - math.log(_TARGET)), -1.2), 0.5)
+        if stalled and self.roughness and not self._flat:
+            change -= _STALL
+        ceiling = WIDEST if self._flat else self.ceiling(progress)
+        sigma = min(self.sigma * math.exp(pace * change), ceiling)
+        self.sigma = max(sigma, min(least, WIDEST), _NARROWEST)
+
+    @staticmethod
+    def ceiling(progress: float) -> float:
+        return WIDEST * (_LAST / WIDEST) ** min(progress, 1) ** _HOLD

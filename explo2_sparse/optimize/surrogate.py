@@ -1,0 +1,108 @@
+"""A smoothing interpolant of the objective, with the tail {1, ‖z − centre‖²}."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.space import Space
+from ..linalg.products import to_gaps
+from ..linalg.smoothing import SMOOTHERS, Variogram
+from .values import standardised, warped
+
+
+class Sample:
+    """Points with the solver for their system, which later batches extend."""
+
+    def __init__(self, points: np.ndarray, count: int, variogram: Variogram, solver: str) -> None:
+        """The first `count` rows of `points` are filled; the others are room to grow."""
+        self.variogram, self.count, self.capacity = variogram, count, len(points)
+        self._buffer = points
+        self._smoother = SMOOTHERS[solver](Space.of(self.points), variogram, len(points))
+        self._solutions: np.ndarray | None = None
+
+    @property
+    def points(self) -> np.ndarray:
+        return self._buffer[: self.count]
+
+    def extend(self, points: np.ndarray) -> None:
+        self._buffer[self.count : self.count + len(points)] = points
+        self.count += len(points)
+        self._smoother.extend(Space.of(self.points))
+        if self._solutions is not None:
+            self._solutions = np.pad(self._solutions, [(0, len(points)), (0, 0)])
+
+    def fit(
+        self, values: np.ndarray, centre: np.ndarray, blur: float, *, warp: bool
+    ) -> "Surrogate":
+        """The model of the likeliest warp of the values."""
+        points, n = self.points, self.count
+        targets, jacobians = warped(standardised(values))
+        if not warp:
+            targets, jacobians = targets[:, :1], jacobians[:1]
+        norms = np.einsum("ij,ij->i", points, points)
+        squares = norms - 2 * points @ centre + centre @ centre
+        unit = max(squares.max(), 1e-300)
+        tail = np.column_stack([np.ones(n), squares / unit])
+        self._solutions = self._smoother.solve(np.column_stack([tail, targets]), self._solutions)
+        solved_tail, solved = self._solutions[:, :2], self._solutions[:, 2:]
+
+        # A faint prior on the curvature decides where all points are equally far from the centre.
+        normal = tail.T @ solved_tail
+        normal[1, 1] += 1e-9 * normal[1, 1] + 1e-6 * normal[0, 0]
+        betas = np.linalg.solve(normal, tail.T @ solved)
+        weights = solved - solved_tail @ betas
+        misfits = np.einsum("ij,ij->j", targets - tail @ betas, weights)
+        best = int(np.argmax(jacobians - n / 2 * np.log(np.maximum(misfits, 1e-300))))
+        fitted = targets[:, best] - self.variogram.ridge * weights[:, best]
+        curvature = betas[1, best] / unit
+        return Surrogate(
+            points, norms, weights[:, best].copy(), fitted, centre, curvature, self.variogram, blur
+        )
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """curvature·‖z − centre‖² − Σ weights_i·γ(√(‖z − z_i‖² + blur²)), up to a constant.
+
+    The blur rounds off the kinks at the points, which would otherwise trap a descent.
+    """
+
+    points: np.ndarray
+    norms: np.ndarray
+    weights: np.ndarray
+    fitted: np.ndarray
+    """The smoothed values at the points."""
+    centre: np.ndarray
+    curvature: float
+    variogram: Variogram
+    blur: float
+
+    def _distances(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        squares = self.norms - 2 * (z @ self.points.T) + (z * z).sum(axis=-1, keepdims=True)
+        d = np.sqrt(np.maximum(squares, 0) + self.blur**2)
+        return d, to_gaps(d.copy(), self.variogram.t)
+
+    def _values(self, z: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+        bowl = self.curvature * ((z - self.centre) ** 2).sum(axis=-1)
+        return bowl - self.variogram.of_gaps(gaps) @ self.weights
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        return self._values(z, self._distances(z)[1])
+
+    def value_and_gradient(self, z: np.ndarray) -> tuple[float, np.ndarray]:
+        d, gaps = self._distances(z)
+        pulls = self.weights * self.variogram.slopes(gaps) / d
+        gradient = 2 * self.curvature * (z - self.centre) + pulls @ self.points - pulls.sum() * z
+        return float(self._values(z, gaps)), gradient
+
+    def hessian(self, z: np.ndarray, *, full: bool) -> np.ndarray:
+        """The matrix, or only its diagonal."""
+        d, gaps = self._distances(z)
+        across = self.variogram.slopes(gaps) / d
+        along = self.weights * (across - self.variogram.bends(gaps)) / d**2
+        isotropic = 2 * self.curvature - self.weights @ across
+        if full:
+            offsets = self.points - z
+            return (offsets.T * along) @ offsets + isotropic * np.eye(len(z))
+        squares = np.einsum("i,ij,ij->j", along, self.points, self.points)
+        return squares - 2 * z * (along @ self.points) + along.sum() * z * z + isotropic

@@ -1,0 +1,36 @@
+"""Makes the objective's values fit for a smooth model."""
+
+import numpy as np
+
+# A jump by this factor in the sorted values separates a penalty from the objective proper.
+_CLIFF = 300.0
+_WARPS = np.array([3.0, 0.5, 0.1])
+
+
+def sound(values: np.ndarray) -> np.ndarray:
+    """Which values are neither failures nor penalties far above the rest."""
+    finite = np.isfinite(values)
+    ranked = np.unique(values[finite]) / 4  # so that differences stay in range
+    least = max(4, len(ranked) // 4)
+    excess = ranked[least - 1 :] - ranked[:1]
+    cliffs = np.flatnonzero(excess[1:] / _CLIFF > excess[:-1])
+    return finite & (values / 4 <= ranked[least - 1 + cliffs[0]]) if cliffs.size else finite
+
+
+def standardised(values: np.ndarray) -> np.ndarray:
+    """The excess over the least value, relative to its median. Unsound values count as poor."""
+    if not (good := sound(values)).any():
+        return np.zeros(len(values))
+    excess = np.where(good, values / 4 - values[good].min() / 4, 0)
+    positive = excess[excess > 0]
+    if not positive.size:
+        return np.where(good, 0.0, 1.0)
+    unit = np.median(positive)
+    excess = np.minimum(excess, 1e30 * min(float(unit), 1e270)) / unit
+    return np.where(good, excess, np.quantile(excess[good & (excess > 0)], 0.75))
+
+
+def warped(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Columns of increasing maps of the excess, the identity first, and their log-Jacobians."""
+    logs = np.log1p(excess[:, None] / _WARPS)
+    return np.column_stack([excess, _WARPS * logs]), np.append(0.0, -logs.sum(axis=0))

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import approx_fprime
+from scipy.spatial.distance import cdist
+
+import explo2_sparse as ex
+from explo2_sparse.linalg.smoothing import Variogram
+from explo2_sparse.optimize.strategies.directions import Directions
+from explo2_sparse.optimize.strategies.pareto import front
+from explo2_sparse.optimize.strategies.schedules import exploration
+from explo2_sparse.optimize.surrogate import Sample
+from explo2_sparse.optimize.values import sound
+
+VARIOGRAM = Variogram(t=0.2, kink=0.5, nugget=0.01)
+
+
+def fitted(points, values, solver, first):
+    sample = Sample(
+        np.where(np.arange(len(points))[:, None] < first, points, 0), first, VARIOGRAM, solver
+    )
+    if first < len(points):
+        sample.fit(values[:first], points[0], 0.3, warp=False)
+        sample.extend(points[first:])
+    return sample.fit(values, points[0], 0.3, warp=False)
+
+
+@pytest.mark.parametrize("solver", ["dense", "sparse"])
+@pytest.mark.parametrize("first", [60, 45])
+def test_the_model_is_the_kriging_solution(solver, first, rng):
+    points, values = rng.normal(size=(60, 5)), rng.random(60)
+    gaps = -np.expm1(-0.2 * cdist(points, points)) / 0.2
+    kernel = 0.01 * np.eye(60) - gaps**2 / 0.6 - 0.5 * gaps
+    tail = np.column_stack([np.ones(60), ((points - points[0]) ** 2).sum(axis=1)])
+    excess = values - values.min()
+    target = np.append(excess / np.median(excess[excess > 0]), [0, 0])
+    expected = np.linalg.solve(np.block([[kernel, tail], [tail.T, np.zeros((2, 2))]]), target)
+    model = fitted(points, values, solver, first)
+    assert_allclose(model.weights, expected[:60], atol=2e-3 * np.abs(expected).max())
+
+
+def test_the_models_derivatives(rng):
+    model, z = fitted(rng.normal(size=(40, 4)), rng.random(40), "dense", 40), rng.normal(size=4)
+    assert_allclose(model.value_and_gradient(z)[1], approx_fprime(z, model, 1e-7), atol=1e-4)
+    hessian = approx_fprime(z, lambda x: model.value_and_gradient(x)[1], 1e-7)
+    assert_allclose(model.hessian(z, full=True), hessian, atol=1e-4)
+    assert_allclose(model.hessian(z, full=False), hessian.diagonal(), atol=1e-4)
+
+
+def test_penalties_and_failures_are_told_from_values():
+    values = np.array([1, 2, 4, 8, 16, 30, 1e9, 2e9, np.nan, np.inf])
+    assert sound(values).tolist() == [True] * 6 + [False] * 4
+
+
+@pytest.mark.parametrize("dimension", [12, 1001])
+def test_directions_are_orthonormal(dimension, rng):
+    axes = Directions(dimension, 12, "dense", rng, by_gain=True).take(12, np.copy)
+    assert_allclose(axes @ axes.T, np.eye(12), atol=1e-12)
+
+
+def test_magnitude_mirrors_the_last_pass_and_turns_from_a_bound(rng):
+    directions = Directions(6, 6, "dense", rng, by_gain=True)
+    assert_array_equal(directions.take(6, np.copy), -directions.take(6, np.copy))
+    in_a_corner = Directions(6, 6, "dense", rng, by_gain=True).take(6, lambda u: u.clip(0))
+    assert ((in_a_corner.clip(0) ** 2).sum(axis=1) >= 0.5).all()
+
+
+def test_the_pareto_front(rng):
+    values, gains = rng.random((2, 200))
+    beaten = ((values[:, None] > values) & (gains[:, None] < gains)).any(axis=1)
+    assert sorted(front(values, gains)) == np.flatnonzero(~beaten).tolist()
+
+
+@pytest.mark.parametrize(
+    ("schedule", "expected"),
+    [
+        ("linear", [0.75, 0.5, 0.375, 0]),
+        ("log", -np.log([0.25, 0.5, 0.625, 1])),
+        ("sawtooth", [0.5, 1, 0.5, 0]),
+        ("late", [1, 1, 0.75, 0]),
+        (lambda tau: tau, [0.25, 0.5, 0.625, 1]),
+        (np.arange(8), [1, 3, 4, 7]),
+    ],
+)
+def test_schedules(schedule, expected):
+    assert_allclose([exploration(schedule, done, 8, 4) for done in (2, 4, 5, 8)], expected)
+
+
+def test_the_papers_first_designs():
+    corners = np.vstack([np.zeros(3), np.eye(3)])
+    for init, error in [("corners", 0), ("near_corners", 0.1)]:
+        optimizer = ex.Optimizer([(0, 1)] * 3, 10, strategy=ex.PaperStrategy(init=init))
+        assert_allclose(optimizer.ask(4), corners, atol=error)
+
+
+@pytest.mark.parametrize("t", [0.0, 0.7])
+def test_the_papers_point_minimises_its_surrogate(t):
+    strategy = ex.PaperStrategy(schedule=lambda tau: 0.8, t=t, n_tries=20)
+    optimizer = ex.Optimizer([(0, 1)], 10, strategy=strategy, rng=0)
+    xs, ys = optimizer.ask(2), np.array([1.0, 0.0])
+    optimizer.tell(xs, ys)
+    grid, scale = np.linspace(0, 1, 2001)[:, None], t or 1e-6
+    inverse, zeta = np.linalg.inv(np.exp(-scale * cdist(xs, xs))), np.exp(-scale * cdist(grid, xs))
+    gains = ex.GrowingSet(xs, t).gain(grid)
+    surrogate = zeta @ inverse @ ys - 0.8 * gains / gains[[0, -1]].max()
+    found = round(2000 * optimizer.ask(1)[0, 0])
+    around = surrogate[max(found - 20, 0) : found + 20]
+    assert surrogate[found] <= around.min() + 1e-4
+
+
+@pytest.mark.parametrize("solver", ["dense", "sparse"])
+def test_the_paper_strategy_descends_with_a_small_sample(solver):
+    def fun(x):
+        return ((x - 0.3) ** 2).sum()
+
+    result = ex.minimize(
+        fun, [(-1, 1)] * 2, 30, strategy="paper", n_sample=16, solver=solver, rng=0
+    )
+    assert result.fun < 0.05
