@@ -13,11 +13,29 @@ if TYPE_CHECKING:
     from .linalg.similarity import similarity_operator as similarity_operator
     from .magnitude.growing import GrowingSet as GrowingSet
     from .magnitude.result import Weighting as Weighting
-    from .magnitude.weighting import coweighting as coweighting
     from .magnitude.weighting import weighting as weighting
+    from .magnitude.weighting import coweighting as coweighting
+    from .magnitude.curve import MagnitudeFunction as MagnitudeFunction
+    from .magnitude.function import magnitude_function as magnitude_function
+    from .magnitude.function import convergence_scale as convergence_scale
+    from .magnitude.diversity import spread as spread
+    from .magnitude.diversity import positive_cutoff as positive_cutoff
+    from .magnitude.diversity import diversity_distribution as diversity_distribution
+    from .magnitude.subset import diverse_subset as diverse_subset
+    from .magnitude.profiler import profile as profile
+    from .magnitude.measurements import Profile as Profile
     from .optimize.minimize import minimize as minimize
     from .optimize.optimizer import Optimizer as Optimizer
+    from .optimize.optuna_sampler import OptunaSampler as OptunaSampler
+    from .optimize.scipy_method import scipy_method as scipy_method
     from .optimize.strategies.paper import PaperStrategy as PaperStrategy
+    from .timeseries.profile import matrix_profile as matrix_profile
+    from .timeseries.profile import MatrixProfile as MatrixProfile
+    from .timeseries.coweighting import window_coweighting as window_coweighting
+    from .timeseries.coweighting import WindowCoweighting as WindowCoweighting
+    from .timeseries.windows import Windows as Windows
+    from . import gallery as gallery
+    from . import plot as plot
 
 __version__ = "0.1.0"
 
@@ -25,24 +43,42 @@ __version__ = "0.1.0"
 _MODULES = {
     "AccuracyWarning": "errors",
     "GrowingSet": "magnitude.growing",
+    "MagnitudeFunction": "magnitude.curve",
+    "MatrixProfile": "timeseries.profile",
     "Neighbors": "geometry.neighbors",
     "Optimizer": "optimize.optimizer",
+    "OptunaSampler": "optimize.optuna_sampler",
     "PaperStrategy": "optimize.strategies.paper",
+    "Profile": "magnitude.measurements",
     "SingularMatrixError": "errors",
     "TooLargeError": "errors",
     "Weighting": "magnitude.result",
+    "WindowCoweighting": "timeseries.coweighting",
+    "Windows": "timeseries.windows",
+    "convergence_scale": "magnitude.function",
     "coweighting": "magnitude.weighting",
+    "diverse_subset": "magnitude.subset",
+    "diversity_distribution": "magnitude.diversity",
+    "magnitude_function": "magnitude.function",
+    "matrix_profile": "timeseries.profile",
     "minimize": "optimize.minimize",
     "nearest_neighbors": "geometry.neighbors",
+    "positive_cutoff": "magnitude.diversity",
+    "profile": "magnitude.profiler",
+    "scipy_method": "optimize.scipy_method",
     "similarity_matrix": "linalg.similarity",
     "similarity_operator": "linalg.similarity",
+    "spread": "magnitude.diversity",
     "weighting": "magnitude.weighting",
+    "window_coweighting": "timeseries.coweighting",
 }
 
-__all__ = list(_MODULES)
+__all__ = [name for name in _MODULES if name != "OptunaSampler"]  # which needs an extra
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("gallery", "plot"):
+        return import_module(f".{name}", __name__)
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(f".{_MODULES[name]}", __name__), name)

@@ -20,15 +20,24 @@ def integer(name: str, value: Any, least: int) -> int:
     return value
 
 
-def nonnegative(name: str, value: Any, *, finite: bool = True) -> float:
+def real(name: str, value: Any) -> float:
     try:
         if isinstance(value, str) or np.ndim(value) or np.iscomplexobj(value):
             raise TypeError
-        number = float(value)
+        return float(value)
     except TypeError:
         raise TypeError(f"{name} must be one real number, not {value!r}") from None
-    if not number >= 0 or (finite and math.isinf(number)):
+
+
+def nonnegative(name: str, value: Any, *, finite: bool = True) -> float:
+    if not (number := real(name, value)) >= 0 or (finite and math.isinf(number)):
         raise ValueError(f"{name} must be {'finite and ' * finite}at least 0, not {number}")
+    return number
+
+
+def positive(name: str, value: Any) -> float:
+    if not 0 < (number := real(name, value)) < math.inf:
+        raise ValueError(f"{name} must be finite and above 0, not {number}")
     return number
 
 

@@ -13,7 +13,10 @@ from typing import TypeVar
 
 import numba
 
+from . import progress
+
 T = TypeVar("T")
+Part = TypeVar("Part")
 
 # Floating-point operations in one slice: enough to hide a hand-over, few enough to interrupt.
 _LEAST_WORK, _MOST_WORK = 1e7, 2e9
@@ -44,11 +47,12 @@ def split(n: int, work_each: float) -> list[slice]:
     return slices(n, max(1, int(work / max(work_each, 1))))
 
 
-def results(task: Callable[[slice], T], parts: Sequence[slice]) -> Iterator[T]:
+def results(task: Callable[[Part], T], parts: Sequence[Part]) -> Iterator[T]:
     """task(part) for each part, in order, so that sums do not depend on the thread count."""
-    if len(parts) <= 1 or (threads := thread_count()) == 1:
+    if len(parts) <= 1:
         yield from map(task, parts)
         return
+    watcher, threads = progress.watcher(), thread_count()
     # The caller works too, and nobody waits to be handed a part: waking a thread is slow.
     waiting = deque((part, Future[T]()) for part in parts)
     outcomes = deque(outcome for _, outcome in waiting)
@@ -74,10 +78,11 @@ def results(task: Callable[[slice], T], parts: Sequence[slice]) -> Iterator[T]:
         while outcomes:
             if outcomes[0].done() or not work_once():
                 yield outcomes.popleft().result()
+                watcher.advance(len(parts) - len(outcomes), len(parts))
     finally:
         waiting.clear()
 
 
-def run(task: Callable[[slice], object], parts: Sequence[slice]) -> None:
+def run(task: Callable[[Part], object], parts: Sequence[Part]) -> None:
     for _ in results(task, parts):
         pass

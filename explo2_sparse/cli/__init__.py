@@ -1,51 +1,67 @@
 """The `explo2` command. Each subcommand imports the numerical code only when it runs."""
 
 import argparse
+import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from . import minimize, weights
-from .report import print_report
+from . import magnitude, minimize, profile, select, series, weights
+from .report import ObjectiveError, print_report, say
+
+COMMANDS = minimize, weights, magnitude, select, series, profile
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns 0 on success, 1 if no usable answer was found, and 2 for bad input."""
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="explo2", description="Magnitude, weightings and black-box optimization."
+        prog="explo2",
+        description="Magnitude, weightings and black-box optimization.",
+        epilog="examples:\n"
+        + "\n".join(module.EXAMPLES.splitlines()[0] for module in COMMANDS)
+        + "\n\nexit status: 0 for success, 1 if no usable answer was found, 2 for bad input",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"explo2-sparse {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    for module in (minimize, weights):
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in COMMANDS:
         command = commands.add_parser(
             module.__name__.rpartition(".")[2],
             help=module.SUMMARY,
             description=module.SUMMARY,
             epilog=f"examples:\n{module.EXAMPLES}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
         )
+        # argparse would take the -1e-3 in "--bounds -1e-3 1" for an option.
+        command._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
         module.add_arguments(command)
-        command.add_argument("--json", action="store_true", help="print the result as JSON")
         command.set_defaults(run=module.run)
-    options = parser.parse_args(arguments)
+    return parser
 
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             report = options.run(options)
-    except (ValueError, TypeError, OSError) as error:
-        _complain("error", error)
+        print_report(report, as_json=options.json)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        say(f"error: {place}{error.strerror or error}")
         return 2
-    except minimize.ObjectiveError as error:
-        _complain("error", error)
+    except (ValueError, TypeError, ImportError) as error:
+        say(f"error: {error}")
+        return 2
+    except (ObjectiveError, MemoryError) as error:
+        say(f"error: {error or 'out of memory'}")
         return 1
     except KeyboardInterrupt:
-        _complain("error", "interrupted")
+        say("interrupted")
         return 130
-    print_report(report, as_json=options.json)
     return 0 if report.get("success", True) else 1
-
-
-def _complain(kind: str, message: object) -> None:
-    print(f"explo2: {kind}: {message}", file=sys.stderr)

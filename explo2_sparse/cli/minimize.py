@@ -2,128 +2,136 @@
 
 import argparse
 import contextlib
-import functools
-import importlib
-import re
+import shlex
+import signal
 import sys
-import traceback
-from collections.abc import Callable
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-SUMMARY = "Minimise a Python function or a built-in test problem over a box."
+from . import options as shared
+from .report import ObjectiveError, say
+
+SUMMARY = "Minimise a Python function, a program or a built-in test problem over a box."
 EXAMPLES = """\
   explo2 minimize rastrigin --dimension 100 --budget 1000 --batch-size 32
   explo2 minimize mymodel:loss --dimension 50 --bounds -1 1 --budget 500 --out history.csv
-  explo2 minimize mymodel:loss --bounds 0 1 --bounds 10 20 --budget 60"""
+  explo2 minimize --command './simulate {file}' --bounds-file box.toml --budget 2000 \\
+      --workers 8 --asynchronous --timeout 3600 --checkpoint run.jsonl"""
 
-
-class ObjectiveError(Exception):
-    """The user's own code raised. The message holds its traceback."""
+_FAILURES_SHOWN = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # argparse would take the -1e-3 in "--bounds -1e-3 1" for an option.
-    parser._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
-    add = parser.add_argument
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
     add(
         "objective",
+        nargs="?",
         help="module:function or file.py:function; or sphere, ellipsoid, rastrigin, rosenbrock, "
         "griewank-rosenbrock or ackley, each shifted within [-5, 5] and with the minimum 0",
     )
-    add("-D", "--dimension", type=int, help="the number of variables")
     add(
-        "--bounds",
-        type=float,
-        nargs=2,
-        action="append",
-        metavar=("LOW", "HIGH"),
-        help="once for all variables, or once for each",
+        "--command",
+        help="a program and its arguments, run without a shell. It gets the point on standard "
+        "input, or in the file whose path replaces {file}, and prints the value last",
     )
+    add = parser.add_argument
+    add("--point-format", choices=["text", "json"], default="text", help="for --command")
     add("--budget", type=int, required=True, help="the number of evaluations")
     add("--batch-size", type=int, default=1, help="points chosen at a time (default 1)")
     add("--strategy", default="auto", help="auto (default), pareto or paper")
     add("--n-sample", type=int, help="points in the model (by default it grows with D)")
     add("--solver", default="auto", help="auto (default), dense or sparse")
     add("--seed", type=int, help="makes the run repeatable")
-    add("--out", type=Path, metavar="FILE", help="save all values and points, as .npy or else CSV")
+    add = parser.add_argument_group("variables").add_argument
+    add("-D", "--dimension", type=int, help="the number of variables")
+    pair = {"type": float, "nargs": 2, "action": "append", "metavar": ("LOW", "HIGH")}
+    add("--bounds", **pair, help="once for all variables, or once for each")  # type: ignore
+    add("--bounds-file", type=Path, metavar="FILE", help="TOML, or a table with low and high")
+    add("--integer", action="append", default=[], metavar="V", help="all, or a list like a,2-5")
+    add("--log", action="append", default=[], metavar="V", help="log-scaled ones, likewise")
+    add("--x0", type=float, nargs="+", metavar="X", help="the first point")
+    add = parser.add_argument_group("running").add_argument
+    add("--workers", type=int, default=1, metavar="N", help="evaluations at once (default 1)")
+    add("--asynchronous", action="store_true", help="give a free worker a new point at once")
+    add("--timeout", type=float, metavar="SECONDS", help="for one evaluation")
+    add("--on-error", choices=["raise", "record"], help="default: record for --command, else raise")
+    add("--checkpoint", type=Path, metavar="FILE", help="the same command resumes from it")
+    add("--target", type=float, help="stop at this value")
+    add("--max-time", type=float, metavar="SECONDS", help="start nothing new after this")
+    shared.add_format(parser)
+    shared.add_output(parser, "all values and points", "the convergence")
 
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
-    import numpy as np
-
-    from ..io.write import check_writable, write_array
+    from ..io.write import write_columns
+    from ..optimize.evaluation.program import ProgramError
     from ..optimize.minimize import minimize
+    from .objectives import variables_of
 
+    shared.check_output(options)
+    variables = variables_of(options)
+    passed = "batch_size strategy n_sample solver asynchronous checkpoint target max_time"
+    # What the objective prints is not our result.
+    with _objective(options, variables) as objective, contextlib.redirect_stdout(sys.stderr):
+        try:
+            result = minimize(
+                budget=options.budget,
+                label=options.command or options.objective,
+                callback=_FailureTeller(),
+                progress=shared.on_terminal(),
+                rng=options.seed,
+                **objective,
+                **variables,
+                **{name: getattr(options, name) for name in passed.split()},
+            )
+        except ProgramError as error:
+            raise ObjectiveError(str(error)) from None
+    names = result.names or [f"x{i + 1}" for i in range(len(result.x))]
     if options.out:
-        check_writable(options.out)
-    with contextlib.redirect_stdout(sys.stderr):  # what the objective prints is not our result
-        result = minimize(
-            *_problem(options),
-            budget=options.budget,
-            batch_size=options.batch_size,
-            strategy=options.strategy,
-            n_sample=options.n_sample,
-            solver=options.solver,
-            progress=sys.stderr.isatty(),
-            rng=options.seed,
-        )
-    if options.out:
-        names = ["value", *(f"x{i}" for i in range(len(result.x)))]
-        write_array(options.out, np.column_stack([result.ys, result.xs]), names)
-    keys = ("fun", "nfev", "success", "message")
-    return {**{key: result[key] for key in keys}, "x": result.x.tolist()}
+        write_columns(options.out, [("value", result.ys), *zip(names, result.xs.T, strict=True)])
+    shared.save_plot(options, lambda plot, figure: plot.convergence(result, ax=figure.subplots()))
+    report = {key: result[key] for key in ("fun", "nfev", "success", "message")}
+    return {**report, "failures": len(result.failures), "names": result.names, "x": result.x.tolist()}
 
 
-def _problem(options: argparse.Namespace) -> tuple[Callable[..., Any], Any]:
-    from .. import checks, gallery
+@contextlib.contextmanager
+def _objective(options: argparse.Namespace, variables: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The keywords of `minimize` that say what to run, and where."""
+    from .. import checks
+    from ..optimize.box import Box
+    from ..optimize.evaluation.program import Program
+    from .objectives import function_of
 
-    name, pairs = options.objective, options.bounds or []
-    if ":" not in name and name not in gallery.FUNCTIONS:
-        raise ValueError(
-            f"unknown objective {name!r}; use module:function or {', '.join(gallery.FUNCTIONS)}"
-        )
-    if ":" in name and not pairs:
-        raise ValueError("give the box to search with --bounds LOW HIGH")
-    if options.dimension is None and not pairs:
-        raise ValueError("give the number of variables with --dimension")
-    size = len(pairs) if options.dimension is None else options.dimension
-    dimension = checks.integer("--dimension", size, 1)
-    if len(pairs) not in (0, 1, dimension):
-        raise ValueError(f"give --bounds once or {dimension} times, not {len(pairs)} times")
-    bounds = pairs * dimension if len(pairs) == 1 else pairs
-    if ":" in name:
-        return _load(name), bounds
-    function, own_bounds = gallery.shifted_problem(name, dimension)
-    return function, bounds or own_bounds
-
-
-def _load(name: str) -> Callable[..., Any]:
-    source, _, attribute = name.rpartition(":")
-    path = Path(source)
-    folder, module_name = (path.parent, path.stem) if path.suffix == ".py" else (Path(), source)
-    sys.path.insert(0, str(folder.resolve()))
-    try:
-        module = _guarded(importlib.import_module, module_name)
-    except ObjectiveError as error:
-        cause = error.__cause__
-        if isinstance(cause, ModuleNotFoundError) and f"{module_name}.".startswith(
-            f"{cause.name}."
-        ):
-            raise ValueError(f"cannot find {source!r}; run in its folder, or install it") from None
-        raise
-    try:
-        function = functools.reduce(getattr, attribute.split("."), module)
-    except AttributeError:
-        function = None
-    if not callable(function):
-        raise ValueError(f"{source} has no function {attribute!r}; check its name")
-    return functools.partial(_guarded, function)
+    workers = checks.integer("--workers", options.workers, 1)
+    if options.command is None:
+        fun = function_of(options.objective, len(variables["bounds"]))
+        on_error = options.on_error or "raise"
+        yield {"fun": fun, "workers": workers, "timeout": options.timeout, "on_error": on_error}
+        return
+    box = Box(**{key: value for key, value in variables.items() if key != "x0"})
+    timeout = None if options.timeout is None else checks.positive("--timeout", options.timeout)
+    arguments = shlex.split(options.command)
+    program = Program(arguments, box, timeout, as_json=options.point_format == "json")
+    # The programs have process groups of their own, so only we can pass a signal on.
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    with contextlib.ExitStack() as stack:
+        for ending in (e for e in endings if signal.getsignal(e) == signal.SIG_DFL):
+            stack.callback(signal.signal, ending, signal.signal(ending, signal.default_int_handler))
+        threads = stack.enter_context(ThreadPoolExecutor(workers))
+        stack.callback(program.close)
+        yield {"fun": program, "workers": threads, "on_error": options.on_error or "record"}
 
 
-def _guarded(function: Callable[..., Any], argument: Any) -> Any:
-    try:
-        return function(argument)
-    except Exception as error:
-        frames = traceback.format_exception(error)
-        raise ObjectiveError(f"the objective failed:\n{''.join(frames).rstrip()}") from error
+class _FailureTeller:
+    """A callback that shows the first few different failures as they happen."""
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def __call__(self, result: Any) -> None:
+        for index, reason in result.failures.items():
+            if reason not in self._shown and len(self._shown) < _FAILURES_SHOWN:
+                self._shown.add(reason)
+                say(f"evaluation {index + 1} failed: {reason.removeprefix('ProgramError: ')}")

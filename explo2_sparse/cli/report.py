@@ -2,19 +2,50 @@
 
 import json
 import math
+import re
+import sys
 from typing import Any
 
 _SHOWN = 6
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+class ObjectiveError(Exception):
+    """The user's own code failed. The message holds its traceback or its error text."""
+
+
+def _printable(text: str, stream: Any) -> str:
+    """A user's label must not steer the terminal, nor fail in its encoding."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    text = _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(message: str) -> None:
+    print(_printable(f"explo2: {message}", sys.stderr), file=sys.stderr)
 
 
 def print_report(report: dict[str, Any], *, as_json: bool) -> None:
+    """For people, a list of dicts is shown as a table."""
     if as_json:
-        print(json.dumps(_strict(report), allow_nan=False))
+        print(json.dumps(_strict(report), allow_nan=False), flush=True)
         return
-    width = max(map(len, report))
+    width, lines, after_table = max(map(len, report)), [], False
     for key, value in report.items():
-        if value is not None:
-            print(f"{key:{width}}  {_readable(value)}")
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            lines += ["", f"{key}:", *_table(value)]
+            after_table = True
+        elif value is not None and value != [] and value != {}:
+            lines += [""] * after_table + [f"{key:{width}}  {_readable(value)}"]
+            after_table = False
+    print(_printable("\n".join(lines).lstrip("\n"), sys.stdout), flush=True)
+
+
+def _table(rows: list[dict[str, Any]]) -> list[str]:
+    keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
+    cells = [keys, *([_readable(row[key], digits=6) for key in keys] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  " + "  ".join(map(str.rjust, row, widths)) for row in cells]
 
 
 def _strict(value: Any) -> Any:
@@ -26,10 +57,12 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _readable(value: Any) -> str:
+def _readable(value: Any, digits: int = 9) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_readable(item, 4)}" for key, item in value.items())
     if isinstance(value, list):
         more = f" ... ({len(value):,} in all; see --out or --json)" * (len(value) > _SHOWN)
         return " ".join(map(_readable, value[:_SHOWN])) + more
     if isinstance(value, float):
-        return f"{value:.3g}" if abs(value) < 1e-3 else f"{value:.9g}"
-    return str(value)
+        return f"{value:.3g}" if abs(value) < 1e-3 else f"{value:.{digits}g}"
+    return "-" if value is None else str(value)

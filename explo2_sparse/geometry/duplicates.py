@@ -6,8 +6,7 @@ import numpy as np
 
 from explo2_kernels import duplicates as kernels
 
-from .. import threads
-from .space import PRECOMPUTED, Space
+from .space import Space
 
 RESOLUTION = 1e-13
 """Points count as copies when they are this close, relative both to 1/t and to their distance
@@ -39,23 +38,15 @@ def merging_radius(reach: np.ndarray, t: float) -> np.ndarray:
 
 
 def find_copies(space: Space, t: float) -> Copies:
-    if len(space) < 2:
+    if len(space) < 2 or space.sparse:
         return Copies(np.arange(len(space)), np.arange(len(space)))
-    first = (_in_matrix if space.metric is PRECOMPUTED else _in_coordinates)(space, t)
+    first = (_in_matrix if space.metric.is_matrix else _in_coordinates)(space, t)
     original = first == np.arange(len(space))
     return Copies(np.flatnonzero(original), (np.cumsum(original) - 1)[first])
 
 
 def _in_coordinates(space: Space, t: float) -> np.ndarray:
-    direction = np.sin(np.arange(1.0, space.dimension + 1) ** 2)  # unrelated to any lattice
-    direction /= np.linalg.norm(direction)
-    heights, origin = np.empty(len(space)), space.rows[space.centre]
-    threads.run(
-        lambda part: kernels.project(
-            space.data, space.rows[part], origin, direction, heights[part]
-        ),
-        threads.split(len(space), space.pair_work),
-    )
+    heights = space.heights()
     order = np.argsort(heights, kind="stable")
     reach = space.distances_from(space.centre)[order]
     radii = merging_radius(reach, t)

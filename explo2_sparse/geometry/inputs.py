@@ -2,34 +2,46 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .. import checks, threads
-from .space import METRICS, PRECOMPUTED, Space, read_only
+from .. import checks, memory
+from . import matrices
+from .matrices import row_blocks
+from .metrics import EUCLIDEAN, GRAPH, JACCARD, PRECOMPUTED, Metric, as_metric
+from .space import Space, read_only
 
 # Smaller float32 arrays are converted, which saves compiling every kernel a second time.
 _CONVERT_BELOW = 2**26
-# Relative errors up to this in a precomputed matrix are taken for rounding.
-_ROUNDING = 1e-13
 # Data is rescaled if its extent is beyond this or its inverse, so that squares stay in range.
 _EXTREME = 1e30
 # With such extents, scales beyond this are all alike, and so are those below its inverse.
 _EXTREME_SCALE = 1e100
 
 
-def as_space(points: Any, metric: str) -> Space:
-    kind = METRICS[checks.choice("metric", metric, METRICS)]
-    if kind is PRECOMPUTED:
-        space, extent = _matrix_space(points)
+@runtime_checkable
+class PointSet(Protocol):
+    """Points that bring their own distances, such as the windows of a series."""
+
+    def _space(self) -> Space: ...
+
+
+def as_space(points: Any, metric: Any) -> Space:
+    if callable(metric):
+        space, extent = matrices.from_function(points, metric)
+    elif (kind := as_metric(metric)) is PRECOMPUTED and not isinstance(points, PointSet):
+        space, extent = matrices.from_matrix(points)
+    elif isinstance(points, PointSet):
+        if kind is not EUCLIDEAN:
+            raise ValueError("windows have Euclidean distances; leave out the metric")
+        return points._space()
+    elif kind is GRAPH:
+        space, extent = matrices.from_graph(points)
+    elif kind is JACCARD:
+        return _from_sets(points)
     else:
-        data = as_points("points", points)
-        if data.nbytes < _CONVERT_BELOW:
-            data = data.astype(float, copy=False)
-        space = Space.of(data, kind)
-        # Halved, since the full range can overflow.
-        extent = float(np.max(data.max(axis=0) / 2 - data.min(axis=0) / 2)) if data.size else 0
+        space, extent = _from_coordinates(points, kind)
     if extent == 0 or 1 / _EXTREME < extent < _EXTREME:
         return space
     unit = math.ldexp(0.5, math.frexp(extent)[1])
@@ -50,7 +62,7 @@ def as_points(name: str, points: Any) -> np.ndarray:
         raise ValueError(
             f"{name} must have one row per point and at least one column, not shape {data.shape}"
         )
-    for part in _row_blocks(data):
+    for part in row_blocks(data):
         if not (finite := np.isfinite(data[part])).all():
             row, column = np.argwhere(~finite)[0] + (part.start, 0)
             raise ValueError(
@@ -60,38 +72,36 @@ def as_points(name: str, points: Any) -> np.ndarray:
     return data
 
 
-def _row_blocks(data: np.ndarray) -> list[slice]:
-    return threads.slices(len(data), max(1, 2**20 // max(data.shape[1], 1)))
+def _from_coordinates(points: Any, metric: Metric) -> tuple[Space, float]:
+    if hasattr(points, "tocsr"):
+        what = f"a dense copy of {points.shape[0]:,} sparse points"
+        memory.require(8 * math.prod(points.shape), what, "reduce their dimension first")
+        points = points.toarray()
+    data = as_points("points", points)
+    if metric.prepare is not None:
+        data = metric.prepare(data)
+    if data.nbytes < _CONVERT_BELOW:
+        data = data.astype(float, copy=False)
+    if not data.size or not metric.is_norm:
+        return Space.of(data, metric), 0.0
+    # Halved, since the full range can overflow.
+    return Space.of(data, metric), float(np.max(data.max(axis=0) / 2 - data.min(axis=0) / 2))
 
 
-def _matrix_space(distances: Any) -> tuple[Space, float]:
-    """A space of precomputed distances, and the largest finite one."""
-    d = checks.real_array("the distance matrix", distances)
-    # The diagonal is judged at the precision that it was computed in.
-    noise = max(_ROUNDING, 8 * float(np.finfo(d.dtype).eps))
-    d = d.astype(float, copy=False) if d.size else np.empty((len(d), 0))
-    if d.ndim != 2 or d.shape[0] != d.shape[1]:
-        raise ValueError(
-            f"metric='precomputed' needs a square matrix of distances, not shape {d.shape}; "
-            "expand a condensed one with scipy.spatial.distance.squareform"
-        )
-    blocks = _row_blocks(d)
-    extent = max((d[b].max(where=np.isfinite(d[b]), initial=0) for b in blocks), default=0.0)
-    for part in blocks:
-        if not (valid := d[part] >= -noise * extent).all():
-            row, column = np.argwhere(~valid)[0] + (part.start, 0)
-            raise ValueError(
-                f"the distance in row {row}, column {column} (counting from 0) is "
-                f"{d[row, column]}; distances must be at least 0, with inf for no connection"
-            )
-    if (wrong := np.flatnonzero(d.diagonal() > noise * extent)).size:
-        raise ValueError(
-            f"the distance from point {wrong[0]} to itself is {d[wrong[0], wrong[0]]}; "
-            "pass distances, not similarities, and set the diagonal to 0"
-        )
-    if d.diagonal().any() or d.min(initial=0) < 0:
-        d = np.maximum(d, 0)
-        np.fill_diagonal(d, 0)
-    symmetric = all(np.allclose(d[b], d[:, b].T, rtol=_ROUNDING, atol=0) for b in blocks)
-    finite = bool(d.max(initial=0) < np.inf)
-    return Space(read_only(d), np.arange(len(d)), PRECOMPUTED, symmetric, finite), float(extent)
+def _from_sets(points: Any) -> Space:
+    """Each row is the set of its nonzero columns."""
+    from scipy.sparse import csr_array
+
+    sets = csr_array(points if hasattr(points, "tocsr") else as_points("points", points), copy=True)
+    sets.sum_duplicates()
+    sets.eliminate_zeros()
+    if (wrong := np.flatnonzero(~np.isfinite(sets.data))).size:
+        row = np.searchsorted(sets.indptr, wrong[0], side="right") - 1
+        raise ValueError(f"points has {sets.data[wrong[0]]} in row {row}; drop that row")
+    sizes = np.diff(sets.indptr)
+    width = int(sizes.max(initial=0)) + 1
+    what = f"{len(sizes):,} sets of up to {width - 1:,} members"
+    memory.require(9 * len(sizes) * width, what, "drop or trim the largest sets")
+    members = np.full((len(sizes), width), np.inf)
+    members[np.arange(width) < sizes[:, None]] = sets.indices
+    return Space.of(members, JACCARD)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, memory, threads
+from .. import checks, memory, progress, threads
+from .balls import BallTree
 from .inputs import as_space
-from .searches import SEARCHES, by_tiles, choose
+from .searches import SEARCHES, by_tiles, choose, suits_kd_tree
 from .space import Space
 
 Source = str | np.ndarray
@@ -33,7 +34,7 @@ def nearest_neighbors(
     points: Any,
     n_neighbors: int = 30,
     *,
-    metric: str = "euclidean",
+    metric: Any = "euclidean",
     search: str = "auto",
     rng: Any = None,
 ) -> Neighbors:
@@ -55,7 +56,9 @@ def as_source(neighbors: Any, space: Space) -> Source:
     """Check a search's name, or a graph: Neighbors, lists of indices, or a sparse matrix."""
     if isinstance(neighbors, str):
         checks.choice("neighbour search", neighbors, ["auto", "exact", *SEARCHES])
-        if neighbors in ("tree", "pynndescent") and space.metric.minkowski is None:
+        if (neighbors, space.metric.is_matrix) == ("tree", True) or (
+            neighbors == "pynndescent" and space.metric.descent is None
+        ):
             raise ValueError(f"the {neighbors!r} search needs coordinates; use 'auto' or 'tiles'")
         return neighbors
     if isinstance(neighbors, Neighbors):
@@ -83,8 +86,11 @@ def as_source(neighbors: Any, space: Space) -> Source:
     return lists.astype(np.intp)
 
 
+@progress.phase("neighbours")
 def find_neighbors(space: Space, count: int, source: Source, rng: np.random.Generator) -> Neighbors:
     """`count` neighbours of each point from a search, or all that the user's lists hold."""
+    if space.sparse:
+        raise ValueError("sparse distances are a neighbour graph already; use them as they are")
     everyone = np.arange(len(space))
     count = max(0, min(count, len(space) - 1)) if isinstance(source, str) else source.shape[1]
     memory.require(40 * len(space) * count, "the neighbour graph", "lower n_neighbors")
@@ -106,7 +112,7 @@ def tidy(
     """The nearest `count` of each list and their distances, without repeats or the query."""
     indices = np.full((len(queries), count), -1)
     distances = np.full(indices.shape, np.inf)
-    for part in threads.slices(len(queries), 16384):
+    for part in threads.slices(len(queries), 8192):
         found = np.sort(lists[part], axis=1)
         found[:, 1:][found[:, 1:] == found[:, :-1]] = -1
         found[found == queries[part, None]] = -1
@@ -130,11 +136,11 @@ def _recall(space: Space, distances: np.ndarray) -> float:
 
 
 def earlier_neighbors(
-    space: Space, count: int, source: Source, rng: np.random.Generator
+    space: Space, count: int, source: Source, rng: np.random.Generator, tree: BallTree | None = None
 ) -> np.ndarray:
     """For each position, the nearest `count` earlier ones, padded with −1.
 
-    Past what tiles can afford, the last third of the points search all of them and keep the
+    Where neither tiles nor balls serve, the last third of the points search all of them and keep the
     earlier neighbours, and so on down the list: the cost stays near-linear.
     """
     indices = np.full((len(space), count), -1)
@@ -146,6 +152,8 @@ def earlier_neighbors(
             if search == "tiles" or stop < 2048:
                 indices[:stop] = by_tiles(head, count, np.arange(stop), earlier=True)
                 break
+            if search == "tree" and stop == len(space) and not suits_kd_tree(space):
+                return (tree or BallTree(space)).search(space, count, np.arange(stop), earlier=True)
             lists = SEARCHES[search](head, wider, queries, rng)
         else:
             # A graph of near neighbours says nothing of the coarse points: they are searched.

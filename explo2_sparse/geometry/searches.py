@@ -5,12 +5,15 @@ of positions that hold the neighbours, and perhaps the query itself, repeats or 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from explo2_kernels.neighbors import nearest
 
 from .. import threads
+from .balls import BallTree
+from .metrics import JACCARD
 from .space import Space
 
 # Seconds on two cores, from `python -m benchmarks.neighbors`. Only their ratios matter.
@@ -19,12 +22,16 @@ _TREE_PER_VISIT = 4e-10
 _DESCENT_PER_NEIGHBOR = 3e-6
 _DESCENT_START = 80.0  # PyNNDescent compiles itself in every process
 _NOT_WORTH_CHOOSING = 0.03
+# Up to this many coordinates a k-d tree prunes better than balls, and its copy is small.
+_KD_DIMENSION = 8
 
 
 def by_tiles(
     space: Space, count: int, queries: np.ndarray, rng: object = None, *, earlier: bool = False
 ) -> np.ndarray:
     """Exact, in O(n) a query. With `earlier`, only among the positions before the query."""
+    if len(queries) == len(space) and (own := space.nearest(count, earlier=earlier)) is not None:
+        return own[queries]
     space = space.transposed()  # the kernel measures towards the query
     indices = np.full((len(queries), count), -1)
     distances = np.full(indices.shape, np.inf)
@@ -39,8 +46,14 @@ def by_tiles(
     return indices
 
 
+def suits_kd_tree(space: Space) -> bool:
+    return space.metric.is_norm and space.dimension <= _KD_DIMENSION
+
+
 def by_tree(space: Space, count: int, queries: np.ndarray, rng: object = None) -> np.ndarray:
     """Exact, and fast where the intrinsic dimension is low."""
+    if not suits_kd_tree(space):
+        return BallTree(space).search(space, count, queries)
     from scipy.spatial import KDTree
 
     tree = KDTree(space.data[space.rows], leafsize=32, balanced_tree=False)
@@ -52,7 +65,7 @@ def by_tree(space: Space, count: int, queries: np.ndarray, rng: object = None) -
 
     def search(part: slice) -> None:
         points = tree.data[queries[order[part]]]
-        indices[order[part]] = tree.query(points, count + 1, p=space.metric.minkowski)[1]
+        indices[order[part]] = tree.query(points, count + 1, p=space.metric.code)[1]
 
     threads.run(search, threads.slices(len(queries), 2048))
     return np.where(indices < len(space), indices, -1)
@@ -64,20 +77,35 @@ def by_descent(
     """Approximate, and near-linear in any dimension."""
     from pynndescent import NNDescent
 
-    # PyNNDescent works in float32, which must not be spent on an offset.
+    power = {"metric_kwds": {"p": space.metric.code}} if space.metric.descent == "minkowski" else {}
+    index = NNDescent(
+        _sparse_sets(space) if space.metric is JACCARD else _single_precision(space),
+        metric=space.metric.descent,
+        **power,
+        n_neighbors=min(max(count + 1, 15), len(space)),  # its recall is poor on shorter lists
+        random_state=int(rng.integers(2**31 - 1)),
+    )
+    return index.neighbor_graph[0][queries].astype(np.intp)
+
+
+def _single_precision(space: Space) -> np.ndarray:
+    """PyNNDescent works in float32, which must not be spent on an offset."""
     origin = space.data[space.rows[space.centre]].astype(float)
     reach = space.distances_from(space.centre)
     size = np.median(reach) or reach.max() or 1.0
     points = np.empty((len(space), space.dimension), np.float32)
     for part in threads.slices(len(space), 4096):
         points[part] = np.clip((space.data[space.rows[part]] - origin) / size, -1e15, 1e15)
-    index = NNDescent(
-        points,
-        metric={1.0: "manhattan", 2.0: "euclidean"}[space.metric.minkowski or 2.0],
-        n_neighbors=min(max(count + 1, 15), len(space)),  # its recall is poor on shorter lists
-        random_state=int(rng.integers(2**31 - 1)),
-    )
-    return index.neighbor_graph[0][queries].astype(np.intp)
+    return points
+
+
+def _sparse_sets(space: Space) -> Any:
+    from scipy.sparse import csr_matrix
+
+    members = space.data[space.rows]
+    present = np.isfinite(members)
+    columns, starts = members[present].astype(np.int32), np.cumsum(present.sum(axis=1))
+    return csr_matrix((np.ones(len(columns), np.float32), columns, np.append(0, starts)))
 
 
 SEARCHES = {"tiles": by_tiles, "tree": by_tree, "pynndescent": by_descent}
@@ -85,15 +113,16 @@ SEARCHES = {"tiles": by_tiles, "tree": by_tree, "pynndescent": by_descent}
 
 def predicted_seconds(space: Space, count: int, *, started: bool = False) -> dict[str, float]:
     """The cost of each search that can serve. `started` says that PyNNDescent is compiled."""
-    n = len(space)
-    costs = {"tiles": _TILE_PER_OPERATION * n * (n * space.pair_work + 3e4 * count)}
-    if space.metric.minkowski is None or costs["tiles"] < _NOT_WORTH_CHOOSING or count >= n:
+    n, pair_work = len(space), 10 if space.by_diagonals else space.pair_work
+    costs = {"tiles": _TILE_PER_OPERATION * n * (n * pair_work + 3e4 * count)}
+    if space.metric.descent is None or costs["tiles"] < _NOT_WORTH_CHOOSING or count >= n:
         return costs
-    # A k-d tree visits about as many points as lie within twice the last neighbour's distance.
+    # A tree visits about as many points as lie within a multiple of the last neighbour's distance.
+    reach = 2 if suits_kd_tree(space) else 3
     rows = (space.distances_from(i) for i in space.sample(12))
-    visits = np.mean([np.count_nonzero(d <= 2 * np.partition(d, count)[count]) for d in rows])
+    visits = np.mean([np.count_nonzero(d <= reach * np.partition(d, count)[count]) for d in rows])
     overhead = 8 * math.log2(n) + 8 * count
-    costs["tree"] = _TREE_PER_VISIT * n * (visits + overhead) * (space.dimension + 8) * 2
+    costs["tree"] = _TREE_PER_VISIT * n * (visits + overhead) * (pair_work - 24)
     descent = _DESCENT_PER_NEIGHBOR * n * max(count, 15) * (1 + space.dimension / 200)
     costs["pynndescent"] = descent + (0 if started else _DESCENT_START)
     return costs

@@ -1,95 +1,88 @@
-"""Reads a table of numbers from a text or .npy file."""
+"""The one reader behind every command. A file's kind is told by its content, not its name."""
 
-import codecs
-import csv
-import itertools
-import math
-from array import array
-from collections.abc import Iterator
+import io
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO
 
 import numpy as np
 
-_NPY_MAGIC = b"\x93NUMPY"
+from .. import threads
+from . import binary, source
+from .dialect import Sheet, sheet_of
+from .table import Table, Wishes, listed
+from .text import table_of
+
+
+def open_table(path: Path, wishes: Wishes) -> Table | Sheet:
+    """A table where the file has types of its own, and otherwise its cells."""
+    name = source.name_of(path)
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(len(binary.NPY)) == binary.NPY:
+                return binary.from_npy(path, name, wishes)
+    data = source.read_bytes(path)
+    if data.startswith(binary.NPY):
+        return binary.from_npy(io.BytesIO(data), name, wishes)
+    if data.startswith(binary.ZIP):
+        return binary.from_zip(data, name, wishes)
+    if data.startswith(binary.PARQUET) and b"\0" in data:
+        return binary.from_parquet(data, name, wishes)
+    if data.startswith(binary.OLD_EXCEL):
+        raise ValueError(f"{name} is an old Excel file; save it as xlsx or CSV")
+    text = source.decode(data, name, wishes.encoding)
+    return sheet_of(text, name, wishes.separator, wishes.decimal)
+
+
+def read_table(path: Path, wishes: Wishes) -> Table:
+    opened = open_table(path, wishes)
+    return opened if isinstance(opened, Table) else table_of(opened, wishes)
 
 
 @dataclass(frozen=True)
-class Table:
+class Points:
     values: np.ndarray
-    names: list[str] | None = None
-    """The header of the columns that were used, if there is one."""
-    skipped_index: bool = False
-    """Whether a first column without a name, as pandas and R write, was left out."""
+    rows: np.ndarray
+    """Which rows of the table they are."""
+    table: Table
+
+    def spread(self, results: np.ndarray) -> np.ndarray:
+        """A result for each row of the table, with NaN for those that were dropped."""
+        out = np.full(len(self.table.values), np.nan)
+        out[self.rows] = results
+        return out
 
 
-def read_table(path: Path) -> Table:
-    with path.open("rb") as file:
-        head = file.read(len(_NPY_MAGIC))
-    if head == _NPY_MAGIC:
-        try:
-            return Table(np.load(path, mmap_mode="r", allow_pickle=False))
-        except (ValueError, EOFError) as error:
-            raise ValueError(f"{path}: {error}; save a plain numeric array with np.save") from None
-    wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Numbers are ASCII in every code page, so only a name can suffer from a wrong guess.
-    with path.open(
-        encoding="utf-16" if wide else "utf-8-sig", errors="replace", newline=""
-    ) as text:
-        try:
-            return _parse(path, _rows(text))
-        except csv.Error as error:
-            raise ValueError(f"{path}: {error}; save it as CSV or .npy") from None
+def as_points(table: Table, *, drop: bool, standardise: bool, distances: bool) -> Points:
+    """A matrix of `distances` may hold ∞."""
+    values, whole = table.values, np.ones(len(table.values), bool)
+    if distances and (drop or standardise):
+        raise ValueError("--drop-missing and --standardize are for coordinates, not distances")
+    for part in threads.slices(len(values), max(1, 2**20 // max(values.shape[1], 1))):
+        gaps = np.isnan(values[part])
+        whole[part] = ~gaps.any(axis=1)
+        for wrong, complaint in (
+            (gaps & (not drop), "the value is missing; fill it in, or pass --drop-missing"),
+            (np.isinf(values[part]) & (not distances), "the value is infinite; remove that row"),
+        ):
+            if wrong.any():
+                row, column = np.argwhere(wrong)[0]
+                raise ValueError(f"{table.place(part.start + row, column)}: {complaint}")
+    if not whole.all():
+        if not whole.any():
+            raise ValueError(f"every row of {table.name} has a gap; choose columns with --column")
+        values = values[whole]
+        table.notes.append(f"dropped {len(whole) - len(values):,} rows with missing values")
+    if standardise and len(values):
+        spread = values.std(axis=0, dtype=float)
+        values = (values - values.mean(axis=0, dtype=float)) / np.where(spread > 0, spread, 1)
+    return Points(values, np.flatnonzero(whole), table)
 
 
-def _rows(text: TextIO) -> Iterator[tuple[int, list[str]]]:
-    """Each row that holds something, with its line number."""
-    lines = (
-        (number, line)
-        for number, line in enumerate(text, 1)
-        if line.strip(" \t\r\n,;") and not line.startswith("#")
-    )
-    head = list(itertools.islice(lines, 1))
-    delimiter = next((d for d in "\t;," if head and d in head[0][1]), None)
-    for number, line in itertools.chain(head, lines):
-        yield number, next(csv.reader([line], delimiter=delimiter)) if delimiter else line.split()
-
-
-def _parse(path: Path, rows: Iterator[tuple[int, list[str]]]) -> Table:
-    if (first := next(rows, None)) is None:
-        raise ValueError(f"{path} is empty; give one row of numbers for each point")
-    header = [cell.strip() for cell in first[1]]
-    # pandas names columns 0, 1, … when they have no names.
-    indexed = len(header) > 1 and not header[0]
-    counted = len(header) > 1 and header[indexed:] == list(map(str, range(len(header) - indexed)))
-    if not (named := (indexed and counted) or not any(map(_is_number, header))):
-        rows, indexed = itertools.chain([first], rows), False
-
-    values = array("d")
-    for number, cells in rows:
-        if len(cells) != len(header):
-            raise ValueError(
-                f"{path}, line {number} has {len(cells)} columns where line {first[0]} has "
-                f"{len(header)}; give every row the same columns, with nothing above the header"
-            )
-        for column in range(indexed, len(cells)):
-            # ∞ passes, since it is a valid precomputed distance.
-            if not _is_number(cells[column]) or math.isnan(value := float(cells[column])):
-                raise ValueError(
-                    f"{path}, line {number}, column {column + 1}: {cells[column][:40]!r} is not a "
-                    "number; remove text columns and rows with gaps, and use a decimal point"
-                )
-            values.append(value)
-    if not values:
-        raise ValueError(f"{path} has no numbers; give one row of numbers for each point")
-    matrix = np.frombuffer(values).reshape(-1, len(header) - indexed)
-    return Table(matrix, header[indexed:] if named else None, indexed)
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        float(cell)
-    except ValueError:
-        return False
-    return "_" not in cell
+def as_series(table: Table) -> np.ndarray:
+    """The table's one column, or its one row. Gaps stay as NaN."""
+    if 1 not in table.values.shape:
+        raise ValueError(
+            f"{table.name} has several columns of numbers: {listed(table.titles, 30)}; "
+            "choose one with --column"
+        )
+    return table.values.ravel()

@@ -93,7 +93,11 @@ def general_weights(space: Space, t: float) -> tuple[np.ndarray, float]:
         if not failed and lapack.dgecon(lu, lapack.dlange("1", matrix.T))[0] >= _SINGULAR:
             w = lapack.dgetrs(lu, pivots, b, trans=1)[0]
             return w, float(norm(b - matrix @ w) / norm(b))
-    raise SingularMatrixError(
-        f"the similarity matrix is singular at t={t / space.unit:g}, so it has no unique "
-        "weighting; use a slightly different t"
+    raise singular(t / space.unit)
+
+
+def singular(t: float) -> SingularMatrixError:
+    return SingularMatrixError(
+        f"the similarity matrix is singular at t={t:g}, so it has no unique weighting; "
+        "use a slightly different t"
     )

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..geometry.space import Metric, Space
+from ..geometry.metrics import Metric
+from ..geometry.space import Space
 from .cholesky import Cholesky
 from .products import to_gaps
 from .reduced import dot, reduce_gaps

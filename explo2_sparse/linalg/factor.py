@@ -12,7 +12,8 @@ import numpy as np
 
 from explo2_kernels.factor import apply_factor, factor_rows
 
-from .. import memory, threads
+from .. import memory, progress, threads
+from ..geometry.balls import BallTree
 from ..geometry.neighbors import Source, earlier_neighbors
 from ..geometry.ordering import coarse_to_fine
 from ..geometry.space import Space
@@ -26,22 +27,28 @@ class Factor:
     values: np.ndarray
 
     @classmethod
-    def on_pattern(cls, space: Space, t: float, g: np.ndarray, pattern: np.ndarray) -> Self:
-        """`g` holds each point's gap to the anchor."""
+    def on_pattern(cls, space: Space, t: float, g: np.ndarray, pattern: np.ndarray, low_rank: np.ndarray | None = None) -> Self:
+        """`g` holds each point's gap to the anchor. With U as `low_rank`, it is for K − U·Uᵀ."""
+        u = np.empty((0, 0)) if low_rank is None else low_rank
         pattern = np.ascontiguousarray(pattern, np.int32)
         values, size = np.zeros(pattern.shape), pattern.shape[1]
 
         def fill(part: slice) -> None:
             code = space.metric.code
-            factor_rows(space.data, space.rows, code, t, g, pattern[part], values[part])
+            factor_rows(space.data, space.rows, code, t, g, u, pattern[part], values[part])
 
-        threads.run(fill, threads.split(len(pattern), size**2 * (2 * space.pair_work + 4 * size)))
+        work = size**2 * (2 * space.pair_work + 4 * size + 2 * u.shape[1])
+        threads.run(fill, threads.split(len(pattern), work))
         return cls(pattern, values)
 
     @classmethod
     def of_similarities(cls, space: Space, t: float, pattern: np.ndarray) -> Self:
         """The factor of Z/t, which is K with the anchor infinitely far away."""
         return cls.on_pattern(space, t, np.full(len(space), 1 / t), pattern)
+
+    @property
+    def nonzeros(self) -> int:
+        return int(np.count_nonzero(self.values))
 
     def joined(self, later: Self) -> Self:
         pattern = np.concatenate([self.pattern, later.pattern])
@@ -51,16 +58,20 @@ class Factor:
         return apply_factor(self.pattern, self.values, as_columns(x)).reshape(x.shape)
 
 
+@progress.phase("neighbours")
 def factor_pattern(
     space: Space, anchor: int, count: int, source: Source, rng: np.random.Generator
 ) -> np.ndarray:
     """The pattern for all points but the anchor, coarse to fine. It serves at every scale."""
     count = min(count, len(space) - 1)
     memory.require(40 * len(space) * count, "the neighbour factor", "lower n_neighbors")
-    order = coarse_to_fine(space, anchor, rng)[1:]
+    tree = BallTree(space)
+    order = coarse_to_fine(space, anchor, rng, tree)
     if not isinstance(source, str):
         rank = np.full(len(space) + 1, -1)  # its last entry serves the lists' −1
         rank[order] = np.arange(len(order))
         source = rank[source[order]]
-    earlier = earlier_neighbors(space.take(order), max(count, 1), source, rng)
-    return np.column_stack([np.where(earlier >= 0, order[earlier], -1), order]).astype(np.int32)
+    earlier = earlier_neighbors(space.take(order), max(count, 1), source, rng, tree)
+    # The anchor has been eliminated, so it is nobody's neighbour.
+    position = np.concatenate([[-1], order[1:], [-1]]).astype(np.int32)
+    return np.column_stack([position[earlier[1:]], position[1:-1]])

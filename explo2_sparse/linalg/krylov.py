@@ -5,10 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import progress
 from .products import as_columns
 from .reduced import dot, norm
 
 Operator = Callable[[np.ndarray], np.ndarray]
+Operators = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Applies a matrix of its own to each column, given the columns' numbers."""
+
+# The error in energy is at most ρ/λ, for the least eigenvalue λ of the preconditioned matrix.
+# The longest step of CG tends to 1/λ from below, and this allows for the shortfall.
+_CAUTION = 10.0
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,7 @@ class Solution:
     """Whether CG met a direction of no positive curvature."""
 
 
+@progress.phase("iterations")
 def conjugate_gradients(
     product: Operator,
     b: np.ndarray,
@@ -42,53 +50,108 @@ def conjugate_gradients(
         x = as_columns(start).copy()
         r -= product(x)
         if (errors := norm(r) / sizes).max() > rtol:
-            # The best multiple of the start is never worse than no start.
-            curvature = dot(x, rhs - r)
-            multiple = dot(x, rhs) / np.where(curvature > 0, curvature, np.inf)
-            multiple[errors <= rtol] = 1
-            x, r = multiple * x, rhs - multiple * (rhs - r)
+            scaled, remainder = _best_multiple(x, rhs - r, rhs)
+            x, r = np.where(errors > rtol, scaled, x), np.where(errors > rtol, remainder, r)
 
     iterations, indefinite, previous = 0, False, np.inf
     while rtol < (error := float((norm(r) / sizes).max(initial=0))) < previous / 2:
         if indefinite or iterations >= max_iter:
             break
-        steps, indefinite = _descend(
-            product, precondition, x, r, rtol * sizes, max_iter - iterations
-        )
+        operators = (lambda v, _: product(v)), (lambda v, _: precondition(v))
+        targets = np.maximum(rtol * sizes, 1e-16 * norm(r))
+        steps, indefinite, _ = _descend(*operators, x, r, max_iter - iterations, targets, sizes)
         # The recurrence for r drifts, so only a product can confirm it.
         r, previous, iterations = rhs - product(x), error, iterations + steps
     return Solution(x.reshape(b.shape), error, iterations, indefinite)
 
 
-def _descend(
-    product: Operator,
-    precondition: Operator,
-    x: np.ndarray,
-    r: np.ndarray,
-    targets: np.ndarray,
+@dataclass(frozen=True)
+class Energies:
+    x: np.ndarray
+    values: np.ndarray
+    """2·bᵀx − xᵀA·x, a lower bound on bᵀA⁻¹b whose error is quadratic in the residual."""
+    errors: np.ndarray
+    """Estimates of that error, meant to lie above it."""
+    iterations: int
+    indefinite: bool
+
+
+@progress.phase("iterations")
+def energies(
+    product: Operators,
+    b: np.ndarray,
+    *,
+    precondition: Operators,
+    start: np.ndarray | None,
+    offsets: np.ndarray,
+    rtol: float,
     max_iter: int,
-) -> tuple[int, bool]:
-    """Improve x in place. Returns the number of steps, and whether A proved indefinite."""
-    targets = np.maximum(targets, 1e-16 * norm(r))
-    active = np.arange(x.shape[1])
-    direction, rho = np.zeros(x.shape), np.ones(x.shape[1])
-    for step in range(max_iter):
-        if not (going := norm(r) > targets[active]).all():
-            if not going.any():
-                return step, False
-            active, r, direction, rho = active[going], r[:, going], direction[:, going], rho[going]
-        z = precondition(r)
+) -> Energies:
+    """bᵀA⁻¹b for each column, with an A of its own, to rtol·(offset + its value), by CG."""
+    x, r = np.zeros(b.shape), b.copy()
+    if start is not None:
+        x, r = _best_multiple(start, product(start, np.arange(b.shape[1])), b)
+
+    def allowed(active: np.ndarray) -> np.ndarray:
+        return rtol * (offsets[active] + dot(x[:, active], b[:, active]))
+
+    steps, indefinite, errors = _descend(
+        product, precondition, x, r, max_iter, np.zeros(b.shape[1]), norm(b), allowed
+    )
+    return Energies(x, dot(x, b + r), errors, steps + (start is not None), indefinite)
+
+
+def _best_multiple(x: np.ndarray, image: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """That multiple of a start, which is never worse than no start, and its residual."""
+    curvature = dot(x, image)
+    multiple = dot(x, b) / np.where(curvature > 0, curvature, np.inf)
+    return multiple * x, b - multiple * image
+
+
+def _descend(
+    product: Operators,
+    precondition: Operators,
+    x: np.ndarray,
+    residuals: np.ndarray,
+    max_iter: int,
+    targets: np.ndarray,
+    sizes: np.ndarray,
+    allowed: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> tuple[int, bool, np.ndarray]:
+    """Improve x and its residuals in place, until each column's residual meets its target or its
+    error in energy is `allowed`. Returns the steps, whether A proved indefinite, and the errors."""
+    count = x.shape[1]
+    active, r, direction = np.arange(count), residuals, np.zeros(x.shape)
+    rho, longest, errors = np.ones(count), np.ones(count), np.zeros(count)
+    step = 0
+    while True:
+        lengths = norm(r)
+        if not (going := lengths > targets[active]).any():
+            errors[active] = 0
+            return step, False, errors
+        progress.watcher().remark(f"{step}, residual {(lengths / sizes[active]).max():.1e}")
+        z = precondition(r, active)
         rho, last_rho = dot(r, z), rho
+        errors[active] = _CAUTION * longest[active] * rho
+        if allowed is not None:
+            going &= errors[active] > allowed(active)
+        if step == max_iter or not going.any():
+            return step, False, errors
         direction = z + rho / last_rho * direction
-        image = product(direction)
+        if not going.all():
+            active, r, direction, rho = active[going], r[:, going], direction[:, going], rho[going]
+        image = product(direction, active)
         curvature = dot(direction, image)
-        if not (curvature > 0).all():
-            return step, True
-        x[:, active] += rho / curvature * direction
-        r = r - rho / curvature * image
-    return max_iter, False
+        if not (curvature > 0).all() or not (rho > 0).all():
+            return step, True, errors
+        length = rho / curvature
+        longest[active] = np.maximum(longest[active], length)
+        x[:, active] += length * direction
+        residuals[:, active] = r = r - length * image
+        step += 1
 
 
+@progress.phase("iterations")
 def solve(
     product: Operator,
     b: np.ndarray,

@@ -8,6 +8,8 @@ and divide by t. With G = (1 − Z)/t, g = G[:, 0] and q = 1 − t·g, that leav
 K is definite wherever Z is. Vectors keep their full length here, with 0 at the anchor.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..geometry.space import Space
@@ -78,3 +80,21 @@ class ReducedSystem:
         k[self.anchor] = k[:, self.anchor] = 0
         k[self.anchor, self.anchor] = self.g.mean() or 1.0
         return k
+
+
+def products(systems: Sequence[ReducedSystem], a: np.ndarray) -> np.ndarray:
+    """Each system's K times its own column of `a`, in one pass. They differ only in scale.
+
+    Z is the cheaper at several scales, so G is kept for where Z would lose many digits.
+    """
+    space, anchor = systems[0].space, systems[0].anchor
+    scales = np.array([system.t for system in systems])
+    g, w = np.column_stack([system.g_from for system in systems]), a.copy()
+    w[anchor] = -dot(1 - scales * g, a)
+    result, tiny = np.empty(a.shape), scales * g.mean(axis=0) < 1e-2
+    if tiny.any():
+        result[:, tiny] = dot(g, a)[tiny] - multiply(space, scales[tiny], w[:, tiny], gap=True)
+    if not tiny.all():
+        result[:, ~tiny] = multiply(space, scales[~tiny], w[:, ~tiny]) / scales[~tiny]
+    result[anchor] = 0
+    return result

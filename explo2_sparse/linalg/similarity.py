@@ -10,6 +10,7 @@ from .. import checks
 from ..geometry.inputs import as_space, working_scale
 from ..geometry.neighbors import as_source, find_neighbors
 from ..geometry.space import Space
+from ..geometry.sparse_space import SparseSpace
 from .products import multiply
 from .thresholded import Thresholded
 
@@ -20,7 +21,7 @@ def similarity_matrix(
     n_neighbors: int = 30,
     threshold: float = 0.0,
     *,
-    metric: str = "euclidean",
+    metric: Any = "euclidean",
     neighbors: Any = "auto",
     rng: Any = None,
 ) -> csr_array:
@@ -37,22 +38,26 @@ def similarity_matrix(
     count = checks.integer("n_neighbors", n_neighbors, 0)
     threshold = checks.similarity("threshold", threshold)
     space = as_space(points, metric)
+    if isinstance(space, SparseSpace):
+        stored = space.similarities(t)
+        return csr_array(stored.multiply(stored >= threshold) if threshold else stored)
     found = find_neighbors(space, count, as_source(neighbors, space), np.random.default_rng(rng))
     z = Thresholded.assemble(space, working_scale(t, space.unit), found.indices, threshold)
     indptr = z.indptr.astype(np.int32) if len(z.data) < 2**31 else z.indptr
     return csr_array((z.data, z.indices, indptr), shape=(len(space), len(space)))
 
 
-def similarity_operator(points: Any, t: float, *, metric: str = "euclidean") -> LinearOperator:
+def similarity_operator(points: Any, t: float, *, metric: Any = "euclidean", client: Any = None) -> LinearOperator:
     """The true Z = exp(−t·d), for products in O(n²) time and O(n) memory.
 
     Contiguous floating-point `points` are not copied: leave them unchanged while it is in use.
+    With a Dask `client`, products run on its workers.
 
     >>> (similarity_operator([0.0, 1.0], 1.0) @ [1.0, 1.0]).round(3).tolist()
     [1.368, 1.368]
     """
     t = checks.nonnegative("t", t)
-    space = as_space(points, metric)
+    space = as_space(points, metric).on(client)
     return _Similarity(space, working_scale(t, space.unit))
 
 

@@ -95,7 +95,8 @@ class SparseSmoother:
 
     def _product(self, x: np.ndarray) -> np.ndarray:
         variogram, t = self._variogram, self._variogram.t
-        near, far = (multiply(self._space, scale, x, gap=True) for scale in (t, 2 * t))
+        scales = np.repeat([t, 2 * t], x.shape[1])
+        near, far = np.hsplit(multiply(self._space, scales, np.hstack([x, x]), gap=True), 2)
         # G(t)² = 2·(G(t) − G(2t))/t
         gamma = 2 * (near - far) / (3 * t * t) + variogram.kink * near
         return variogram.sill * x.sum(axis=0) - gamma + variogram.ridge * x

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..errors import AccuracyWarning
-from ..geometry.space import Metric, Space
+from ..geometry.metrics import Metric
+from ..geometry.space import Space
 from .factor import Factor, factor_pattern
 from .krylov import conjugate_gradients
 from .products import to_gaps

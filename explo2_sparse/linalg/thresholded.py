@@ -7,7 +7,7 @@ import numpy as np
 
 from explo2_kernels import csr
 
-from .. import threads
+from .. import progress, threads
 from ..geometry.space import Space
 from .products import as_columns, to_similarities
 
@@ -21,6 +21,7 @@ class Thresholded:
     data: np.ndarray
 
     @classmethod
+    @progress.phase("assembly")
     def assemble(cls, space: Space, t: float, neighbors: np.ndarray, threshold: float) -> Self:
         """Keep a pair if either lists the other and its similarity is at least `threshold`."""
         indptr, indices = csr.symmetric_pattern(neighbors)

@@ -13,7 +13,8 @@ import numpy as np
 
 from explo2_kernels.schur import condition_on
 
-from ..geometry.space import Metric, Space
+from ..geometry.metrics import Metric
+from ..geometry.space import Space
 from .products import to_gaps, to_similarities
 from .reduced import ReducedSystem, dot, reduce_gaps
 

@@ -10,8 +10,8 @@ import numpy as np
 from .. import checks, memory, threads
 from ..errors import SingularMatrixError
 from ..geometry.duplicates import find_copies, merging_radius
-from ..geometry.inputs import as_points, as_space, working_scale
-from ..geometry.space import PRECOMPUTED, Space
+from ..geometry.inputs import PointSet, as_points, as_space, working_scale
+from ..geometry.space import Space
 from ..linalg.dense_updates import DenseSystem
 from ..linalg.reduced import norm
 from ..linalg.sparse_updates import SparseSystem
@@ -60,7 +60,7 @@ class GrowingSet:
         n_neighbors: int = 30,
         rng: Any = None,
     ) -> None:
-        if metric == PRECOMPUTED.name:
+        if metric not in ("euclidean", "cityblock", "manhattan") or isinstance(points, PointSet):
             raise ValueError("new points need coordinates; use metric='euclidean' or 'cityblock'")
         space = as_space(points, metric)
         self._given_t = checks.nonnegative("t", t)

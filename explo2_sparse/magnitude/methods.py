@@ -1,75 +1,32 @@
 """The four methods of finding a weighting, and the choice between them."""
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from .. import memory
-from ..geometry.neighbors import Source, find_neighbors
+from .. import memory, progress
 from ..geometry.space import Space
+from ..geometry.sparse_space import SparseSpace
 from ..linalg import dense, krylov
-from ..linalg.factor import Factor, factor_pattern
-from ..linalg.products import multiply, pass_work, to_similarities
-from ..linalg.reduced import ReducedSystem, norm
+from ..linalg.factor import Factor
+from ..linalg.low_rank import LowRankFactor
+from ..linalg.products import multiply, to_similarities
+from ..linalg.reduced import norm
 from ..linalg.thresholded import Thresholded
+from .problem import Problem
 from .residual import residual_norm
 from .result import Weighting
 
-# Up to this many points a direct solve is the fastest; see `python -m benchmarks.methods`.
+# Up to this many points a direct solve is the fastest; `explo2 profile` measures it.
 DENSE_POINTS = 1500
 # Fewer passes than this over the true Z would do little for a sparse answer.
-_USEFUL_PASSES = 5
+USEFUL_PASSES = 5
+# The neighbour factor alone is poor if it leaves a larger scaled residual than this.
+_POOR = 0.1
 
 
-@dataclass(eq=False)
-class Problem:
-    """Two or more distinct points at one scale, with the caller's settings."""
-
-    space: Space
-    t: float
-    rtol: float
-    n_neighbors: int
-    neighbors: Source
-    threshold: float
-    start: np.ndarray | None
-    max_iter: int | None
-    work_limit: float
-    rng: np.random.Generator
-    doubts: list[str] = field(default_factory=list)
-    """What the caller must be warned of."""
-
-    @cached_property
-    def system(self) -> ReducedSystem:
-        return ReducedSystem(self.space, self.t, self.space.centre)
-
-    @cached_property
-    def factor(self) -> Factor:
-        space, anchor = self.space.symmetrized(), self.system.anchor
-        g = self.system.g if self.space.symmetric else ReducedSystem(space, self.t, anchor).g
-        pattern = factor_pattern(space, anchor, self.n_neighbors, self.neighbors, self.rng)
-        return Factor.on_pattern(space, self.t, g, pattern)
-
-    @property
-    def needs_dense(self) -> bool:
-        """Whether infinite distances, whose gap is 1/t, would drown the finite ones."""
-        if self.space.finite:
-            return False
-        few = self.space.take(self.space.sample(64)).distances(self.space)
-        few = few[np.isfinite(few) & (few > 0)]
-        return self.t * (few.mean() if few.size else 1) < 1e-3
-
-    def result(self, a: np.ndarray, error: float, iterations: int, method: str) -> Weighting:
-        """From the unknowns of the reduced system and their relative residual."""
-        system = self.system
-        residual = error * self.t * float(norm(system.g)) / math.sqrt(len(a))
-        weights, magnitude = system.weights(a), system.magnitude(a)
-        return Weighting(
-            weights, magnitude, residual, iterations, method, error, error <= self.rtol
-        )
-
-
+@progress.phase("factorisation")
 def by_dense(problem: Problem) -> Weighting:
     space, t, n = problem.space, problem.t, len(problem.space)
     remedy = "use method='iterative', which gives the same answer in O(n) memory"
@@ -93,14 +50,14 @@ def by_dense(problem: Problem) -> Weighting:
                 precondition=solver,
                 start=solver(system.g),
             )
-            return _checked(problem, problem.result(found.x, found.residual, 0, "dense"))
+            return _checked(problem, problem.result(found.x, found.residual, 0, "dense", n * n))
 
     memory.require(18 * n * n, f"an LU solve on {n:,} points", remedy)
     w, error = dense.general_weights(space, t)
     residual = float(norm(1 - multiply(space, t, w))) / math.sqrt(n)
     error = max(error, residual)
     result = Weighting(w, float(w.sum()), residual, 0, "dense", error, error <= problem.rtol)
-    return _checked(problem, result)
+    return _checked(problem, replace(result, nonzeros=n * n))
 
 
 def by_iteration(problem: Problem) -> Weighting:
@@ -109,57 +66,86 @@ def by_iteration(problem: Problem) -> Weighting:
     space, system, n = problem.space, problem.system, len(problem.space)
     # Where Z may be indefinite, LU is the surer way once iterating has cost as much.
     lu_at_hand = not space.metric.definite and problem.max_iter is None and memory.fits(18 * n * n)
+    factor = None if problem.preconditioner == "none" else _best_factor(problem, direct=False)[0]
     found = krylov.solve(
         system.product,
         system.g,
         symmetric=space.symmetric,
         rtol=problem.rtol,
         max_iter=problem.max_iter or (max(100, n // 30) if lu_at_hand else 1000),
-        precondition=problem.factor,
+        precondition=factor or np.copy,
         start=None if problem.start is None else system.unknowns(problem.start),
     )
     if found.residual > problem.rtol and lu_at_hand:
         return by_dense(problem)
-    return _checked(problem, problem.result(found.x, found.residual, found.iterations, "iterative"))
+    stored = factor.nonzeros if factor else 0
+    result = problem.result(found.x, found.residual, found.iterations, "iterative", stored)
+    return _checked(problem, result)
 
 
 def by_factor(problem: Problem) -> Weighting:
     space = problem.space
-    if problem.needs_dense or (len(space) <= problem.n_neighbors + 1 and not space.metric.strict):
+    if problem.needs_dense or (len(space) <= problem.layout.n_neighbors + 1 and not space.metric.strict):
         return by_dense(problem)
+    factor, answer = _best_factor(problem, direct=True)
+    return answer or _factor_answer(problem, factor, direct=True)
+
+
+def _best_factor(problem: Problem, *, direct: bool) -> tuple[Factor | LowRankFactor, Weighting | None]:
+    """With a low-rank term if that is wished for, or if it mends a poor factor.
+
+    Also its own answer, if that had to be measured.
+    """
+    if problem.preconditioner == "low-rank":
+        return problem.low_rank_factor() or problem.factor(), None
+    plain = problem.factor()
+    if problem.preconditioner != "auto" or not problem.rank:
+        return plain, None
+    answer = _factor_answer(problem, plain, direct=direct)
+    if answer.scaled_residual > _POOR and (richer := problem.low_rank_factor()):
+        better = _factor_answer(problem, richer, direct=direct)
+        if better.scaled_residual < answer.scaled_residual:
+            return richer, better
+    return plain, answer
+
+
+def _factor_answer(problem: Problem, factor: Factor | LowRankFactor, *, direct: bool) -> Weighting:
+    """Unless it is the `direct` answer, a sample of its residual is enough."""
     system = problem.system
-    a = problem.factor(system.g)
+    a = factor(system.g)
 
     def rows(at: np.ndarray | None) -> np.ndarray:
         return (system.g if at is None else system.g[at]) - system.product(a, at)
 
-    size, sampled = residual_norm(space, rows, np.abs(a), problem.rng)
-    return replace(problem.result(a, size / float(norm(system.g)), 0, "factor"), sampled=sampled)
+    size, sampled = residual_norm(problem.space, rows, np.abs(a), problem.layout.rng, sample=not direct)
+    result = problem.result(a, size / float(norm(system.g)), 0, "factor", factor.nonzeros)
+    return replace(result, sampled=sampled)
 
 
 def by_threshold(problem: Problem) -> Weighting:
     space, t, n = problem.space, problem.t, len(problem.space)
     if (
-        n <= problem.n_neighbors + 1
-        and isinstance(problem.neighbors, str)
+        n <= problem.layout.n_neighbors + 1
+        and isinstance(problem.layout.source, str)
         and not problem.threshold
     ):
         return replace(by_dense(problem), method="threshold", recall=1.0)  # nothing is cut
-    neighbors = find_neighbors(space, problem.n_neighbors, problem.neighbors, problem.rng)
+    neighbors, plain = problem.layout.neighbors, problem.preconditioner == "none"
+    matrix = Thresholded.assemble(space, t, neighbors.indices, problem.threshold)
     found = krylov.solve(
-        Thresholded.assemble(space, t, neighbors.indices, problem.threshold),
+        matrix,
         np.ones(n),
         symmetric=space.symmetric,
         rtol=problem.rtol / 2,
         max_iter=problem.max_iter or 1000,
-        precondition=_local_factor(space, t, neighbors.indices),
+        precondition=np.copy if plain else _local_factor(space, t, neighbors.indices),
         start=problem.start,
     )
     w = found.x
     # No similarity that a row has lost exceeds that of its last neighbour.
     risk = -neighbors.distances.max(axis=1, where=neighbors.indices >= 0, initial=0)
     size, sampled = residual_norm(
-        space, lambda at: 1 - multiply(space, t, w, at=at), risk, problem.rng
+        space, lambda at: 1 - multiply(space, t, w, at=at), risk, problem.layout.rng
     )
     trivial = float(norm(1 - to_similarities(space.distances_from(space.centre), t)))
     residual, error = size / math.sqrt(n), size / trivial if trivial else math.inf
@@ -180,9 +166,11 @@ def by_threshold(problem: Problem) -> Weighting:
         converged,
         sampled,
         neighbors.recall,
+        len(matrix.data),
     )
 
 
+@progress.phase("preconditioner")
 def _local_factor(space: Space, t: float, neighbors: np.ndarray) -> krylov.Operator:
     """A cheap preconditioner for the thresholded Z, from each point's very nearest neighbours."""
     if t == 0 or not space.symmetric:
@@ -192,19 +180,46 @@ def _local_factor(space: Space, t: float, neighbors: np.ndarray) -> krylov.Opera
     return Factor.of_similarities(space, t, pattern)
 
 
+def by_sparse(problem: Problem) -> Weighting:
+    """For sparse distances, whose thresholded Z is the true one: Krylov, or else sparse LU."""
+    from scipy.sparse.linalg import splu
+
+    space, n = problem.space, len(problem.space)
+    assert isinstance(space, SparseSpace)
+    z, ones, method = space.similarities(problem.t), np.ones(n), "threshold"
+    found = krylov.solve(
+        z.dot,
+        ones,
+        symmetric=space.symmetric,
+        rtol=problem.rtol,
+        max_iter=problem.max_iter or 1000,
+        start=problem.start,
+    )
+    w, error = found.x, found.residual
+    # The factors can fill in, up to the size of a dense matrix.
+    if error > problem.rtol and problem.max_iter is None and memory.fits(12 * n * n):
+        try:
+            w, method = splu(z.tocsc()).solve(ones), "dense"
+        except RuntimeError:
+            raise dense.singular(problem.t) from None
+        error = float(norm(1 - z @ w)) / math.sqrt(n)
+    result = Weighting(w, float(w.sum()), error, found.iterations, method, error, error <= problem.rtol)
+    return _checked(problem, replace(result, nonzeros=z.nnz))
+
+
 def by_cheapest(problem: Problem) -> Weighting:
     """The cheapest method that meets rtol, or the best answer within the work limit."""
     space = problem.space
     if len(space) <= DENSE_POINTS or problem.needs_dense:
         return by_dense(problem)
-    passes = problem.work_limit / pass_work(space) - 2  # one to start and one to confirm
+    passes = problem.work_limit / space.pass_work - 2  # one to start and one to confirm
     answers = []
-    if _cut_similarity(problem) <= (problem.rtol if passes >= _USEFUL_PASSES else 0.5):
+    if cut_similarity(problem) <= (problem.rtol if passes >= USEFUL_PASSES else 0.5):
         answers.append(by_threshold(replace(problem, doubts=[])))
         if answers[0].converged:
             return answers[0]
         problem.start = answers[0].weights
-    if passes < _USEFUL_PASSES:
+    if passes < USEFUL_PASSES:
         answers.append(by_factor(problem))
     elif passes < (problem.max_iter or 1000):
         problem.max_iter = int(passes)
@@ -218,15 +233,15 @@ def by_cheapest(problem: Problem) -> Weighting:
     if not best.converged:
         problem.doubts[:] = [
             f"{_shortfall(problem, best)}. More would exceed work_limit={problem.work_limit:.2g}, "
-            f"at {pass_work(space):.2g} operations a pass; raise it, raise rtol, or use "
+            f"at {space.pass_work:.2g} operations a pass; raise it, raise rtol, or use "
             "method='iterative'"
         ]
     return best
 
 
-def _cut_similarity(problem: Problem) -> float:
+def cut_similarity(problem: Problem) -> float:
     """The similarity that thresholding would cut from a typical row."""
-    space, kept = problem.space, min(problem.n_neighbors + 1, len(problem.space) - 1)
+    space, kept = problem.space, min(problem.layout.n_neighbors + 1, len(problem.space) - 1)
     rows = (np.partition(space.distances_from(i), kept)[kept:] for i in space.sample(16))
     return math.sqrt(np.mean([to_similarities(row, problem.t).sum() ** 2 for row in rows]))
 
@@ -252,3 +267,10 @@ METHODS = {
     "threshold": by_threshold,
     "factor": by_factor,
 }
+
+
+def solve(problem: Problem, method: str) -> Weighting:
+    if (n := len(problem.space)) < 2:
+        name = "dense" if method == "auto" else method
+        return Weighting(np.ones(n), float(n), 0.0, 0, name, 0.0, converged=True)
+    return (by_sparse if problem.space.sparse and method != "dense" else METHODS[method])(problem)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import progress
 from ..geometry.space import Space
-from ..linalg.products import pass_work
 from ..linalg.reduced import dot, norm
 
 # A pass of more floating-point operations than this, about a second, is replaced by a sample.
@@ -13,11 +13,14 @@ FULL_PASS_WORK = 1e11
 _SUSPECT_ROWS, _RANDOM_ROWS = 128, 384
 
 
+@progress.phase("residual")
 def residual_norm(
     space: Space,
     rows: Callable[[np.ndarray | None], np.ndarray],
     risk: np.ndarray,
     rng: np.random.Generator,
+    *,
+    sample: bool = False,
 ) -> tuple[float, bool]:
     """‖r‖, and whether it is an estimate. `rows(at)` gives r[at], and all of r for None.
 
@@ -25,7 +28,7 @@ def residual_norm(
     that sits in a few points. A uniform sample stands for the others.
     """
     n = len(space)
-    if pass_work(space) <= FULL_PASS_WORK or n <= 4 * (_SUSPECT_ROWS + _RANDOM_ROWS):
+    if (space.pass_work <= FULL_PASS_WORK and not sample) or n <= 4 * (_SUSPECT_ROWS + _RANDOM_ROWS):
         return float(norm(rows(None))), False
     by_risk = np.argpartition(-risk, _SUSPECT_ROWS)
     others = rng.choice(by_risk[_SUSPECT_ROWS:], _RANDOM_ROWS, replace=False)

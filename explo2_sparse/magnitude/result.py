@@ -27,3 +27,5 @@ class Weighting:
     """Whether the residuals are estimates from a few hundred rows of Z."""
     recall: float | None = field(default=None, repr=False)
     """For the `threshold` method, the share of the true nearest neighbours that it used."""
+    nonzeros: int = field(default=0, repr=False)
+    """How many entries the method stored, in its matrix or its preconditioner."""

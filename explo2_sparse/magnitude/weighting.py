@@ -8,20 +8,17 @@ import numpy as np
 
 from .. import checks
 from ..errors import AccuracyWarning
-from ..geometry.duplicates import Copies, find_copies
-from ..geometry.inputs import as_space, working_scale
-from ..geometry.neighbors import Source, as_source
-from ..geometry.space import Space
-from .methods import METHODS, Problem
+from ..geometry.inputs import as_space
+from ..progress import shown
+from .methods import METHODS, solve
+from .problem import PRECONDITIONERS, WORK_LIMIT, Layout, Problem
 from .result import Weighting
-
-WORK_LIMIT = 1e14
 
 
 def weighting(
     points: Any,
     t: float,
-    metric: str = "euclidean",
+    metric: Any = "euclidean",
     method: str = "auto",
     rtol: float = 1e-8,
     n_neighbors: int = 30,
@@ -32,18 +29,23 @@ def weighting(
     threshold: float = 0.0,
     max_iter: int | None = None,
     work_limit: float = WORK_LIMIT,
+    preconditioner: str = "auto",
+    client: Any = None,
+    progress: bool = False,
 ) -> Weighting:
     """Solve Z·w = 1 for the similarity matrix Z = exp(−t·d).
 
     Parameters
     ----------
     points
-        One point a row, or with `metric="precomputed"` the square matrix of distances, which
-        may be asymmetric and may hold ∞.
+        One point a row, or `Windows`. With `metric="precomputed"`, the square matrix of
+        distances, which may be asymmetric and may hold ∞; what a sparse one lacks is ∞. With
+        `metric="graph"`, the matrix of edge lengths.
     t
         The scale, at least 0. At 0 the result is the limit as t → 0.
     metric
-        "euclidean", "cityblock" or "precomputed".
+        "euclidean", "cityblock", "chebyshev", "minkowski:P", "cosine" (the chord √(2 − 2·cos)),
+        "hamming", "jaccard", "precomputed", "graph", or a function of two points.
     method
         "dense" and "iterative" solve the true system, in O(n²) and O(n) memory. "threshold" and
         "factor" are sparse approximations, returned with their true residual whatever it is.
@@ -66,7 +68,14 @@ def weighting(
         The most iterations, by default 1,000.
     work_limit
         The floating-point operations that "auto" may spend on passes over the true Z, at about
-        n²·(D + 20) a pass. The default is some ten minutes on two cores.
+        n²·(D + 20) a pass.
+    preconditioner
+        "factor", "low-rank" (the factor with a low-rank term), "none", or "auto", which adds
+        the low-rank term where the factor alone is poor.
+    client
+        A Dask client, whose workers then compute the products with the true Z.
+    progress
+        Whether to show a progress bar on standard error.
 
     Raises
     ------
@@ -87,14 +96,16 @@ def weighting(
     (2.2237, [0.731, 0.612, 0.881])
     """
     space = as_space(points, metric)
-    settings = neighbors, threshold, max_iter, work_limit
-    return _solve(space, t, method, rtol, n_neighbors, warm_start, rng, *settings)
+    layout = Layout.of(space, t, n_neighbors, neighbors, rng, client)
+    settings = rtol, warm_start, threshold, max_iter, work_limit, preconditioner
+    with shown(progress):
+        return _solve(layout, t, method, *settings)
 
 
 def coweighting(
     points: Any,
     t: float,
-    metric: str = "euclidean",
+    metric: Any = "euclidean",
     method: str = "auto",
     rtol: float = 1e-8,
     n_neighbors: int = 30,
@@ -105,6 +116,9 @@ def coweighting(
     threshold: float = 0.0,
     max_iter: int | None = None,
     work_limit: float = WORK_LIMIT,
+    preconditioner: str = "auto",
+    client: Any = None,
+    progress: bool = False,
 ) -> Weighting:
     """Solve Zᵀ·v = 1. It differs from `weighting` only for asymmetric distances.
 
@@ -112,53 +126,38 @@ def coweighting(
     [0.91, 0.665]
     """
     space = as_space(points, metric).transposed()
-    settings = neighbors, threshold, max_iter, work_limit
-    return _solve(space, t, method, rtol, n_neighbors, warm_start, rng, *settings)
+    layout = Layout.of(space, t, n_neighbors, neighbors, rng, client)
+    settings = rtol, warm_start, threshold, max_iter, work_limit, preconditioner
+    with shown(progress):
+        return _solve(layout, t, method, *settings)
 
 
 def _solve(
-    space: Space,
+    layout: Layout,
     t: float,
     method: str,
     rtol: float,
-    n_neighbors: int,
     warm_start: Any,
-    rng: Any,
-    neighbors: Any,
     threshold: float,
     max_iter: int | None,
     work_limit: float,
+    preconditioner: str,
 ) -> Weighting:
-    solve = METHODS[checks.choice("method", method, METHODS)]
-    t = working_scale(checks.nonnegative("t", t), space.unit)
-    copies = find_copies(space, t)
+    copies = layout.copies
     problem = Problem(
-        space.take(copies.originals),
-        t,
+        layout,
+        layout.working_scale(t),
         rtol=checks.nonnegative("rtol", rtol),
-        n_neighbors=checks.integer("n_neighbors", n_neighbors, 1),
-        neighbors=_among_originals(as_source(neighbors, space), copies),
         threshold=checks.similarity("threshold", threshold),
-        start=None if warm_start is None else copies.gather(_as_start(warm_start, len(space))),
+        start=None if warm_start is None else copies.gather(_as_start(warm_start, len(copies.groups))),
         max_iter=None if max_iter is None else checks.integer("max_iter", max_iter, 1),
         work_limit=checks.nonnegative("work_limit", work_limit, finite=False),
-        rng=np.random.default_rng(0 if rng is None else rng),
+        preconditioner=checks.choice("preconditioner", preconditioner, PRECONDITIONERS),
     )
-    if (n := len(problem.space)) < 2:
-        name = "dense" if method == "auto" else method
-        result = Weighting(np.ones(n), float(n), 0.0, 0, name, 0.0, converged=True)
-    else:
-        result = solve(problem)
+    result = solve(problem, checks.choice("method", method, METHODS))
     for doubt in problem.doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     return replace(result, weights=copies.share(result.weights))
-
-
-def _among_originals(source: Source, copies: Copies) -> Source:
-    if isinstance(source, str):
-        return source
-    lists = source[copies.originals]
-    return np.where(lists >= 0, copies.groups[lists], -1)
 
 
 def _as_start(warm_start: Any, n: int) -> np.ndarray:

@@ -59,6 +59,16 @@ class Box:
             return math.inf
         return math.prod(float(side) + 1 for side in (self.high - self.low)[self.free])
 
+    @property
+    def description(self) -> dict[str, Any]:
+        """In plain values, for a journal."""
+        return {
+            "bounds": np.column_stack([self.low, self.high]).tolist(),
+            "integer variables": np.flatnonzero(self.integer).tolist(),
+            "log-scaled variables": np.flatnonzero(self.logarithmic).tolist(),
+            "names": self.names,
+        }
+
     def label(self, i: int) -> str:
         return f"variable {i}" if self.names is None else f"variable {self.names[i]!r}"
 

@@ -40,6 +40,11 @@ class Ledger:
                 name = list(self.pending)[int(np.argmin(gaps))]
         return self.pending.pop(name, (-1, None))[0]
 
+    def substitute(self, asked: np.ndarray, evaluated: np.ndarray) -> None:
+        """Let one point stand in for a pending one."""
+        if (entry := self.pending.pop(key(asked), None)) is not None:
+            self.pending[key(evaluated)] = entry[0], evaluated
+
     def unused(self, near: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
         """A new point, close to `near` if that is easy; None if the box has run out."""
         box, cube = self._box, self._box.to_cube(near[None, :])

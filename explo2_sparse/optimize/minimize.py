@@ -1,68 +1,106 @@
-"""The loop over ask, evaluate and tell."""
+"""`minimize`: checks its arguments, and puts a run together."""
 
+import contextlib
+import os
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from scipy.optimize import OptimizeResult
 from tqdm import tqdm
 
 from .. import checks
+from .books import Books
+from .evaluation import as_evaluator
+from .evaluation.base import Objective
+from .journal import Journal
 from .optimizer import Optimizer
+from .result import Result
+from .run import Run, Stopping
 
 
 def minimize(
-    fun: Callable[[np.ndarray], Any],
+    fun: Callable[..., Any],
     bounds: Any,
     budget: int,
     *,
     batch_size: int = 1,
     x0: Any = None,
+    args: Any = (),
     strategy: Any = "auto",
     n_sample: int | None = None,
     solver: str = "auto",
     integrality: Any = None,
     log_scale: Any = None,
     names: Any = None,
-    callback: Callable[[OptimizeResult], Any] | None = None,
+    workers: Any = 1,
+    vectorized: bool = False,
+    asynchronous: bool = False,
+    timeout: float | None = None,
+    on_error: str = "raise",
+    checkpoint: str | os.PathLike[str] | None = None,
+    label: str | None = None,
+    evaluations: tuple[Any, Any] | None = None,
+    target: float | None = None,
+    max_time: float | None = None,
+    callback: Callable[..., Any] | None = None,
     progress: bool = False,
     rng: Any = None,
-) -> OptimizeResult:
+) -> Result:
     """Minimise an expensive function over a box, without derivatives.
 
     Parameters
     ----------
-    fun
-        Takes a 1-D array and returns one number. NaN or ±∞ marks a failure, which the search
-        steers away from.
+    fun, args
+        `fun(x, *args)` takes a 1-D array and returns one number. NaN or ±∞ marks a failure, which
+        the search steers away from.
     bounds
         A finite (low, high) pair for each variable, or a `scipy.optimize.Bounds`. A variable
         with low = high is fixed.
     budget
-        The number of evaluations.
+        The number of evaluations, those from `evaluations` and the checkpoint included.
     batch_size
         How many points are chosen at a time.
     x0
         The first point, by default the centre of the box.
     strategy
-        How points are chosen.
+        "auto", "pareto", "paper" or a `PaperStrategy`.
     n_sample
-        How many points the model and the magnitude rest on. By default it grows with the number
-        of variables.
+        How many points the model rests on. By default 2·D + 200, and 100 for "paper".
     solver
         "dense", "sparse" or "auto", as in `GrowingSet`.
+    integrality, log_scale
+        Which variables are integers, and which are searched by their logarithm.
+    names
+        The variables' names, for messages and the checkpoint.
+    workers
+        A number of processes (−1 for one a core), a function like `map`, a
+        `concurrent.futures.Executor` or a Dask client.
+    vectorized
+        Whether `fun` takes one point a column and returns a value for each, as in SciPy.
+    asynchronous
+        Whether a free worker gets a new point at once. Such a run cannot be repeated exactly.
+    timeout
+        The seconds after which an evaluation counts as failed.
+    on_error
+        If `fun` raises: "raise" ends the run with that error, and "record" counts a failure.
+    checkpoint, label
+        A file that keeps every finished evaluation. The same call resumes from it. One with
+        other variables or another `label` is refused.
+    evaluations
+        Points, one a row, and their values, to start from.
+    target, max_time
+        Stop on a value that is at most `target`, or after `max_time` seconds.
     callback
         Called after each batch with the result so far. It may raise StopIteration to end the run.
     progress
         Whether to show a progress bar on standard error.
     rng
-        A seed or generator. The same seed and batch size give the same run.
+        A seed or generator. The same seed and batch size give the same run on any workers.
 
     Returns
     -------
     OptimizeResult
-        With the best point `x`, its value `fun`, `nfev`, `success`, `message`, and all the
-        points and values as `xs` and `ys`.
+        With the best point `x`, its value `fun`, `nfev`, `success`, `message`, all the points
+        and values as `xs` and `ys`, the reasons for `failures`, and the method `diverse(k)`.
 
     Examples
     --------
@@ -70,41 +108,51 @@ def minimize(
     >>> result.nfev, result.fun < 1e-3
     (200, True)
     """
-    if not callable(fun):
-        raise TypeError(f"fun must be a function of one array, not {type(fun).__name__}")
+    for name, function in ("fun", fun), ("callback", callback or print):
+        if not callable(function):
+            raise TypeError(f"{name} must be a function, not {type(function).__name__}")
     batch_size = checks.integer("batch_size", batch_size, 1)
-    optimizer = Optimizer(
-        bounds,
-        budget,
-        x0=x0,
-        strategy=strategy,
-        n_sample=n_sample,
-        solver=solver,
-        integrality=integrality,
-        log_scale=log_scale,
-        names=names,
-        rng=rng,
+    keep_going = checks.choice("on_error", on_error, ["raise", "record"]) == "record"
+    stopping = Stopping(
+        None if target is None else checks.real("target", target),
+        None if max_time is None else checks.nonnegative("max_time", max_time, finite=False),
+        callback,
     )
-    with tqdm(total=optimizer.remaining, unit="eval", disable=not progress) as bar:
-        while len(xs := optimizer.ask(batch_size)):
-            optimizer.tell(xs, [_as_number(fun(x.copy())) for x in xs])
-            result = optimizer.result
-            bar.set_postfix_str(f"best {result.fun:.6g}", refresh=False)
-            bar.update(len(xs))
-            try:
-                if callback is not None:
-                    callback(result)
-            except StopIteration:
-                result.message = f"The callback stopped the run after {result.nfev} evaluations."
-                break
+    timeout = None if timeout is None else checks.positive("timeout", timeout)
+    objective = Objective(fun, args if isinstance(args, tuple) else (args,), timeout)
+    evaluator = as_evaluator(objective, workers, vectorized=vectorized)
+    if asynchronous and not evaluator.streams and evaluator.capacity != 1:
+        raise ValueError("asynchronous=True needs a count, an Executor or a Dask client as workers")
+
+    settings = {"x0": x0, "strategy": strategy, "n_sample": n_sample, "solver": solver}
+    settings |= {"integrality": integrality, "log_scale": log_scale, "names": names}
+    optimizer = Optimizer(bounds, budget, rng=rng, **settings)
+    known = None if evaluations is None else _known(optimizer, evaluations)
+    with contextlib.ExitStack() as stack:
+        journal = None
+        if checkpoint is not None:
+            problem = {**optimizer._box.description, "label": None if label is None else str(label)}
+            journal = stack.enter_context(Journal(checkpoint, problem, optimizer._seed))
+            optimizer = Optimizer(bounds, budget, rng=journal.seed, **settings)
+        books = Books(optimizer, journal)
+        if known is not None:
+            books.seed(*known)
+        bar = tqdm(total=optimizer.budget, initial=books.finished, unit="eval", disable=not progress)
+        run = Run(books, evaluator, stopping, stack.enter_context(bar), keep_going=keep_going)
+        stack.callback(run.close)
+        if asynchronous:
+            run.as_workers_free(evaluator.capacity or batch_size)
         else:
-            result = optimizer.result
-    return result
+            run.in_batches(batch_size)
+    return run.result
 
 
-def _as_number(value: Any) -> float:
-    array = np.asarray(value)
-    if value is None or array.size != 1 or array.dtype.kind not in "biufO":
-        got = f"an array of shape {array.shape}" if array.size != 1 else repr(value)
-        raise TypeError(f"the objective must return one real number, not {got}")
-    return float(array.item())
+def _known(optimizer: Optimizer, evaluations: Any) -> Any:
+    if not isinstance(evaluations, tuple | list) or len(evaluations) != 2:
+        raise ValueError("evaluations must be a pair: the points, one a row, and their values")
+    xs, ys = optimizer._checked(*evaluations)
+    if len(ys) >= optimizer.budget:
+        raise ValueError(
+            f"the budget of {optimizer.budget} counts the {len(ys)} evaluations given; raise it"
+        )
+    return xs, ys

@@ -56,13 +56,16 @@ class Optimizer:
                 raise ValueError("x0 must be one point; give further points to Optimizer.tell")
             self._x0 = np.where(box.integer, self._x0.round(), self._x0) + 0.0
         self._history, self._ledger = History(len(box), budget), Ledger(box)
+        # One integer, which a journal can store.
+        whole = isinstance(rng, int | np.integer)
+        self._seed = int(rng if whole else np.random.default_rng(rng).integers(2**53))
         self._task = Task(
             box,
             self._history,
             budget,
             n_sample=None if n_sample is None else checks.integer("n_sample", n_sample, 4),
             solver=checks.choice("solver", solver, ["auto", "dense", "sparse"]),
-            rng=np.random.default_rng(rng),
+            rng=np.random.default_rng(self._seed),
             start=None if self._x0 is None else box.to_cube(self._x0)[0],
         )
         begin = as_strategy(strategy).begin
@@ -85,12 +88,8 @@ class Optimizer:
 
     def ask(self, n: int = 1) -> np.ndarray:
         """`n` new points, one a row; fewer at the end of the budget or of an integer lattice."""
-        return self._ask(n)[0]
-
-    def _ask(self, n: int) -> tuple[np.ndarray, list[int]]:
-        """The points with their tickets."""
         count, ledger = min(checks.integer("n", n, 0), self.remaining), self._ledger
-        taken: list[tuple[int, np.ndarray]] = []
+        taken: list[np.ndarray] = []
         repeats = 0
         while len(taken) < count and not self._exhausted:
             for ticket, point in self._propose(count - len(taken)):
@@ -105,9 +104,19 @@ class Optimizer:
                 else:
                     repeats = 0
                 ledger.pending[key(point)] = ticket, point
-                taken.append((ticket, point))
-        points = np.array([point for _, point in taken]).reshape(-1, len(self._box))
-        return points, [ticket for ticket, _ in taken]
+                taken.append(point)
+        return np.array(taken).reshape(-1, len(self._box))
+
+    def _planned(self, most: int) -> int:
+        """How many of the next points would be the same whatever is told first."""
+        if self._search is None or most <= 0 or not len(cube := self._search.planned()[:most]):
+            return 0
+        points, seen = self._box.from_cube(cube), set()
+        for count, point in enumerate(points):
+            if point in self._ledger or key(point) in seen:
+                return count
+            seen.add(key(point))
+        return len(points)
 
     def _propose(self, count: int) -> list[tuple[int, np.ndarray]]:
         cube, first = np.empty((count, 0)), self._tickets
@@ -127,15 +136,19 @@ class Optimizer:
 
     def tell(self, xs: Any, ys: Any) -> None:
         """Record the values of some points. NaN or ±∞ marks an evaluation that failed."""
-        points = self._box.checked("xs", xs)
-        values = checks.real_array("ys", ys).astype(float).ravel()
-        if len(values) != len(points):
-            raise ValueError(f"got {len(points)} points and {len(values)} values; give one each")
+        points, values = self._checked(xs, ys)
         indices = len(self._history) + np.arange(len(points))
         self._history.extend(points, values)
         tickets = [self._ledger.settle(x, int(i)) for x, i in zip(points, indices, strict=True)]
         if self._search is not None and len(points):
             self._search.tell(np.array(tickets), indices)
+
+    def _checked(self, xs: Any, ys: Any) -> tuple[np.ndarray, np.ndarray]:
+        points = self._box.checked("xs", xs)
+        values = checks.real_array("ys", ys).astype(float).ravel()
+        if len(values) != len(points):
+            raise ValueError(f"got {len(points)} points and {len(values)} values; give one each")
+        return points, values
 
     @property
     def result(self) -> Result:

@@ -3,12 +3,34 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .. import checks
+from ..magnitude.growing import GrowingSet
 from .box import Box
 from .history import History
 
 
 class Result(OptimizeResult):
     """SciPy's result, with the whole history as `xs` and `ys`."""
+
+    def diverse(self, k: int, *, at_most: float | None = None) -> np.ndarray:
+        """Indices in `xs` of up to `k` good points that differ most from each other.
+
+        The best point comes first, and each further one gains the most magnitude at t = 0.
+        Good means a value of `at_most` or less: by default, the best quarter of the values.
+        """
+        k, finite = checks.integer("k", k, 1), np.flatnonzero(np.isfinite(self.ys))
+        good = finite[np.argsort(self.ys[finite], kind="stable")]
+        if at_most is None:
+            good = good[: max(k, len(good) // 4)]
+        else:
+            good = good[self.ys[good] <= checks.real("at_most", at_most)]
+        cube = Box(self.bounds, log_scale=self.log_scale).to_cube(self.xs[good])
+        if not cube.size:
+            return good[:1]
+        distinct = np.sort(np.unique(cube, axis=0, return_index=True)[1])
+        good, cube = good[distinct], cube[distinct]
+        picks = GrowingSet(cube[:1], 0.0).select(cube[1:], min(k, len(good)) - 1)
+        return good[np.append(0, picks + 1)]
 
 
 def summarise(box: Box, history: History, message: str) -> Result:
@@ -21,4 +43,5 @@ def summarise(box: Box, history: History, message: str) -> Result:
         x, fun = xs[best].copy(), float(ys[best])
     result = Result(x=x, fun=fun, nfev=len(ys), success=best is not None, message=message)
     result.update(xs=xs, ys=ys, bounds=np.column_stack([box.low, box.high]), names=box.names)
+    result.update(log_scale=box.logarithmic, failures={})
     return result

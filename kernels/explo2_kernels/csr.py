@@ -61,7 +61,7 @@ def symmetric_pattern(neighbors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def pattern_distances(
     points: np.ndarray,
     rows: np.ndarray,
-    metric: int,
+    metric: float,
     indptr: np.ndarray,
     indices: np.ndarray,
     start: int,

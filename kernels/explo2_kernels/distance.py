@@ -1,7 +1,12 @@
 """Distances: one at a time, and in tiles.
 
 A set of points is an array and a list of its row numbers, so subsets and orderings copy nothing.
-With PRECOMPUTED, the array is the matrix of distances.
+A metric is a number: the power of a Minkowski distance, or one of the codes below.
+
+- With PRECOMPUTED, the array is the matrix of distances.
+- With JACCARD, a row lists its set's members in ascending order, and is filled up with ∞.
+- With WINDOWS − L, the array's rows are a series, and each window's offset and factor. Point i
+  is (series[i : i + L] − offset[i])·factor[i], and distances are Euclidean.
 
 A tile is computed in strips. Its columns are packed once into a panel that stays in cache; then
 STRIP rows at a time meet WIDTH columns at a time, with all their sums in registers.
@@ -13,10 +18,11 @@ from typing import Any
 
 import numpy as np
 
-from .jit import allocator, helper, kernel
+from .jit import allocator, helper, kernel, subroutine
 from .simd import WIDTH, Vector, absolute, any_at_most, fma, load, splat, sqrt, store
 
-EUCLIDEAN, CITYBLOCK, PRECOMPUTED = range(3)
+EUCLIDEAN, CITYBLOCK, CHEBYSHEV = 2.0, 1.0, math.inf
+HAMMING, PRECOMPUTED, JACCARD, WINDOWS = 0.0, -1.0, -2.0, -3.0
 
 STRIP = 6
 
@@ -32,18 +38,55 @@ def panel_width(dimension: int) -> int:
 
 
 @helper
-def distance(a: np.ndarray, i: int, b: np.ndarray, j: int, metric: int) -> float:
+def distance(a: np.ndarray, i: int, b: np.ndarray, j: int, metric: float) -> float:
     if metric == PRECOMPUTED:
         return a[i, j]
+    if metric != EUCLIDEAN:
+        return _other_distance(a, i, b, j, metric)
     result = 0.0
-    if metric == CITYBLOCK:
-        for k in range(a.shape[1]):
-            result += abs(np.float64(a[i, k]) - b[j, k])
-        return result
     for k in range(a.shape[1]):
         difference = np.float64(a[i, k]) - b[j, k]
         result += difference * difference
     return math.sqrt(result)
+
+
+@subroutine
+def _other_distance(a: np.ndarray, i: int, b: np.ndarray, j: int, metric: float) -> float:
+    result, size = 0.0, a.shape[1]
+    if metric < WINDOWS:
+        for k in range(np.uintp(WINDOWS - metric)):
+            x, y = a[0, np.uintp(i) + k] - a[1, i], b[0, np.uintp(j) + k] - b[1, j]
+            difference = x * a[2, i] - y * b[2, j]
+            result += difference * difference
+        return math.sqrt(result) if i != j else 0.0
+    if metric == CITYBLOCK:
+        for k in range(size):
+            result += abs(np.float64(a[i, k]) - b[j, k])
+        return result
+    if metric == HAMMING:
+        for k in range(size):
+            result += a[i, k] != b[j, k]
+        return result / size
+    if metric == JACCARD:  # the last column is always ∞
+        p = q = union = shared = 0
+        while min(a[i, p], b[j, q]) < np.inf:
+            x, y = a[i, p], b[j, q]
+            p, q, union, shared = p + (x <= y), q + (y <= x), union + 1, shared + (x == y)
+        return (union - shared) / max(union, 1)
+    most = 0.0
+    for k in range(size):
+        most = max(most, abs(np.float64(a[i, k]) - b[j, k]))
+    if metric == CHEBYSHEV or most == 0:
+        return most
+    for k in range(size):  # relative to the largest, so that no power overflows
+        result += (abs(np.float64(a[i, k]) - b[j, k]) / most) ** metric
+    return most * result ** (1 / metric)
+
+
+@helper
+def is_squared(metric: float) -> bool:
+    """Whether a strip holds squares."""
+    return metric == EUCLIDEAN or metric < WINDOWS
 
 
 @allocator
@@ -72,26 +115,41 @@ def _exact_centre(b: np.ndarray, columns: np.ndarray, dimension: int) -> np.ndar
     return low
 
 
+@helper
+def _fetch(
+    a: np.ndarray, i: int, metric: float, centre: np.ndarray, out: np.ndarray, r: int
+) -> float:
+    """Put a point's centred coordinates in out[r], and return their squared norm."""
+    norm = 0.0
+    if metric < WINDOWS:
+        for k in range(np.uintp(len(centre))):
+            out[r, k] = (a[0, np.uintp(i) + k] - a[1, i]) * a[2, i]
+            norm += out[r, k] * out[r, k]
+        return norm
+    for k in range(len(centre)):
+        out[r, k] = a[i, k] - centre[k]
+        norm += out[r, k] * out[r, k]
+    return norm
+
+
 @allocator
-def pack(b: np.ndarray, columns: np.ndarray, metric: int) -> tuple[Any, np.ndarray]:
+def pack(b: np.ndarray, columns: np.ndarray, metric: float) -> tuple[Any, np.ndarray]:
     """The workspace of `fill_strip` for these columns, and the strip that it fills.
 
     The strip's width is rounded up to a multiple of WIDTH, by repeating the last column.
     """
-    dimension = 0 if metric == PRECOMPUTED else b.shape[1]
-    groups = -(-len(columns) // WIDTH)
-    centre = _exact_centre(b, columns, dimension)
-    panel = aligned_zeros(groups * dimension, WIDTH)
+    if metric < WINDOWS:
+        centre = np.zeros(int(WINDOWS - metric))
+    else:
+        centre = _exact_centre(b, columns, b.shape[1] if metric in (EUCLIDEAN, CITYBLOCK) else 0)
+    dimension, groups = len(centre), -(-len(columns) // WIDTH)
+    panel, x = aligned_zeros(groups * dimension, WIDTH), np.empty((STRIP, dimension))
     norms = np.zeros(groups * WIDTH)
     for c in range(groups * WIDTH):
-        j = columns[min(c, len(columns) - 1)]
-        norm = 0.0
+        norms[c] = _fetch(b, columns[min(c, len(columns) - 1)], metric, centre, x, 0)
         for k in range(dimension):
-            y = b[j, k] - centre[k]
-            panel[c // WIDTH * dimension + k, c % WIDTH] = y
-            norm += y * y
-        norms[c] = norm
-    workspace = columns, centre, panel, norms, np.empty((STRIP, dimension)), np.empty(STRIP)
+            panel[c // WIDTH * dimension + k, c % WIDTH] = x[0, k]
+    workspace = b, columns, centre, panel, norms, x, np.empty(STRIP)
     return workspace, aligned_zeros(STRIP, groups * WIDTH)
 
 
@@ -137,30 +195,30 @@ def _products_to_squares(
     return True
 
 
-@helper
+@subroutine
 def fill_strip(
-    a: np.ndarray, rows: np.ndarray, start: int, metric: int, workspace: Any, strip: np.ndarray
+    a: np.ndarray, rows: np.ndarray, start: int, metric: float, workspace: Any, strip: np.ndarray
 ) -> None:
     """Distances from rows[start : start + STRIP] to the packed columns, squared if Euclidean.
 
     The root is left to `load_distances`, where it overlaps with the caller's arithmetic. Past
     the end of `rows`, its last one is repeated.
     """
-    columns, centre, panel, norms, x, row_norms = workspace
+    b, columns, centre, panel, norms, x, row_norms = workspace
     for r in range(STRIP):
         i = rows[min(start + r, len(rows) - 1)]
         if metric == PRECOMPUTED:
             for c in range(len(columns)):
-                strip[r, c] = a[i, columns[c]]
-        norm = 0.0
-        for k in range(x.shape[1]):
-            x[r, k] = a[i, k] - centre[k]
-            norm += x[r, k] * x[r, k]
-        row_norms[r] = norm
+                strip[r, c] = a[i, np.uintp(columns[c])]
+        elif len(centre):
+            row_norms[r] = _fetch(a, i, metric, centre, x, r)
+        else:
+            for c in range(len(columns)):
+                strip[r, c] = _other_distance(a, i, b, columns[c], metric)
     if metric == CITYBLOCK:
         for c in range(0, strip.shape[1], WIDTH):
             _sum_absolutes(x, panel, c, strip)
-    elif metric == EUCLIDEAN:
+    elif is_squared(metric):
         for c in range(0, strip.shape[1], WIDTH):
             if x.shape[1] >= _BY_PRODUCTS:
                 _sum_products(x, panel, c, strip)
@@ -170,9 +228,9 @@ def fill_strip(
 
 
 @helper
-def load_distances(strip: np.ndarray, offset: int, metric: int) -> Vector:
+def load_distances(strip: np.ndarray, offset: int, metric: float) -> Vector:
     values = load(strip, offset)
-    return sqrt(values) if metric == EUCLIDEAN else values
+    return sqrt(values) if is_squared(metric) else values
 
 
 @kernel
@@ -181,7 +239,7 @@ def tile(
     rows: np.ndarray,
     b: np.ndarray,
     columns: np.ndarray,
-    metric: int,
+    metric: float,
     out: np.ndarray,
     first: int,
 ) -> None:
@@ -199,7 +257,7 @@ def tile(
 
 @kernel
 def listed_distances(
-    a: np.ndarray, rows: np.ndarray, b: np.ndarray, lists: np.ndarray, metric: int, out: np.ndarray
+    a: np.ndarray, rows: np.ndarray, b: np.ndarray, lists: np.ndarray, metric: float, out: np.ndarray
 ) -> None:
     """out[r, c] = d(a[rows[r]], b[lists[r, c]]), or ∞ where the list holds −1."""
     for r in range(len(rows)):
@@ -214,7 +272,7 @@ def distance_gradients(
     rows: np.ndarray,
     b: np.ndarray,
     columns: np.ndarray,
-    metric: int,
+    metric: float,
     coefficients: np.ndarray,
     out: np.ndarray,
 ) -> None:

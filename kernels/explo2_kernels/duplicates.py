@@ -21,7 +21,7 @@ def project(
 def first_copies(
     points: np.ndarray,
     rows: np.ndarray,
-    metric: int,
+    metric: float,
     heights: np.ndarray,
     slack: np.ndarray,
     radii: np.ndarray,

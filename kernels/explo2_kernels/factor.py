@@ -51,17 +51,34 @@ def _local_row(block: np.ndarray, size: int, lower: np.ndarray, row: np.ndarray)
         row[j] = entry * lower[j, j]
 
 
+@helper
+def _subtract_products(block: np.ndarray, u: np.ndarray, row: np.ndarray, slots: np.ndarray) -> None:
+    at = 0
+    for i in range(len(slots)):
+        block[at + i] *= 1 + 1e-11  # so that the difference stays positive despite rounding
+        for j in range(i + 1):
+            p, q, product = row[slots[i]], row[slots[j]], 0.0
+            for k in range(u.shape[1]):
+                product += u[p, k] * u[q, k]
+            block[at + j] -= product
+        at += i + 1
+
+
 @kernel
 def factor_rows(
     points: np.ndarray,
     rows: np.ndarray,
-    metric: int,
+    metric: float,
     t: float,
     g: np.ndarray,
+    low_rank: np.ndarray,
     pattern: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill the zeros of `out` with the factor's entries. g holds the gaps to the anchor."""
+    """Fill the zeros of `out` with the factor's entries. g holds the gaps to the anchor.
+
+    It is the factor of K − U·Uᵀ, for the matrix U of `low_rank`, which may have no columns.
+    """
     most = pattern.shape[1]
     block = np.zeros(most * (most + 1) // 2 + WIDTH)
     lower, row = np.empty((most, most)), np.empty(most)
@@ -86,6 +103,8 @@ def factor_rows(
             for j in range(i + 1):
                 block[at + j] = g_i + (1 - t * g_i) * g[pattern[r, slots[j]]] - block[at + j]
             at += i + 1
+        if low_rank.shape[1]:
+            _subtract_products(block, low_rank, pattern[r], slots[:size])
         _local_row(block, size, lower, row)
         for i in range(size):
             out[r, slots[i]] = row[i]

@@ -47,6 +47,11 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function)
 
 
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A `helper` that is called and not inlined, for rare paths: it compiles once."""
+    return numba.njit(_nrt=False, **_INTERNAL)(function)
+
+
 def allocator(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and that makes arrays."""
     return numba.njit(**_INTERNAL)(function)

@@ -1,10 +1,10 @@
-"""Exact nearest neighbours, from distance tiles."""
+"""Exact nearest neighbours, from distance tiles or from the tree of balls that `ordering` builds."""
 
 import math
 
 import numpy as np
 
-from .distance import STRIP, fill_strip, pack
+from .distance import STRIP, distance, fill_strip, pack
 from .jit import helper, kernel
 from .simd import WIDTH, any_at_most, load
 
@@ -28,7 +28,7 @@ def nearest(
     points: np.ndarray,
     rows: np.ndarray,
     queries: np.ndarray,
-    metric: int,
+    metric: float,
     earlier: bool,
     indices: np.ndarray,
     distances: np.ndarray,
@@ -66,3 +66,53 @@ def nearest(
                     if d <= worst[c] and (i < queries[c] or (i > queries[c] and not earlier)):
                         _insert(indices, distances, c, i, d)
                         worst[c] = distances[c, -1]
+
+
+@kernel
+def nearest_in_tree(
+    points: np.ndarray,
+    metric: float,
+    members: np.ndarray,
+    spans: np.ndarray,
+    centres: np.ndarray,
+    radii: np.ndarray,
+    positions: np.ndarray,
+    earliest: np.ndarray,
+    queries: np.ndarray,
+    earlier: bool,
+    indices: np.ndarray,
+    distances: np.ndarray,
+) -> None:
+    """As `nearest`, for queries that are places in `members`, with distances left as they are.
+
+    `positions` holds each member's position, and `earliest` each node's least.
+    """
+    nodes, bounds, leaves = np.empty(128, np.intp), np.empty(128), len(spans) // 2
+    for c in range(len(queries)):
+        row, own = members[queries[c]], positions[queries[c]]
+        limit = own if earlier else len(members)
+        nodes[0], bounds[0], depth, worst = 0, 0.0, 1, np.inf
+        while depth:
+            depth -= 1
+            v = nodes[depth]
+            if bounds[depth] > worst:
+                continue
+            if v >= leaves:
+                for r in range(spans[v, 0], spans[v, 1]):
+                    if positions[r] < limit and positions[r] != own:
+                        d = distance(points, row, points, members[r], metric)
+                        if d <= worst:
+                            _insert(indices, distances, c, positions[r], d)
+                            worst = distances[c, -1]
+                continue
+            top = depth
+            for child in range(2 * v + 1, 2 * v + 3):
+                if earliest[child] < limit:
+                    nodes[depth], bounds[depth] = child, -np.inf
+                    if not spans[child, 0] <= queries[c] < spans[child, 1]:
+                        d = distance(points, row, points, centres[child], metric)
+                        bounds[depth] = d * (1 - 1e-12) - radii[child]
+                    depth += 1
+            if depth == top + 2 and bounds[top] < bounds[top + 1]:  # the nearer goes first
+                nodes[top], nodes[top + 1] = nodes[top + 1], nodes[top]
+                bounds[top], bounds[top + 1] = bounds[top + 1], bounds[top]

@@ -12,7 +12,7 @@ from .jit import helper, kernel
 
 @helper
 def _measure(
-    points: np.ndarray, metric: int, row: int, members: np.ndarray, out: np.ndarray
+    points: np.ndarray, metric: float, row: int, members: np.ndarray, out: np.ndarray
 ) -> int:
     """Fill `out` with the distances from `row`, and return where the greatest is."""
     farthest, most = 0, -1.0
@@ -47,7 +47,7 @@ def _partition(keys: np.ndarray, members: np.ndarray, middle: int) -> None:
 @kernel
 def split_nodes(
     points: np.ndarray,
-    metric: int,
+    metric: float,
     members: np.ndarray,
     spans: np.ndarray,
     centres: np.ndarray,
@@ -89,7 +89,7 @@ def _farthest(spans: np.ndarray, separations: np.ndarray, widest: np.ndarray) ->
 @kernel
 def farthest_first(
     points: np.ndarray,
-    metric: int,
+    metric: float,
     members: np.ndarray,
     spans: np.ndarray,
     centres: np.ndarray,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .distance import STRIP, aligned_zeros, fill_strip, load_distances, pack
-from .exponential import entries
+from .exponential import entries, exp, row_products
 from .jit import kernel
 from .simd import WIDTH, fma, load, splat, store, total
 
@@ -13,13 +13,18 @@ def tile_products(
     points: np.ndarray,
     rows: np.ndarray,
     columns: np.ndarray,
-    metric: int,
-    t: float,
+    metric: float,
+    scales: np.ndarray,
+    powers: np.ndarray,
+    step: float,
     gap: bool,
     row_values: np.ndarray,
     column_values: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """T·column_values and Tᵀ·row_values for the tile T, so that symmetry halves the work."""
+    """T·column_values and Tᵀ·row_values for the tile T, so that symmetry halves the work.
+
+    Each column of values has its own scale; `row_products` explains `powers` and `step`.
+    """
     workspace, strip = pack(points, columns, metric)
     width, count = strip.shape[1], row_values.shape[1]
     padded = aligned_zeros(count, width)
@@ -28,22 +33,29 @@ def tile_products(
             padded[v, c] = column_values[c, v]
     row_sums = np.empty((len(rows), count))
     column_sums = aligned_zeros(count, width)
+    work = aligned_zeros(3, strip.size)
 
     for start in range(0, len(rows), STRIP):
         fill_strip(points, rows, start, metric, workspace, strip)
-        for r in range(min(STRIP, len(rows) - start)):
-            for v in range(count):
-                value = row_values[start + r, v]
-                row_sum = splat(0.0)
+        height = min(STRIP, len(rows) - start)
+        if count == 1:  # nothing needs storing
+            for r in range(height):
+                t, value, row_sum = scales[0], row_values[start + r, 0], splat(0.0)
                 for c in range(0, width, WIDTH):
-                    if v == 0:
-                        z = entries(load_distances(strip, r * width + c, metric), t, gap)
-                        if count > 1:
-                            store(strip, r * width + c, z)
-                    else:
-                        z = load(strip, r * width + c)
-                    at = v * width + c
-                    row_sum = fma(z, load(padded, at), row_sum)
-                    store(column_sums, at, fma(z, value, load(column_sums, at)))
-                row_sums[start + r, v] = total(row_sum)
+                    z = entries(load_distances(strip, r * width + c, metric), t, gap)
+                    row_sum = fma(z, load(padded, c), row_sum)
+                    store(column_sums, c, fma(z, value, load(column_sums, c)))
+                row_sums[start + r, 0] = total(row_sum)
+            continue
+        for at in range(0, strip.size, WIDTH):
+            d = load_distances(strip, at, metric)
+            store(work, at, d)
+            if step:
+                store(work, 2 * strip.size + at, exp(d, step))
+        for v in range(count):
+            for r in range(height):
+                t, value = scales[v], row_values[start + r, v]
+                row_sums[start + r, v] = row_products(
+                    work, r * width, width, t, powers[v], gap, value, padded, column_sums, v * width
+                )
     return row_sums, column_sums[:, : len(columns)].T

@@ -44,6 +44,9 @@ class Search(Protocol):
         A point's ticket is the number of points that were returned before it.
         """
 
+    def planned(self) -> np.ndarray:
+        """The points that `ask` will return next, whatever is told in the meantime."""
+
     def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
         """The history holds these tickets' evaluations at `indices`.
 

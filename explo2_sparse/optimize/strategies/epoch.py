@@ -14,9 +14,10 @@ from .directions import Directions
 from .local_model import LocalModel
 from .width import PROBE, WIDEST, Width
 
-_LINE = 0.4, 2.5, 0.7, 1.5, 4.0, 0.15
+_LINE = 0.5, 2.0, 0.75, 1.4, 3.0, 0.2
+_BLURRED = 0.5
 _ELIGIBLE, _LEAST_WIDTH, _LEAST_REACH, _GROWTH = 4.0, 0.1, 0.1, 1.6
-_PACE, _PATIENCE = 25.0, 0.12
+_PACE = 25.0
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,11 @@ class Epoch:
             points += [self._departure + share * step for share in _LINE[: max(2, size // 16)]]
             if len(self._trail) > 3:
                 points.append(centre + (centre - self._trail[-4]) / 2)
-        return np.clip(points, -0.5, 0.5)
+        # The model could not tell a point from the centre if it lies deep inside the cloud.
+        offsets = np.linalg.norm(self.model.shape.from_cube(np.array(points) - centre), axis=1)
+        telling = offsets >= _BLURRED * self.radius * min(self.width.roughness, 1)
+        telling[0] = True
+        return np.clip(points, -0.5, 0.5)[telling]
 
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:
         """`count` points around the centre, of which the first `probes` are near it."""
@@ -135,9 +140,8 @@ class Epoch:
 
         progress = (task.spent - self.first) / self.horizon
         if self.parts.probes:
-            stalled = len(members) - newest > max(spent, _PATIENCE * self.horizon)
             least = _LEAST_WIDTH * length / math.sqrt(task.dimension)
-            width.adapt(pace, progress, least, stalled=stalled)
+            width.adapt(pace, progress, least)
         else:
             width.sigma = Width.ceiling(progress)
         return True

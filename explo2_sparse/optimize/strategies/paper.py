@@ -102,6 +102,9 @@ class PaperSearch:
             self._pending[ticket] = points[-1]
         return np.array(points)
 
+    def planned(self) -> np.ndarray:
+        return np.array(self._design)
+
     def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
         renamed = {
             -1 - t: i for t, i in zip(tickets.tolist(), indices.tolist(), strict=True) if t >= 0

@@ -12,6 +12,7 @@ from .epoch import Epoch, Parts
 # The first epoch anneals over at most this many evaluations a variable. Each later one has twice
 # the horizon of the last.
 _HORIZON = 50
+_ROUND, _PROBES = 8, 3
 _CONVERGED, _OUTDONE = 1e-11, 0.01
 
 
@@ -55,6 +56,9 @@ class RegionSearch:
             points.append(self._queue.popleft())
         return np.array(points)
 
+    def planned(self) -> np.ndarray:
+        return np.array(self._queue)
+
     def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
         self._told += len(tickets)
         for ticket, index in zip(tickets.tolist(), indices.tolist(), strict=True):
@@ -83,7 +87,7 @@ class RegionSearch:
     def _round_size(self, portion: int) -> int:
         """A multiple of the portion. It grows with D, so that a round costs O(D²) a point."""
         task = self._task
-        wanted = min(8 + task.dimension // 10, max(32, task.dimension // 32))
+        wanted = min(_ROUND + task.dimension // 10, max(32, task.dimension // 32))
         wanted = min(wanted, max(8, task.budget // 16))
         left = task.budget - task.spent
         if wanted <= left < wanted + 4:  # keep a few evaluations for the last model's minimum
@@ -93,7 +97,7 @@ class RegionSearch:
     def _plan(self, epoch: Epoch, size: int) -> None:
         key, first = epoch.key_points(size), len(self._widths)
         count = size - len(key)
-        probes = min(max(3, size // 7), count // 2) if self._settings.parts.probes else 0
+        probes = min(max(_PROBES, size // 7), count // 2) if self._settings.parts.probes else 0
         self._enqueue(epoch, np.vstack([key, epoch.cloud(count, probes)]))
         tickets = range(first, first + size)
         around = tickets[len(key) :]

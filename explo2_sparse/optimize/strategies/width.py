@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-WIDEST, _LAST, _NARROWEST = 0.1, 2e-4, 1e-13
+WIDEST, _LAST, _NARROWEST = 0.1, 7e-5, 1e-13
 PROBE = 1 / 8
 """A probe's distance from the centre, as a share of the cloud's."""
 
 _SMOOTH, _TARGET = 1.2, 1.4
-_GAIN, _STALL = 1.5, 0.4
+_GAIN = 1.5
 _HOLD = 2.0
 
 
@@ -44,11 +44,9 @@ class Width:
         old = new if self._log_ratio is None else self._log_ratio
         self._log_ratio = old + min(pace / 2, 1) * (new - old)
 
-    def adapt(self, pace: float, progress: float, least: float, *, stalled: bool) -> None:
+    def adapt(self, pace: float, progress: float, least: float) -> None:
         """`least` keeps the cloud from vanishing beside the centre's own steps."""
         change = min(max(_GAIN * ((self._log_ratio or 0) - math.log(_TARGET)), -1.2), 0.5)
-        if stalled and self.roughness and not self._flat:
-            change -= _STALL
         ceiling = WIDEST if self._flat else self.ceiling(progress)
         sigma = min(self.sigma * math.exp(pace * change), ceiling)
         self.sigma = max(sigma, min(least, WIDEST), _NARROWEST)

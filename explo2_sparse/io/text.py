@@ -1,0 +1,123 @@
+"""Turns a sheet of cells into a table of numbers."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from . import cells
+from .dialect import WHITESPACE, Sheet
+from .header import Header, find_header
+from .table import Table, Wishes, choice_note, find_columns, is_row_numbers, title
+
+_CHUNK = 2**17
+_ABSENT = "(the line ends before it)"
+_DATE = re.compile(r"\s*(\d{1,4}[-/.:]\d{1,2}([-/.:T ]\d|\s*$)|\d{1,2}[- ][A-Za-z]{3}|[A-Za-z]{3,9}\.? \d)")
+# A column with words in it is text only if it has under this share of numbers.
+_NUMERIC = 0.2
+
+
+@dataclass
+class _Column:
+    parts: list[np.ndarray] = field(default_factory=list)
+    bad: int = 0
+    first_bad: tuple[int, str] | None = None
+
+    def add(self, lines: list[int], chunk: tuple[str, ...], mark: str, wishes: Wishes) -> None:
+        values, bad = cells.convert(chunk, mark, wishes.markers)
+        self.parts.append(values)
+        self.bad += len(bad)
+        if bad and self.first_bad is None:
+            self.first_bad = lines[bad[0]], chunk[bad[0]].strip()
+
+    @property
+    def is_numeric(self) -> bool:
+        numbers = sum(np.count_nonzero(~np.isnan(part)) for part in self.parts)
+        if self.first_bad and not numbers and cells.is_decorated(cells.clean(self.first_bad[1])):
+            return True
+        return numbers > 0 and numbers >= _NUMERIC * (numbers + self.bad)
+
+
+def chunks(sheet: Sheet, header: Header) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
+    """Line numbers and columns of cells, for some rows at a time."""
+    rows, width = (row for row in sheet.rows() if row[0] > header.line), header.width
+    while chunk := list(itertools.islice(rows, max(16, _CHUNK // width))):
+        for number, row in chunk:
+            if len(row) == width:
+                continue
+            if any(map(str.strip, row[width:])) or sheet.separator == WHITESPACE:
+                raise ValueError(
+                    f"{sheet.name}, line {number} has {len(row)} columns where others have {width}; "
+                    "mend that line, or check --separator and --decimal"
+                )
+            row[:] = (row + [_ABSENT] * width)[:width]
+        yield [number for number, _ in chunk], list(zip(*(row for _, row in chunk), strict=True))
+
+
+def find_mark(sheet: Sheet, header: Header, columns: list[int], wishes: Wishes) -> str:
+    """The decimal mark. Cells like 1,234 alone cannot tell it from a thousands separator."""
+    if wishes.decimal:
+        return wishes.decimal
+    doubtful = None
+    for _, chunk in chunks(sheet, header):
+        votes = [cells.decimal_mark(chunk[i]) for i in columns if _has_numbers(chunk[i])]
+        if marks := [mark for mark, _ in votes if mark]:
+            return max(".,", key=marks.count)
+        doubtful = doubtful or next((cell for _, cell in votes if cell), None)
+    if doubtful and ("," in doubtful or sheet.separator == ";"):
+        raise ValueError(
+            f"{sheet.name} has numbers like {doubtful}, which may be thousands or fractions; "
+            "give the decimal mark with --decimal point or --decimal comma"
+        )
+    return "."
+
+
+def _has_numbers(chunk: tuple[str, ...]) -> bool:
+    present = [cell for cell in map(cells.clean, chunk[:200]) if not cells.is_missing(cell)]
+    return sum(map(cells.is_number, present)) >= _NUMERIC * len(present)
+
+
+def table_of(sheet: Sheet, wishes: Wishes) -> Table:
+    header = find_header(sheet, wishes.header)
+    names, width = header.names, header.width
+    chosen = find_columns(sheet.name, names, width, wishes.columns)
+    label = find_columns(sheet.name, names, width, [wishes.label] if wishes.label else [])[:1]
+    tried = chosen or [i for i in range(width) if not is_row_numbers(names, i) and i not in label]
+    mark = find_mark(sheet, header, tried, wishes)
+
+    columns, lines, texts = {i: _Column() for i in tried}, [], list[str]()
+    for numbers, chunk in chunks(sheet, header):
+        if not lines and not label:
+            dated = (i for i in range(width) if _DATE.match(chunk[i][0]))
+            label = [i for i in dated if not cells.is_number(cells.clean(chunk[i][0]))][:1]
+        lines.append(np.array(numbers))
+        texts += (cell.strip() for i in label for cell in chunk[i])
+        for i, column in columns.items():
+            column.add(numbers, chunk[i], mark, wishes)
+
+    used = chosen or [i for i, column in columns.items() if column.is_numeric]
+    if not used or not lines:
+        raise ValueError(f"{sheet.name} has no column of numbers; check --separator and --decimal")
+    if faults := [(*fault, i) for i in used if (fault := columns[i].first_bad)]:
+        line, cell, i = min(faults)
+        remedy = "mend it, name it with --missing, or choose other columns with --column"
+        if line == lines[0][0] and names is None:
+            remedy += f"; if that line is the header, pass --header {line}"
+        what = "it is absent" if cell == _ABSENT else f"{cell[:40]!r} is not a plain number"
+        raise ValueError(f"{sheet.name}, line {line}, column {title(names, i)}: {what}; {remedy}")
+
+    left = [] if chosen else [i for i in range(width) if i not in used and _is_in_use(columns.get(i))]
+    notes = [choice_note(names, used, left)]
+    if header.line > 1 or (header.line and (not names or any(map(cells.is_number, names)))):
+        notes.append(f"the data begins on line {lines[0][0]}; --header changes that")
+    if sheet.separator == "," and width == 2 and names is None and len(used) == 2:
+        notes[0] += "; for one column with decimal commas, pass --decimal comma"
+    values = np.column_stack([np.concatenate(columns[i].parts) for i in used])
+    titled = {(names[i] if names else "") or "label": texts for i in label}
+    return Table(sheet.name, values, [title(names, i) for i in used], np.concatenate(lines), {**titled}, notes)
+
+
+def _is_in_use(column: _Column | None) -> bool:
+    return column is None or column.bad > 0

@@ -1,0 +1,225 @@
+"""Measures how the methods scale."""
+
+import itertools
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+from tqdm import tqdm
+
+from .. import checks, memory, threads
+from ..errors import AccuracyWarning, TooLargeError
+from ..geometry.inputs import as_space
+from ..geometry.metrics import as_metric
+from ..progress import Watcher, watched_by
+from .measurements import Measurement, Profile, Setting
+from .methods import METHODS
+from .problem import PRECONDITIONERS
+from .result import Weighting
+from .weighting import weighting
+
+PHASES = "neighbours", "assembly", "preconditioner", "iterations", "factorisation", "residual"
+
+
+class _Clock(Watcher):
+    """Charges each moment to the innermost phase."""
+
+    def __init__(self) -> None:
+        self.seconds = dict.fromkeys([*PHASES, "other"], 0.0)
+        self._names, self._since = ["other"], time.perf_counter()
+
+    def _charge(self) -> None:
+        since, self._since = self._since, time.perf_counter()
+        self.seconds[self._names[-1]] += self._since - since
+
+    def enter(self, name: str) -> None:
+        self._charge()
+        self._names.append(name if name in PHASES else "other")
+
+    def leave(self) -> None:
+        self._charge()
+        self._names.pop()
+
+
+def profile(
+    points: Any = None,
+    *,
+    sizes: Any = (1000, 2000, 4000),
+    dimensions: Any = (2, 16),
+    scales: Any = (0.1, 3.0),
+    n_neighbors: Any = 30,
+    threads: Any = None,
+    methods: Any = ("dense", "iterative", "threshold", "factor"),
+    preconditioners: Any = "auto",
+    metric: str = "euclidean",
+    rtol: float = 1e-6,
+    predict_n: int = 100_000,
+    max_seconds: float = 60.0,
+    progress: bool = False,
+    rng: Any = None,
+) -> Profile:
+    """Time `weighting` for every combination of the settings, each a value or a list.
+
+    Parameters
+    ----------
+    points
+        Random subsets of these are used. By default, Gaussian clouds in each of `dimensions`.
+    scales
+        Multiples of one over the median distance to the nearest neighbour.
+    predict_n
+        The size for which `Profile.advice` names a method.
+    max_seconds
+        A setting that takes longer than this is not tried at larger sizes.
+    """
+    generator, rtol = np.random.default_rng(0 if rng is None else rng), checks.nonnegative("rtol", rtol)
+    predict_n = checks.integer("predict_n", predict_n, 1)
+    max_seconds = checks.nonnegative("max_seconds", max_seconds, finite=False)
+    counts = sorted(_each(sizes, partial(checks.integer, "each size", least=2)))
+    if points is None:
+        widths = _each(dimensions, partial(checks.integer, "each dimension", least=1))
+        memory.require(8 * counts[-1] * sum(widths), "the generated points", "lower the sizes")
+        sources = {width: generator.normal(size=(counts[-1], width)) for width in widths}
+    else:
+        whole = as_space(points, metric)
+        if len(whole) < 2:
+            raise ValueError("profiling needs at least two points")
+        if counts[-1] > len(whole):
+            counts = sorted({max(2, n * len(whole) // counts[-1]) for n in counts})
+        sources = {whole.dimension: _subset(points, generator.permutation(len(whole))[: counts[-1]], metric)}
+    settings = _settings(sources, scales, n_neighbors, threads, methods, preconditioners)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # each residual is reported anyway
+        compile_seconds = _warm_up(sources, settings, metric)
+        measurements, dropped = [], set()
+        for n in tqdm(counts, desc="sizes", disable=not progress, leave=False):
+            for _, group in itertools.groupby(settings, key=lambda setting: setting[:2]):
+                if alive := [setting for setting in group if setting not in dropped]:
+                    sample = _subset(sources[alive[0].dimension], np.arange(n), metric)
+                    measurements += _compare(sample, alive, metric, rtol)
+            timely = {m.setting for m in measurements if m.n == n and m.seconds <= max_seconds}
+            dropped = set(settings) - timely
+    return Profile(measurements, compile_seconds, predict_n, rtol, memory.available_bytes())
+
+
+def _each(values: Any, check: Callable[[Any], Any]) -> list[Any]:
+    listed = list(dict.fromkeys(map(check, [values] if np.ndim(values) == 0 else values)))
+    if not listed:
+        raise ValueError("a list of settings is empty; give at least one value")
+    return listed
+
+
+def _settings(
+    dimensions: Collection[int], scales: Any, neighbors: Any, counts: Any, methods: Any, preconditioners: Any
+) -> list[Setting]:
+    most = numba.config.NUMBA_NUM_THREADS
+    counts = _each(counts or threads.thread_count(), partial(checks.integer, "threads", least=1))
+    if max(counts) > most:
+        raise ValueError(f"at most {most} threads are available; raise NUMBA_NUM_THREADS")
+    settings = itertools.product(
+        dimensions,
+        _each(scales, partial(checks.nonnegative, "each scale")),
+        _each(neighbors, partial(checks.integer, "n_neighbors", least=1)),
+        counts,
+        _each(methods, partial(checks.choice, "method", options=METHODS)),
+        _each(preconditioners, partial(checks.choice, "preconditioner", options=PRECONDITIONERS)),
+    )
+    plain = (Setting(*s[:5], None if s[4] == "dense" else s[5]) for s in settings)
+    return list(dict.fromkeys(plain))
+
+
+def _subset(points: Any, chosen: np.ndarray, metric: str) -> Any:
+    array = points.tocsr() if hasattr(points, "tocsr") else np.asarray(points)
+    return array[chosen][:, chosen] if as_metric(metric).is_matrix else array[chosen]
+
+
+def _warm_up(sources: dict[int, Any], settings: list[Setting], metric: str) -> float:
+    start = time.perf_counter()
+    for points in sources.values():
+        few = _subset(points, np.arange(min(points.shape[0], 1100)), metric)
+        for method in {setting.method for setting in settings}:
+            weighting(few, 1 / _spacing(few, metric), metric, method, rtol=0.01)
+            if method == "factor" and not as_metric(metric).is_matrix:
+                weighting(few, 1.0, metric, method, neighbors="tree", preconditioner="low-rank")
+    return time.perf_counter() - start
+
+
+def _spacing(points: Any, metric: str) -> float:
+    """The median distance to the nearest distinct neighbour, from a sample."""
+    space = as_space(points, metric)
+    rows = (space.distances_from(i) for i in space.sample(200))
+    nearest = np.array([row.min(where=row > 0, initial=np.inf) for row in rows])
+    return float(np.median(nearest[nearest < np.inf])) * space.unit if nearest.min() < np.inf else 1.0
+
+
+@contextmanager
+def _on_threads(count: int) -> Iterator[None]:
+    from threadpoolctl import threadpool_limits
+
+    before = threads.thread_count()
+    numba.set_num_threads(count)
+    try:
+        with threadpool_limits(count, user_api="blas"):
+            yield
+    finally:
+        numba.set_num_threads(before)
+
+
+def _compare(points: Any, settings: list[Setting], metric: str, rtol: float) -> list[Measurement]:
+    """Settings of one dimension and scale."""
+    t, pairs = settings[0].scale / _spacing(points, metric), []
+    for setting in settings:
+        options = {"n_neighbors": setting.n_neighbors, "preconditioner": setting.preconditioner or "auto"}
+        solve = partial(weighting, points, metric=metric, method=setting.method, rtol=rtol, **options)
+        try:
+            with _on_threads(setting.threads):
+                pairs.append(_measure(solve, setting, t))
+        except TooLargeError:
+            continue
+    best = min((result for result, _ in pairs), key=lambda r: r.scaled_residual, default=None)
+    if best is None or best.scaled_residual > 1e-6:
+        return [measurement for _, measurement in pairs]
+    return [replace(m, error=abs(result.magnitude / best.magnitude - 1)) for result, m in pairs]
+
+
+def _measure(solve: Callable[..., Weighting], setting: Setting, t: float) -> tuple[Weighting, Measurement]:
+    """Memory is traced in a run of its own at the neighbouring scale, which gives the warm start."""
+    tracing = tracemalloc.is_tracing()
+    tracemalloc.start()
+    try:
+        tracemalloc.reset_peak()
+        before = tracemalloc.get_traced_memory()[0]
+        nearby = solve(1.1 * t)
+        peak = tracemalloc.get_traced_memory()[1] - before
+    finally:
+        if not tracing:
+            tracemalloc.stop()
+    with watched_by(clock := _Clock()):
+        result = solve(t)
+    clock.leave()
+    warm_seconds = warm_iterations = None
+    if result.iterations:
+        start = time.perf_counter()
+        warm_iterations = solve(t, warm_start=nearby).iterations
+        warm_seconds = time.perf_counter() - start
+    return result, Measurement(
+        setting,
+        len(result.weights),
+        t,
+        sum(clock.seconds.values()),
+        clock.seconds,
+        peak,
+        result.nonzeros,
+        result.iterations,
+        result.scaled_residual,
+        None,
+        warm_seconds,
+        warm_iterations,
+    )

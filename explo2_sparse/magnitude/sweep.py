@@ -1,0 +1,144 @@
+"""Magnitudes at many scales, which share their neighbours, their passes and their solutions."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import memory, progress, threads
+from ..errors import SingularMatrixError
+from ..geometry.metrics import PRECOMPUTED
+from ..geometry.space import Space, read_only
+from ..linalg import krylov
+from ..linalg.reduced import products
+from .methods import USEFUL_PASSES, solve
+from .problem import Layout, Problem
+
+# Up to this many points, a direct solve at each scale is the fastest.
+_DENSE_POINTS = 500
+# Distances that take this long to compute are stored, if that takes no more than these bytes.
+_COSTLY_PAIR, _STORED_BYTES = 100, 1.7e9
+# The most bytes for the factors and vectors of the scales that are solved together.
+_WAVE_BYTES = 1e9
+# Where a typical point is no more similar than this to all others, CG needs no preconditioner.
+_NEARLY_IDENTITY = 0.3
+
+
+@dataclass(frozen=True)
+class Value:
+    magnitude: float
+    error: float
+    """Relative."""
+    weights: np.ndarray | None
+
+
+def with_stored_distances(layout: Layout) -> Layout:
+    space, size = layout.space, 8 * len(layout.space) ** 2
+    wanted = space.pair_work >= _COSTLY_PAIR and not space.by_diagonals and space.cluster is None
+    searched = isinstance(layout.source, str) and layout.source in ("tree", "pynndescent")
+    if not wanted or searched or size > _STORED_BYTES or not memory.fits(2 * size):
+        return layout
+    d, blocks = np.empty((len(space), len(space))), threads.slices(len(space), 512)
+    with progress.phase("distances"):
+        for part in blocks:
+            block = space.take(slice(part.stop)).distances(space.take(part))
+            d[: part.stop, part], d[part, : part.start] = block, block[: part.start].T
+    metric = replace(PRECOMPUTED, definite=space.metric.definite, strict=space.metric.strict)
+    return replace(layout, space=Space(read_only(d), np.arange(len(d)), metric, unit=space.unit))
+
+
+class Sweep:
+    """Remembers each scale's solution, to start later ones from. Scales are in working units."""
+
+    def __init__(self, layout: Layout, rtol: float, work_limit: float) -> None:
+        self.layout, self._rtol, self._work_limit = layout, rtol, work_limit
+        self.values: dict[float, Value] = {}
+        self.doubts: list[str] = []
+        self.passes = 0
+
+    def at(self, scales: np.ndarray) -> list[Value]:
+        """A first wave of every third scale gives good starts to the rest."""
+        new = [t for t in np.unique(scales).tolist() if t not in self.values]
+        shared = [t for t in new if self._can_share(t)]
+        first = shared if len(shared) < 6 else sorted({*shared[::3], shared[-1]})
+        most = max(1, int(_WAVE_BYTES / (400 * max(len(self.layout.space), 1))))
+        for wave in first, [t for t in shared if t not in first]:
+            for part in threads.slices(len(wave), most):
+                self._together(wave[part])
+        for t in reversed(new):
+            if t not in self.values:
+                self.values[t] = self._alone(t)
+        return [self.values[t] for t in scales.tolist()]
+
+    def _problem(self, t: float) -> Problem:
+        return Problem(self.layout, t, self._rtol, work_limit=self._work_limit)
+
+    @property
+    def _affordable(self) -> int:
+        return int(min(1000, self._work_limit / self.layout.space.pass_work))
+
+    def _can_share(self, t: float) -> bool:
+        space = self.layout.space
+        if t == 0 or len(space) <= _DENSE_POINTS or space.sparse or not space.symmetric:
+            return False
+        return self._affordable >= USEFUL_PASSES and not self._problem(t).needs_dense
+
+    def _start(self, t: float) -> np.ndarray | None:
+        """Weights from a polynomial in t through those of the nearest scales."""
+        known = [s for s, value in self.values.items() if value.weights is not None and s > 0]
+        below, above = sorted(s for s in known if s < t)[-2:], sorted(s for s in known if s > t)[:2]
+        nodes = below + above if below and above else below[-1:] + above[:1]
+        shares = [math.prod((t - r) / (s - r) for r in nodes if r != s) for s in nodes]
+        if sum(map(abs, shares)) > 10:  # unevenly spread: the nearest alone is safer
+            nodes, shares = [min(nodes, key=lambda s: abs(math.log(s / t)))], [1.0]
+        return np.dot(shares, np.array([self.values[s].weights for s in nodes])) if nodes else None
+
+    def _together(self, scales: list[float]) -> None:
+        """One CG for each scale, in step. Those that fail are left for `_alone`."""
+        problems = [self._problem(t) for t in scales]
+        systems, few = [problem.system for problem in problems], self.layout.sampled_distances
+        factors: list[krylov.Operator | None] = []
+        for problem in problems:
+            crowding = np.exp(-problem.t * few).sum(axis=1) - 1
+            plain = len(few) >= 32 and crowding.max() < _NEARLY_IDENTITY
+            factors.append(None if plain else problem.factor())
+
+        def precondition(r: np.ndarray, active: np.ndarray) -> np.ndarray:
+            def one(column: int) -> np.ndarray:
+                factor = factors[active[column]]
+                return factor(r[:, column]) if factor else scales[active[column]] * r[:, column]
+
+            return np.column_stack(list(threads.results(one, range(len(active)))))
+
+        starts = [self._start(t) for t in scales]
+        known = [s.unknowns(w) for s, w in zip(systems, starts, strict=True) if w is not None]
+        found = krylov.energies(
+            lambda a, active: products([systems[i] for i in active], a),
+            np.column_stack([system.g for system in systems]),
+            precondition=precondition,
+            start=np.column_stack(known) if known else None,
+            offsets=1 / np.array(scales),
+            rtol=self._rtol,
+            max_iter=self._affordable,
+        )
+        self.passes += found.iterations
+        for i, (t, system) in enumerate(zip(scales, systems, strict=True)):
+            magnitude = 1 + t * float(found.values[i])
+            error = t * float(found.errors[i]) / abs(magnitude)
+            if 0 <= error <= self._rtol or not found.indefinite:
+                self.values[t] = Value(magnitude, error, system.weights(found.x[:, i]))
+
+    def _alone(self, t: float) -> Value:
+        space = self.layout.space
+        if t == 0 and space.finite:
+            return Value(min(len(space), 1), 0.0, None)
+        problem = replace(self._problem(t), rtol=self._rtol / 100, start=self._start(t))
+        try:
+            result = solve(problem, "auto")
+        except SingularMatrixError as error:
+            self.doubts.append(f"{error}. Its magnitude is given as NaN")
+            return Value(math.nan, math.nan, None)
+        self.passes += result.iterations
+        # Σw is off by w·r, for the true weights w and the residual r.
+        slip = float(np.linalg.norm(result.weights)) * result.residual * math.sqrt(len(space))
+        return Value(result.magnitude, slip / (abs(result.magnitude) or 1), result.weights)

@@ -1,0 +1,111 @@
+"""The books of a run: what was handed out and what came back, in memory and in the journal."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .journal import Journal
+from .ledger import key
+from .optimizer import Optimizer
+
+
+class _Finished(NamedTuple):
+    serial: int
+    x: np.ndarray
+    value: float
+    failure: str | None
+
+
+class Books:
+    """Replaying the journal's asks and values in order puts the optimizer back as it was."""
+
+    def __init__(self, optimizer: Optimizer, journal: Journal | None) -> None:
+        self.optimizer, self._journal = optimizer, journal
+        self.open: dict[int, np.ndarray] = {}
+        """The points that were handed out and have no value yet, by serial number."""
+        self.failures: dict[int, str] = {}
+        """Why evaluations failed, by index in the history."""
+        self._finished: list[_Finished] = []
+        self._serial, self._ordered = 0, True
+        if journal is not None:
+            self._replay(journal)
+
+    @property
+    def finished(self) -> int:
+        return len(self.optimizer._history) + len(self._finished)
+
+    def _replay(self, journal: Journal) -> None:
+        budget = self.optimizer.budget
+        for line, record in enumerate(journal.records(), 2):
+            try:
+                if "ask" in record:
+                    self.tell()
+                    self.optimizer.budget, self._ordered = record["budget"], record["ordered"]
+                    serial = self._serial + record["points"]
+                    self._hand_out(record["ask"], record["points"])
+                    self._serial = serial
+                else:
+                    x = self.optimizer._box.checked("x", record["x"])[0]
+                    self._finish(record["serial"], x, float(record["y"]), record.get("failure"))
+            except (KeyError, TypeError, ValueError, IndexError) as error:
+                raise journal.damaged(line) from error
+        self.optimizer.budget = budget
+        room = max(0, self.optimizer.remaining - len(self._finished))
+        self.open = dict(list(self.open.items())[:room])
+
+    def ask(self, size: int, most: int, *, ordered: bool) -> None:
+        """Hand out a batch, and further batches that are planned already, up to `most` points.
+
+        With `ordered`, their values are told in the order of the points.
+        """
+        first, self._ordered = self._serial, ordered
+        self._hand_out(size, size)
+        spare = min(most, self.optimizer.remaining) - (self._serial - first)
+        self._hand_out(size, min(spare, self.optimizer._planned(spare)) // size * size)
+        if count := self._serial - first:
+            budget = self.optimizer.budget
+            self._write({"ask": size, "points": count, "budget": budget, "ordered": ordered})
+
+    def _hand_out(self, size: int, count: int) -> None:
+        for _ in range(0, count, size):
+            for x in self.optimizer.ask(size):
+                self.open[self._serial] = x
+                self._serial += 1
+
+    def seed(self, xs: np.ndarray, ys: np.ndarray) -> None:
+        """Evaluations from elsewhere, less those that the journal already had."""
+        known = {*self.optimizer._ledger.evaluated, *(key(done.x) for done in self._finished)}
+        for x, y in zip(xs, ys.tolist(), strict=True):
+            if key(x) not in known:
+                self._record(-1, x, y, None)
+
+    def finish(self, serial: int, value: float, failure: str | None) -> None:
+        self._record(serial, self.open[serial], value, failure)
+
+    def _record(self, serial: int, x: np.ndarray, value: float, failure: str | None) -> None:
+        record = {"serial": serial, "y": value if math.isfinite(value) else str(value)}
+        self._write(record | ({"failure": failure} if failure else {}) | {"x": x.tolist()})
+        self._finish(serial, x, value, failure)
+
+    def _finish(self, serial: int, x: np.ndarray, value: float, failure: str | None) -> None:
+        # On another machine or release, a replayed ask may not give quite the recorded point.
+        if (asked := self.open.pop(serial, None)) is not None:
+            self.optimizer._ledger.substitute(asked, x)
+        self._finished.append(_Finished(serial, x, value, failure))
+
+    def tell(self) -> None:
+        """Pass the finished evaluations on to the optimizer."""
+        finished, self._finished = self._finished, []
+        if self._ordered:
+            finished.sort(key=lambda done: done.serial)
+        first = len(self.optimizer._history)
+        self.failures |= {i: done.failure for i, done in enumerate(finished, first) if done.failure}
+        self.optimizer.tell([done.x for done in finished], [done.value for done in finished])
+        if self.open:
+            evaluated = self.optimizer._ledger.evaluated
+            self.open = {serial: x for serial, x in self.open.items() if key(x) not in evaluated}
+
+    def _write(self, record: dict[str, Any]) -> None:
+        if self._journal is not None:
+            self._journal.append(record)

@@ -1,0 +1,67 @@
+"""Evaluators that take a whole batch in one call."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from .base import Objective, Outcome
+
+
+class Mapped:
+    """Through a function like `map`. If it is lazy, each value is seen as soon as it exists."""
+
+    streams = False
+
+    def __init__(
+        self, objective: Objective, mapper: Callable[..., Any], capacity: int | None = None
+    ) -> None:
+        self.capacity, self._objective, self._mapper = capacity, objective, mapper
+        self._tasks: list[tuple[int, np.ndarray]] = []
+        self._outcomes: Iterator[Outcome] = iter(())
+
+    def submit(self, serial: int, x: np.ndarray) -> None:
+        self._tasks.append((serial, x))
+
+    def wait(self) -> list[Outcome]:
+        if (outcome := next(self._outcomes, None)) is None:
+            tasks, self._tasks = self._tasks, []
+            self._outcomes = iter(self._mapper(self._objective.outcome, tasks) if tasks else ())
+            outcome = next(self._outcomes, None)
+        if not isinstance(outcome, Outcome):
+            raise TypeError("workers(f, items) must give f(item) for every item, as map does")
+        return [outcome]
+
+    def close(self) -> list[Outcome]:
+        return []
+
+
+class Vectorized:
+    """As in SciPy: the objective takes one point a column, and returns a value for each."""
+
+    streams, capacity = False, None
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective = objective
+        self._tasks: dict[int, np.ndarray] = {}
+
+    def submit(self, serial: int, x: np.ndarray) -> None:
+        self._tasks[serial] = x
+
+    def wait(self) -> list[Outcome]:
+        tasks, self._tasks = self._tasks, {}
+        try:
+            returned = self._objective.fun(np.column_stack([*tasks.values()]), *self._objective.args)
+        except Exception as error:
+            return [Outcome(serial, error=error) for serial in tasks]
+        values = checks.real_array("the objective's result", returned).ravel()
+        if len(values) != len(tasks):
+            raise ValueError(
+                f"the objective returned {len(values)} values for {len(tasks)} points; with "
+                "vectorized=True it gets an array of shape (variables, points)"
+            )
+        return [Outcome(serial, float(y)) for serial, y in zip(tasks, values, strict=True)]
+
+    def close(self) -> list[Outcome]:
+        return []

@@ -1,0 +1,1 @@
+"""The matrix profile, and coweightings of the windows of a series."""

@@ -1,0 +1,111 @@
+"""The coweighting of a series's windows on their nearest-neighbour graph."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from .events import Pair, distinct_pairs
+from .peeling import peel
+from .profile import MatrixProfile, matrix_profile
+from .terms import Terms, as_series
+from .windows import WindowSpace
+from .witnesses import erode
+
+
+@dataclass(frozen=True, eq=False)
+class WindowCoweighting:
+    coweights: np.ndarray = field(repr=False)
+    singular: np.ndarray = field(repr=False)
+    """A mask of the windows on even cycles, such as mutual neighbours. Their coweight is set to 0."""
+    profile: MatrixProfile
+    series: np.ndarray = field(repr=False)
+    _space: WindowSpace = field(repr=False)
+
+    @property
+    def window(self) -> int:
+        return self.profile.window
+
+    def pairs(self, k: int = 3) -> list[Pair]:
+        """The k most extreme windows that cancel, as (negative, positive), none overlapping
+        another pair. The two of a pair are linked as nearest neighbours, and are ranked by the
+        lesser of their two coweights."""
+        v, neighbors = self.coweights, self.profile._nearest()[1]
+        linked = np.flatnonzero((neighbors >= 0) & (v * v[neighbors] < 0))
+        strength = np.minimum(np.abs(v[linked]), np.abs(v[neighbors[linked]]))
+        order = linked[np.argsort(-strength, kind="stable")]
+        found = distinct_pairs(order, neighbors, self.window, k)
+        return [pair if v[pair.window] < 0 else Pair(*pair[::-1]) for pair in found]
+
+    def witnesses(self) -> np.ndarray:
+        """Windows that span the boundary of the set, by falling size of coweight.
+
+        Of the windows whose |coweight| is the largest within half a window, these are all above
+        the least threshold that leaves a weighting at t = 0 with no negative weight. At most the
+        1,000 highest are considered.
+        """
+        return erode(self._space, self.coweights, self._space.terms.whole)
+
+    def motifs(self, k: int = 3) -> list[Pair]:
+        return self.profile.motifs(k)
+
+    def discords(self, k: int = 3) -> np.ndarray:
+        return self.profile.discords(k)
+
+    def shapes(self, starts: Any) -> np.ndarray:
+        """Some windows, one a row, as their distances see them."""
+        return self._space.take(np.asarray(starts, np.intp).ravel()).coordinates() * self._space.unit
+
+
+def window_coweighting(
+    series: Any, window: int, *, indices: Any = None, normalize: bool = True, **options: Any
+) -> WindowCoweighting:
+    """Solve Zᵀ·v = 1 for the Z at t → 0 that links each window only to its nearest neighbour.
+
+    Parameters
+    ----------
+    indices
+        Those neighbours, if they are known: one index a window with −1 for none, a
+        `MatrixProfile`, or the result of `stumpy.stump`.
+    normalize, **options
+        As in `matrix_profile`.
+
+    Examples
+    --------
+    >>> c = window_coweighting([0, 1, 3, 2, 9, 1], 3, indices=[2, 2, 3, -1])
+    >>> c.coweights.tolist()
+    [1.0, 1.0, -1.0, 2.0]
+    """
+    values = as_series(series)
+    space = WindowSpace.over(Terms.of(values, window, normalize=normalize))
+    if indices is None:
+        indices = matrix_profile(values, window, normalize=normalize, **options)
+    elif options:
+        raise TypeError(f"{', '.join(options)} cannot apply to ready indices; pass one or the other")
+    known = isinstance(indices, MatrixProfile)
+    neighbors = _as_neighbors(indices._nearest()[1] if known else indices, len(space))
+    if not known:
+        distances = space.listed_distances(space, neighbors[:, None])[:, 0] * space.unit
+        gaps = np.abs(neighbors - space.rows)[neighbors >= 0]
+        indices = MatrixProfile(distances, neighbors, space.dimension, int(gaps.min(initial=len(space))) - 1, 1.0)
+    return WindowCoweighting(*peel(neighbors), indices, values, space)
+
+
+def _as_neighbors(indices: Any, n: int) -> np.ndarray:
+    array = checks.real_array("indices", getattr(indices, "I_", indices))
+    if array.ndim == 2 and array.shape[1]:
+        from_stump = array.shape[1] == 4 and np.asarray(indices).dtype == object
+        array = array[:, int(from_stump and not hasattr(indices, "I_"))]
+    if array.shape != (n,):
+        raise ValueError(
+            f"indices must hold one neighbour for each of the {n:,} windows, not shape "
+            f"{array.shape}; check that it is for this series and window"
+        )
+    valid = (array >= -1) & (array < n) & (array == np.round(array)) & (array != np.arange(n))
+    if not valid.all():
+        raise ValueError(
+            f"window {np.argmin(valid)} has the neighbour {array[np.argmin(valid)]:g}; it must be "
+            f"another window from 0 to {n - 1}, or -1 for none"
+        )
+    return array.astype(np.intp)

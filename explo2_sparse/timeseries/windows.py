@@ -1,0 +1,118 @@
+"""The windows of a series as a set of points, which are never written out."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from explo2_kernels.diagonals import band_products
+from explo2_kernels.distance import WINDOWS
+
+from .. import threads
+from ..geometry.metrics import Metric
+from ..geometry.scales import Scales
+from ..geometry.space import Space, read_only
+from .search import Search
+from .terms import Terms, as_series
+
+
+class Windows:
+    """All windows of one length, to pass wherever points are expected. They take O(n) memory.
+
+    Distances are Euclidean, between z-normalised windows unless `normalize` is False. A product
+    with Z and the search for neighbours take O(1) time a pair, whatever the length.
+
+    >>> from explo2_sparse import weighting
+    >>> round(weighting(Windows([0, 1, 2, 1, 0, 1, 2], 3), t=100).magnitude)
+    4
+    """
+
+    def __init__(self, series: Any, window: int, *, normalize: bool = True) -> None:
+        self._terms = Terms.of(as_series(series), window, normalize=normalize)
+        if not self._terms.whole.all():
+            raise ValueError(
+                f"window {np.argmin(self._terms.whole)} holds NaN or ∞, so it is no point; "
+                "fill the gap, or take a part of the series that has none"
+            )
+
+    def __len__(self) -> int:
+        return len(self._terms)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} windows of length {self._terms.length}>"
+
+    def _space(self) -> Space:
+        return WindowSpace.over(self._terms)
+
+
+@dataclass(frozen=True, eq=False)
+class WindowSpace(Space):
+    terms: Terms = field(kw_only=True)
+    by_diagonals = True
+
+    @classmethod
+    def over(cls, terms: Terms) -> "WindowSpace":
+        metric = Metric("euclidean", WINDOWS - terms.length, definite=True, strict=True)
+        return cls(read_only(terms.points), np.arange(len(terms)), metric, unit=terms.unit, terms=terms)
+
+    @property
+    def dimension(self) -> int:
+        return self.terms.length
+
+    @property
+    def _suits_diagonals(self) -> bool:
+        """They cover all windows, so a few are better served by tiles."""
+        return len(self) ** 2 * self.pair_work > 60 * len(self.terms) ** 2
+
+    @property
+    def pass_work(self) -> float:
+        return 30.0 * len(self.terms) ** 2 if self._suits_diagonals else super().pass_work
+
+    def coordinates(self) -> np.ndarray:
+        """These windows written out, one a row. For a few of them only."""
+        series, offsets, factors = self.data
+        windows = series[self.rows[:, None] + np.arange(self.dimension)]
+        return (windows - offsets[self.rows, None]) * factors[self.rows, None]
+
+    def heights(self) -> np.ndarray:
+        direction = np.sin(np.arange(1.0, self.dimension + 1) ** 2)
+        direction /= np.linalg.norm(direction)
+        origin = self.take(np.array([self.centre])).coordinates()
+        parts = threads.slices(len(self), max(1, 2**15 // self.dimension))
+        offsets = (self.take(part).coordinates() - origin for part in parts)
+        return np.concatenate([np.einsum("ij,j", block, direction) for block in offsets])
+
+    def nearest(self, count: int, *, earlier: bool) -> np.ndarray | None:
+        if not self._suits_diagonals:
+            return None
+        positions = np.full(len(self.terms) + 1, -1)  # its last entry serves the lists' −1
+        positions[self.rows] = np.arange(len(self))
+        ranks = positions[:-1] * earlier
+        # The score of a constant window is 0, which stands for √(2L) and not for its true √L.
+        # That costs some recall, and only where neighbours are that far away.
+        search = Search.among(self.terms, positions[:-1] >= 0, ranks, count)
+        return positions[search.run(self.terms.bands(1))[0][1][self.rows]]
+
+    def product(self, scales: Scales, v: np.ndarray, at: np.ndarray | None) -> np.ndarray:
+        out = super().product(scales, v, at)
+        return out + v if at is None and self._suits_diagonals and not scales.gap else out
+
+    def product_parts(self, columns: int) -> list[Any]:
+        """Groups of bands, or else the usual tiles."""
+        if not self._suits_diagonals:
+            return super().product_parts(columns)
+        bands = self.terms.bands(1)
+        return [bands[part] for part in threads.slices(len(bands), min(8, 1 + len(bands) // 16))]
+
+    def share(
+        self, scales: Scales, v: np.ndarray, at: np.ndarray | None, part: Any
+    ) -> tuple[np.ndarray, np.ndarray | None, slice]:
+        if isinstance(part, slice):
+            return super().share(scales, v, at, part)
+        terms = self.terms
+        values, out = np.zeros((2, v.shape[1], terms.array.shape[1]))
+        values[:, self.rows] = v.T
+        given = *terms.for_kernels, len(terms)
+        for band in part:
+            band_products(*given, band.start, band.stop - band.start, *scales, values, out)
+        return out[:, self.rows].T, None, slice(0)
