@@ -3,7 +3,24 @@
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+OUTPUT = Path(__file__).parent / "output"
+SHARED_SERIES = Path(__file__).parents[2] / "shared" / "data" / "series"
+
+
+def timed(task: Callable[[], object]) -> tuple[float, object]:
+    start = time.perf_counter()
+    result = task()
+    return time.perf_counter() - start, result
+
+
+def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
+    """In Markdown."""
+    lines = [[f"{x:.3g}" if isinstance(x, float) else str(x) for x in row] for row in (header, *rows)]
+    lines.insert(1, ["---"] * len(lines[0]))
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def best_seconds(*tasks: Callable[[], object], repeats: int = 5) -> list[float]:

@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import gallery as gallery
+    from . import plot as plot
     from .errors import AccuracyWarning as AccuracyWarning
     from .errors import SingularMatrixError as SingularMatrixError
     from .errors import TooLargeError as TooLargeError
@@ -11,31 +13,29 @@ if TYPE_CHECKING:
     from .geometry.neighbors import nearest_neighbors as nearest_neighbors
     from .linalg.similarity import similarity_matrix as similarity_matrix
     from .linalg.similarity import similarity_operator as similarity_operator
-    from .magnitude.growing import GrowingSet as GrowingSet
-    from .magnitude.result import Weighting as Weighting
-    from .magnitude.weighting import weighting as weighting
-    from .magnitude.weighting import coweighting as coweighting
     from .magnitude.curve import MagnitudeFunction as MagnitudeFunction
-    from .magnitude.function import magnitude_function as magnitude_function
-    from .magnitude.function import convergence_scale as convergence_scale
-    from .magnitude.diversity import spread as spread
-    from .magnitude.diversity import positive_cutoff as positive_cutoff
     from .magnitude.diversity import diversity_distribution as diversity_distribution
-    from .magnitude.subset import diverse_subset as diverse_subset
-    from .magnitude.profiler import profile as profile
+    from .magnitude.diversity import positive_cutoff as positive_cutoff
+    from .magnitude.diversity import spread as spread
+    from .magnitude.function import convergence_scale as convergence_scale
+    from .magnitude.function import magnitude_function as magnitude_function
+    from .magnitude.growing import GrowingSet as GrowingSet
     from .magnitude.measurements import Profile as Profile
+    from .magnitude.profiler import profile as profile
+    from .magnitude.result import Weighting as Weighting
+    from .magnitude.subset import diverse_subset as diverse_subset
+    from .magnitude.weighting import coweighting as coweighting
+    from .magnitude.weighting import weighting as weighting
     from .optimize.minimize import minimize as minimize
     from .optimize.optimizer import Optimizer as Optimizer
     from .optimize.optuna_sampler import OptunaSampler as OptunaSampler
     from .optimize.scipy_method import scipy_method as scipy_method
     from .optimize.strategies.paper import PaperStrategy as PaperStrategy
-    from .timeseries.profile import matrix_profile as matrix_profile
-    from .timeseries.profile import MatrixProfile as MatrixProfile
-    from .timeseries.coweighting import window_coweighting as window_coweighting
     from .timeseries.coweighting import WindowCoweighting as WindowCoweighting
+    from .timeseries.coweighting import window_coweighting as window_coweighting
+    from .timeseries.profile import MatrixProfile as MatrixProfile
+    from .timeseries.profile import matrix_profile as matrix_profile
     from .timeseries.windows import Windows as Windows
-    from . import gallery as gallery
-    from . import plot as plot
 
 __version__ = "0.1.0"
 

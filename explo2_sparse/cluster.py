@@ -28,7 +28,9 @@ class Cluster:
         self._client.wait_for_workers(1, timeout=_PATIENCE)
         return self._client.scatter([value], broadcast=True, hash=False)[0]
 
-    def results(self, task: Callable[..., Any], common: object, parts: Sequence[Any]) -> Iterator[Any]:
+    def results(
+        self, task: Callable[..., Any], common: object, parts: Sequence[Any]
+    ) -> Iterator[Any]:
         """task(resident, common, part) for each part, in order.
 
         Dask repeats the tasks of a worker that dies, but it cannot recover data that it was sent.

@@ -8,7 +8,10 @@ from unittest import mock
 
 import numba
 import numpy as np
+from scipy.optimize import differential_evolution
 from scipy.special import ndtr, ndtri
+
+import explo2_sparse as ex
 
 from .problems import Problem
 
@@ -149,6 +152,63 @@ def _truncated_normal(a: float, b: float, loc: float, scale: float, size: int) -
     return loc + scale * ndtri(np.random.uniform(ndtr(a), ndtr(b), size))  # noqa: NPY002
 
 
+def integer_cma(
+    problem: Problem, budget: int, batch_size: int, seed: int, *, sigma: float, diagonal: bool
+) -> None:
+    """CMA-ES with the package's own handling of integer variables."""
+    import cma
+
+    low, high = problem.bounds.T
+    options = {
+        "bounds": [low - problem.integer / 2, high + problem.integer / 2],
+        "integer_variables": np.flatnonzero(problem.integer).tolist(),
+        "CMA_stds": high - low + problem.integer,
+        "CMA_diagonal": diagonal,
+        "seed": seed + 1,
+        "verbose": -9,
+    }
+
+    def value(x: np.ndarray) -> float:
+        return problem(np.clip(np.where(problem.integer, np.round(x), x), low, high))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        search = cma.CMAEvolutionStrategy(problem.centre, sigma, options)
+        while len(problem.gaps) + search.popsize < budget:
+            points = search.ask()
+            search.tell(points, list(map(value, points)))
+        value(search.result.xfavorite)
+
+
+def evolution(problem: Problem, budget: int, batch_size: int, seed: int, *, size: int) -> None:
+    """SciPy's differential evolution. Its default population would take most of the budget."""
+    first = np.random.default_rng(seed).uniform(*problem.bounds.T, (size, problem.dimension))
+    options = {"init": first, "x0": problem.centre, "integrality": problem.integer, "seed": seed}
+    differential_evolution(problem, problem.bounds, maxiter=budget // size, tol=0, polish=False, **options)
+
+
+def in_optuna(problem: Problem, budget: int, batch_size: int, seed: int, *, sampler: str) -> None:
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    samplers = {
+        "ours": lambda: ex.OptunaSampler(budget, seed=seed),
+        "tpe": lambda: optuna.samplers.TPESampler(seed=seed),
+        "cma": lambda: optuna.samplers.CmaEsSampler(seed=seed, sigma0=0.1),
+        "sep-cma": lambda: optuna.samplers.CmaEsSampler(seed=seed, sigma0=0.1, use_separable_cma=True),
+    }
+
+    def objective(trial: optuna.Trial) -> float:
+        pairs = enumerate(problem.bounds.tolist())
+        return problem(np.array([trial.suggest_float(f"x{i}", *pair) for i, pair in pairs]))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        study = optuna.create_study(sampler=samplers[sampler]())
+        study.enqueue_trial({f"x{i}": x for i, x in enumerate(problem.centre.tolist())})
+        study.optimize(objective, n_trials=budget)
+
+
 PEERS = {
     "centre": centre,
     "sep-cma-0.1": partial(cma_es, sigma=0.1),
@@ -159,4 +219,9 @@ PEERS = {
     "vd-cma-0.05": partial(cma_es, sigma=0.05, vd=True),
     "bobyqa": bobyqa,
     "dycors": dycors,
+    "int-cma": partial(integer_cma, sigma=0.2, diagonal=False),
+    "int-cma-sep": partial(integer_cma, sigma=0.15, diagonal=True),
+    "de-15": partial(evolution, size=15),
+    "de-40": partial(evolution, size=40),
+    **{f"optuna-{name}": partial(in_optuna, sampler=name) for name in ("tpe", "cma", "sep-cma")},
 }

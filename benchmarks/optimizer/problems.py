@@ -1,10 +1,13 @@
 """Objectives that count their evaluations and keep their own time."""
 
+import importlib
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
+from explo2_sparse import gallery
 
 
 class Problem:
@@ -18,6 +21,7 @@ class Problem:
         self.optimum = optimum
         self.dimension = len(self.bounds)
         self.centre = self.bounds.mean(axis=1)
+        self.integer = np.zeros(self.dimension, bool)
         self.gaps: list[float] = []
         self.seconds = 0.0
 
@@ -50,3 +54,42 @@ def coco(function: int, dimension: int, instance: int, observer: Any = None) -> 
     problem = Problem(fun, np.column_stack([fun.lower_bounds, fun.upper_bounds]), optimum)
     problem.suite = suite  # a COCO problem is freed with its suite
     return problem
+
+
+def mixint(function: int, dimension: int, instance: int) -> Problem:
+    """One of COCO's `bbob-mixint`. Its optimum is not known here, so values are as they come."""
+    import cocoex
+
+    wanted = f"dimensions: {dimension} function_indices: {function}"
+    suite = cocoex.Suite("bbob-mixint", f"instances: {instance}", wanted)
+    fun = suite[0]
+    problem = Problem(fun, np.column_stack([fun.lower_bounds, fun.upper_bounds]))
+    problem.integer[: fun.number_of_integer_variables] = True
+    problem.suite = suite
+    return problem
+
+
+def paper_problem(name: str, dimension: int, instance: int) -> Problem:
+    """The paper's Rastrigin or Griewank-Rosenbrock: as published, or with "shifted-" before it."""
+    plain = name.removeprefix("shifted-")
+    if name != plain:
+        return Problem(*gallery.shifted_problem(plain, dimension, instance))
+    # The gallery moves the minimum of Griewank-Rosenbrock from (1, …, 1) to the origin.
+    offset, side = (0, 5.12) if plain == "rastrigin" else (1, 5)
+    return Problem(lambda x: gallery.FUNCTIONS[plain](x - offset), [(-side, side)] * dimension)
+
+
+REAL = {"lasso": 300, "robot": 102, "cluster": 114}
+"""The files in examples/, with their numbers of variables."""
+
+
+def make_problem(name: str, dimension: int, instance: int, observer: Any = None) -> Problem:
+    if name in REAL:
+        example = importlib.import_module(f"examples.{name}")
+        assert len(example.BOUNDS) == dimension
+        return Problem(example.objective, example.BOUNDS)
+    if name.startswith("mixint-"):
+        return mixint(int(name.removeprefix("mixint-f")), dimension, instance)
+    if name[1:].isdigit():
+        return coco(int(name[1:]), dimension, instance, observer)
+    return paper_problem(name, dimension, instance)

@@ -1,19 +1,32 @@
-"""Results on disk: one CSV row per finished run, so that a benchmark can be resumed."""
+"""Runs and their results on disk: one CSV row for each, so that a benchmark can be resumed."""
 
 import csv
-from collections.abc import Callable
+import multiprocessing
+import os
+import zlib
+from collections.abc import Iterable
+from dataclasses import fields
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .problems import Problem
+from tqdm import tqdm
 
-RESULTS = Path(__file__).parent.parent / "results"
+import explo2_sparse as ex
+from explo2_sparse.optimize.strategies.epoch import Parts
+from explo2_sparse.optimize.strategies.region import Region
 
-Runner = Callable[[Problem, int, int, int], None]
+from ..measure import OUTPUT
+from .peers import PEERS, in_optuna
+from .problems import Problem, make_problem
+
+PEER_RESULTS = Path(__file__).parent.parent / "results" / "peers.csv"
+PARTS = [part.name for part in fields(Parts)]
 
 
 class Run(NamedTuple):
     method: str
+    """A peer; or a strategy, then words like n_sample=100, solver=sparse or no-probes."""
     problem: str
     dimension: int
     instance: int
@@ -21,28 +34,60 @@ class Run(NamedTuple):
     batch_size: int
 
 
-class Store:
-    """The least f − f_opt that each run reached within its budget."""
+def ours(problem: Problem, budget: int, batch_size: int, seed: int, *, method: str) -> None:
+    strategy, *words = method.split()
+    options: dict[str, Any] = {"strategy": strategy}
+    for word in words:
+        if word.startswith("no-"):
+            options["strategy"] = Region(Parts(**{word.removeprefix("no-"): False}))
+        else:
+            key, value = word.split("=")
+            options[key] = int(value) if value.isdigit() else value
+    ex.minimize(
+        problem, problem.bounds, budget, batch_size=batch_size, integrality=problem.integer, rng=seed, **options
+    )
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+
+def perform(run: Run, observer: Any = None) -> tuple[Run, float]:
+    """The least f − f_opt within the budget."""
+    problem = make_problem(run.problem, run.dimension, run.instance, observer)
+    runner, seed = PEERS.get(run.method), run.instance
+    if run.method == "optuna-ours":
+        runner = partial(in_optuna, sampler="ours")
+    elif runner is None:  # one seed for all functions would give them all the same first cloud
+        runner, seed = partial(ours, method=run.method), zlib.crc32(f"{run.problem} {seed}".encode())
+    runner(problem, run.budget, run.batch_size, seed)
+    if observer is not None:
+        problem.fun.free()
+    return run, float(f"{min(problem.gaps[: run.budget]):.7g}")
+
+
+class Store:
+    """Peers' results are kept with the project. Ours hold until the optimizer's source changes."""
+
+    def __init__(self, jobs: int) -> None:
+        sources = sorted((Path(ex.__file__).parent / "optimize").rglob("*.py"))
+        version = zlib.crc32(b"".join(path.read_bytes() for path in sources))
+        self._ours, self._jobs = OUTPUT / f"ours-{version:08x}.csv", jobs
         self.gaps: dict[Run, float] = {}
-        if path.exists():
+        for path in filter(Path.exists, (PEER_RESULTS, self._ours)):
             with path.open(newline="") as file:
                 for method, problem, *sizes, gap in list(csv.reader(file))[1:]:
                     self.gaps[Run(method, problem, *map(int, sizes))] = float(gap)
 
-    def get(self, run: Run, runner: Runner, make_problem: Callable[[], Problem]) -> float:
-        """The stored result, after making the run if there is none."""
-        if run not in self.gaps:
-            problem = make_problem()
-            runner(problem, run.budget, run.batch_size, run.instance)
-            self._append(run, float(f"{min(problem.gaps[: run.budget]):.7g}"))
-        return self.gaps[run]
+    def complete(self, runs: Iterable[Run]) -> None:
+        """Make the runs that have no result yet, each on one thread."""
+        if not (missing := [run for run in dict.fromkeys(runs) if run not in self.gaps]):
+            return
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+        with multiprocessing.get_context("spawn").Pool(self._jobs) as pool:
+            for run, gap in tqdm(pool.imap_unordered(perform, missing), total=len(missing), disable=None):
+                self._append(run, gap)
 
     def _append(self, run: Run, gap: float) -> None:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.path.open("a", newline="") as file:
+        path = PEER_RESULTS if run.method in PEERS else self._ours
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             if file.tell() == 0:
                 writer.writerow([*Run._fields, "gap"])

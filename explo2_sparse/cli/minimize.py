@@ -93,7 +93,12 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         write_columns(options.out, [("value", result.ys), *zip(names, result.xs.T, strict=True)])
     shared.save_plot(options, lambda plot, figure: plot.convergence(result, ax=figure.subplots()))
     report = {key: result[key] for key in ("fun", "nfev", "success", "message")}
-    return {**report, "failures": len(result.failures), "names": result.names, "x": result.x.tolist()}
+    return {
+        **report,
+        "failures": len(result.failures),
+        "names": result.names,
+        "x": result.x.tolist(),
+    }
 
 
 @contextlib.contextmanager

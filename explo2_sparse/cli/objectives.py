@@ -24,6 +24,9 @@ _MOST_VARIABLES = 10**6
 def variables_of(options: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `minimize` that describe the variables."""
     pairs, built_in = options.bounds or [], options.objective in gallery.FUNCTIONS
+    if options.objective is not None and ":" not in options.objective and not built_in:
+        known = ", ".join(gallery.FUNCTIONS)
+        raise ValueError(f"unknown objective {options.objective!r}; use module:function or {known}")
     if options.bounds_file:
         if pairs or options.dimension:
             raise ValueError("--bounds-file sets the variables; drop --bounds and --dimension")
@@ -63,10 +66,6 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
 def function_of(name: str, dimension: int) -> Callable[[np.ndarray], Any]:
     if name in gallery.FUNCTIONS:
         return gallery.shifted_problem(name, dimension)[0]
-    if ":" not in name:
-        raise ValueError(
-            f"unknown objective {name!r}; use module:function or {', '.join(gallery.FUNCTIONS)}"
-        )
     source, _, attribute = name.rpartition(":")
     path = Path(source)
     folder, module_name = (path.parent, path.stem) if path.suffix == ".py" else (Path(), source)
@@ -75,7 +74,9 @@ def function_of(name: str, dimension: int) -> Callable[[np.ndarray], Any]:
         module = _guarded(importlib.import_module, module_name)
     except ObjectiveError as error:
         cause = error.__cause__
-        if isinstance(cause, ModuleNotFoundError) and f"{module_name}.".startswith(f"{cause.name}."):
+        if isinstance(cause, ModuleNotFoundError) and f"{module_name}.".startswith(
+            f"{cause.name}."
+        ):
             raise ValueError(f"cannot find {source!r}; run in its folder, or install it") from None
         raise
     try:

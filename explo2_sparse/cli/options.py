@@ -127,7 +127,9 @@ def tell_notes(table: "Table") -> None:
         say(table.notes.pop(0))
 
 
-def save_rows(options: argparse.Namespace, points: "Points", name: str, values: "np.ndarray") -> None:
+def save_rows(
+    options: argparse.Namespace, points: "Points", name: str, values: "np.ndarray"
+) -> None:
     """One row for each of the input's, empty where that was dropped."""
     from ..io.write import write_columns
 

@@ -84,7 +84,9 @@ def _from_sparse(matrix: Any) -> tuple[Space, float]:
     graph, n = _edges(matrix), matrix.shape[0]
     _check_diagonal(matrix.diagonal(), 1e-6 * graph.data.max(initial=0))
     mirrored = graph.T.tocsr()
-    symmetric = all(np.array_equal(getattr(graph, a), getattr(mirrored, a)) for a in ("indptr", "indices"))
+    symmetric = all(
+        np.array_equal(getattr(graph, a), getattr(mirrored, a)) for a in ("indptr", "indices")
+    )
     symmetric = symmetric and np.allclose(graph.data, mirrored.data, rtol=_ROUNDING, atol=0)
     space = SparseSpace(np.empty((0, 0)), np.arange(n), PRECOMPUTED, symmetric, False, graph=graph)
     return from_matrix(space.distances(space)) if n <= _FILLED_POINTS else (space, 0.0)

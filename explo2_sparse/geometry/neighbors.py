@@ -140,7 +140,7 @@ def earlier_neighbors(
 ) -> np.ndarray:
     """For each position, the nearest `count` earlier ones, padded with −1.
 
-    Where neither tiles nor balls serve, the last third of the points search all of them and keep the
+    Where neither tiles nor balls serve, the last third of the points search all and keep the
     earlier neighbours, and so on down the list: the cost stays near-linear.
     """
     indices = np.full((len(space), count), -1)

@@ -11,7 +11,9 @@ from .space import Space
 _ROUND, _ALLOWANCE = 64, 1024
 
 
-def coarse_to_fine(space: Space, first: int, rng: np.random.Generator, tree: BallTree | None = None) -> np.ndarray:
+def coarse_to_fine(
+    space: Space, first: int, rng: np.random.Generator, tree: BallTree | None = None
+) -> np.ndarray:
     """Positions from `first` on, each the farthest from those before it.
 
     The cost is kept near-linear. Where the intrinsic dimension is too high for that, the order

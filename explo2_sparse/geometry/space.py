@@ -202,7 +202,9 @@ class Space:
         return int(positions[np.argmin(few.distances(few).sum(axis=1))])
 
 
-def _shares(whole: Space, common: tuple[np.ndarray, Scales, np.ndarray], parts: list[slice]) -> np.ndarray:
+def _shares(
+    whole: Space, common: tuple[np.ndarray, Scales, np.ndarray], parts: list[slice]
+) -> np.ndarray:
     """Some parts of a product, on a cluster's worker."""
     rows, scales, v = common
     space, v = replace(whole, data=read_only(whole.data), rows=rows.copy()), v.copy()

@@ -47,7 +47,9 @@ def _from_columns(
     used = chosen or [i for i in numeric if not is_row_numbers(names, i) and i not in label]
     if not used or any(i not in numeric for i in used):
         raise ValueError(f"{name} needs columns of numbers; choose them with --column")
-    values = without_markers(np.column_stack([columns[i].astype(float) for i in used]), wishes.markers)
+    values = without_markers(
+        np.column_stack([columns[i].astype(float) for i in used]), wishes.markers
+    )
     label = label or [i for i in every if columns[i].dtype.kind == "M"][:1]
     texts = {names[i] if names else "label": _as_text(columns[i]) for i in label}
     notes = [choice_note(names, used, [] if chosen else [i for i in every if i not in used])]
@@ -63,7 +65,9 @@ def _as_text(column: np.ndarray) -> list[str]:
 def _part(name: str, kind: str, parts: Sequence[str], wanted: str | None) -> str:
     hits = [part for part in parts if wanted is None or folded(part) == folded(wanted)]
     if len(hits) != 1:
-        raise ValueError(f"{name} has the {kind} {listed([*map(repr, parts)])}; name one with --part")
+        raise ValueError(
+            f"{name} has the {kind} {listed([*map(repr, parts)])}; name one with --part"
+        )
     return hits[0]
 
 
@@ -95,7 +99,9 @@ def _from_workbook(data: bytes, name: str, wishes: Wishes) -> Sheet:
         raise ValueError(f"{name} is damaged ({error}); save it again") from None
     rows = sheets[_part(name, "sheets", [key for key in sheets if sheets[key]], wishes.part)]
     width = max(len(cells) for _, cells in rows)
-    return Sheet(name, lambda: ((n, cells + [""] * (width - len(cells))) for n, cells in rows), "\t")
+    return Sheet(
+        name, lambda: ((n, cells + [""] * (width - len(cells))) for n, cells in rows), "\t"
+    )
 
 
 def _cells(page: Any) -> list[tuple[int, list[str]]]:

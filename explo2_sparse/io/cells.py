@@ -10,16 +10,14 @@ MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", "?", ".", "-", "—"}
 )
 _SPELLINGS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '", "\ufeff\u200b\u200e\u200f")
-_EXPONENT = r"(?:[eEdD][+-]?\d+)?"
+_PATTERN = (
+    r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:[GROUP ']\d{3})+)(?:[MARK]\d*)?|[MARK]\d+)(?:[eEdD][+-]?\d+)?"
+)
 _NUMBER = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}"
-    )
+    mark: re.compile(_PATTERN.replace("MARK", mark).replace("GROUP", group))
     for mark, group in (".,", ",.")
 }
-_PLAIN = {
-    mark: str.maketrans(f"{mark}dD", ".ee", f"{group} '") for mark, group in (".,", ",.")
-}
+_PLAIN = {mark: str.maketrans(f"{mark}dD", ".ee", f"{group} '") for mark, group in (".,", ",.")}
 _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
 _DECORATED = re.compile(r"\(?[+-]?[$€£¥]? ?[+-]?[\d.,' ]*\d ?[%$€£¥]?[)-]?")
 
@@ -63,7 +61,9 @@ def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
     return None, doubtful
 
 
-def convert(cells: Sequence[str], mark: str, markers: frozenset[str]) -> tuple[np.ndarray, list[int]]:
+def convert(
+    cells: Sequence[str], mark: str, markers: frozenset[str]
+) -> tuple[np.ndarray, list[int]]:
     """The values, with NaN where one is missing or bad, and the positions of the bad ones."""
     joined, bad = "".join(cells), []
     try:
@@ -82,5 +82,11 @@ def convert(cells: Sequence[str], mark: str, markers: frozenset[str]) -> tuple[n
 
 def without_markers(values: np.ndarray, markers: frozenset[str]) -> np.ndarray:
     """The marker -200 also stands for -200.0 and -200,00."""
-    marked = [value for cell in markers if (value := number(cell.replace(",", "."), ".")) is not None]
-    return np.where(np.isin(values, np.array(marked, values.dtype)), np.nan, values) if marked else values
+    marked = [
+        value for cell in markers if (value := number(cell.replace(",", "."), ".")) is not None
+    ]
+    return (
+        np.where(np.isin(values, np.array(marked, values.dtype)), np.nan, values)
+        if marked
+        else values
+    )

@@ -26,6 +26,17 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     """Gives the rows that hold something. It can be called again."""
     separator: str
+    text: str | None = None
+
+    @property
+    def may_have_marks(self) -> bool:
+        """Whether a cell could hold a decimal mark."""
+        if self.text is None or "." in self.text:
+            return True
+        return "," in self.text and (self.separator != "," or '"' in self.text)
+
+    def lines_after(self, line: int) -> Iterator[str]:
+        return itertools.islice(_lines((self.text or "").rstrip()), line, None)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -63,6 +74,11 @@ def _is_remark(line: str) -> bool:
     return not line.strip() or bool(_COMMENT.match(line) or _DECLARED.fullmatch(line))
 
 
+def usual_width(rows: list[list[str]]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width))
+
+
 def _fit(head: list[str], separator: str) -> tuple[int, float]:
     """The usual number of cells, and the share of cells in such rows that are numbers."""
     try:
@@ -72,7 +88,7 @@ def _fit(head: list[str], separator: str) -> tuple[int, float]:
     rows = rows[len(rows) // 2 :][:40]  # past any title
     if not rows:
         return 0, 0.0
-    width = Counter(map(len, rows)).most_common(1)[0][0]
+    width = usual_width(rows)
     cells = [cell for row in rows for cell in map(clean, row[:200]) if cell]
     return width, sum(map(is_number, cells)) / max(len(cells), 1)
 
@@ -86,7 +102,7 @@ def _has_decimal_commas(head: list[str]) -> bool:
     if first and "," in lines[first - 1] and ", " not in lines[first - 1]:
         return False
     telling = re.compile(r"[^,]*|.*,0\d.*|-0,.*")
-    return first > 0 and "," not in lines[first - 1] or any(map(telling.fullmatch, lines[first:]))
+    return (first > 0 and "," not in lines[first - 1]) or any(map(telling.fullmatch, lines[first:]))
 
 
 def find_separator(head: list[str], decimal: str | None) -> str:
@@ -107,4 +123,4 @@ def find_separator(head: list[str], decimal: str | None) -> str:
 
 def sheet_of(text: str, name: str, separator: str | None, decimal: str | None) -> Sheet:
     found = separator or find_separator(list(itertools.islice(_lines(text), _HEAD)), decimal)
-    return Sheet(name, lambda: _split(_lines(text), found, name), found)
+    return Sheet(name, lambda: _split(_lines(text), found, name), found, text)

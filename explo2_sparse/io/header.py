@@ -1,11 +1,10 @@
 """Finds where a table begins below its title, and what its columns are called."""
 
 import itertools
-from collections import Counter
 from dataclasses import dataclass
 
 from .cells import clean, is_missing, is_number
-from .dialect import WHITESPACE, Row, Sheet
+from .dialect import WHITESPACE, Row, Sheet, usual_width
 
 _HEAD = 300
 
@@ -34,7 +33,7 @@ def find_header(sheet: Sheet, line: int | None) -> Header:
     if not head:
         raise ValueError(f"{sheet.name} has no data; give one row of numbers for each point")
     body = [cells for _, cells in head[len(head) // 2 :]]
-    width = Counter(map(len, body)).most_common(1)[0][0]
+    width = usual_width(body)
     if line is None:
         line, named = _search(sheet, head, body, width)
     if named is None:
@@ -47,7 +46,9 @@ def find_header(sheet: Sheet, line: int | None) -> Header:
     return Header(named + [""] * (width - len(named)), width, line)
 
 
-def _search(sheet: Sheet, head: list[Row], body: list[list[str]], width: int) -> tuple[int, list[str] | None]:
+def _search(
+    sheet: Sheet, head: list[Row], body: list[list[str]], width: int
+) -> tuple[int, list[str] | None]:
     columns = list(itertools.zip_longest(*body, fillvalue=""))[:width]
     numeric = [i for i, cells in enumerate(columns) if any(map(is_number, cells))]
     filled = sum(any(cells) for cells in columns)
@@ -63,7 +64,9 @@ def _search(sheet: Sheet, head: list[Row], body: list[list[str]], width: int) ->
 
     def is_data(cells: list[str]) -> bool:
         """A line like "Year: 2024" holds a number too, but not where the data's numbers are."""
-        sound = all(i < len(cells) and (is_number(cells[i]) or is_missing(cells[i])) for i in numeric)
+        sound = all(
+            i < len(cells) and (is_number(cells[i]) or is_missing(cells[i])) for i in numeric
+        )
         return holds_numbers(cells) and (is_full(cells) or sound or is_number(cells[0]))
 
     first = next((i for i, (_, cells) in enumerate(head) if is_data(cells)), 0)
@@ -95,6 +98,6 @@ def _counts_columns(cells: list[str], later: list[list[str]]) -> bool:
     if counts != [str(first + i) for i in range(len(counts))]:
         return False
     if not cells[0]:
-        return first <= 1 and all(row[0] for row in later) or first > 1500 and len(counts) > 1
+        return (first <= 1 and all(row[0] for row in later)) or (first > 1500 and len(counts) > 1)
     fractions = not any(cell.isdecimal() for row in later for cell in row[labelled:])
     return len(counts) > 1 and fractions and (first == 0 or first > 1500)

@@ -58,7 +58,9 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def find_columns(source: str, names: Sequence[str] | None, width: int, wanted: Sequence[str]) -> list[int]:
+def find_columns(
+    source: str, names: Sequence[str] | None, width: int, wanted: Sequence[str]
+) -> list[int]:
     """A name wins over a number, and a list with commas is split only if it is not a name."""
     found: list[int] = []
     for wish in wanted:
@@ -75,8 +77,12 @@ def find_columns(source: str, names: Sequence[str] | None, width: int, wanted: S
         elif "," in wish:
             found += find_columns(source, names, width, wish.split(","))
         else:
-            known = f", or one of {listed([repr(name) for name in names if name], 30)}" if names else ""
-            raise ValueError(f"{source} has no column {wish!r}; use a number from 1 to {width}{known}")
+            known = (
+                f", or one of {listed([repr(name) for name in names if name], 30)}" if names else ""
+            )
+            raise ValueError(
+                f"{source} has no column {wish!r}; use a number from 1 to {width}{known}"
+            )
     return found
 
 
@@ -88,5 +94,7 @@ def listed(items: Sequence[str], most: int = 12) -> str:
 def choice_note(names: Sequence[str] | None, used: Sequence[int], left: Sequence[int]) -> str:
     note = f"using column{'s' * (len(used) > 1)} {listed([title(names, i) for i in used])}"
     if left:
-        note += f"; left out text, dates or row numbers in {listed([title(names, i) for i in left])}"
+        note += (
+            f"; left out text, dates, row numbers or empty cells in {listed([title(names, i) for i in left])}"
+        )
     return note

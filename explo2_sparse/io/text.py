@@ -2,19 +2,23 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+import warnings
+from array import array
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from . import cells
-from .dialect import WHITESPACE, Sheet
+from .dialect import WHITESPACE, WHOLE_LINE, Sheet
 from .header import Header, find_header
 from .table import Table, Wishes, choice_note, find_columns, is_row_numbers, title
 
 _CHUNK = 2**17
 _ABSENT = "(the line ends before it)"
-_DATE = re.compile(r"\s*(\d{1,4}[-/.:]\d{1,2}([-/.:T ]\d|\s*$)|\d{1,2}[- ][A-Za-z]{3}|[A-Za-z]{3,9}\.? \d)")
+_DATE = re.compile(
+    r"\s*(\d{1,4}[-/.:]\d{1,2}([-/.:T ]\d|\s*$)|\d{1,2}[- ][A-Za-z]{3}|[A-Za-z]{3,9}\.? \d)"
+)
 # A column with words in it is text only if it has under this share of numbers.
 _NUMERIC = 0.2
 
@@ -34,7 +38,7 @@ class _Column:
 
     @property
     def is_numeric(self) -> bool:
-        numbers = sum(np.count_nonzero(~np.isnan(part)) for part in self.parts)
+        numbers = sum(int(np.count_nonzero(~np.isnan(part))) for part in self.parts)
         if self.first_bad and not numbers and cells.is_decorated(cells.clean(self.first_bad[1])):
             return True
         return numbers > 0 and numbers >= _NUMERIC * (numbers + self.bad)
@@ -49,8 +53,8 @@ def chunks(sheet: Sheet, header: Header) -> Iterator[tuple[list[int], list[tuple
                 continue
             if any(map(str.strip, row[width:])) or sheet.separator == WHITESPACE:
                 raise ValueError(
-                    f"{sheet.name}, line {number} has {len(row)} columns where others have {width}; "
-                    "mend that line, or check --separator and --decimal"
+                    f"{sheet.name}, line {number} has {len(row)} columns where others have "
+                    f"{width}; mend that line, or check --separator and --decimal"
                 )
             row[:] = (row + [_ABSENT] * width)[:width]
         yield [number for number, _ in chunk], list(zip(*(row for _, row in chunk), strict=True))
@@ -58,8 +62,8 @@ def chunks(sheet: Sheet, header: Header) -> Iterator[tuple[list[int], list[tuple
 
 def find_mark(sheet: Sheet, header: Header, columns: list[int], wishes: Wishes) -> str:
     """The decimal mark. Cells like 1,234 alone cannot tell it from a thousands separator."""
-    if wishes.decimal:
-        return wishes.decimal
+    if wishes.decimal or not sheet.may_have_marks:
+        return wishes.decimal or "."
     doubtful = None
     for _, chunk in chunks(sheet, header):
         votes = [cells.decimal_mark(chunk[i]) for i in columns if _has_numbers(chunk[i])]
@@ -79,45 +83,64 @@ def _has_numbers(chunk: tuple[str, ...]) -> bool:
     return sum(map(cells.is_number, present)) >= _NUMERIC * len(present)
 
 
+def _plain_numbers(sheet: Sheet, header: Header) -> np.ndarray | None:
+    """The whole table by NumPy's parser, which is many times faster, if it is all numbers."""
+    separator = None if sheet.separator in (WHITESPACE, WHOLE_LINE) else sheet.separator
+    try:
+        with warnings.catch_warnings(action="error"):
+            lines = (line if line.strip() else "empty" for line in sheet.lines_after(header.line))
+            values = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
+    except (ValueError, UserWarning):
+        return None
+    return values if values.shape[1] == header.width else None
+
+
+def _read_columns(
+    sheet: Sheet, header: Header, tried: list[int], label: list[int], wishes: Wishes
+) -> tuple[dict[int, _Column], np.ndarray, dict[int, list[str]]]:
+    """The columns that were tried, the rows' lines, and the labels or else the first dates."""
+    mark = find_mark(sheet, header, tried, wishes)
+    if mark == "." and not label and (plain := _plain_numbers(sheet, header)) is not None:
+        plain = cells.without_markers(plain, wishes.markers)
+        return {i: _Column([plain[:, i]]) for i in tried}, header.line + 1 + np.arange(len(plain)), {}
+    columns, lines, texts = {i: _Column() for i in tried}, array("q"), list[str]()
+    for numbers, chunk in chunks(sheet, header):
+        if not lines and not label:
+            dated = (i for i in range(header.width) if _DATE.match(chunk[i][0]))
+            label = [i for i in dated if not cells.is_number(cells.clean(chunk[i][0]))][:1]
+        lines.extend(numbers)
+        texts += (cell.strip() for i in label for cell in chunk[i])
+        for i, column in columns.items():
+            column.add(numbers, chunk[i], mark, wishes)
+    return columns, np.array(lines), dict.fromkeys(label, texts)
+
+
 def table_of(sheet: Sheet, wishes: Wishes) -> Table:
     header = find_header(sheet, wishes.header)
     names, width = header.names, header.width
     chosen = find_columns(sheet.name, names, width, wishes.columns)
     label = find_columns(sheet.name, names, width, [wishes.label] if wishes.label else [])[:1]
     tried = chosen or [i for i in range(width) if not is_row_numbers(names, i) and i not in label]
-    mark = find_mark(sheet, header, tried, wishes)
-
-    columns, lines, texts = {i: _Column() for i in tried}, [], list[str]()
-    for numbers, chunk in chunks(sheet, header):
-        if not lines and not label:
-            dated = (i for i in range(width) if _DATE.match(chunk[i][0]))
-            label = [i for i in dated if not cells.is_number(cells.clean(chunk[i][0]))][:1]
-        lines.append(np.array(numbers))
-        texts += (cell.strip() for i in label for cell in chunk[i])
-        for i, column in columns.items():
-            column.add(numbers, chunk[i], mark, wishes)
+    columns, lines, texts = _read_columns(sheet, header, tried, label, wishes)
 
     used = chosen or [i for i, column in columns.items() if column.is_numeric]
-    if not used or not lines:
+    if not used or not len(lines):
         raise ValueError(f"{sheet.name} has no column of numbers; check --separator and --decimal")
     if faults := [(*fault, i) for i in used if (fault := columns[i].first_bad)]:
         line, cell, i = min(faults)
         remedy = "mend it, name it with --missing, or choose other columns with --column"
-        if line == lines[0][0] and names is None:
+        if line == lines[0] and names is None:
             remedy += f"; if that line is the header, pass --header {line}"
         what = "it is absent" if cell == _ABSENT else f"{cell[:40]!r} is not a plain number"
         raise ValueError(f"{sheet.name}, line {line}, column {title(names, i)}: {what}; {remedy}")
 
-    left = [] if chosen else [i for i in range(width) if i not in used and _is_in_use(columns.get(i))]
+    others = [] if chosen else sorted(set(range(width)) - set(used))
+    left = [i for i in others if i not in columns or columns[i].bad or (names and names[i])]
     notes = [choice_note(names, used, left)]
     if header.line > 1 or (header.line and (not names or any(map(cells.is_number, names)))):
-        notes.append(f"the data begins on line {lines[0][0]}; --header changes that")
-    if sheet.separator == "," and width == 2 and names is None and len(used) == 2:
-        notes[0] += "; for one column with decimal commas, pass --decimal comma"
+        notes.append(f"the data begins on line {lines[0]}; --header changes that")
     values = np.column_stack([np.concatenate(columns[i].parts) for i in used])
-    titled = {(names[i] if names else "") or "label": texts for i in label}
-    return Table(sheet.name, values, [title(names, i) for i in used], np.concatenate(lines), {**titled}, notes)
-
-
-def _is_in_use(column: _Column | None) -> bool:
-    return column is None or column.bad > 0
+    if sheet.separator == "," and width == 2 and not names and "." not in (sheet.text or "."):
+        notes[0] += "; for one column with decimal commas, pass --decimal comma"
+    labels: dict[str, Sequence[str]] = {(names[i] if names else "") or "label": texts[i] for i in texts}
+    return Table(sheet.name, values, [title(names, i) for i in used], lines, labels, notes)

@@ -85,7 +85,9 @@ def _from_sheet(sheet: Sheet, wishes: Wishes) -> list[Variable]:
         named = [(i, name) for i, name in enumerate(header.names or ()) if name and i in filled]
         where = {_field(name) or name: i for i, name in named}
         # A misspelt or unknown column would silently change the problem.
-        unknown = [key for key in where if key not in _SPELLINGS and folded(key) not in ("note", "unit")]
+        unknown = [
+            key for key in where if key not in _SPELLINGS and folded(key) not in ("note", "unit")
+        ]
         if unknown or len(where) < len(named) or not {"low", "high"} <= set(where):
             found = f", not {unknown[0]!r}" if unknown else ""
             raise ValueError(

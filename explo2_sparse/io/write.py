@@ -19,7 +19,9 @@ def check_writable(path: Path) -> None:
     """Call before a long computation, so that its result is not lost to a typing error."""
     place = path if path.exists() and not path.is_file() else path.resolve().parent
     if path.is_dir() or not path.parent.is_dir() or not os.access(place, os.W_OK):
-        raise ValueError(f"cannot write {path}; name a file in a folder that exists and is writable")
+        raise ValueError(
+            f"cannot write {path}; name a file in a folder that exists and is writable"
+        )
 
 
 @contextmanager
@@ -39,11 +41,13 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def as_text(label: str) -> str:
     """A spreadsheet would run a cell that begins like a formula. An apostrophe keeps it text."""
-    return f"'{label}" if label.lstrip()[:1] in tuple("=+-@") or label[:1] in ("\t", "\r") else label
+    return (
+        f"'{label}" if label.lstrip()[:1] in tuple("=+-@") or label[:1] in ("\t", "\r") else label
+    )
 
 
 def write_columns(path: Path, columns: Sequence[Column]) -> None:
-    """As CSV, with an empty cell for NaN; or the numeric columns alone, if the name ends in .npy."""
+    """As CSV, with an empty cell for NaN; or as .npy, with the numeric columns alone."""
     with replacing(path) as draft:
         if path.suffix.lower() == ".npy":
             numeric = [values for _, values in columns if isinstance(values, np.ndarray)]

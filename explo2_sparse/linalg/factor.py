@@ -27,7 +27,14 @@ class Factor:
     values: np.ndarray
 
     @classmethod
-    def on_pattern(cls, space: Space, t: float, g: np.ndarray, pattern: np.ndarray, low_rank: np.ndarray | None = None) -> Self:
+    def on_pattern(
+        cls,
+        space: Space,
+        t: float,
+        g: np.ndarray,
+        pattern: np.ndarray,
+        low_rank: np.ndarray | None = None,
+    ) -> Self:
         """`g` holds each point's gap to the anchor. With U as `low_rank`, it is for K − U·Uᵀ."""
         u = np.empty((0, 0)) if low_rank is None else low_rank
         pattern = np.ascontiguousarray(pattern, np.int32)

@@ -101,7 +101,9 @@ def energies(
     return Energies(x, dot(x, b + r), errors, steps + (start is not None), indefinite)
 
 
-def _best_multiple(x: np.ndarray, image: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _best_multiple(
+    x: np.ndarray, image: np.ndarray, b: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """That multiple of a start, which is never worse than no start, and its residual."""
     curvature = dot(x, image)
     multiple = dot(x, b) / np.where(curvature > 0, curvature, np.inf)

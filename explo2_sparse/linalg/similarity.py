@@ -47,7 +47,9 @@ def similarity_matrix(
     return csr_array((z.data, z.indices, indptr), shape=(len(space), len(space)))
 
 
-def similarity_operator(points: Any, t: float, *, metric: Any = "euclidean", client: Any = None) -> LinearOperator:
+def similarity_operator(
+    points: Any, t: float, *, metric: Any = "euclidean", client: Any = None
+) -> LinearOperator:
     """The true Z = exp(−t·d), for products in O(n²) time and O(n) memory.
 
     Contiguous floating-point `points` are not copied: leave them unchanged while it is in use.

@@ -108,4 +108,7 @@ class SparseSmoother:
         ).x
 
 
-SMOOTHERS: dict[str, type[DenseSmoother | SparseSmoother]] = {"dense": DenseSmoother, "sparse": SparseSmoother}
+SMOOTHERS: dict[str, type[DenseSmoother | SparseSmoother]] = {
+    "dense": DenseSmoother,
+    "sparse": SparseSmoother,
+}

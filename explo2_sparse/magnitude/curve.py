@@ -40,14 +40,18 @@ class MagnitudeFunction:
         if low >= high:
             raise ValueError("the two functions span no common range; give both the same scales")
         scales = scales[(scales >= low) & (scales <= high)]
-        return float(np.trapezoid(np.abs(np.interp(scales, *ours) - np.interp(scales, *theirs)), scales))
+        return float(
+            np.trapezoid(np.abs(np.interp(scales, *ours) - np.interp(scales, *theirs)), scales)
+        )
 
     def dimension_profile(self) -> tuple[np.ndarray, np.ndarray]:
         """Scales midway between ours, and the slope of log magnitude against log t at each."""
         scales, magnitudes = self._ascending()
         usable = (scales > 0) & (magnitudes > 0)
         logs = np.log(scales[usable])
-        return np.exp((logs[1:] + logs[:-1]) / 2), np.diff(np.log(magnitudes[usable])) / np.diff(logs)
+        return np.exp((logs[1:] + logs[:-1]) / 2), np.diff(np.log(magnitudes[usable])) / np.diff(
+            logs
+        )
 
     @property
     def dimension(self) -> float:

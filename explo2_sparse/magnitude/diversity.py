@@ -1,4 +1,4 @@
-"""The spread, the distribution of greatest diversity, and the scale from which it is a weighting."""
+"""The spread, the positive cutoff, and the distribution of greatest diversity."""
 
 import math
 import warnings
@@ -92,7 +92,9 @@ def diversity_distribution(points: Any, t: float, *, metric: Any = "euclidean") 
     layout = with_stored_distances(Layout.of(as_space(points, metric), t))
     space, scale = layout.space, layout.working_scale(t)
     if not space.symmetric:
-        raise ValueError("diversity is defined for symmetric distances; average d and its transpose")
+        raise ValueError(
+            "diversity is defined for symmetric distances; average d and its transpose"
+        )
     if not len(space):
         return np.empty(0)
     # Block pivoting: swap all points that break the conditions for a maximum. When that stops

@@ -85,13 +85,17 @@ def by_iteration(problem: Problem) -> Weighting:
 
 def by_factor(problem: Problem) -> Weighting:
     space = problem.space
-    if problem.needs_dense or (len(space) <= problem.layout.n_neighbors + 1 and not space.metric.strict):
+    if problem.needs_dense or (
+        len(space) <= problem.layout.n_neighbors + 1 and not space.metric.strict
+    ):
         return by_dense(problem)
     factor, answer = _best_factor(problem, direct=True)
     return answer or _factor_answer(problem, factor, direct=True)
 
 
-def _best_factor(problem: Problem, *, direct: bool) -> tuple[Factor | LowRankFactor, Weighting | None]:
+def _best_factor(
+    problem: Problem, *, direct: bool
+) -> tuple[Factor | LowRankFactor, Weighting | None]:
     """With a low-rank term if that is wished for, or if it mends a poor factor.
 
     Also its own answer, if that had to be measured.
@@ -117,7 +121,9 @@ def _factor_answer(problem: Problem, factor: Factor | LowRankFactor, *, direct: 
     def rows(at: np.ndarray | None) -> np.ndarray:
         return (system.g if at is None else system.g[at]) - system.product(a, at)
 
-    size, sampled = residual_norm(problem.space, rows, np.abs(a), problem.layout.rng, sample=not direct)
+    size, sampled = residual_norm(
+        problem.space, rows, np.abs(a), problem.layout.rng, sample=not direct
+    )
     result = problem.result(a, size / float(norm(system.g)), 0, "factor", factor.nonzeros)
     return replace(result, sampled=sampled)
 
@@ -203,7 +209,9 @@ def by_sparse(problem: Problem) -> Weighting:
         except RuntimeError:
             raise dense.singular(problem.t) from None
         error = float(norm(1 - z @ w)) / math.sqrt(n)
-    result = Weighting(w, float(w.sum()), error, found.iterations, method, error, error <= problem.rtol)
+    result = Weighting(
+        w, float(w.sum()), error, found.iterations, method, error, error <= problem.rtol
+    )
     return _checked(problem, replace(result, nonzeros=z.nnz))
 
 

@@ -101,7 +101,9 @@ class Problem:
 
     def factor(self) -> Factor:
         space, pattern = self.layout.symmetrized, self.layout.pattern
-        system = self.system if self.space.symmetric else ReducedSystem(space, self.t, self.space.centre)
+        system = (
+            self.system if self.space.symmetric else ReducedSystem(space, self.t, self.space.centre)
+        )
         with progress.phase("preconditioner"):
             return Factor.on_pattern(space, self.t, system.g, pattern)
 

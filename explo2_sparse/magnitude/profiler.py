@@ -78,7 +78,10 @@ def profile(
     max_seconds
         A setting that takes longer than this is not tried at larger sizes.
     """
-    generator, rtol = np.random.default_rng(0 if rng is None else rng), checks.nonnegative("rtol", rtol)
+    generator, rtol = (
+        np.random.default_rng(0 if rng is None else rng),
+        checks.nonnegative("rtol", rtol),
+    )
     predict_n = checks.integer("predict_n", predict_n, 1)
     max_seconds = checks.nonnegative("max_seconds", max_seconds, finite=False)
     counts = sorted(_each(sizes, partial(checks.integer, "each size", least=2)))
@@ -92,7 +95,11 @@ def profile(
             raise ValueError("profiling needs at least two points")
         if counts[-1] > len(whole):
             counts = sorted({max(2, n * len(whole) // counts[-1]) for n in counts})
-        sources = {whole.dimension: _subset(points, generator.permutation(len(whole))[: counts[-1]], metric)}
+        sources = {
+            whole.dimension: _subset(
+                points, generator.permutation(len(whole))[: counts[-1]], metric
+            )
+        }
     settings = _settings(sources, scales, n_neighbors, threads, methods, preconditioners)
 
     with warnings.catch_warnings():
@@ -117,7 +124,12 @@ def _each(values: Any, check: Callable[[Any], Any]) -> list[Any]:
 
 
 def _settings(
-    dimensions: Collection[int], scales: Any, neighbors: Any, counts: Any, methods: Any, preconditioners: Any
+    dimensions: Collection[int],
+    scales: Any,
+    neighbors: Any,
+    counts: Any,
+    methods: Any,
+    preconditioners: Any,
 ) -> list[Setting]:
     most = numba.config.NUMBA_NUM_THREADS
     counts = _each(counts or threads.thread_count(), partial(checks.integer, "threads", least=1))
@@ -131,7 +143,7 @@ def _settings(
         _each(methods, partial(checks.choice, "method", options=METHODS)),
         _each(preconditioners, partial(checks.choice, "preconditioner", options=PRECONDITIONERS)),
     )
-    plain = (Setting(*s[:5], None if s[4] == "dense" else s[5]) for s in settings)
+    plain = (s._replace(preconditioner=None) if s.method == "dense" else s for s in map(Setting._make, settings))
     return list(dict.fromkeys(plain))
 
 
@@ -156,7 +168,9 @@ def _spacing(points: Any, metric: str) -> float:
     space = as_space(points, metric)
     rows = (space.distances_from(i) for i in space.sample(200))
     nearest = np.array([row.min(where=row > 0, initial=np.inf) for row in rows])
-    return float(np.median(nearest[nearest < np.inf])) * space.unit if nearest.min() < np.inf else 1.0
+    return (
+        float(np.median(nearest[nearest < np.inf])) * space.unit if nearest.min() < np.inf else 1.0
+    )
 
 
 @contextmanager
@@ -176,8 +190,13 @@ def _compare(points: Any, settings: list[Setting], metric: str, rtol: float) -> 
     """Settings of one dimension and scale."""
     t, pairs = settings[0].scale / _spacing(points, metric), []
     for setting in settings:
-        options = {"n_neighbors": setting.n_neighbors, "preconditioner": setting.preconditioner or "auto"}
-        solve = partial(weighting, points, metric=metric, method=setting.method, rtol=rtol, **options)
+        options: dict[str, Any] = {
+            "n_neighbors": setting.n_neighbors,
+            "preconditioner": setting.preconditioner or "auto",
+        }
+        solve = partial(
+            weighting, points, metric=metric, method=setting.method, rtol=rtol, **options
+        )
         try:
             with _on_threads(setting.threads):
                 pairs.append(_measure(solve, setting, t))
@@ -189,8 +208,10 @@ def _compare(points: Any, settings: list[Setting], metric: str, rtol: float) -> 
     return [replace(m, error=abs(result.magnitude / best.magnitude - 1)) for result, m in pairs]
 
 
-def _measure(solve: Callable[..., Weighting], setting: Setting, t: float) -> tuple[Weighting, Measurement]:
-    """Memory is traced in a run of its own at the neighbouring scale, which gives the warm start."""
+def _measure(
+    solve: Callable[..., Weighting], setting: Setting, t: float
+) -> tuple[Weighting, Measurement]:
+    """Memory is traced in a run of its own at a nearby scale, which gives the warm start."""
     tracing = tracemalloc.is_tracing()
     tracemalloc.start()
     try:

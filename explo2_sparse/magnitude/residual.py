@@ -28,7 +28,9 @@ def residual_norm(
     that sits in a few points. A uniform sample stands for the others.
     """
     n = len(space)
-    if (space.pass_work <= FULL_PASS_WORK and not sample) or n <= 4 * (_SUSPECT_ROWS + _RANDOM_ROWS):
+    if (space.pass_work <= FULL_PASS_WORK and not sample) or n <= 4 * (
+        _SUSPECT_ROWS + _RANDOM_ROWS
+    ):
         return float(norm(rows(None))), False
     by_risk = np.argpartition(-risk, _SUSPECT_ROWS)
     others = rng.choice(by_risk[_SUSPECT_ROWS:], _RANDOM_ROWS, replace=False)

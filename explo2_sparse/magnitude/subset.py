@@ -15,7 +15,12 @@ from .problem import Layout
 
 
 def diverse_subset(
-    points: Any, k: int, t: float | None = None, *, metric: Any = "euclidean", progress: bool = False
+    points: Any,
+    k: int,
+    t: float | None = None,
+    *,
+    metric: Any = "euclidean",
+    progress: bool = False,
 ) -> np.ndarray:
     """The indices of k points, each of which adds the most magnitude to those before it.
 
@@ -42,7 +47,9 @@ def diverse_subset(
         space = layout.symmetrized
     if not (count := min(k, len(space))):
         return np.empty(0, np.intp)
-    memory.require(8 * count * len(space), f"selecting {count:,} of {len(space):,} points", "lower k")
+    memory.require(
+        8 * count * len(space), f"selecting {count:,} of {len(space):,} points", "lower k"
+    )
     first = int(np.argmax(space.distances_from(space.centre)))
     with shown(progress):
         scale = 3 / _spacing(space, first, count) if t is None else layout.working_scale(t)
@@ -52,8 +59,9 @@ def diverse_subset(
         for done in range(count):
             picker.take(int(np.argmax(picker.gains())) if done else first)
             watcher().advance(done + 1, count)
-    copies = np.setdiff1d(np.arange(len(whole)), originals)[: k - count] if k > count else []
-    return np.concatenate([originals[picker.picks], copies]).astype(np.intp)
+    is_copy = np.ones(len(whole), bool)
+    is_copy[originals] = False
+    return np.concatenate([originals[picker.picks], np.flatnonzero(is_copy)[: k - count]])
 
 
 def _spacing(space: Space, first: int, count: int) -> float:

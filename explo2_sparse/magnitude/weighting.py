@@ -149,7 +149,9 @@ def _solve(
         layout.working_scale(t),
         rtol=checks.nonnegative("rtol", rtol),
         threshold=checks.similarity("threshold", threshold),
-        start=None if warm_start is None else copies.gather(_as_start(warm_start, len(copies.groups))),
+        start=None
+        if warm_start is None
+        else copies.gather(_as_start(warm_start, len(copies.groups))),
         max_iter=None if max_iter is None else checks.integer("max_iter", max_iter, 1),
         work_limit=checks.nonnegative("work_limit", work_limit, finite=False),
         preconditioner=checks.choice("preconditioner", preconditioner, PRECONDITIONERS),

@@ -63,7 +63,9 @@ class Journal:
                 raise ValueError(f"{self.path} is not a journal of a run; name another checkpoint")
             line += file.readline()
         if not line.endswith(b"\n"):  # new, or cut off before anything was recorded
-            self.append({"format": FORMAT, "version": VERSION, "seed": self.seed, "problem": problem})
+            self.append(
+                {"format": FORMAT, "version": VERSION, "seed": self.seed, "problem": problem}
+            )
             _sync_folder(self.path)
             return
         header = self._parse(line, 1)

@@ -137,7 +137,9 @@ def minimize(
         books = Books(optimizer, journal)
         if known is not None:
             books.seed(*known)
-        bar = tqdm(total=optimizer.budget, initial=books.finished, unit="eval", disable=not progress)
+        bar = tqdm(
+            total=optimizer.budget, initial=books.finished, unit="eval", disable=not progress
+        )
         run = Run(books, evaluator, stopping, stack.enter_context(bar), keep_going=keep_going)
         stack.callback(run.close)
         if asynchronous:

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,7 @@ with extras.needed("optuna"):
     from optuna.study import StudyDirection
     from optuna.trial import FrozenTrial, TrialState
 
-Numeric = FloatDistribution | IntDistribution
+Numeric: TypeAlias = FloatDistribution | IntDistribution
 
 
 class OptunaSampler(BaseSampler):
@@ -69,7 +69,9 @@ class OptunaSampler(BaseSampler):
         space = intersection_search_space(trials[:1] + trials[1:][-16:])
         if self._owner is not None and self._owner[0] == study.study_name:
             space = {name: kind for name, kind in space.items() if name in self._owner[1]}
-        return {n: kind for n, kind in space.items() if isinstance(kind, Numeric) and not kind.single()}
+        return {
+            n: kind for n, kind in space.items() if isinstance(kind, Numeric) and not kind.single()
+        }
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, Any]
@@ -107,7 +109,8 @@ class OptunaSampler(BaseSampler):
                 continue
             self._told.add(trial.number)
             if all(
-                trial.distributions.get(name) == kind and kind.low <= trial.params[name] <= kind.high
+                trial.distributions.get(name) == kind
+                and kind.low <= trial.params[name] <= kind.high
                 for name, kind in space.items()
             ):
                 x = [_variable(kind, trial.params[name]) for name, kind in space.items()]
@@ -115,13 +118,19 @@ class OptunaSampler(BaseSampler):
                 optimizer.tell([x], [math.nan if value is None else sign * value])
 
     def sample_independent(
-        self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
     ) -> Any:
         """The first trial, before the parameters are known, is the centre of their ranges."""
         kind = param_distribution
         if trial.number > 0 or not isinstance(kind, Numeric):
             return self._independent.sample_independent(study, trial, param_name, kind)
-        middle = math.sqrt(kind.low) * math.sqrt(kind.high) if kind.log else (kind.low + kind.high) / 2
+        middle = (
+            math.sqrt(kind.low) * math.sqrt(kind.high) if kind.log else (kind.low + kind.high) / 2
+        )
         return _parameter(kind, _variable(kind, middle))
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:

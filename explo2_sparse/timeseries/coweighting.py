@@ -18,7 +18,7 @@ from .witnesses import erode
 class WindowCoweighting:
     coweights: np.ndarray = field(repr=False)
     singular: np.ndarray = field(repr=False)
-    """A mask of the windows on even cycles, such as mutual neighbours. Their coweight is set to 0."""
+    """A mask of the windows on even cycles, such as mutual neighbours. They get the coweight 0."""
     profile: MatrixProfile
     series: np.ndarray = field(repr=False)
     _space: WindowSpace = field(repr=False)
@@ -55,7 +55,9 @@ class WindowCoweighting:
 
     def shapes(self, starts: Any) -> np.ndarray:
         """Some windows, one a row, as their distances see them."""
-        return self._space.take(np.asarray(starts, np.intp).ravel()).coordinates() * self._space.unit
+        return (
+            self._space.take(np.asarray(starts, np.intp).ravel()).coordinates() * self._space.unit
+        )
 
 
 def window_coweighting(
@@ -82,13 +84,17 @@ def window_coweighting(
     if indices is None:
         indices = matrix_profile(values, window, normalize=normalize, **options)
     elif options:
-        raise TypeError(f"{', '.join(options)} cannot apply to ready indices; pass one or the other")
+        raise TypeError(
+            f"{', '.join(options)} cannot apply to ready indices; pass one or the other"
+        )
     known = isinstance(indices, MatrixProfile)
     neighbors = _as_neighbors(indices._nearest()[1] if known else indices, len(space))
     if not known:
         distances = space.listed_distances(space, neighbors[:, None])[:, 0] * space.unit
         gaps = np.abs(neighbors - space.rows)[neighbors >= 0]
-        indices = MatrixProfile(distances, neighbors, space.dimension, int(gaps.min(initial=len(space))) - 1, 1.0)
+        indices = MatrixProfile(
+            distances, neighbors, space.dimension, int(gaps.min(initial=len(space))) - 1, 1.0
+        )
     return WindowCoweighting(*peel(neighbors), indices, values, space)
 
 

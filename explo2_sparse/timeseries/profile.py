@@ -12,7 +12,7 @@ from explo2_kernels.simd import WIDTH
 from .. import checks
 from ..progress import shown
 from .events import Pair, distinct, distinct_pairs
-from .search import Lists, Search, merged
+from .search import Search, with_constant_windows
 from .terms import BAND, Terms, as_series
 from .windows import WindowSpace
 
@@ -83,13 +83,17 @@ def matrix_profile(
     >>> p.indices.tolist()
     [9, 8, 9, 1, 9, 2, 3, 4, 1, 0]
     """
-    seconds = math.inf if max_time is None else checks.nonnegative("max_time", max_time, finite=False)
+    seconds = (
+        math.inf if max_time is None else checks.nonnegative("max_time", max_time, finite=False)
+    )
     deadline, k = time.time() + seconds, checks.integer("k", k, 1)
     if not 0 < checks.real("fraction", fraction) <= 1:
         raise ValueError(f"fraction must be above 0 and at most 1, not {fraction}")
     terms = Terms.of(as_series(series), window, normalize=normalize)
     n, length = len(terms), terms.length
-    zone = -(-length // 4) if exclusion is None else min(checks.integer("exclusion", exclusion, 0), n)
+    zone = (
+        -(-length // 4) if exclusion is None else min(checks.integer("exclusion", exclusion, 0), n)
+    )
 
     # Where there are few diagonals, narrow bands keep a fraction of them near what was asked.
     anytime = fraction < 1 or max_time is not None
@@ -102,31 +106,18 @@ def matrix_profile(
         search = Search.among(terms, terms.whole & ~flat, np.zeros(n, np.intp), k)
         lists, done = search.run(bands, deadline, client)
         if flat.any():
-            lists = _with_constant_windows(lists, flat, terms.whole & ~flat, zone, length)
+            lists = with_constant_windows(lists, flat, terms.whole & ~flat, zone, length)
         distances, indices = _measured(WindowSpace.over(terms), lists[1])
     share = sum(_pairs(n, band) for band in done) / pairs[-1] if pairs[-1] else 1.0
     shape = (n,) if k == 1 else (n, k)
-    return MatrixProfile(distances.reshape(shape), indices.reshape(shape), length, zone, float(share))
+    return MatrixProfile(
+        distances.reshape(shape), indices.reshape(shape), length, zone, float(share)
+    )
 
 
 def _pairs(n: int, band: slice) -> int:
     longest, shortest = n - band.start, max(n - band.stop, 0)
     return (longest * (longest + 1) - shortest * (shortest + 1)) // 2
-
-
-def _with_constant_windows(lists: Lists, flat: np.ndarray, varied: np.ndarray, zone: int, length: int) -> Lists:
-    """The kernel leaves them out, since all their pairs tie. A distance d scores L − d²/2."""
-    own, k = np.arange(len(flat))[:, None], lists[0].shape[1]
-    for group, scores in (
-        (flat, np.select([flat, varied], [length, length / 2], -np.inf)),
-        (varied, np.where(flat, length / 2, -np.inf)),
-    ):
-        members = np.append(np.flatnonzero(group), -1)
-        before, after = np.searchsorted(members[:-1], [own - zone, own + zone + 1])
-        places = np.where(np.arange(k) < before, np.arange(k), np.arange(k) - before + after)
-        found = np.where(scores[:, None] > 0, members[np.minimum(places, len(members) - 1)], -1)
-        lists = merged(lists, (np.where(found >= 0, scores[:, None], -np.inf), found))
-    return lists
 
 
 def _measured(space: WindowSpace, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -28,14 +28,20 @@ class Search:
     count: int
 
     @classmethod
-    def among(cls, terms: Terms, taking_part: np.ndarray, ranks: np.ndarray, count: int) -> "Search":
+    def among(
+        cls, terms: Terms, taking_part: np.ndarray, ranks: np.ndarray, count: int
+    ) -> "Search":
         size = 16 * len(terms) * count * (threads.thread_count() + 4)
         memory.require(size, f"{count:,} neighbours of each window", "ask for fewer")
         array = terms.array.copy()
         array[FACTOR, : len(terms)][~taking_part] = array[FACTOR, len(terms) :] = np.nan
-        return cls(replace(terms, array=array), np.pad(ranks, (0, array.shape[1] - len(ranks))), count)
+        return cls(
+            replace(terms, array=array), np.pad(ranks, (0, array.shape[1] - len(ranks))), count
+        )
 
-    def run(self, bands: list[slice], deadline: float = math.inf, client: Any = None) -> tuple[Lists, list[slice]]:
+    def run(
+        self, bands: list[slice], deadline: float = math.inf, client: Any = None
+    ) -> tuple[Lists, list[slice]]:
         """The lists, and the bands that were searched before the deadline on `time.time`."""
         if client is None:
             return self._on_threads(bands, deadline)
@@ -99,3 +105,20 @@ def merged(first: Lists, second: Lists) -> Lists:
     scores, indices = np.hstack([first[0], second[0]]), np.hstack([first[1], second[1]])
     best = np.lexsort((indices, -scores))[:, : first[0].shape[1]]
     return np.take_along_axis(scores, best, axis=1), np.take_along_axis(indices, best, axis=1)
+
+
+def with_constant_windows(
+    lists: Lists, flat: np.ndarray, varied: np.ndarray, zone: int, length: int
+) -> Lists:
+    """The kernel leaves them out, since all their pairs tie. A distance d scores L − d²/2."""
+    own, k = np.arange(len(flat))[:, None], lists[0].shape[1]
+    for group, scores in (
+        (flat, np.select([flat, varied], [length, length / 2], -np.inf)),
+        (varied, np.where(flat, length / 2, -np.inf)),
+    ):
+        members = np.append(np.flatnonzero(group), -1)
+        before, after = np.searchsorted(members[:-1], [own - zone, own + zone + 1])
+        places = np.where(np.arange(k) < before, np.arange(k), np.arange(k) - before + after)
+        found = np.where(scores[:, None] > 0, members[np.minimum(places, len(members) - 1)], -1)
+        lists = merged(lists, (np.where(found >= 0, scores[:, None], -np.inf), found))
+    return lists

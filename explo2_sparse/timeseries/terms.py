@@ -63,12 +63,14 @@ class Terms:
         array[DF, 1:count] = (x[length:] - x[: count - 1]) / 2
         array[DG, 1:count] = (x[length:] - means[1:]) + (x[: count - 1] - means[:-1])
         restarts = _restarts(squares, array.shape[1])
-        array[np.ix_([DF, DG], np.flatnonzero(restarts[:count] == np.arange(count)))] = 0
+        array[DF : DG + 1, np.flatnonzero(restarts[:count] == np.arange(count))] = 0
         array[FACTOR, :count] = 1
         if normalize:
             array[FACTOR, :count] = math.sqrt(length) / np.sqrt(np.where(constant, np.inf, squares))
             squares[:] = length * ~constant
-        return cls(array, restarts, length, not normalize, whole, constant, 1.0 if normalize else unit)
+        return cls(
+            array, restarts, length, not normalize, whole, constant, 1.0 if normalize else unit
+        )
 
     def __len__(self) -> int:
         return len(self.whole)

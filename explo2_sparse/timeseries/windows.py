@@ -12,7 +12,7 @@ from .. import threads
 from ..geometry.metrics import Metric
 from ..geometry.scales import Scales
 from ..geometry.space import Space, read_only
-from .search import Search
+from .search import Search, with_constant_windows
 from .terms import Terms, as_series
 
 
@@ -53,7 +53,9 @@ class WindowSpace(Space):
     @classmethod
     def over(cls, terms: Terms) -> "WindowSpace":
         metric = Metric("euclidean", WINDOWS - terms.length, definite=True, strict=True)
-        return cls(read_only(terms.points), np.arange(len(terms)), metric, unit=terms.unit, terms=terms)
+        return cls(
+            read_only(terms.points), np.arange(len(terms)), metric, unit=terms.unit, terms=terms
+        )
 
     @property
     def dimension(self) -> int:
@@ -87,11 +89,15 @@ class WindowSpace(Space):
             return None
         positions = np.full(len(self.terms) + 1, -1)  # its last entry serves the lists' −1
         positions[self.rows] = np.arange(len(self))
-        ranks = positions[:-1] * earlier
-        # The score of a constant window is 0, which stands for √(2L) and not for its true √L.
-        # That costs some recall, and only where neighbours are that far away.
-        search = Search.among(self.terms, positions[:-1] >= 0, ranks, count)
-        return positions[search.run(self.terms.bands(1))[0][1][self.rows]]
+        terms, present = self.terms, positions[:-1] >= 0
+        # Among distinct windows at most one is constant. In the kernel it seems too far away,
+        # which does the neighbour factor no harm.
+        flat = present & terms.constant & (not earlier and not terms.plain)
+        search = Search.among(terms, present & ~flat, positions[:-1] * earlier, count)
+        lists = search.run(terms.bands(1))[0]
+        if flat.any():
+            lists = with_constant_windows(lists, flat, present & ~flat, 0, terms.length)
+        return positions[lists[1][self.rows]]
 
     def product(self, scales: Scales, v: np.ndarray, at: np.ndarray | None) -> np.ndarray:
         out = super().product(scales, v, at)

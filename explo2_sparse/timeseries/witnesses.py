@@ -25,7 +25,7 @@ def erode(space: WindowSpace, coweights: np.ndarray, usable: np.ndarray) -> np.n
     # Lowering the threshold adds peaks of equal height together. A set may fail where a larger
     # one succeeds, so all thresholds are tried.
     survivors, kept = GrowingSet(points[:0], 0.0, solver="dense"), 0
-    for stop in np.flatnonzero(np.diff(sizes[peaks], append=0)) + 1:
+    for stop in (np.flatnonzero(np.diff(sizes[peaks], append=0)) + 1).tolist():
         survivors.extend(points[len(survivors) : stop])
         if survivors.weights.min() >= -_ROUNDING:
             kept = stop

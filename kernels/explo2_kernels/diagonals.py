@@ -42,7 +42,13 @@ def window_moments(
 
 @subroutine
 def _restart(
-    terms: np.ndarray, restarts: np.ndarray, length: int, i: int, j: int, whole: bool, sums: np.ndarray
+    terms: np.ndarray,
+    restarts: np.ndarray,
+    length: int,
+    i: int,
+    j: int,
+    whole: bool,
+    sums: np.ndarray,
 ) -> None:
     """Recompute all the band's sums for row i and the columns from j on, or those that need it."""
     size, width = terms.shape[1], sums.shape[1]
@@ -50,7 +56,9 @@ def _restart(
         for c in range(0, width, WIDTH):
             total, means = splat(0.0), load(terms, MEAN * size + j + c)
             for k in range(length):
-                total = fma(load(terms, j + c + k) - means, terms[SERIES, i + k] - terms[MEAN, i], total)
+                total = fma(
+                    load(terms, j + c + k) - means, terms[SERIES, i + k] - terms[MEAN, i], total
+                )
             store(sums, c, total)
         return
     column = restarts[j]
@@ -124,10 +132,14 @@ def band_neighbors(
         df, dg = _begin_row(terms, restarts, length, i, j, sums)
         factor, mean, square, floor = terms[FACTOR, i], terms[MEAN, i], terms[SQUARE, i], floors[i]
         for c in range(0, width, WIDTH):
-            score = _advance(terms, j, c, df, dg, sums) * load(terms, FACTOR * size + j + c) * factor
+            score = (
+                _advance(terms, j, c, df, dg, sums) * load(terms, FACTOR * size + j + c) * factor
+            )
             if plain:
                 apart = load(terms, MEAN * size + j + c) - mean
-                rest = fma(apart * float(length), apart, load(terms, SQUARE * size + j + c) + square)
+                rest = fma(
+                    apart * float(length), apart, load(terms, SQUARE * size + j + c) + square
+                )
                 score = fma(rest, -0.5, score)
             theirs = load(floors, j + c)
             if not any_at_most(where_less(theirs, floor, theirs, floor), score):

@@ -257,7 +257,12 @@ def tile(
 
 @kernel
 def listed_distances(
-    a: np.ndarray, rows: np.ndarray, b: np.ndarray, lists: np.ndarray, metric: float, out: np.ndarray
+    a: np.ndarray,
+    rows: np.ndarray,
+    b: np.ndarray,
+    lists: np.ndarray,
+    metric: float,
+    out: np.ndarray,
 ) -> None:
     """out[r, c] = d(a[rows[r]], b[lists[r, c]]), or ∞ where the list holds −1."""
     for r in range(len(rows)):

@@ -52,7 +52,9 @@ def _local_row(block: np.ndarray, size: int, lower: np.ndarray, row: np.ndarray)
 
 
 @helper
-def _subtract_products(block: np.ndarray, u: np.ndarray, row: np.ndarray, slots: np.ndarray) -> None:
+def _subtract_products(
+    block: np.ndarray, u: np.ndarray, row: np.ndarray, slots: np.ndarray
+) -> None:
     at = 0
     for i in range(len(slots)):
         block[at + i] *= 1 + 1e-11  # so that the difference stays positive despite rounding

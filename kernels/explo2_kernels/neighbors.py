@@ -1,4 +1,4 @@
-"""Exact nearest neighbours, from distance tiles or from the tree of balls that `ordering` builds."""
+"""Exact nearest neighbours, from distance tiles or from the tree of balls of `ordering`."""
 
 import math
 

@@ -1,4 +1,4 @@
-import json
+import io
 import subprocess
 import sys
 
@@ -7,16 +7,6 @@ import pytest
 
 import explo2_sparse as ex
 from explo2_sparse.cli import main
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        code = main([*map(str, arguments), "--json"])
-        out, err = capsys.readouterr()
-        return code, json.loads(out) if out else None, err
-
-    return run
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".npy"])
@@ -72,3 +62,60 @@ def test_help_imports_no_numerical_library():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "examples:" in done.stdout
     assert "numpy" not in done.stderr
+
+
+@pytest.fixture
+def table(tmp_path, rng):
+    rows = [f"=bird {i},{x:.6f},{'NA' if i == 2 else f'{y:.6f}'}" for i, (x, y) in enumerate(rng.random((30, 2)))]
+    (tmp_path / "t.csv").write_text("\n".join(["name,x,y", *rows]))
+    return tmp_path / "t.csv"
+
+
+def test_dropped_rows_keep_their_place(run, table, tmp_path):
+    out = tmp_path / "w.csv"
+    code, report, err = run("weights", table, "-t", 1, "--drop-missing", "--label", "name", "--out", out)
+    lines = out.read_text().splitlines()
+    assert (code, report["n_points"], len(lines), lines[3]) == (0, 29, 31, "'=bird 2,")
+    assert "'x'" in err
+    chosen = run("select", table, "-k", 29, "--drop-missing", "--standardize")[1]["indices"]
+    assert sorted(chosen) == [0, 1, *range(3, 30)]
+    assert run("weights", table, "-t", 1, "--out", table)[0] == 2
+
+
+def test_magnitude_from_standard_input(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"0\n1\n3\n")))
+    report = run("magnitude", "-", "--scales", 1, "--cutoff")[1]
+    assert report["magnitudes"] == [pytest.approx(1 + np.tanh(0.5) + np.tanh(1))]
+    assert (report["dimension"], report["positive_cutoff"]) == (None, 0)
+
+
+def test_series_with_times_gaps_and_smoothing(run, tmp_path, rng):
+    values = rng.normal(size=400).cumsum()
+    values[50] = np.nan
+    times = np.datetime64("2024-01-01") + np.arange(400)
+    path, out = tmp_path / "s.csv", tmp_path / "v.npy"
+    path.write_text("day,v\n" + "\n".join(f"{t},{v}" for t, v in zip(times, values, strict=True)))
+    report = run("series", path, "--window", 20, "--smooth", 3, "--out", out)[1]
+    expected = ex.window_coweighting(np.convolve(values, np.ones(3) / 3, "valid"), 20)
+    assert (report["n_windows"], report["n_gaps"]) == (379, 1)
+    assert report["pairs"][0]["time"] == str(times[expected.pairs(1)[0].window])
+    np.testing.assert_array_equal(np.load(out), expected.coweights)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "minimize sphere -D 2 --budget 20",
+        "weights FILE -t 2 --drop-missing",
+        "magnitude FILE --column x",
+        "select FILE -k 3 --drop-missing --label name",
+        "series FILE -L 4 --column y --map pca",
+        "profile FILE --column x --scales 1 --methods dense iterative",
+    ],
+)
+def test_every_command_prints_saves_and_draws(command, table, tmp_path, capsys):
+    picture, out = tmp_path / "p.svg", tmp_path / "o.csv"
+    arguments = [str(table) if word == "FILE" else word for word in command.split()]
+    assert main([*arguments, "--plot", str(picture), "--out", str(out)]) == 0
+    assert picture.read_text().count("<path") > 10
+    assert len(out.read_text().splitlines()) > 3 < len(capsys.readouterr().out.splitlines())

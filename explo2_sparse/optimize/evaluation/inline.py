@@ -40,7 +40,8 @@ class Mapped:
 class Vectorized:
     """As in SciPy: the objective takes one point a column, and returns a value for each."""
 
-    streams, capacity = False, None
+    streams = False
+    capacity: int | None = None
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
@@ -52,7 +53,9 @@ class Vectorized:
     def wait(self) -> list[Outcome]:
         tasks, self._tasks = self._tasks, {}
         try:
-            returned = self._objective.fun(np.column_stack([*tasks.values()]), *self._objective.args)
+            returned = self._objective.fun(
+                np.column_stack([*tasks.values()]), *self._objective.args
+            )
         except Exception as error:
             return [Outcome(serial, error=error) for serial in tasks]
         values = checks.real_array("the objective's result", returned).ravel()

@@ -86,7 +86,9 @@ class OnProcesses:
             self._evaluate(job)
             return []
         del self._jobs[future]
-        overdue = Outcome(job.serial, error=self._objective.overdue()) if not future.done() else None
+        overdue = (
+            Outcome(job.serial, error=self._objective.overdue()) if not future.done() else None
+        )
         outcome = overdue or _outcome(job.serial, future)
         if isinstance(outcome.error, EvaluationFailed):
             job.process.shutdown(kill_workers=True)

@@ -42,7 +42,9 @@ class Program:
         self._closed = False
 
     def _text(self, x: np.ndarray) -> str:
-        values = [int(v) if whole else v for v, whole in zip(x.tolist(), self._box.integer, strict=True)]
+        values = [
+            int(v) if whole else v for v, whole in zip(x.tolist(), self._box.integer, strict=True)
+        ]
         if not self._json:
             return " ".join(map(repr, values)) + "\n"
         names = self._box.names
@@ -71,10 +73,14 @@ class Program:
             return float(word.lower().replace("d", "e"))  # Fortran writes 1.5D+03
         except ValueError:
             ending = f"but it ends with {word!r}" if word else "but it printed nothing"
-            raise ProgramError(f"the program's output must end with the value, {ending}{said}") from None
+            raise ProgramError(
+                f"the program's output must end with the value, {ending}{said}"
+            ) from None
 
     def _run(self, arguments: list[str], point: IO[bytes], out: IO[bytes], err: IO[bytes]) -> int:
-        child = subprocess.Popen(arguments, stdin=point, stdout=out, stderr=err, start_new_session=True)
+        child = subprocess.Popen(
+            arguments, stdin=point, stdout=out, stderr=err, start_new_session=True
+        )
         self._running.add(child)
         try:
             return child.wait(0 if self._closed else self._timeout)

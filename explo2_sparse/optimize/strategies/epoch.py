@@ -15,8 +15,8 @@ from .local_model import LocalModel
 from .width import PROBE, WIDEST, Width
 
 _LINE = 0.5, 2.0, 0.75, 1.4, 3.0, 0.2
-_BLURRED = 0.5
-_ELIGIBLE, _LEAST_WIDTH, _LEAST_REACH, _GROWTH = 4.0, 0.1, 0.1, 1.6
+_BLURRED = 1.5
+_ELIGIBLE, _LEAST_WIDTH, _LEAST_REACH, _GROWTH = 4.0, 0.1, 0.4, 1.6
 _PACE = 25.0
 
 

@@ -13,8 +13,8 @@ from .shape import Shape
 
 # Up to this many variables the shape is a full matrix; past it, one factor for each variable.
 _FULL_SHAPE = 100
-_RANGE, _KINK, _NUGGET, _ROUGH_NUGGET, _BLUR = 7.0, 20.0, 0.03, 0.3, 1.0
-_SHAPE_RATE, _SHAPE_CAUTION = 1.0, 10.0
+_RANGE, _KINK, _NUGGET, _ROUGH_NUGGET, _BLUR = 10.0, 20.0, 0.03, 0.6, 1.2
+_SHAPE_RATE, _SHAPE_CAUTION = 0.6, 10.0
 
 
 class LocalModel:

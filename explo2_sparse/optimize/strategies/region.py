@@ -12,7 +12,7 @@ from .epoch import Epoch, Parts
 # The first epoch anneals over at most this many evaluations a variable. Each later one has twice
 # the horizon of the last.
 _HORIZON = 50
-_ROUND, _PROBES = 8, 3
+_ROUND, _PROBES = 12, 3
 _CONVERGED, _OUTDONE = 1e-11, 0.01
 
 

@@ -10,7 +10,7 @@ PROBE = 1 / 8
 
 _SMOOTH, _TARGET = 1.2, 1.4
 _GAIN = 1.5
-_HOLD = 2.0
+_HOLD = 2.3
 
 
 class Width:

@@ -1,0 +1,54 @@
+"""`explo2 select`"""
+
+import argparse
+from typing import Any
+
+from . import options as shared
+
+SUMMARY = "Choose a diverse subset of the points in a file, greedily by gain in magnitude."
+EXAMPLES = """\
+  explo2 select points.csv -k 20
+  explo2 select table.csv -k 10 --standardize --label name --out chosen.csv"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-k", "--count", type=int, required=True, metavar="K", help="how many points to choose")
+    add("-t", "--scale", type=float, help="small favours the boundary (default: suits k)")
+    shared.add_points(parser)
+    shared.add_output(parser, "the chosen rows' indices, from 0", "them among the others")
+
+
+def run(options: argparse.Namespace) -> dict[str, Any]:
+    import numpy as np
+
+    from ..io.write import write_columns
+    from ..magnitude.subset import diverse_subset
+
+    points = shared.load_points(options)
+    picks = diverse_subset(
+        points.values,
+        options.count,
+        options.scale,
+        metric=options.metric,
+        progress=shared.on_terminal(),
+    )
+    rows, texts = points.rows[picks], points.table.texts if options.label else {}
+    labels = [(name, [column[row] for row in rows]) for name, column in texts.items()]
+    if options.out:
+        write_columns(options.out, [("index", rows), *labels])
+
+    def draw(plot: Any, figure: Any) -> None:
+        plot.subset(points.values, picks, ax=figure.subplots())
+
+    shared.save_plot(options, draw)
+    report: dict[str, Any] = {"n_points": len(points.values)}
+    if options.json:
+        return report | {"indices": rows.tolist(), "labels": labels[0][1] if labels else None}
+    lines = np.full(len(rows), None) if points.table.lines is None else points.table.lines[rows]
+    chosen = [
+        {"index": int(row), "line": line} for row, line in zip(rows, lines.tolist(), strict=True)
+    ]
+    for _, column in labels:
+        chosen = [entry | {"label": label} for entry, label in zip(chosen, column, strict=True)]
+    return report | {"chosen": chosen}

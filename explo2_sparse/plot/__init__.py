@@ -1,0 +1,23 @@
+"""Pictures of results. Each function draws on the `ax` given, or on a new one, and returns it.
+
+They need the `plot` extra.
+"""
+
+from .optimization import convergence
+from .points import magnitude_function, subset, weights
+from .scaling import scaling
+from .series import coweights, pairs, series, series_overview, window_map, witnesses
+
+__all__ = [
+    "convergence",
+    "coweights",
+    "magnitude_function",
+    "pairs",
+    "scaling",
+    "series",
+    "series_overview",
+    "subset",
+    "weights",
+    "window_map",
+    "witnesses",
+]

@@ -1,0 +1,65 @@
+"""Pictures of a set of points."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..geometry.inputs import as_points
+from ..magnitude.curve import MagnitudeFunction
+from .canvas import GREY, INK, NEGATIVE, POSITIVE, axes, dots, principal_plane
+
+
+def _plane(points: Any, ax: Any) -> np.ndarray:
+    """Past two coordinates, the principal plane. Rows of distances may stand in for coordinates."""
+    if np.isinf(data := checks.real_array("points", points)).any():
+        data = np.minimum(data, 2 * data.max(where=np.isfinite(data), initial=0.5))
+    data = as_points("points", data)
+    kind = "coordinate" if data.shape[1] <= 2 else "principal axis"
+    ax.set(xlabel=f"{kind} 1", ylabel=f"{kind} 2" * (data.shape[1] > 1))
+    return (
+        np.pad(data, [(0, 0), (0, 2 - data.shape[1])])
+        if kind == "coordinate"
+        else principal_plane(data)
+    )
+
+
+def weights(points: Any, result: Any, ax: Any = None) -> Any:
+    """Points coloured by their `Weighting`, or by any values."""
+    ax, values = axes(ax), np.asarray(getattr(result, "weights", result), float)
+    plane = _plane(points, ax)
+    if values.shape != (len(plane),):
+        raise ValueError(f"there are {len(plane)} points and {values.size} weights; give one each")
+    if not plane[:, 1].any():
+        plane = np.column_stack([plane[:, 0], values])
+        ax.set_ylabel("weight")
+    dots(ax, plane, values, "weight")
+    return ax
+
+
+def subset(points: Any, indices: Any, ax: Any = None) -> Any:
+    """The chosen points among the others."""
+    plane = _plane(points, ax := axes(ax))
+    others = plane[:: 1 + len(plane) // 50_000]
+    size = min(20, max(0.6, 10_000 / len(others)))
+    ax.scatter(*others.T, s=size, color=GREY, linewidths=0, rasterized=len(others) > 5000)
+    ax.scatter(*plane[indices].T, s=35, color=POSITIVE, edgecolors="white")
+    return ax
+
+
+def magnitude_function(function: MagnitudeFunction, ax: Any = None) -> Any:
+    """The magnitude against the scale, with the dimension profile on a second axis."""
+    ax, order = axes(ax), np.argsort(function.scales)
+    scales, magnitudes = function.scales[order], function.magnitudes[order]
+    ax.plot(scales, magnitudes, ".-", color=POSITIVE)
+    ax.axhline(function.n_distinct, color=INK, linewidth=0.6, linestyle=":")
+    ax.set_xlabel("scale t")
+    ax.set_ylabel("magnitude (dotted: number of points)", color=POSITIVE)
+    if scales[0] > 0 and scales[-1] > 100 * scales[0]:
+        ax.set_xscale("log")
+    right = ax.twinx()
+    right.plot(*function.dimension_profile(), "--", color=NEGATIVE)
+    right.set_ylabel("dimension profile", color=NEGATIVE)
+    right.set_ylim(bottom=0)
+    right.spines["top"].set_visible(False)
+    return ax

@@ -1,0 +1,38 @@
+"""The picture of a profile."""
+
+from typing import Any
+
+from ..magnitude.measurements import Profile
+from .canvas import axes
+
+_DASHES, _MARKERS = ("-", "--", ":", "-."), "os^Dv<>P"
+
+
+def scaling(profile: Profile, ax: Any = None) -> Any:
+    """Time against size. Colour gives the method, and a hollow mark a residual above rtol."""
+    ax, series = axes(ax), profile.series()
+    methods = list(dict.fromkeys(setting[4:] for setting in series))
+    cases = list(dict.fromkeys(setting[:4] for setting in series))
+
+    def style(case: int) -> dict[str, Any]:
+        return {"linestyle": _DASHES[case % 4], "marker": _MARKERS[case % 8], "markersize": 5}
+
+    for setting, runs in series.items():
+        colour, look = f"C{methods.index(setting[4:])}", style(cases.index(setting[:4]))
+        ax.loglog([m.n for m in runs], [m.seconds for m in runs], color=colour, mfc="white", **look)
+        good = [m for m in runs if m.residual <= profile.rtol]
+        ax.plot(
+            [m.n for m in good], [m.seconds for m in good], color=colour, **look | {"linestyle": ""}
+        )
+    for i, (method, preconditioner) in enumerate(methods):
+        detail = "" if preconditioner in (None, "auto") else f", {preconditioner}"
+        ax.plot([], [], color=f"C{i}", linewidth=3, label=method + detail)
+    for i, (dimension, scale, neighbors, threads) in enumerate(cases):
+        label = f"D={dimension}, scale {scale:g}, k={neighbors}, {threads} threads"
+        ax.plot([], [], color="grey", label=label, **style(i))
+    sizes = sorted({m.n for m in profile.measurements})
+    ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
+    ax.set_xticks([], minor=True)
+    ax.set(xlabel="points", ylabel="seconds", title=f"hollow: residual above {profile.rtol:g}")
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax

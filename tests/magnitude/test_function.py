@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import nnls
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
+
+import explo2_sparse as ex
+from explo2_sparse import gallery
+from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.linalg.products import multiply
+from explo2_sparse.magnitude import problem
+from tests import reference
+
+
+def magnitude(d, t):
+    return np.linalg.solve(np.exp(-t * d), np.ones(len(d))).sum() if t else 1.0
+
+
+@pytest.mark.parametrize("scales", [[1, 2, 3, 5, 5, 30], [0.3, 0.1, 7.0]])
+@pytest.mark.parametrize("gap", [False, True])
+def test_one_pass_serves_several_scales(scales, gap, rng):
+    points, v = rng.normal(size=(300, 3)), rng.normal(size=(300, len(scales)))
+    d = cdist(points, points)
+    matrices = [reference.gaps(d, t) if gap else np.exp(-t * d) for t in scales]
+    expected = np.column_stack([m @ x for m, x in zip(matrices, v.T, strict=True)])
+    got = multiply(as_space(points, "euclidean"), np.array(scales, float), v, gap=gap)
+    assert_allclose(got, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(("n", "dimension"), [(60, 3), (600, 2), (600, 40)])
+def test_chosen_scales_are_right_and_say_how_right(n, dimension, rng):
+    points = rng.normal(size=(n, dimension))
+    f = ex.magnitude_function(np.vstack([points, points[:5]]), n_scales=12)
+    d = cdist(points, points)
+    errors = np.abs(f.magnitudes / [magnitude(d, t) for t in f.scales] - 1)
+    assert_allclose(f.scales, np.linspace(0, f.convergence_scale, 12))
+    assert f.magnitudes[-1] == pytest.approx(0.95 * n, rel=1e-5)
+    assert (errors <= f.errors + 1e-11).all()
+    assert f.errors.max() <= 1e-6
+
+
+def test_scales_in_any_order_and_of_any_size(rng):
+    x, scales = rng.random(700), np.array([1e5, 1e-9, 3.0, 0, 3.0, 200, 0.01])
+    expected = [gallery.line_weights(x, t).sum() for t in scales]
+    assert_allclose(ex.magnitude_function(x, scales).magnitudes, expected, rtol=1e-6)
+
+
+def test_neighbours_are_found_once(rng, monkeypatch):
+    calls, find = [], problem.factor_pattern
+    monkeypatch.setattr(problem, "factor_pattern", lambda *a: calls.append(1) or find(*a))
+    assert ex.magnitude_function(rng.random((600, 2)), np.arange(1, 31)).passes < 30
+    assert len(calls) == 1
+
+
+def test_past_the_work_limit_it_warns_and_gives_its_errors(rng):
+    points = rng.random((1600, 2))
+    with pytest.warns(ex.AccuracyWarning, match="work_limit"):
+        f = ex.magnitude_function(points, [4.0], work_limit=1)
+    assert abs(f.magnitudes[0] / magnitude(cdist(points, points), 4) - 1) <= f.errors[0]
+
+
+def test_a_pole_is_nan_and_the_rest_is_kept():
+    d = shortest_path(np.pad(np.ones((3, 2)), [(0, 2), (3, 0)]), directed=False)
+    with pytest.warns(ex.AccuracyWarning, match="singular"):
+        f = ex.magnitude_function(d, [0.2, np.log(2) / 2, 1], metric="precomputed")
+    assert_allclose(f.magnitudes, [magnitude(d, 0.2), np.nan, magnitude(d, 1)])
+
+
+def test_too_few_points():
+    assert ex.magnitude_function(np.empty((0, 2)), [0, 1]).magnitudes.tolist() == [0, 0]
+    assert set(ex.magnitude_function([[1.0], [1.0]]).magnitudes) == {1}
+
+
+def test_summaries():
+    def function(scales, magnitudes):
+        return ex.MagnitudeFunction(np.array(scales), np.array(magnitudes), 0, 99, None, 0)
+
+    f = function([0, 4, 1, 2], [1, 32, 2, 4])
+    assert f.area() == 1.5 + 3 + 36
+    assert_allclose(f.dimension_profile(), [[2**0.5, 8**0.5], [1, 3]])
+    assert f.dimension == pytest.approx(3)
+    assert f.difference(function([0, 2], [1, 1])) == 0.5 + 2
+
+
+def test_spread(rng):
+    points = rng.random((50, 2))
+    expected = (1 / np.exp(-3 * cdist(points, points)).sum(axis=1)).sum()
+    assert ex.spread(points, 3) == pytest.approx(expected)
+
+
+def test_weights_turn_negative_just_below_the_cutoff(rng):
+    points = rng.normal(size=(40, 2))
+    t = ex.positive_cutoff(points)
+    least = [ex.weighting(points, share * t).weights.min() for share in (0.999, 1, 1.5, 4)]
+    assert least[0] < -1e-8 < min(least[1:])
+
+
+@pytest.mark.parametrize("t", [0.05, 1.0, 30.0])
+def test_the_most_diverse_distribution(t, rng):
+    points = rng.normal(size=(70, 2))
+    lower = np.linalg.cholesky(np.exp(-t * cdist(points, points)))
+    w = nnls(lower.T, np.linalg.solve(lower, np.ones(70)))[0]
+    assert_allclose(ex.diversity_distribution(points, t), w / w.sum(), atol=1e-7)
+
+
+def test_a_diverse_subset_is_greedy(rng):
+    points = rng.normal(size=(40, 3))
+    picks, d = ex.diverse_subset(points, 7, 0.8).tolist(), cdist(points, points)
+    for k in range(1, 7):
+        rest = [i for i in range(40) if i not in picks[:k]]
+        sets = [[*picks[:k], i] for i in rest]
+        assert picks[k] == rest[np.argmax([magnitude(d[np.ix_(s, s)], 0.8) for s in sets])]
+
+
+def test_a_diverse_subset_visits_every_cluster_and_copies_last(rng):
+    points = np.repeat(10 * np.array([(i, j) for i in range(3) for j in range(3)]), 30, axis=0)
+    assert sorted(ex.diverse_subset(points + rng.random(points.shape), 9) // 30) == list(range(9))
+    picks = ex.diverse_subset(points, 12)
+    assert (len(set(picks[:9] // 30)), len(set(picks))) == (9, 12)
+
+
+def test_the_low_rank_term_helps_in_high_dimension(rng):
+    points, t = rng.normal(size=(1600, 40)), 0.05
+    runs = {
+        (method, kind): ex.weighting(points, t, method=method, preconditioner=kind)
+        for method in ("factor", "iterative")
+        for kind in ("factor", "auto")
+    }
+    assert runs["factor", "auto"].residual < runs["factor", "factor"].residual / 2
+    assert runs["iterative", "auto"].iterations < runs["iterative", "factor"].iterations
+    assert_allclose(runs["iterative", "auto"].weights, runs["iterative", "factor"].weights, atol=1e-6)
+
+
+def test_the_profiler(rng):
+    result = ex.profile(sizes=[200, 400], dimensions=2, scales=0.1, predict_n=10**7)
+    by_method = {m.setting.method: m for m in result.measurements if m.n == 400}
+    assert by_method["threshold"].error > 1e-3 > 1e-6 > by_method["iterative"].error
+    assert by_method["iterative"].warm_iterations <= by_method["iterative"].iterations
+    assert by_method["dense"].peak_bytes >= 8 * by_method["dense"].nonzeros == 8 * 400**2
+    assert by_method["factor"].phases["neighbours"] > 0 == by_method["factor"].phases["iterations"]
+    assert [growth.setting.method for growth in result.advice()] == ["iterative"]

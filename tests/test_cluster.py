@@ -1,0 +1,77 @@
+"""Everything that takes a Dask client, on a real cluster of separate processes."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+
+import explo2_sparse as ex
+from explo2_sparse import progress
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::ResourceWarning"),
+    pytest.mark.xdist_group("cluster"),
+]
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+class Killer(progress.Watcher):
+    """Kills a worker once some parts of a job are done."""
+
+    def __init__(self, client, after):
+        client.wait_for_workers(2)
+        self.victim, self.left = next(iter(client.run(os.getpid).values())), after
+
+    def advance(self, done, total):
+        self.left -= 1
+        if self.left == 0:
+            os.kill(self.victim, signal.SIGKILL)
+
+    def remark(self, text):
+        self.left = min(self.left, 2)
+
+
+def test_a_solve_survives_the_death_of_a_worker(client, rng):
+    points = rng.normal(size=(2000, 3))
+    expected = ex.weighting(points, 2.0)
+    with progress.watched_by(killer := Killer(client, 10**6)):
+        result = ex.weighting(points, 2.0, client=client)
+    assert killer.left < 0
+    assert_allclose(result.weights, expected.weights, atol=1e-9)
+
+
+def test_the_points_are_sent_once(client, rng, monkeypatch):
+    client.wait_for_workers(2)
+    sent, scatter = [], client.scatter
+    monkeypatch.setattr(client, "scatter", lambda data, **kw: sent.extend(data) or scatter(data, **kw))
+    points, v = rng.normal(size=(1500, 3)), rng.random(1500)
+    z = ex.similarity_operator(points, 1.0, client=client)
+    assert_allclose(z @ (z @ v), ex.similarity_operator(points, 1.0) ** 2 @ v)
+    assert sum(hasattr(item, "metric") for item in sent) == 1
+
+
+def test_the_matrix_profile(client, rng):
+    series = rng.normal(size=4000).cumsum()
+    expected = ex.matrix_profile(series, 40, k=2)
+    assert_array_equal(ex.matrix_profile(series, 40, k=2, client=client).indices, expected.indices)
+
+
+def test_an_optimization_survives_the_death_of_a_worker(client, tmp_path):
+    def fun(x):
+        if not (tmp_path / "died").exists() and not x.any():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return float(((x - 0.3) ** 2).sum())
+
+    result = ex.minimize(fun, [(-1, 1)] * 3, 24, batch_size=4, workers=client, rng=0)
+    assert (tmp_path / "died").exists()
+    assert_array_equal(result.ys, ex.minimize(fun, [(-1, 1)] * 3, 24, batch_size=4, rng=0).ys)

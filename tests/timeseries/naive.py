@@ -1,0 +1,23 @@
+"""Plain NumPy twins of the time-series kernels."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.spatial.distance import cdist
+
+
+def windows(series, length, normalize=True):
+    rows = sliding_window_view(np.where(np.isfinite(series), series, np.nan), length)
+    if not normalize:
+        return rows
+    rows = rows - rows[:, :1]
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    spread = rows.std(axis=1, keepdims=True)
+    return rows / np.where(spread == 0, 1, spread)
+
+
+def distances(series, length, normalize=True, exclusion=None):
+    rows = windows(np.asarray(series, float), length, normalize)
+    d, starts = np.nan_to_num(cdist(rows, rows), nan=np.inf), np.arange(len(rows))
+    zone = np.ceil(length / 4) if exclusion is None else exclusion
+    d[np.abs(starts[:, None] - starts) <= zone] = np.inf
+    return d
