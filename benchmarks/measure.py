@@ -18,7 +18,9 @@ def timed(task: Callable[[], object]) -> tuple[float, object]:
 
 def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
     """In Markdown."""
-    lines = [[f"{x:.3g}" if isinstance(x, float) else str(x) for x in row] for row in (header, *rows)]
+    lines = [
+        [f"{x:.3g}" if isinstance(x, float) else str(x) for x in row] for row in (header, *rows)
+    ]
     lines.insert(1, ["---"] * len(lines[0]))
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 

@@ -23,7 +23,9 @@ BOUNDS = [(-3.5, 0.5)] * X.shape[1]  # log10 of each penalty
 def objective(log_penalties: np.ndarray) -> float:
     weighted = X / 10**log_penalties  # a penalty on a feature is a scaling of it
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        coefficients = lasso_path(weighted[::2], y[::2], alphas=[1.0], precompute=False, max_iter=200)[1]
+        coefficients = lasso_path(
+            weighted[::2], y[::2], alphas=[1.0], precompute=False, max_iter=200
+        )[1]
     return float(np.mean((weighted[1::2] @ coefficients[:, 0] - y[1::2]) ** 2))
 
 

@@ -3,7 +3,6 @@
 import os
 import signal
 
-import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
@@ -20,7 +19,10 @@ pytestmark = [
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
@@ -52,7 +54,9 @@ def test_a_solve_survives_the_death_of_a_worker(client, rng):
 def test_the_points_are_sent_once(client, rng, monkeypatch):
     client.wait_for_workers(2)
     sent, scatter = [], client.scatter
-    monkeypatch.setattr(client, "scatter", lambda data, **kw: sent.extend(data) or scatter(data, **kw))
+    monkeypatch.setattr(
+        client, "scatter", lambda data, **kw: sent.extend(data) or scatter(data, **kw)
+    )
     points, v = rng.normal(size=(1500, 3)), rng.random(1500)
     z = ex.similarity_operator(points, 1.0, client=client)
     assert_allclose(z @ (z @ v), ex.similarity_operator(points, 1.0) ** 2 @ v)

@@ -184,7 +184,9 @@ def evolution(problem: Problem, budget: int, batch_size: int, seed: int, *, size
     """SciPy's differential evolution. Its default population would take most of the budget."""
     first = np.random.default_rng(seed).uniform(*problem.bounds.T, (size, problem.dimension))
     options = {"init": first, "x0": problem.centre, "integrality": problem.integer, "seed": seed}
-    differential_evolution(problem, problem.bounds, maxiter=budget // size, tol=0, polish=False, **options)
+    differential_evolution(
+        problem, problem.bounds, maxiter=budget // size, tol=0, polish=False, **options
+    )
 
 
 def in_optuna(problem: Problem, budget: int, batch_size: int, seed: int, *, sampler: str) -> None:
@@ -195,7 +197,9 @@ def in_optuna(problem: Problem, budget: int, batch_size: int, seed: int, *, samp
         "ours": lambda: ex.OptunaSampler(budget, seed=seed),
         "tpe": lambda: optuna.samplers.TPESampler(seed=seed),
         "cma": lambda: optuna.samplers.CmaEsSampler(seed=seed, sigma0=0.1),
-        "sep-cma": lambda: optuna.samplers.CmaEsSampler(seed=seed, sigma0=0.1, use_separable_cma=True),
+        "sep-cma": lambda: optuna.samplers.CmaEsSampler(
+            seed=seed, sigma0=0.1, use_separable_cma=True
+        ),
     }
 
     def objective(trial: optuna.Trial) -> float:

@@ -36,16 +36,14 @@ class Run(NamedTuple):
 
 def ours(problem: Problem, budget: int, batch_size: int, seed: int, *, method: str) -> None:
     strategy, *words = method.split()
-    options: dict[str, Any] = {"strategy": strategy}
+    options: dict[str, Any] = {"strategy": strategy, "batch_size": batch_size}
     for word in words:
         if word.startswith("no-"):
             options["strategy"] = Region(Parts(**{word.removeprefix("no-"): False}))
         else:
             key, value = word.split("=")
             options[key] = int(value) if value.isdigit() else value
-    ex.minimize(
-        problem, problem.bounds, budget, batch_size=batch_size, integrality=problem.integer, rng=seed, **options
-    )
+    ex.minimize(problem, problem.bounds, budget, integrality=problem.integer, rng=seed, **options)
 
 
 def perform(run: Run, observer: Any = None) -> tuple[Run, float]:
@@ -55,7 +53,10 @@ def perform(run: Run, observer: Any = None) -> tuple[Run, float]:
     if run.method == "optuna-ours":
         runner = partial(in_optuna, sampler="ours")
     elif runner is None:  # one seed for all functions would give them all the same first cloud
-        runner, seed = partial(ours, method=run.method), zlib.crc32(f"{run.problem} {seed}".encode())
+        runner, seed = (
+            partial(ours, method=run.method),
+            zlib.crc32(f"{run.problem} {seed}".encode()),
+        )
     runner(problem, run.budget, run.batch_size, seed)
     if observer is not None:
         problem.fun.free()
@@ -81,7 +82,9 @@ class Store:
             return
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
         with multiprocessing.get_context("spawn").Pool(self._jobs) as pool:
-            for run, gap in tqdm(pool.imap_unordered(perform, missing), total=len(missing), disable=None):
+            for run, gap in tqdm(
+                pool.imap_unordered(perform, missing), total=len(missing), disable=None
+            ):
                 self._append(run, gap)
 
     def _append(self, run: Run, gap: float) -> None:

@@ -102,7 +102,11 @@ def _read_columns(
     mark = find_mark(sheet, header, tried, wishes)
     if mark == "." and not label and (plain := _plain_numbers(sheet, header)) is not None:
         plain = cells.without_markers(plain, wishes.markers)
-        return {i: _Column([plain[:, i]]) for i in tried}, header.line + 1 + np.arange(len(plain)), {}
+        return (
+            {i: _Column([plain[:, i]]) for i in tried},
+            header.line + 1 + np.arange(len(plain)),
+            {},
+        )
     columns, lines, texts = {i: _Column() for i in tried}, array("q"), list[str]()
     for numbers, chunk in chunks(sheet, header):
         if not lines and not label:
@@ -142,5 +146,7 @@ def table_of(sheet: Sheet, wishes: Wishes) -> Table:
     values = np.column_stack([np.concatenate(columns[i].parts) for i in used])
     if sheet.separator == "," and width == 2 and not names and "." not in (sheet.text or "."):
         notes[0] += "; for one column with decimal commas, pass --decimal comma"
-    labels: dict[str, Sequence[str]] = {(names[i] if names else "") or "label": texts[i] for i in texts}
+    labels: dict[str, Sequence[str]] = {
+        (names[i] if names else "") or "label": texts[i] for i in texts
+    }
     return Table(sheet.name, values, [title(names, i) for i in used], lines, labels, notes)

@@ -143,7 +143,10 @@ def _settings(
         _each(methods, partial(checks.choice, "method", options=METHODS)),
         _each(preconditioners, partial(checks.choice, "preconditioner", options=PRECONDITIONERS)),
     )
-    plain = (s._replace(preconditioner=None) if s.method == "dense" else s for s in map(Setting._make, settings))
+    plain = (
+        s._replace(preconditioner=None) if s.method == "dense" else s
+        for s in map(Setting._make, settings)
+    )
     return list(dict.fromkeys(plain))
 
 

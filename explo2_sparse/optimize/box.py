@@ -101,6 +101,8 @@ class Box:
 
     def snap(self, cube: np.ndarray) -> np.ndarray:
         """The points with their integer variables rounded."""
+        if not self._whole.any():
+            return cube
         return np.where(self._whole, self.to_cube(self.from_cube(cube)), cube)
 
     def checked(self, name: str, points: Any) -> np.ndarray:

@@ -66,14 +66,19 @@ def test_help_imports_no_numerical_library():
 
 @pytest.fixture
 def table(tmp_path, rng):
-    rows = [f"=bird {i},{x:.6f},{'NA' if i == 2 else f'{y:.6f}'}" for i, (x, y) in enumerate(rng.random((30, 2)))]
+    rows = [
+        f"=bird {i},{x:.6f},{'NA' if i == 2 else f'{y:.6f}'}"
+        for i, (x, y) in enumerate(rng.random((30, 2)))
+    ]
     (tmp_path / "t.csv").write_text("\n".join(["name,x,y", *rows]))
     return tmp_path / "t.csv"
 
 
 def test_dropped_rows_keep_their_place(run, table, tmp_path):
     out = tmp_path / "w.csv"
-    code, report, err = run("weights", table, "-t", 1, "--drop-missing", "--label", "name", "--out", out)
+    code, report, err = run(
+        "weights", table, "-t", 1, "--drop-missing", "--label", "name", "--out", out
+    )
     lines = out.read_text().splitlines()
     assert (code, report["n_points"], len(lines), lines[3]) == (0, 29, 31, "'=bird 2,")
     assert "'x'" in err

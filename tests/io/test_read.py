@@ -99,7 +99,9 @@ def test_one_column(file, text, expected):
 )
 def test_faults_are_named(file, content, message):
     with pytest.raises(ValueError, match=message):
-        as_points(read_table(file(content), Wishes()), drop=False, standardise=False, distances=False)
+        as_points(
+            read_table(file(content), Wishes()), drop=False, standardise=False, distances=False
+        )
 
 
 def test_columns_by_name_number_and_range(file):
@@ -140,7 +142,11 @@ def test_the_real_tables(shared_data):
     for name, options, wishes in [
         ("penguins_raw", {}, Wishes()),
         ("gistemp", {"skiprows": 1, "na_values": "***"}, Wishes()),
-        ("AirQualityUCI", {"sep": ";", "decimal": ",", "na_values": [-200]}, Wishes(missing=["-200"])),
+        (
+            "AirQualityUCI",
+            {"sep": ";", "decimal": ",", "na_values": [-200]},
+            Wishes(missing=["-200"]),
+        ),
     ]:
         path = shared_data / f"tables/{name}.csv"
         expected = pd.read_csv(path, **options).select_dtypes("number")
@@ -162,7 +168,9 @@ def test_bounds_files(file, name, text):
 
 
 def test_labels_stay_text_and_a_failed_write_keeps_the_old_file(tmp_path):
-    write_columns(path := tmp_path / "out.csv", [("=a", ["@b", "c,d"]), ("v", np.array([-1, np.nan]))])
+    write_columns(
+        path := tmp_path / "out.csv", [("=a", ["@b", "c,d"]), ("v", np.array([-1, np.nan]))]
+    )
     written = "'=a,v\n'@b,-1.0\n\"c,d\",\n"
     assert path.read_text() == written
     with pytest.raises(ZeroDivisionError), replacing(path) as draft:

@@ -129,7 +129,9 @@ def test_the_low_rank_term_helps_in_high_dimension(rng):
     }
     assert runs["factor", "auto"].residual < runs["factor", "factor"].residual / 2
     assert runs["iterative", "auto"].iterations < runs["iterative", "factor"].iterations
-    assert_allclose(runs["iterative", "auto"].weights, runs["iterative", "factor"].weights, atol=1e-6)
+    assert_allclose(
+        runs["iterative", "auto"].weights, runs["iterative", "factor"].weights, atol=1e-6
+    )
 
 
 def test_the_profiler(rng):

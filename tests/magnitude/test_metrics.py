@@ -55,7 +55,9 @@ def test_shortest_paths_in_a_tree(rng):
     lengths = rng.uniform(0.5, 2, 49)
     graph = sparse.coo_array((lengths, edges.T), (50, 50))
     for form in (graph + graph.T, (graph + graph.T).toarray()):
-        assert_allclose(ex.weighting(form, 0.9, "graph").weights, gallery.tree_weights(edges, lengths, 0.9))
+        assert_allclose(
+            ex.weighting(form, 0.9, "graph").weights, gallery.tree_weights(edges, lengths, 0.9)
+        )
 
 
 @pytest.mark.parametrize("n", [40, 2500])

@@ -13,9 +13,17 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 def test_scipy_passes_arguments_bounds_and_both_kinds_of_callback():
     def run(**settings):
-        settings = {"bounds": optimize.Bounds(-2, 2), "options": {"budget": 120, "rng": 0}, **settings}
+        settings = {
+            "bounds": optimize.Bounds(-2, 2),
+            "options": {"budget": 120, "rng": 0},
+            **settings,
+        }
         return optimize.minimize(
-            lambda x, c: ((x - c) ** 2).sum(), [1, 1], args=(0.5,), method=ex.scipy_method, **settings
+            lambda x, c: ((x - c) ** 2).sum(),
+            [1, 1],
+            args=(0.5,),
+            method=ex.scipy_method,
+            **settings,
         )
 
     def stop(intermediate_result):
@@ -62,7 +70,9 @@ def test_optuna_maximises_over_every_kind_of_parameter(n_jobs):
 
 def test_a_study_resumes_with_a_new_or_an_unpickled_sampler():
     storage = optuna.storages.InMemoryStorage()
-    first = optuna.create_study(study_name="s", storage=storage, direction="maximize", sampler=sampler())
+    first = optuna.create_study(
+        study_name="s", storage=storage, direction="maximize", sampler=sampler()
+    )
     first.optimize(score, n_trials=40)
     before = first.best_value
     for successor in (sampler(), pickle.loads(pickle.dumps(first.sampler))):

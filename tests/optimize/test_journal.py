@@ -27,7 +27,9 @@ class Bowl:
 
 
 def run(fun, path, budget=40, **options):
-    return ex.minimize(fun, BOX, budget, **{"batch_size": 6, "rng": 0, "checkpoint": path, **options})
+    return ex.minimize(
+        fun, BOX, budget, **{"batch_size": 6, "rng": 0, "checkpoint": path, **options}
+    )
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OSError])
@@ -145,5 +147,7 @@ assert (run(fun, checkpoint=f"{folder}/run").xs == expected).all()
 
 @posix
 def test_twenty_sigkills_lose_and_repeat_nothing(tmp_path):
-    done = subprocess.run([sys.executable, "-c", KILLER, tmp_path], capture_output=True, text=True, timeout=240)
+    done = subprocess.run(
+        [sys.executable, "-c", KILLER, tmp_path], capture_output=True, text=True, timeout=240
+    )
     assert done.returncode == 0, done.stderr

@@ -21,7 +21,9 @@ def make_bowl():
 @pytest.mark.parametrize("batch_size", [1, 6])
 def test_any_workers_give_the_same_run(batch_size):
     def run(**options):
-        return ex.minimize(make_bowl(), BOX, 50, batch_size=batch_size, args=(0.4,), rng=0, **options)
+        return ex.minimize(
+            make_bowl(), BOX, 50, batch_size=batch_size, args=(0.4,), rng=0, **options
+        )
 
     expected = run().xs
     with ThreadPoolExecutor(5) as threads:
@@ -84,7 +86,9 @@ def test_a_users_pool_that_breaks_is_replaced():
 def test_a_hung_thread_is_left_behind():
     release = threading.Event()
     with ThreadPoolExecutor(1) as thread:
-        result = ex.minimize(lambda x: x.any() or release.wait(60), BOX, 4, workers=thread, timeout=1)
+        result = ex.minimize(
+            lambda x: x.any() or release.wait(60), BOX, 4, workers=thread, timeout=1
+        )
     release.set()
     assert list(result.failures) == [0]
 

@@ -73,10 +73,21 @@ def test_series_with_nothing_to_find(series):
 def test_windows_are_points_for_every_method(normalize, rng):
     series = rng.normal(size=640).cumsum()
     series[100:160], series[400:450] = 2.0, series[300:350]
-    windows, points = ex.Windows(series, 30, normalize=normalize), naive.windows(series, 30, normalize)
+    windows, points = (
+        ex.Windows(series, 30, normalize=normalize),
+        naive.windows(series, 30, normalize),
+    )
     v = rng.normal(size=len(points))
-    assert_allclose(ex.similarity_operator(windows, 0.4) @ v, ex.similarity_operator(points, 0.4) @ v, atol=1e-9)
-    for method, t in [("dense", 0.3), ("iterative", 0.3), ("iterative", 0), ("threshold", 9), ("factor", 9)]:
+    assert_allclose(
+        ex.similarity_operator(windows, 0.4) @ v, ex.similarity_operator(points, 0.4) @ v, atol=1e-9
+    )
+    for method, t in [
+        ("dense", 0.3),
+        ("iterative", 0.3),
+        ("iterative", 0),
+        ("threshold", 9),
+        ("factor", 9),
+    ]:
         expected = ex.weighting(points, t, method="dense").weights
         assert_allclose(ex.weighting(windows, t, method=method).weights, expected, atol=1e-5)
     functions = [ex.magnitude_function(form, np.arange(8) / 4) for form in (windows, points)]

@@ -23,7 +23,9 @@ def check(series, length, k=1, normalize=True, exclusion=None, atol=1e-6):
     assert_allclose(distances, expected, atol=atol, rtol=1e-9)
     assert_array_equal(indices < 0, np.isinf(expected))
     found = indices >= 0
-    assert_allclose(np.take_along_axis(d, indices, axis=1)[found], expected[found], atol=atol, rtol=1e-9)
+    assert_allclose(
+        np.take_along_axis(d, indices, axis=1)[found], expected[found], atol=atol, rtol=1e-9
+    )
 
 
 @st.composite
@@ -50,7 +52,9 @@ def test_outliers_and_bursts_do_no_lasting_harm(normalize, rng):
     check(series, 30, normalize=normalize, atol=1e-5)
 
 
-@pytest.mark.parametrize(("factor", "offset"), [(1e-6, 0), (1e6, 0), (1, 1e8), (1e200, 0), (1e-200, 0)])
+@pytest.mark.parametrize(
+    ("factor", "offset"), [(1e-6, 0), (1e6, 0), (1, 1e8), (1e200, 0), (1e-200, 0)]
+)
 def test_units_and_offsets_do_not_matter(factor, offset, rng):
     series = rng.normal(size=500).cumsum()
     moved, plain = ex.matrix_profile(series * factor + offset, 20), ex.matrix_profile(series, 20)
@@ -72,7 +76,13 @@ def test_ties_do_not_depend_on_the_threads(rng):
 def test_columns_of_any_kind(rng):
     series = rng.integers(-99, 99, 200)
     expected = ex.matrix_profile(series.astype(float), 9).distances
-    for form in (series, series.astype(np.float32), pd.Series(series), pl.Series(series), list(series)):
+    for form in (
+        series,
+        series.astype(np.float32),
+        pd.Series(series),
+        pl.Series(series),
+        list(series),
+    ):
         assert_array_equal(ex.matrix_profile(form, 9).distances, expected)
 
 
@@ -102,8 +112,7 @@ def test_a_bad_window(window, message):
 
 @pytest.mark.parametrize(
     "name",
-    "earthquake_100k.txt ec2_disk_write_bytes.csv ecg_300.txt ldpa_A.csv ldpa_B.csv "
-    "machine_temperature.csv nyc_taxi.csv ucr_135_anomaly_4187_4199.txt".split(),
+    ["earthquake_100k.txt", "ec2_disk_write_bytes.csv", "ecg_300.txt", "ldpa_A.csv", "ldpa_B.csv", "machine_temperature.csv", "nyc_taxi.csv", "ucr_135_anomaly_4187_4199.txt"],
 )
 def test_real_series(name, shared_data):
     wishes = Wishes(columns=["x"] * name.startswith("ldpa"))

@@ -12,12 +12,20 @@ from .base import Task
 from .descent import descend
 from .directions import Directions
 from .local_model import LocalModel
-from .width import PROBE, WIDEST, Width
+from .width import LAST, PROBE, Width
 
+# Line points, as shares of the last step. Larger rounds take more of them.
 _LINE = 0.5, 2.0, 0.75, 1.4, 3.0, 0.2
+# Where the objective is rough, the model blurs all within this many of the cloud's radii.
 _BLURRED = 1.5
-_ELIGIBLE, _LEAST_WIDTH, _LEAST_REACH, _GROWTH = 4.0, 0.1, 0.4, 1.6
-_PACE = 25.0
+# The model uses points from clouds up to this many times wider than the present one.
+_ELIGIBLE = 4.0
+# The cloud's radius is at least this share of the centre's step.
+_LEAST_WIDTH = 0.25
+# The step's limit: at least this share of σ√(round size), and its growth after a good step.
+_LEAST_REACH, _GROWTH = 0.4, 1.6
+# σ adapts in so many full steps over a run, but in no more than these for D evaluations.
+_PACE, _PACE_A_VARIABLE = 25.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,7 @@ class Parts:
 
     magnitude: bool = True
     probes: bool = True
+    echo: bool = True
     line_points: bool = True
     shape: bool = True
     warp: bool = True
@@ -50,6 +59,7 @@ class Epoch:
         self.bests: list[float] = []
         """The least value after each round."""
         self._widths: list[float] = []
+        self._lattice_steps: list[int] = []
         self._trail, self._departure, self._reach = [start], start, 0.0
         recalled = min(task.dimension, self.n_sample)
         self._directions = Directions(
@@ -79,6 +89,12 @@ class Epoch:
         telling[0] = True
         return np.clip(points, -0.5, 0.5)[telling]
 
+    def echo(self) -> np.ndarray:
+        """A point, if the objective is rough, as near to the centre as probes will ever be."""
+        wanted = self.parts.echo and self.width.roughness > 0.5 and self.width.sigma > 30 * LAST
+        steps = PROBE * LAST * self.task.rng.normal(size=(int(wanted), self.task.dimension))
+        return np.clip(self.centre + steps * (self.task.box.cells == 0), -0.5, 0.5)
+
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:
         """`count` points around the centre, of which the first `probes` are near it."""
         dimension, shape, blocks = self.task.dimension, self.model.shape, []
@@ -94,24 +110,46 @@ class Epoch:
         if dimension < 3:  # too few directions to tell points apart
             directions *= self.task.rng.uniform(0.5, 1.5, (count, 1))
         directions[:probes] *= PROBE
-        return self.dithered(self.place(directions))
+        return self.dithered(self.place(directions), probes)
 
     def place(self, directions: np.ndarray) -> np.ndarray:
         return np.clip(self.centre + self.model.shape.to_cube(self.radius * directions), -0.5, 0.5)
 
-    def dithered(self, points: np.ndarray) -> np.ndarray:
-        """Moves integer variables so that rounding keeps a step's mean, however short it is."""
-        box = self.task.box
-        if not box.cells.any():
-            return points
-        shift = box.snap(self.centre[None, :])[0] - self.centre
-        noise = box.cells * self.task.rng.uniform(-0.5, 0.5, points.shape)
-        return np.clip(points + shift + noise, -0.5, 0.5)
+    def dithered(self, points: np.ndarray, probes: int) -> np.ndarray:
+        """Rounds integer variables at random, which keeps a step's mean however short it is.
 
-    def advance(self, cloud: np.ndarray, probes: np.ndarray, spent: int) -> bool:
+        Half of the cloud's points that would still move no integer get one step of the lattice.
+        """
+        box, rng = self.task.box, self.task.rng
+        if not len(whole := np.flatnonzero(box.cells)):
+            return points
+        centre = box.snap(self.centre[None, :])[0]
+        noise = box.cells * rng.uniform(-0.5, 0.5, points.shape)
+        points = box.snap(np.clip(points + centre - self.centre + noise, -0.5, 0.5))
+        idle = probes + np.flatnonzero((points[probes:, whole] == centre[whole]).all(axis=1))
+        for i in idle[:: 1 if len(whole) == len(centre) else 2]:
+            self._lattice_steps = self._lattice_steps or rng.permutation(2 * len(whole)).tolist()
+            place, down = divmod(self._lattice_steps.pop(), 2)
+            j = whole[place]
+            step = box.cells[j] * (-1 if down else 1)
+            points[i] = centre
+            points[i, j] += step if abs(centre[j] + step) < 0.5 else -step
+        return points
+
+    def _comparable(self, cloud: np.ndarray, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their values. Steps of the lattice say nothing of σ, so they are left out if possible."""
+        task, whole = self.task, self.task.box.cells > 0
+        groups = [part[sound(task.history.ys[part])] for part in (cloud, probes)]
+        if whole.any():
+            centre = task.box.snap(self.centre[None, :])[0, whole]
+            unmoved = [part[(task.points(part)[:, whole] == centre).all(axis=1)] for part in groups]
+            groups = unmoved if min(map(len, unmoved)) >= 2 else groups
+        return task.history.ys[groups[0]], task.history.ys[groups[1]]
+
+    def advance(self, cloud: np.ndarray, probes: np.ndarray, echo: np.ndarray, spent: int) -> bool:
         """Learn from a round of `spent` evaluations, and move. False if there is no way to go.
 
-        `cloud` and `probes` are the indices of those that have been told.
+        `cloud`, `probes` and `echo` (with the centre) are the indices of those that have been told.
         """
         task, members, ys = self.task, np.array(self.members), self.task.history.ys
         values = np.where(np.isfinite(ys[members]), ys[members], np.inf)
@@ -119,10 +157,10 @@ class Epoch:
         self.bests.append(float(values[newest]))
         if (values == values[0]).all():
             return False
-        pace, width = min(_PACE * spent / self.horizon, 1.5), self.width
+        pace = min(spent * min(_PACE / self.horizon, _PACE_A_VARIABLE / task.dimension), 1.5)
+        width = self.width
         if self.parts.probes:
-            far, near = ys[cloud], ys[probes]
-            width.observe(far[sound(far)], near[sound(near)], pace)
+            width.observe(*self._comparable(cloud, probes), ys[echo], pace)
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
         eligible = np.array(self._widths) <= _ELIGIBLE * width.sigma
@@ -149,9 +187,11 @@ class Epoch:
     def _move(self, model: Surrogate, spent: int) -> float:
         """Descend from the best place so far. Returns the length of the step."""
         task, shape, members = self.task, self.model.shape, self.model.members
-        usual = min(self.width.sigma, WIDEST) * math.sqrt(spent)
+        usual = self.width.sigma * math.sqrt(spent)
         step = self.centre - self._departure
-        if not self._reach:
+        if self.width.noisy:  # neither a line search nor a lucky point means much
+            self._reach = 2 * usual
+        elif not self._reach:
             self._reach = usual
         else:
             # The model now knows how far along the last step the minimum really lay.
@@ -166,7 +206,8 @@ class Epoch:
 
         fitted = np.where(sound(task.history.ys[members]), model.fitted, np.inf)
         options = np.vstack([task.points(members[[np.argmin(fitted)]]), self.centre])
-        self._departure = options[np.argmin(model(shape.locate(options)))]
+        options = options[int(self.width.noisy) :]
+        self._departure = options[np.argmin(model(shape.locate(task.box.snap(options))))]
         self.centre = descend(model, shape, self._departure, self._reach)
         self._trail = [*self._trail[-3:], self.centre]
         return shape.length(self.centre - self._departure)

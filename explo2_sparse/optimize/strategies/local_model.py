@@ -13,7 +13,9 @@ from .shape import Shape
 
 # Up to this many variables the shape is a full matrix; past it, one factor for each variable.
 _FULL_SHAPE = 100
+# The kernel's range in extents of the sample; the rest are in powers of the cloud's radius.
 _RANGE, _KINK, _NUGGET, _ROUGH_NUGGET, _BLUR = 10.0, 20.0, 0.03, 0.6, 1.2
+# How fast the shape follows the model's Hessian, and how much roughness slows that.
 _SHAPE_RATE, _SHAPE_CAUTION = 0.6, 10.0
 
 

@@ -12,7 +12,10 @@ from .epoch import Epoch, Parts
 # The first epoch anneals over at most this many evaluations a variable. Each later one has twice
 # the horizon of the last.
 _HORIZON = 50
+# The least size of a round, and the least number of its probes.
 _ROUND, _PROBES = 12, 3
+# An epoch ends when its recent gain is under these shares of its whole gain, or of its lag
+# behind an earlier epoch.
 _CONVERGED, _OUTDONE = 1e-11, 0.01
 
 
@@ -27,9 +30,10 @@ class Region:
 
 @dataclass(frozen=True)
 class _Round:
-    """Tickets: the key points, then the probes, then the cloud."""
+    """Tickets: the centre, its echo, other key points, then the probes, then the cloud."""
 
     tickets: range
+    echo: range
     probes: range
     cloud: range
     told_before: int
@@ -76,7 +80,8 @@ class RegionSearch:
                 return
             if self._task.budget != self._budget:
                 self._budget, epoch.horizon = self._task.budget, self._horizon(epoch.first)
-            moved = epoch.advance(self._known(last.cloud), self._known(last.probes), max(told, 1))
+            cloud, probes, echo = map(self._known, (last.cloud, last.probes, last.echo))
+            moved = epoch.advance(cloud, probes, echo, max(told, 1))
             if not moved or self._converged(epoch, len(last.tickets)):
                 epoch = self._restart(epoch)
         self._plan(epoch, self._round_size(portion))
@@ -95,13 +100,16 @@ class RegionSearch:
         return -(-wanted // portion) * portion
 
     def _plan(self, epoch: Epoch, size: int) -> None:
-        key, first = epoch.key_points(size), len(self._widths)
+        key, echo, first = epoch.key_points(size), epoch.echo(), len(self._widths)
+        key = np.vstack([key[:1], echo, key[1:]])
         count = size - len(key)
         probes = min(max(_PROBES, size // 7), count // 2) if self._settings.parts.probes else 0
         self._enqueue(epoch, np.vstack([key, epoch.cloud(count, probes)]))
         tickets = range(first, first + size)
         around = tickets[len(key) :]
-        self._round = _Round(tickets, around[:probes], around[probes:], self._told)
+        self._round = _Round(
+            tickets, tickets[: 1 + len(echo)], around[:probes], around[probes:], self._told
+        )
 
     def _enqueue(self, epoch: Epoch, points: np.ndarray) -> None:
         self._queue.extend(points)

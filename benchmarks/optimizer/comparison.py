@@ -1,0 +1,141 @@
+"""COCO's suites against the peers, and the ablation."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..measure import OUTPUT, Targets, table
+from .store import PARTS, Run, Store
+
+SIZES = {20: (500, 1), 80: (800, 32), 320: (1600, 32), 640: (1280, 32)}
+"""The budget and the batch size in each dimension."""
+FAMILIES = {
+    "sep-CMA-ES": ["sep-cma-0.1", "sep-cma-0.05", "sep-cma-0.1-batch", "sep-cma-0.05-batch"],
+    "VD-CMA": ["vd-cma-0.1", "vd-cma-0.05"],
+    "BOBYQA": ["bobyqa"],
+    "DYCORS": ["dycors"],
+    "centre": ["centre"],
+}
+TIE = 1e-8
+
+
+@dataclass(frozen=True)
+class Plan:
+    store: Store
+    dimensions: list[int]
+    functions: list[int]
+    instances: list[int]
+
+    def runs(self, method: str, dimension: int, instances: Iterable[int]) -> list[list[Run]]:
+        sizes = SIZES[dimension]
+        return [
+            [Run(method, f"f{f}", dimension, i, *sizes) for i in instances] for f in self.functions
+        ]
+
+    def gaps(self, method: str, dimension: int, instances: list[int]) -> np.ndarray:
+        """For each function, the geometric mean over the instances."""
+        runs = self.runs(method, dimension, instances)
+        self.store.complete(run for row in runs for run in row)
+        logs = np.log([[max(self.store.gaps[run], TIE) for run in row] for row in runs])
+        return np.exp(logs.mean(axis=1))
+
+    def instances_of(self, peer: str, dimension: int) -> list[int]:
+        """A peer that takes half a minute a run gets one instance, and we are compared on that."""
+        if peer == "dycors" and dimension > 80:
+            return []
+        slow = (peer, dimension) in [("dycors", 80), ("bobyqa", 320)]
+        return self.instances[:1] if slow else self.instances
+
+
+def ratios(plan: Plan, method: str, dimension: int) -> dict[str, np.ndarray]:
+    """Our f − f_opt over each peer's."""
+    plan.gaps(method, dimension, plan.instances)
+    return {
+        peer: plan.gaps(method, dimension, instances) / plan.gaps(peer, dimension, instances)
+        for peers in FAMILIES.values()
+        for peer in peers
+        if (instances := plan.instances_of(peer, dimension))
+    }
+
+
+def wins(ratio: np.ndarray) -> int:
+    return int((ratio <= 1 + 1e-9).sum())
+
+
+def coco(plan: Plan, targets: Targets) -> str:
+    figure = Figure(figsize=(9, 1.7 * len(plan.dimensions) + 0.7), layout="constrained", dpi=110)
+    panels, rows, losses = figure.subplots(len(plan.dimensions), squeeze=False, sharex=True), [], []
+    for ax, dimension in zip(panels[:, 0], plan.dimensions, strict=True):
+        against, cells = ratios(plan, "auto", dimension), []
+        to_best = np.max(list(against.values()), axis=0)
+        for (name, peers), marker in zip(FAMILIES.items(), "os^D_", strict=True):
+            if peers[0] not in against:
+                cells.append("not run")
+                continue
+            hardest = min((against[peer] for peer in peers), key=lambda r: (wins(r), -np.median(r)))
+            cells.append(f"{wins(hardest)} ({np.median(hardest):.2f})")
+            ax.semilogy(plan.functions, hardest.clip(0.02, 20), marker, markersize=4, label=name)
+        rows.append([dimension, *cells, f"{np.median(to_best):.2f}"])
+        lost = [
+            f"f{f} ({r:.3g})" for f, r in zip(plan.functions, to_best, strict=True) if r > 1 + 1e-9
+        ]
+        losses.append([dimension, ", ".join(lost)])
+        ax.axhline(1, color="black", linewidth=0.6)
+        ax.set(ylabel=f"D = {dimension}", xticks=plan.functions, ylim=(0.015, 27))
+        if len(plan.functions) == 24:
+            least, median = (14, 1) if dimension == 20 else (18, 0.8)
+            targets.at_least(
+                f"wins or ties at D = {dimension}", min(map(wins, against.values())), least
+            )
+            targets.at_most(f"median ratio at D = {dimension}", float(np.median(to_best)), median)
+    figure.legend(
+        *panels[0, 0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=5,
+        frameon=False,
+    )
+    panels[-1, 0].set_xlabel("function (our f − f_opt over the peer's; under 1 we win; clipped)")
+    figure.savefig(OUTPUT / "coco.png")
+    summary = table(["D", *FAMILIES, "median to the best peer"], rows)
+    return summary + "\n" + table(["D", "lost to some peer (ratio)"], losses)
+
+
+def ablation(plan: Plan, targets: Targets) -> str:
+    """Each variant's f − f_opt over that of the whole algorithm, at D = 80."""
+    variants = [
+        *(f"auto no-{part}" for part in PARTS),
+        "pareto",
+        "auto batch_size=1",
+        "auto batch_size=128",
+    ]
+    whole, rows = plan.gaps("auto", 80, plan.instances[:2]), []
+    for variant in variants:
+        ratio = plan.gaps(variant, 80, plan.instances[:2]) / whole
+        mean = float(np.exp(np.log(ratio.clip(0.1, 10)).mean()))
+        rows.append(
+            [
+                variant,
+                int((ratio > 1.01).sum()),
+                int((ratio < 0.99).sum()),
+                mean,
+                float(ratio.max()),
+            ]
+        )
+    return table(["variant", "worse on", "better on", "geometric mean", "worst"], rows)
+
+
+def solvers(plan: Plan, targets: Targets) -> str:
+    """Both solvers against the best setting of sep-CMA-ES on three multimodal functions."""
+    three, first = Plan(plan.store, [320], [15, 17, 21], plan.instances), plan.instances[:1]
+    columns = [
+        three.gaps(method, 320, first)
+        for method in ("auto solver=dense", "auto solver=sparse", "centre")
+    ]
+    peer = np.min([three.gaps(method, 320, first) for method in FAMILIES["sep-CMA-ES"]], axis=0)
+    targets.at_most(
+        "either solver over sep-CMA-ES", float((np.max(columns[:2], axis=0) / peer).max()), 1
+    )
+    rows = zip((f"f{f}" for f in three.functions), *columns, peer, strict=True)
+    return table(["", "dense", "sparse", "centre", "sep-CMA-ES"], rows)

@@ -1,0 +1,81 @@
+"""The paper's experiments, real problems, integer variables, and Optuna."""
+
+import numpy as np
+
+from ..measure import Targets, table
+from .comparison import Plan
+from .store import Run
+
+
+def _medians(
+    plan: Plan, methods: list[str], cases: list[tuple], instances: list[int]
+) -> np.ndarray:
+    """A row for each case of (problem, dimension, budget, batch size); a column for each method."""
+    runs = [
+        [[Run(method, name, dimension, i, *sizes) for i in instances] for method in methods]
+        for name, dimension, *sizes in cases
+    ]
+    plan.store.complete(run for row in runs for cell in row for run in cell)
+    return np.median(
+        [[[plan.store.gaps[run] for run in cell] for cell in row] for row in runs], axis=2
+    )
+
+
+def _table(methods: list[str], cases: list[tuple], values: np.ndarray) -> str:
+    rows = (
+        [*case[:3], *(f"{x:.4g}" for x in row)] for case, row in zip(cases, values, strict=True)
+    )
+    return table(["problem", "D", "budget", *methods], rows)
+
+
+def paper(plan: Plan, targets: Targets) -> str:
+    """Those in the plan's dimensions, of 20, 40, 80, 160, 320 and 640."""
+    names = [
+        f"{shift}{name}"
+        for name in ("rastrigin", "griewank-rosenbrock")
+        for shift in ("", "shifted-")
+    ]
+    cases = [(name, d, budget, 32) for d, budget in [(20, 500), (320, 1600)] for name in names]
+    cases += [(f"f{f}", d, 25 * d, 32) for d in (20, 40) for f in (3, 7, 15, 16, 17, 18, 19)]
+    cases += [(f"f{f}", d, 2 * d, 32) for d in (80, 160, 320, 640) for f in range(15, 25)]
+    cases += [("mixint-f15", 20, 500, 32)]
+    cases = [case for case in cases if case[1] in plan.dimensions]
+    methods = ["paper", "auto", "vd-cma-0.1", "centre"]
+    values = _medians(plan, methods[:2], cases, plan.instances[:1])
+    relaxed = [case for case in cases if not case[0].startswith("mixint")]
+    peers = np.full(values.shape, np.nan)
+    peers[: len(relaxed)] = _medians(plan, methods[2:], relaxed, plan.instances[:1])
+    return _table(methods, cases, np.hstack([values, peers]))
+
+
+def real(plan: Plan, targets: Targets) -> str:
+    """The median over seeds of the best value."""
+    cases = [("lasso", 300, 1500, 32), ("robot", 102, 1020, 32), ("cluster", 114, 2850, 32)]
+    methods = ["auto", "sep-cma-0.1", "sep-cma-0.05", "centre"]
+    values = _medians(plan, methods, cases, plan.instances)
+    targets.at_least("real problems won", int((values[:, 0] < values[:, 1:].min(axis=1)).sum()), 3)
+    return _table(methods, cases, values)
+
+
+def mixint(plan: Plan, targets: Targets) -> str:
+    """On how many functions we are strictly ahead."""
+    methods, rows = ["auto", "int-cma", "int-cma-sep", "de-15", "de-40"], []
+    for dimension in sorted({20, 80} & set(plan.dimensions)):
+        cases = [(f"mixint-f{f}", dimension, 25 * dimension, 1) for f in plan.functions]
+        values = _medians(plan, methods, cases, plan.instances[:1])
+        ahead = values[:, :1] < values[:, 1:]
+        lost = ", ".join(f"f{f}" for f in np.compress(~ahead.all(axis=1), plan.functions))
+        rows.append([dimension, *ahead.sum(axis=0), ahead.all(axis=1).sum(), lost])
+        if len(cases) == 24:
+            targets.at_least(f"mixint wins at D = {dimension}", int(ahead.all(axis=1).sum()), 16)
+    return table(["D", *methods[1:], "all four", "not ahead on"], rows)
+
+
+def optuna(plan: Plan, targets: Targets) -> str:
+    cases = [(f"shifted-{name}", 100, 1000, 1) for name in ("rastrigin", "rosenbrock")]
+    methods = ["optuna-ours", "optuna-tpe", "optuna-cma", "optuna-sep-cma"]
+    values = _medians(plan, methods, cases, plan.instances[:1])
+    targets.at_most(
+        "over Optuna's best sampler", float((values[:, 0] / values[:, 1:].min(axis=1)).max()), 1
+    )
+    return _table(methods, cases, values)
