@@ -10,10 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import explo2_sparse as ex
 from explo2_sparse import progress
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::ResourceWarning"),
-    pytest.mark.xdist_group("cluster"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 
 @pytest.fixture(scope="module")

@@ -20,6 +20,10 @@ _NUMBER = {
 _PLAIN = {mark: str.maketrans(f"{mark}dD", ".ee", f"{group} '") for mark, group in (".,", ",.")}
 _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
 _DECORATED = re.compile(r"\(?[+-]?[$€£¥]? ?[+-]?[\d.,' ]*\d ?[%$€£¥]?[)-]?")
+_DATE = re.compile(
+    r"\d{1,4}[-/.:]\d{1,2}([-/.:T ]\d|$)|\d{1,2}[- ][A-Za-z]{3}|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
+)
+TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 
 
 def clean(cell: str) -> str:
@@ -43,7 +47,15 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
-def is_decorated(cell: str) -> bool:
+def is_date(cell: str) -> bool:
+    return bool(_DATE.match(cell)) and not is_number(cell)
+
+
+def resembles_number(cell: str) -> bool:
+    return is_number(cell) or _is_decorated(cell)
+
+
+def _is_decorated(cell: str) -> bool:
     """Whether it is a number with a currency or percent sign, or an accountant's minus."""
     return bool(_DECORATED.fullmatch(cell)) and (cell[-1] in ")-" or bool(set(cell) & set("%$€£¥")))
 

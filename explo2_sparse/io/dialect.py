@@ -15,7 +15,7 @@ Row = tuple[int, list[str]]
 WHITESPACE, WHOLE_LINE = " ", "\0"
 _HEAD = 300
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
-_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#*[,;\t])|//|% )')
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#*[,;\t])|//|% |```)')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?")
 
@@ -114,7 +114,12 @@ def find_separator(head: list[str], decimal: str | None) -> str:
         if width > 1 and share > 0:
             return separator
     (commas, by_commas), (words, by_words) = _fit(head, ","), _fit(head, WHITESPACE)
-    if commas > 1 and by_commas >= by_words and decimal != "," and not _has_decimal_commas(head):
+    if (
+        commas > 1
+        and by_commas >= by_words * (by_words >= 0.3)
+        and decimal != ","
+        and not _has_decimal_commas(head)
+    ):
         return ","
     if commas > 1 and by_commas > 0 and decimal == "," and by_words == 0:
         return ","

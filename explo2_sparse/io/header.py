@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass
 
-from .cells import clean, is_missing, is_number
+from .cells import clean, is_date, is_missing, is_number
 from .dialect import WHITESPACE, Row, Sheet, usual_width
 
 _HEAD = 300
@@ -57,7 +57,10 @@ def _search(
         return any(is_number(cells[i]) for i in numeric if i < len(cells))
 
     def is_wordy(cells: list[str]) -> bool:
-        return not holds_numbers(cells) and not all(map(is_missing, cells))
+        """Words or dashes stand where the data has numbers, and no date where it has dates."""
+        own = [cells[i] for i in numeric if i < len(cells)] or cells
+        dated = any(is_date(a) and is_date(b) for a, b in zip(cells, body[-1], strict=False))
+        return not dated and any(not is_missing(cell) or (cell == "-" and width > 1) for cell in own)
 
     def is_full(cells: list[str]) -> bool:
         return sum(map(bool, cells)) >= max(filled - 1, min(filled, 2))
@@ -72,9 +75,12 @@ def _search(
     first = next((i for i, (_, cells) in enumerate(head) if is_data(cells)), 0)
     if _counts_columns(head[first][1], [cells for _, cells in head[first + 1 :]]):
         return head[first]
-    while first and all(map(is_missing, head[first - 1][1])):
-        first -= 1
     above = [row for row in head[:first] if is_wordy(row[1]) and is_full(row[1])]
+    # Rows with gaps and no number may open the data. Without a header, a title looks much alike.
+    while first and not is_wordy(cells := head[first - 1][1]):
+        if not above and not is_full(cells) and any(cells):
+            break
+        first -= 1
     rivals = [number for number, cells in above if len(cells) == width == sum(map(bool, cells)) > 1]
     if len(rivals) > 1 and rivals[-1] == rivals[-2] + 1 and sheet.separator != WHITESPACE:
         raise ValueError(
@@ -82,7 +88,7 @@ def _search(
             f"mend the second, or start below it with --header {rivals[-1]}"
         )
     if above and (width > 1 or sheet.separator != WHITESPACE):
-        return above[-1]
+        return head[first - 1][0], above[-1][1]  # a row of units may lie between
     return (head[first - 1][0] if first else 0), None
 
 

@@ -94,5 +94,6 @@ def listed(items: Sequence[str], most: int = 12) -> str:
 def choice_note(names: Sequence[str] | None, used: Sequence[int], left: Sequence[int]) -> str:
     note = f"using column{'s' * (len(used) > 1)} {listed([title(names, i) for i in used])}"
     if left:
-        note += f"; left out text, dates, row numbers or empty cells in {listed([title(names, i) for i in left])}"
+        others = listed([title(names, i) for i in left])
+        note += f"; left out text, dates, row numbers or empty cells in {others}"
     return note

@@ -1,9 +1,9 @@
 """Turns a sheet of cells into a table of numbers."""
 
 import itertools
-import re
 import warnings
 from array import array
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -16,9 +16,6 @@ from .table import Table, Wishes, choice_note, find_columns, is_row_numbers, tit
 
 _CHUNK = 2**17
 _ABSENT = "(the line ends before it)"
-_DATE = re.compile(
-    r"\s*(\d{1,4}[-/.:]\d{1,2}([-/.:T ]\d|\s*$)|\d{1,2}[- ][A-Za-z]{3}|[A-Za-z]{3,9}\.? \d)"
-)
 # A column with words in it is text only if it has under this share of numbers.
 _NUMERIC = 0.2
 
@@ -27,21 +24,29 @@ _NUMERIC = 0.2
 class _Column:
     parts: list[np.ndarray] = field(default_factory=list)
     bad: int = 0
+    misspelt: int = 0
+    """Bad cells that are numbers all the same, such as 5% or one with the other decimal mark."""
     first_bad: tuple[int, str] | None = None
 
     def add(self, lines: list[int], chunk: tuple[str, ...], mark: str, wishes: Wishes) -> None:
         values, bad = cells.convert(chunk, mark, wishes.markers)
         self.parts.append(values)
         self.bad += len(bad)
+        probed = [
+            cells.resembles_number(cells.clean(chunk[i])) for i in bad[:: 1 + len(bad) // 200]
+        ]
+        self.misspelt += len(bad) * sum(probed) // max(len(probed), 1)
         if bad and self.first_bad is None:
             self.first_bad = lines[bad[0]], chunk[bad[0]].strip()
 
     @property
+    def counts_rows(self) -> bool:
+        return bool((np.diff((values := np.concatenate(self.parts))[~np.isnan(values)]) == 1).all())
+
+    @property
     def is_numeric(self) -> bool:
         numbers = sum(int(np.count_nonzero(~np.isnan(part))) for part in self.parts)
-        if self.first_bad and not numbers and cells.is_decorated(cells.clean(self.first_bad[1])):
-            return True
-        return numbers > 0 and numbers >= _NUMERIC * (numbers + self.bad)
+        return numbers + self.misspelt >= max(_NUMERIC * (numbers + self.bad), 1)
 
 
 def chunks(sheet: Sheet, header: Header) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
@@ -68,7 +73,11 @@ def find_mark(sheet: Sheet, header: Header, columns: list[int], wishes: Wishes) 
     for _, chunk in chunks(sheet, header):
         votes = [cells.decimal_mark(chunk[i]) for i in columns if _has_numbers(chunk[i])]
         if marks := [mark for mark, _ in votes if mark]:
-            return max(".,", key=marks.count)
+            mark = max(".,", key=marks.count)
+            doubtful = next(filter(None, (_like_thousands(chunk[i], mark) for i in columns)), None)
+            if doubtful is None:
+                return mark
+            break
         doubtful = doubtful or next((cell for _, cell in votes if cell), None)
     if doubtful and ("," in doubtful or sheet.separator == ";"):
         raise ValueError(
@@ -76,6 +85,22 @@ def find_mark(sheet: Sheet, header: Header, columns: list[int], wishes: Wishes) 
             "give the decimal mark with --decimal point or --decimal comma"
         )
     return "."
+
+
+def _like_thousands(chunk: tuple[str, ...], mark: str) -> str | None:
+    """A cell like 1,360 from a column that has others like 965, and no clear decimal comma."""
+    if mark != "," or not any(len(cell) == 3 and cell.isdecimal() for cell in chunk):
+        return None
+    return cells.decimal_mark(chunk)[1] if "," in "".join(chunk) else None
+
+
+def ends_with_totals(sheet: Sheet, values: np.ndarray) -> bool:
+    """Whether the last row is labelled as totals, and has the sum of some column."""
+    sums = np.nansum(np.nan_to_num(values[:-1], posinf=0, neginf=0), axis=0)
+    if len(values) < 3 or not np.isclose(sums, values[-1], rtol=1e-4, atol=0).any():
+        return False
+    last = deque(sheet.rows(), maxlen=1)[0][1]
+    return any(cells.TOTAL.fullmatch(cells.clean(cell)) for cell in last)
 
 
 def _has_numbers(chunk: tuple[str, ...]) -> bool:
@@ -110,8 +135,7 @@ def _read_columns(
     columns, lines, texts = {i: _Column() for i in tried}, array("q"), list[str]()
     for numbers, chunk in chunks(sheet, header):
         if not lines and not label:
-            dated = (i for i in range(header.width) if _DATE.match(chunk[i][0]))
-            label = [i for i in dated if not cells.is_number(cells.clean(chunk[i][0]))][:1]
+            label = [i for i in range(header.width) if cells.is_date(cells.clean(chunk[i][0]))][:1]
         lines.extend(numbers)
         texts += (cell.strip() for i in label for cell in chunk[i])
         for i, column in columns.items():
@@ -128,22 +152,31 @@ def table_of(sheet: Sheet, wishes: Wishes) -> Table:
     columns, lines, texts = _read_columns(sheet, header, tried, label, wishes)
 
     used = chosen or [i for i, column in columns.items() if column.is_numeric]
+    if not chosen and names and len(used) > 1:
+        used = [i for i in used if names[i] or not columns[i].counts_rows]
     if not used or not len(lines):
         raise ValueError(f"{sheet.name} has no column of numbers; check --separator and --decimal")
     if faults := [(*fault, i) for i in used if (fault := columns[i].first_bad)]:
         line, cell, i = min(faults)
-        remedy = "mend it, name it with --missing, or choose other columns with --column"
+        remedy = "mend it, check --decimal, name it with --missing, or choose other columns with --column"
         if line == lines[0] and names is None:
             remedy += f"; if that line is the header, pass --header {line}"
         what = "it is absent" if cell == _ABSENT else f"{cell[:40]!r} is not a plain number"
         raise ValueError(f"{sheet.name}, line {line}, column {title(names, i)}: {what}; {remedy}")
 
     others = [] if chosen else sorted(set(range(width)) - set(used))
-    left = [i for i in others if i not in columns or columns[i].bad or (names and names[i])]
+    left = [
+        i
+        for i in others
+        if i not in columns or columns[i].bad or (names and (names[i] or columns[i].is_numeric))
+    ]
     notes = [choice_note(names, used, left)]
     if header.line > 1 or (header.line and (not names or any(map(cells.is_number, names)))):
         notes.append(f"the data begins on line {lines[0]}; --header changes that")
     values = np.column_stack([np.concatenate(columns[i].parts) for i in used])
+    if ends_with_totals(sheet, values):
+        notes.append(f"left out the totals on line {lines[-1]}")
+        values, lines, texts = values[:-1], lines[:-1], {i: texts[i][:-1] for i in texts}
     if sheet.separator == "," and width == 2 and not names and "." not in (sheet.text or "."):
         notes[0] += "; for one column with decimal commas, pass --decimal comma"
     labels: dict[str, Sequence[str]] = {

@@ -1,26 +1,30 @@
 """Reads the variables of an optimization from a TOML file or a table."""
 
+import difflib
 import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from . import cells, source
 from .dialect import Sheet
 from .header import find_header
 from .read import open_table
 from .table import Wishes, folded, title
-from .text import chunks, find_mark
+from .text import chunks, ends_with_totals, find_mark
 
 _SPELLINGS = {
     "name": ("name", "names", "variable", "parameter"),
     "low": ("low", "lower", "min", "minimum", "lb", "lower bound"),
     "high": ("high", "upper", "max", "maximum", "ub", "upper bound"),
-    "integer": ("integer", "int", "integrality"),
-    "log": ("log", "log scale", "logarithmic"),
+    "integer": ("integer", "int", "integrality", "type"),
+    "log": ("log", "log scale", "logarithmic", "scale"),
     "x0": ("x0", "start", "initial"),
 }
 _FIELDS = {spelling: key for key, spellings in _SPELLINGS.items() for spelling in spellings}
-_NO, _YES = ("", "0", "false", "f", "no", "n"), ("1", "true", "t", "yes", "y", "x")
+_NO = "", "0", "false", "f", "no", "n", "float", "real", "continuous", "linear"
+_YES = "1", "true", "t", "yes", "y", "x"
 
 
 class Variable(NamedTuple):
@@ -84,15 +88,16 @@ def _from_sheet(sheet: Sheet, wishes: Wishes) -> list[Variable]:
     else:
         named = [(i, name) for i, name in enumerate(header.names or ()) if name and i in filled]
         where = {_field(name) or name: i for i, name in named}
-        # A misspelt or unknown column would silently change the problem.
-        unknown = [
-            key for key in where if key not in _SPELLINGS and folded(key) not in ("note", "unit")
+        # Other columns are remarks, but a misspelt one would silently change the problem.
+        others = [key for key in where if key not in _SPELLINGS]
+        misspelt = [
+            key for key in others if difflib.get_close_matches(folded(key), _FIELDS, 1, 0.8)
         ]
-        if unknown or len(where) < len(named) or not {"low", "high"} <= set(where):
-            found = f", not {unknown[0]!r}" if unknown else ""
+        if misspelt or len(where) < len(named) or not {"low", "high"} <= set(where):
+            found = f", not {misspelt[0]!r}" if misspelt else ""
             raise ValueError(
                 f"{sheet.name} needs one column each named low and high, and may have name, "
-                f"integer, log, x0, unit and note{found}; mend its header"
+                f"integer, log and x0{found}; mend its header"
             )
     mark = find_mark(sheet, header, [where[k] for k in ("low", "high", "x0") if k in where], wishes)
 
@@ -100,8 +105,8 @@ def _from_sheet(sheet: Sheet, wishes: Wishes) -> list[Variable]:
         if key == "name":
             return cell
         if key in ("integer", "log"):
-            if cell.lower() in _NO + _YES:
-                return cell.lower() in _YES
+            if (yes := cell.lower() in (*_YES, *_SPELLINGS[key])) or cell.lower() in _NO:
+                return yes
         elif (number := cells.number(cell, mark)) is not None or (key == "x0" and not cell):
             return number
         wanted = "yes or no" if key in ("integer", "log") else "a number"
@@ -109,4 +114,7 @@ def _from_sheet(sheet: Sheet, wishes: Wishes) -> list[Variable]:
         raise ValueError(f"{sheet.name}, line {line}, column {column}: {cell!r} is not {wanted}")
 
     keys = [key for key in where if key in _SPELLINGS]
-    return [Variable(**{k: value(k, line, row[where[k]]) for k in keys}) for line, row in rows]
+    found = [Variable(**{k: value(k, line, row[where[k]]) for k in keys}) for line, row in rows]
+    if found and ends_with_totals(sheet, np.array([variable[:2] for variable in found])):
+        raise ValueError(f"line {rows[-1][0]} of {sheet.name} holds totals; delete it")
+    return found

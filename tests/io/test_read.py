@@ -60,6 +60,8 @@ def test_numbers_with_thousands(cents, marks):
         "0,1\n1.5,-2.0\n.25,3000.0\n4.0,5.5",
         '"x" "y"\n"1" 1.5 -2\n"2" .25 3000\n"3" 4 5.5',
         'Report,,,\n,,,\nname,x,,y\n"Smith, A",1.5,,-2\n,,,\nB,.25,,"3,000"\nC,4,,5.5',
+        "name,x,,y\na,1.5,0,-2\nb,.25,1,3000\nc,4,2,5.5\nTotal,5.75,,3003.5",
+        "name,kind,x,y\n,,mm,-\na,b,1.5,-2\na,b,.25,3000\na,b,4,5.5",
         "day,x,y,note\n2024-01-01,1.5,-2,\n2024-01-02,.25,3D3,two words\n2024-01-03,4,5.5",
     ],
 )
@@ -71,6 +73,7 @@ def test_tables_as_programs_write_them(file, text):
     ("text", "expected"),
     [
         ("Heart rate\n1,5\n2,25\n", [1.5, 2.25]),
+        ("day,v\n2024-01-01,NA\n2024-01-02,3\n2024-01-03,4\n", [np.nan, 3, 4]),
         ("1,5\n2\n3,05\n", [1.5, 2, 3.05]),
         ('v\n1\n""\nNA\n***\n-200.0\n', [1, *[np.nan] * 4]),
     ],
@@ -87,6 +90,9 @@ def test_one_column(file, text, expected):
         ("x,y\n1,2\n3\n5,6\n", "line 3, column 2 .* absent"),
         ("x,y\n1,2\n3,4,5\n5,6\n7,8", "line 3 has 3 columns"),
         ("x;y\n1,234;2\n3;4\n", "--decimal"),
+        ("x;y;z\n1,5;2.5;3,5\n2,5;3.5;4,5\n", "line 2, column 2 .* --decimal"),
+        ("x;y\n1,5;1,360\n2,5;965\n", "thousands or fractions"),
+        ("day,v\n2024-01-01,#REF!\n2024-01-02,3\n2024-01-03,4\n", "line 2, column 2"),
         ("x,y\n1,5%\n2,7%\n", "'5%' is not a plain number"),
         ("x,y\n1,2\n3,1_0\n", "line 3"),
         ('x,y\n1,"2\n3,4\n', "quote"),

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numba
 import numpy as np
 import pandas as pd
@@ -110,12 +108,10 @@ def test_a_bad_window(window, message):
         ex.matrix_profile(np.arange(10), window)
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["earthquake_100k.txt", "ec2_disk_write_bytes.csv", "ecg_300.txt", "ldpa_A.csv", "ldpa_B.csv", "machine_temperature.csv", "nyc_taxi.csv", "ucr_135_anomaly_4187_4199.txt"],
-)
-def test_real_series(name, shared_data):
-    wishes = Wishes(columns=["x"] * name.startswith("ldpa"))
-    series = read_table(Path(shared_data, "series", name), wishes).values[:, 0]
-    for start in (0, len(series) // 2, len(series) - 1200):
-        check(series[start : start + 1200], 40)
+def test_real_series(shared_data):
+    paths = [path for path in (shared_data / "series").iterdir() if path.suffix != ".json"]
+    assert len(paths) >= 8
+    for path in paths:
+        series = read_table(path, Wishes(columns=["x"] * path.name.startswith("ldpa"))).values[:, 0]
+        for start in (0, len(series) // 2, len(series) - 1200):
+            check(series[start : start + 1200], 40)
