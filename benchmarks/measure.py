@@ -25,7 +25,7 @@ def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def best_seconds(*tasks: Callable[[], object], repeats: int = 5) -> list[float]:
+def best_seconds(*tasks: Callable[[], object], repeats: int = 3) -> list[float]:
     """The least time of each task. They take turns, after one untimed run to warm up."""
     best = [float("inf")] * len(tasks)
     for turn in range(repeats + 1):

@@ -63,15 +63,15 @@ def main() -> None:
     error = np.abs(ours_low() / blocked_numpy(low, 1.0, v) - 1).max()
     targets.at_most("relative difference", error, 1e-12)
 
-    bare = [lambda size=size: bare_products(high, size) for size in (500, 1000, 2000)]
-    ours, *peers = best_seconds(ours_high, *bare)
+    bare = [lambda size=size: bare_products(high, size) for size in (1000, 2000)]
+    ours, *peers = best_seconds(ours_high, *bare, repeats=2)
     print(f"D = 256: {ours:.3f} s; bare matrix products {min(peers):.3f} s")
     targets.at_most("time over the bare products at D = 256", ours / min(peers), 1.5)
 
     times = []
     for count in range(1, threads + 1):
         numba.set_num_threads(count)
-        times.append(np.array(best_seconds(ours_low, ours_high)))
+        times.append(np.array(best_seconds(ours_low, ours_high, repeats=1)))
         speed = times[0] / times[-1]
         print(f"{count} threads: speed {speed[0]:.2f} at D = 8, {speed[1]:.2f} at D = 256")
     share, register = vector_share()

@@ -29,7 +29,7 @@ def speed(data: Path, targets: Targets) -> None:
     importing, stumpy = timed(lambda: __import__("stumpy"))
     compiling = timed(lambda: stumpy.stump(series[:3000], 100))[0]
     print(
-        f"a first small result in a new process: ours {first:.1f} s, STUMPY {importing + compiling:.0f} s"
+        f"first result in a new process: ours {first:.1f} s, STUMPY {importing + compiling:.0f} s"
     )
     ours, profile = timed(lambda: ex.matrix_profile(series, 1000))
     peer, theirs = timed(lambda: stumpy.stump(series, 1000))
@@ -49,9 +49,7 @@ def speed(data: Path, targets: Targets) -> None:
         ("ours", ex.matrix_profile(spiked, 50).distances),
         ("STUMPY", stumpy.stump(spiked, 50).P_),
     ):
-        print(
-            f"with one value of -1e10, the largest error of {name}: {np.abs(found - d.min(axis=1)).max():.2g}"
-        )
+        print(f"with -1e10, the largest error of {name}: {np.abs(found - d.min(axis=1)).max():.2g}")
 
 
 def whole(data: Path, targets: Targets) -> None:
@@ -107,7 +105,7 @@ def findings(data: Path, targets: Targets) -> None:
     print(f"LDPA: pairs {c.pairs()}, witnesses {c.witnesses()}")
     OUTPUT.mkdir(exist_ok=True)
     with saved_figure(OUTPUT / "ldpa.png") as figure:
-        ex.plot.series_overview(c, figure).set_dpi(85)
+        ex.plot.series_overview(c, figure)
 
 
 def main() -> None:

@@ -70,13 +70,15 @@ def coco(plan: Plan, targets: Targets) -> str:
     for ax, dimension in zip(panels[:, 0], plan.dimensions, strict=True):
         against, cells = ratios(plan, "auto", dimension), []
         to_best = np.max(list(against.values()), axis=0)
-        for (name, peers), marker in zip(FAMILIES.items(), "os^D_", strict=True):
+        for i, (name, peers) in enumerate(FAMILIES.items()):
             if peers[0] not in against:
                 cells.append("not run")
                 continue
             hardest = min((against[peer] for peer in peers), key=lambda r: (wins(r), -np.median(r)))
             cells.append(f"{wins(hardest)} ({np.median(hardest):.2f})")
-            ax.semilogy(plan.functions, hardest.clip(0.02, 20), marker, markersize=4, label=name)
+            ax.semilogy(
+                plan.functions, hardest.clip(0.02, 20), "os^D_"[i], c=f"C{i}", ms=4, label=name
+            )
         rows.append([dimension, *cells, f"{np.median(to_best):.2f}"])
         lost = [
             f"f{f} ({r:.3g})" for f, r in zip(plan.functions, to_best, strict=True) if r > 1 + 1e-9
@@ -110,9 +112,9 @@ def ablation(plan: Plan, targets: Targets) -> str:
         "auto batch_size=1",
         "auto batch_size=128",
     ]
-    whole, rows = plan.gaps("auto", 80, plan.instances[:2]), []
+    whole, rows = plan.gaps("auto", 80, plan.instances), []
     for variant in variants:
-        ratio = plan.gaps(variant, 80, plan.instances[:2]) / whole
+        ratio = plan.gaps(variant, 80, plan.instances) / whole
         mean = float(np.exp(np.log(ratio.clip(0.1, 10)).mean()))
         rows.append(
             [

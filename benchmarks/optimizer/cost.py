@@ -88,9 +88,7 @@ def busy(targets: Targets) -> None:
         ex.minimize(function, bounds, 1600, batch_size=32, rng=seed).fun for seed in range(3)
     ]
     waiting = np.mean(slept) / np.reshape(slept, (-1, 32)).max(axis=1).mean()
-    print(
-        f"asynchronous {result.fun:.0f}; batches {np.round(batches)}; centre {function(np.zeros(320)):.0f}"
-    )
+    print(f"asynchronous {result.fun:.0f}; batches {np.round(batches)}")
     print(f"with the same durations, batches would keep workers at most {waiting:.0%} busy")
     targets.at_least("share of the time that workers are busy", sum(slept) / (32 * seconds), 0.95)
     targets.at_most("result over batch mode's", result.fun / np.median(batches), 1.1)

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 import shlex
 import signal
 import sys
@@ -73,8 +74,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     shared.check_output(options)
     variables = variables_of(options)
     passed = "batch_size strategy n_sample solver asynchronous checkpoint target max_time"
-    # What the objective prints is not our result.
-    with _objective(options, variables) as objective, contextlib.redirect_stdout(sys.stderr):
+    with _objective(options, variables) as objective, _prints_to_stderr():
         try:
             result = minimize(
                 budget=options.budget,
@@ -127,6 +127,20 @@ def _objective(options: argparse.Namespace, variables: dict[str, Any]) -> Iterat
         threads = stack.enter_context(ThreadPoolExecutor(workers))
         stack.callback(program.close)
         yield {"fun": program, "workers": threads, "on_error": options.on_error or "record"}
+
+
+@contextlib.contextmanager
+def _prints_to_stderr() -> Iterator[None]:
+    """What the objective prints, also from compiled code or a worker, is not our result."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)
 
 
 class _FailureTeller:

@@ -60,7 +60,9 @@ def _search(
         """Words or dashes stand where the data has numbers, and no date where it has dates."""
         own = [cells[i] for i in numeric if i < len(cells)] or cells
         dated = any(is_date(a) and is_date(b) for a, b in zip(cells, body[-1], strict=False))
-        return not dated and any(not is_missing(cell) or (cell == "-" and width > 1) for cell in own)
+        return not dated and any(
+            not is_missing(cell) or (cell == "-" and width > 1) for cell in own
+        )
 
     def is_full(cells: list[str]) -> bool:
         return sum(map(bool, cells)) >= max(filled - 1, min(filled, 2))
@@ -76,7 +78,7 @@ def _search(
     if _counts_columns(head[first][1], [cells for _, cells in head[first + 1 :]]):
         return head[first]
     above = [row for row in head[:first] if is_wordy(row[1]) and is_full(row[1])]
-    # Rows with gaps and no number may open the data. Without a header, a title looks much alike.
+    # Rows with gaps and no number may open the data. With no header, a title looks much alike.
     while first and not is_wordy(cells := head[first - 1][1]):
         if not above and not is_full(cells) and any(cells):
             break

@@ -158,7 +158,7 @@ def table_of(sheet: Sheet, wishes: Wishes) -> Table:
         raise ValueError(f"{sheet.name} has no column of numbers; check --separator and --decimal")
     if faults := [(*fault, i) for i in used if (fault := columns[i].first_bad)]:
         line, cell, i = min(faults)
-        remedy = "mend it, check --decimal, name it with --missing, or choose other columns with --column"
+        remedy = "mend it, check --decimal, name it with --missing, or leave it out with --column"
         if line == lines[0] and names is None:
             remedy += f"; if that line is the header, pass --header {line}"
         what = "it is absent" if cell == _ABSENT else f"{cell[:40]!r} is not a plain number"

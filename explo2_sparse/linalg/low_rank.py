@@ -1,6 +1,6 @@
 """The neighbour factor with a low-rank term, for points of high intrinsic dimension.
 
-There a point's neighbours screen little of the rest. The coarsest points are eliminated exactly,
+There a point's neighbours screen little of the rest. Some coarse points are eliminated exactly,
 K = U·Uᵀ + S, which takes out what all points share, and the neighbour factor serves for S.
 """
 
@@ -30,7 +30,10 @@ class LowRankFactor:
         """From the plain factor's pattern. None if the coarse block is not definite."""
         from scipy.linalg import lapack
 
-        space, t, g, coarse = system.space, system.t, system.g, pattern[:rank, -1]
+        # The coarsest points lie on the outskirts, so half are taken from all through the order.
+        chosen = np.arange(len(pattern)) < rank // 2
+        chosen[np.linspace(rank // 2, len(pattern) - 1, rank - rank // 2).astype(np.intp)] = True
+        space, t, g, coarse = system.space, system.t, system.g, pattern[chosen, -1]
         few = space.take(coarse)
 
         def columns(part: slice | np.ndarray) -> np.ndarray:
@@ -40,7 +43,7 @@ class LowRankFactor:
         lower, failed = lapack.dpotrf(block, lower=True)
         if failed or (lower.diagonal() ** 2 < 1e-10 * block.diagonal()).any():
             return None
-        inverse, u = lapack.dtrtri(lower, lower=True)[0], np.empty((len(space), rank))
+        inverse, u = lapack.dtrtri(lower, lower=True)[0], np.empty((len(space), len(coarse)))
         blocks = threads.slices(len(space), 4096)
         for part in blocks:  # our threads first, and then those of BLAS
             u[part] = columns(part)
@@ -49,8 +52,8 @@ class LowRankFactor:
 
         is_fine = np.ones(len(space) + 1, bool)
         is_fine[coarse] = is_fine[-1] = False
-        near = pattern[rank:, :-1][:, :_NEIGHBORS]
-        fine = np.column_stack([np.where(is_fine[near], near, -1), pattern[rank:, -1]])
+        near = pattern[:, :-1][~chosen, :_NEIGHBORS]
+        fine = np.column_stack([np.where(is_fine[near], near, -1), pattern[~chosen, -1]])
         return cls(coarse, inverse, u, Factor.on_pattern(space, t, g, fine, u))
 
     @property

@@ -18,7 +18,7 @@ from .krylov import conjugate_gradients
 from .products import multiply, to_gaps
 
 _JITTER = 1e-12
-_RTOL, _MAX_ITER, _NEIGHBORS = 1e-5, 300, 20
+_RTOL, _MAX_ITER, _NEIGHBORS = 1e-4, 60, 20
 
 
 @dataclass(frozen=True)

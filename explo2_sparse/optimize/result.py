@@ -12,6 +12,10 @@ from .history import History
 class Result(OptimizeResult):
     """SciPy's result, with the whole history as `xs` and `ys`."""
 
+    def __repr__(self) -> str:
+        shown = {key: self[key] for key in ("message", "success", "fun", "x", "nfev")}
+        return repr(OptimizeResult(shown))
+
     def diverse(self, k: int, *, at_most: float | None = None) -> np.ndarray:
         """Indices in `xs` of up to `k` good points that differ most from each other.
 

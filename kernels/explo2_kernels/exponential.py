@@ -31,31 +31,44 @@ _SERIES = (
 
 
 @helper
-def _split(d: Vector, t: float) -> tuple[Vector, Vector, Vector]:
-    """−k, 2^k and 2^r − 1, where exp(−t·d) = 2^(k + r) with k whole and |r| ≤ ½."""
+def split(d: Vector, t: float) -> tuple[Vector, Vector]:
+    """2^k and r, where exp(−t·d) = 2^(k + r) with k whole and |r| ≤ ½.
+
+    Both are 0 where that is subnormal, and for the NaN of 0·∞.
+    """
     rate = -t * _LOG2_E
     rounded = fma(d, rate, _ROUNDER)
     minus_k = _ROUNDER - rounded
-    r = fma(d, rate, minus_k)
-    # Even and odd powers apart: two short chains of dependent steps run side by side.
+    power, r = low_bits_as_exponent(rounded), fma(d, rate, minus_k)
+    return where_less(minus_k, _UNDERFLOW, power, 0.0), where_less(minus_k, _UNDERFLOW, r, 0.0)
+
+
+@helper
+def _rest(r: Vector) -> Vector:
+    """2^r − 1. Even and odd powers apart: two short chains of dependent steps run side by side."""
     square, even, odd = r * r, splat(_SERIES[0]), splat(_SERIES[1])
     for i in range(2, len(_SERIES) - 1, 2):
         even, odd = fma(even, square, _SERIES[i]), fma(odd, square, _SERIES[i + 1])
-    return minus_k, low_bits_as_exponent(rounded), fma(fma(even, r, odd), r, _SERIES[-1]) * r
+    return fma(fma(even, r, odd), r, _SERIES[-1]) * r
+
+
+@helper
+def joined(power: Vector, r: Vector) -> Vector:
+    return fma(power, _rest(r), power)
 
 
 @helper
 def exp(d: Vector, t: float) -> Vector:
-    """exp(−t·d) for t·d ≥ 0. Gives 0 where that is subnormal, and for the NaN of 0·∞."""
-    minus_k, power, rest = _split(d, t)
-    return where_less(minus_k, _UNDERFLOW, fma(power, rest, power), 0.0)
+    """exp(−t·d) for t·d ≥ 0."""
+    power, r = split(d, t)
+    return joined(power, r)
 
 
 @helper
 def expm1(d: Vector, t: float) -> Vector:
     """exp(−t·d) − 1 for t·d ≥ 0."""
-    minus_k, power, rest = _split(d, t)
-    return where_less(minus_k, _UNDERFLOW, fma(power, rest, power - 1.0), -1.0)
+    power, r = split(d, t)
+    return fma(power, _rest(r), power - 1.0)
 
 
 @helper

@@ -3,9 +3,34 @@
 import numpy as np
 
 from .distance import STRIP, aligned_zeros, fill_strip, load_distances, pack
-from .exponential import entries, exp, row_products
-from .jit import kernel
+from .exponential import entries, exp, joined, row_products, split
+from .jit import helper, kernel
 from .simd import WIDTH, fma, load, splat, store, total
+
+
+@helper
+def _staggered(
+    strip: np.ndarray,
+    r: int,
+    metric: float,
+    t: float,
+    value: float,
+    values: np.ndarray,
+    sums: np.ndarray,
+) -> float:
+    """`row_products` for Z at one scale, with three vectors under way: a root, a split and a
+    polynomial. One narrow vector's chain of dependent steps would leave the processor waiting."""
+    width, row_sum = strip.shape[1], splat(0.0)
+    first, last = r * width, (r + 1) * width - WIDTH
+    power, rest = split(load_distances(strip, first, metric), t)
+    ahead = load_distances(strip, min(first + WIDTH, last), metric)
+    for c in range(0, width, WIDTH):
+        d, ahead = ahead, load_distances(strip, min(first + c + 2 * WIDTH, last), metric)
+        z = joined(power, rest)
+        power, rest = split(d, t)
+        row_sum = fma(z, load(values, c), row_sum)
+        store(sums, c, fma(z, value, load(sums, c)))
+    return total(row_sum)
 
 
 @kernel
@@ -41,6 +66,11 @@ def tile_products(
         if count == 1:  # nothing needs storing
             for r in range(height):
                 t, value, row_sum = scales[0], row_values[start + r, 0], splat(0.0)
+                if WIDTH < 16 and not gap:
+                    row_sums[start + r, 0] = _staggered(
+                        strip, r, metric, t, value, padded, column_sums
+                    )
+                    continue
                 for c in range(0, width, WIDTH):
                     z = entries(load_distances(strip, r * width + c, metric), t, gap)
                     row_sum = fma(z, load(padded, c), row_sum)

@@ -102,6 +102,7 @@ def test_errors_are_raised_or_recorded():
     result = ex.minimize(fun, BOX, 9, on_error="record")
     assert result.failures[0].startswith("ZeroDivisionError")
     assert (result.nfev, result.success) == (9, True)
+    assert "nfev: 9" in repr(result)
 
 
 def test_stopping_on_a_target_or_a_time():
