@@ -146,7 +146,9 @@ class Epoch:
             groups = unmoved if min(map(len, unmoved)) >= 2 else groups
         return task.history.ys[groups[0]], task.history.ys[groups[1]]
 
-    def advance(self, cloud: np.ndarray, probes: np.ndarray, echo: np.ndarray, spent: int) -> bool:
+    def advance(
+        self, cloud: np.ndarray, probes: np.ndarray, echo: np.ndarray, spent: int, pending: int
+    ) -> bool:
         """Learn from a round of `spent` evaluations, and move. False if there is no way to go.
 
         `cloud`, `probes` and `echo` (with the centre) are the indices of those that have been told.
@@ -176,7 +178,8 @@ class Epoch:
         )
         length = self._move(self.surrogate, spent)
 
-        progress = (task.spent - self.first) / self.horizon
+        # Values that come late slow every later round, so the run must settle sooner.
+        progress = (task.spent - self.first) / max(self.horizon - 6 * pending, self.horizon / 2)
         if self.parts.probes:
             least = _LEAST_WIDTH * length / math.sqrt(task.dimension)
             width.adapt(pace, progress, least)

@@ -46,6 +46,7 @@ class RegionSearch:
         self._task, self._settings = task, settings
         self._epoch: Epoch | None = None
         self._round: _Round | None = None
+        self._unobserved: list[_Round] = []
         self._queue: deque[np.ndarray] = deque()
         self._widths: list[float] = []
         self._indices: dict[int, int] = {}
@@ -75,16 +76,34 @@ class RegionSearch:
         if last is not None:
             told = self._told - last.told_before
             own = sum(ticket in self._indices for ticket in last.tickets)
-            if not epoch.members or (2 * own < len(last.tickets) > told / 2):
+            if not epoch.members or (4 * own < len(last.tickets) > told / 2):
                 self._enqueue(epoch, epoch.cloud(missing))  # too much is pending to move on
                 return
             if self._task.budget != self._budget:
                 self._budget, epoch.horizon = self._task.budget, self._horizon(epoch.first)
-            cloud, probes, echo = map(self._known, (last.cloud, last.probes, last.echo))
-            moved = epoch.advance(cloud, probes, echo, max(told, 1))
+            cloud, probes, echo = self._observation()
+            recent = range(max(len(self._widths) - 4 * len(last.tickets), 0), len(self._widths))
+            pending = sum(ticket not in self._indices for ticket in recent)
+            moved = epoch.advance(cloud, probes, echo, max(told, 1), pending)
             if not moved or self._converged(epoch, len(last.tickets)):
                 epoch = self._restart(epoch)
         self._plan(epoch, self._round_size(portion))
+
+    def _observation(self) -> list[np.ndarray]:
+        """The cloud, probes and echo of the latest round whose probes are all known.
+
+        With evaluations pending it may be an earlier one, since a spread from fewer probes is
+        biased low. A round that is never completed is used as it is, after two more.
+        """
+        rounds, told = self._unobserved, self._indices
+        whole = [i for i, past in enumerate(rounds) if all(t in told for t in past.probes)]
+        if not whole and len(rounds) < 3:
+            return [np.empty(0, np.intp)] * 3
+        chosen, self._unobserved = (
+            rounds[max(whole, default=0)],
+            rounds[max(whole, default=0) + 1 :],
+        )
+        return list(map(self._known, (chosen.cloud, chosen.probes, chosen.echo)))
 
     def _known(self, tickets: range) -> np.ndarray:
         return np.array([self._indices[t] for t in tickets if t in self._indices], np.intp)
@@ -110,6 +129,7 @@ class RegionSearch:
         self._round = _Round(
             tickets, tickets[: 1 + len(echo)], around[:probes], around[probes:], self._told
         )
+        self._unobserved.append(self._round)
 
     def _enqueue(self, epoch: Epoch, points: np.ndarray) -> None:
         self._queue.extend(points)
@@ -129,7 +149,7 @@ class RegionSearch:
     def _begin(self, start: np.ndarray) -> Epoch:
         task, settings = self._task, self._settings
         self._epoch = settings.epoch(task, settings.parts, start, self._horizon(task.spent))
-        self._first_ticket = len(self._widths)
+        self._first_ticket, self._unobserved = len(self._widths), []
         return self._epoch
 
     def _horizon(self, first: int) -> int:
