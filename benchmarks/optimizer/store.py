@@ -86,6 +86,8 @@ class Store:
                 pool.imap_unordered(perform, missing), total=len(missing), disable=None
             ):
                 self._append(run, gap)
+            pool.close()
+            pool.join()
 
     def _append(self, run: Run, gap: float) -> None:
         path = PEER_RESULTS if run.method in PEERS else self._ours

@@ -85,3 +85,17 @@ def test_sparse_distances(n, symmetric, t, rng):
 def test_bad_input(points, metric, message):
     with pytest.raises(ValueError, match=message):
         ex.weighting(points, 1, metric)
+
+
+@pytest.mark.slow
+def test_sparse_sets_through_pynndescent(rng):
+    sets = sparse.csr_array(
+        (rng.random((20, 300)) < 0.1).repeat(40, axis=0) & (rng.random((800, 300)) < 0.8)
+    )
+    result = ex.weighting(
+        sets, 30.0, "jaccard", "threshold", n_neighbors=45, neighbors="pynndescent"
+    )
+    assert result.recall > 0.8
+    assert result.magnitude == pytest.approx(
+        ex.weighting(sets, 30.0, "jaccard").magnitude, rel=1e-4
+    )
