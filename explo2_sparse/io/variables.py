@@ -94,10 +94,10 @@ def _from_sheet(sheet: Sheet, wishes: Wishes) -> list[Variable]:
             key for key in others if difflib.get_close_matches(folded(key), _FIELDS, 1, 0.8)
         ]
         if misspelt or len(where) < len(named) or not {"low", "high"} <= set(where):
-            found = f", not {misspelt[0]!r}" if misspelt else ""
+            instead = f", not {misspelt[0]!r}" if misspelt else ""
             raise ValueError(
                 f"{sheet.name} needs one column each named low and high, and may have name, "
-                f"integer, log and x0{found}; mend its header"
+                f"integer, log and x0{instead}; mend its header"
             )
     mark = find_mark(sheet, header, [where[k] for k in ("low", "high", "x0") if k in where], wishes)
 

@@ -82,7 +82,8 @@ class Profile:
                 exponents = np.polyfit(np.log([m.n for m in series]), costs, 1)[0]
             used = np.fmax(exponents, _LEAST_EXPONENTS.get(setting.method, (1, 1)))
             costs = (self.predict_n / last.n) ** used * (last.seconds, last.peak_bytes)
-            growths.append(Growth(setting, *exponents.tolist(), *costs.tolist(), last.residual))
+            (in_time, in_memory), (seconds, peak) = exponents.tolist(), costs.tolist()
+            growths.append(Growth(setting, in_time, in_memory, seconds, peak, last.residual))
         return growths
 
     def advice(self) -> list[Growth]:

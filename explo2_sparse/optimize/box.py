@@ -31,8 +31,8 @@ class Box:
         self._refuse(~np.isfinite([self.low, self.high]).all(axis=0), "give finite limits")
         self._refuse(self.low > self.high, "put the lower one first")
         self._refuse(self.logarithmic & (self.low <= 0), "a log scale needs positive ones")
-        low: np.ndarray = np.where(self.integer, np.ceil(self.low), self.low)
-        high: np.ndarray = np.where(self.integer, np.floor(self.high), self.high)
+        inward = np.array([np.ceil(self.low), np.floor(self.high)])
+        low, high = np.where(self.integer, inward, np.array([self.low, self.high]))
         self._refuse(low > high, "it is an integer, so widen them to hold one")
         self.low, self.high = low + 0.0, high + 0.0
 

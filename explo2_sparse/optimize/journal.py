@@ -12,8 +12,15 @@ FORMAT, VERSION = "explo2-journal", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 _open: "weakref.WeakSet[Journal]" = weakref.WeakSet()
+
+
+def _close_all() -> None:
+    for journal in list(_open):
+        journal.close()
+
+
 if hasattr(os, "register_at_fork"):  # a forked worker that outlived its run would hold the lock
-    os.register_at_fork(after_in_child=lambda: [journal.close() for journal in list(_open)])
+    os.register_at_fork(after_in_child=_close_all)
 
 
 class Journal:

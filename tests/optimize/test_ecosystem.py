@@ -65,7 +65,8 @@ def test_optuna_maximises_over_every_kind_of_parameter(n_jobs):
     study = optuna.create_study(direction="maximize", sampler=sampler())
     study.optimize(score, n_trials=160, n_jobs=n_jobs)
     assert study.best_value > -0.4
-    assert len({trial.params["x"] for trial in study.trials}) > 150
+    numeric = {tuple(v for k, v in t.params.items() if k != "kind") for t in study.trials}
+    assert len(numeric) == 160
 
 
 def test_a_study_resumes_with_a_new_or_an_unpickled_sampler():

@@ -40,13 +40,13 @@ def test_rastrigin_falls_far_below_random_search(strategy, solver, rng):
 @every_strategy
 @pytest.mark.parametrize("solver", ["dense", "sparse"])
 def test_each_solver_runs_on_the_engine(strategy, solver, monkeypatch):
-    used, gain, select = set(), ex.GrowingSet.gain, ex.GrowingSet.select
+    used = set()
 
     def spy(method):
         return lambda self, *args, **kw: used.add(self.solver) or method(self, *args, **kw)
 
-    monkeypatch.setattr(ex.GrowingSet, "gain", spy(gain))
-    monkeypatch.setattr(ex.GrowingSet, "select", spy(select))
+    for name in "gain", "select", "add":
+        monkeypatch.setattr(ex.GrowingSet, name, spy(getattr(ex.GrowingSet, name)))
     ex.minimize(bowl, BOX, 12, batch_size=4, strategy=strategy, solver=solver, rng=0)
     assert used == {solver}
 
