@@ -27,8 +27,7 @@ def main() -> None:
     add("python", help="the interpreter of an environment with magnipy and networkx")
     add("--embeddings", type=Path, help="a .npy file from benchmarks.embeddings")
     add("--data", type=Path, default=SHARED_SERIES, help="the folder of ecg_300.txt")
-    add("--method", default="cholesky", help="magnipy's")
-    add("--timed", type=int, default=29, help="time magnipy on so many scales, and extrapolate")
+    add("--timed", type=int, default=29, help="time its Cholesky on so many scales, and scale up")
     options, targets, rng = parser.parse_args(), Targets(), np.random.default_rng(0)
 
     def peer(points: np.ndarray, scales: np.ndarray, task: str) -> dict:
@@ -61,16 +60,18 @@ def main() -> None:
         seconds, f = timed(
             lambda points=points, scales=scales: ex.magnitude_function(points, scales)
         )
-        # Its Cholesky costs the same at every scale. The smallest scales are the hardest for us.
-        theirs = peer(points, scales[1 : options.timed + 1], options.method)
-        total = theirs["setup"] + theirs["solves"] * 29 / options.timed
-        error = float(np.abs(f.magnitudes[1 : options.timed + 1] / theirs["magnitudes"] - 1).max())
-        rows.append([name, seconds, f.passes, total, total / seconds, error])
-        targets.at_least(f"speed-up on {name}", total / seconds, 20)
-        targets.at_most("error", error, 1e-6)
-    print(
-        table(["points", "our seconds", "passes", "magnipy's seconds", "ratio", "difference"], rows)
-    )
+        # Cholesky, its default, costs the same at every scale. CG is its fastest method.
+        direct = peer(points, scales[1 : options.timed + 1], "cholesky")
+        iterated = peer(points, scales[1:], "cg")
+        usual = direct["setup"] + direct["solves"] * 29 / options.timed
+        fastest = iterated["setup"] + iterated["solves"]
+        true = direct["magnitudes"] + iterated["magnitudes"][options.timed :]
+        error = float(np.abs(f.magnitudes[1:] / true - 1).max())
+        rows.append([name, seconds, f.passes, usual / seconds, fastest / seconds, error])
+        targets.at_least(f"speed-up over its default on {name}", usual / seconds, 20)
+        targets.at_least(f"speed-up over its CG on {name}", fastest / seconds, 20)
+        targets.at_most("difference", error, 1e-6)
+    print(table(["points", "seconds", "passes", "over default", "over CG", "difference"], rows))
     targets.exit()
 
 

@@ -101,6 +101,21 @@ class Space:
         threads.run(fill, self.panels(len(other)))
         return out
 
+    def own_distances(self) -> np.ndarray:
+        """`distances(self)`, in half the work where they are symmetric."""
+        if not self.symmetric or self.metric.is_matrix:
+            return self.distances(self)
+        out = np.empty((len(self), len(self)))
+
+        def fill(part: slice) -> None:
+            rows, code = (self.rows[: part.stop], self.rows[part]), self.metric.code
+            kernels.tile(self.data, rows[0], self.data, rows[1], code, out, part.start)
+            for above in threads.slices(part.start, 128):  # blocks that stay in cache
+                out[part, above] = out[above, part].T
+
+        threads.run(fill, self.panels(len(self))[::-1])
+        return out
+
     def distances_from(self, position: int) -> np.ndarray:
         return self.take(slice(position, position + 1)).distances(self)[0]
 

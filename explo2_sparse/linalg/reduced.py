@@ -75,7 +75,7 @@ class ReducedSystem:
 
     def matrix(self) -> np.ndarray:
         """K, with a diagonal entry of the usual size at the anchor to keep it invertible."""
-        gaps = to_gaps(self.space.distances(self.space), self.t)
+        gaps = to_gaps(self.space.own_distances(), self.t)
         k = reduce_gaps(gaps, self.g, self.g_from, self.t)
         k[self.anchor] = k[:, self.anchor] = 0
         k[self.anchor, self.anchor] = self.g.mean() or 1.0

@@ -15,13 +15,15 @@ from .methods import USEFUL_PASSES, solve
 from .problem import Layout, Problem
 
 # Up to this many points, a direct solve at each scale is the fastest.
-_DENSE_POINTS = 500
+_DENSE_POINTS = 200
 # Distances that take this long to compute are stored, if that takes no more than these bytes.
 _COSTLY_PAIR, _STORED_BYTES = 100, 1.7e9
 # The most bytes for the factors and vectors of the scales that are solved together.
 _WAVE_BYTES = 1e9
 # Where a typical point is no more similar than this to all others, CG needs no preconditioner.
 _NEARLY_IDENTITY = 0.3
+# Up to this many points, a factor costs more than the iterations that it saves over an octave.
+_SHARING = 10_000
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,8 @@ def with_stored_distances(layout: Layout) -> Layout:
     searched = isinstance(layout.source, str) and layout.source in ("tree", "pynndescent")
     if not wanted or searched or size > _STORED_BYTES or not memory.fits(2 * size):
         return layout
-    d, blocks = np.empty((len(space), len(space))), threads.slices(len(space), 512)
     with progress.phase("distances"):
-        for part in blocks:
-            block = space.take(slice(part.stop)).distances(space.take(part))
-            d[: part.stop, part], d[part, : part.start] = block, block[: part.start].T
+        d = space.own_distances()
     metric = replace(PRECOMPUTED, definite=space.metric.definite, strict=space.metric.strict)
     return replace(layout, space=Space(read_only(d), np.arange(len(d)), metric, unit=space.unit))
 
@@ -57,10 +56,10 @@ class Sweep:
         self.passes = 0
 
     def at(self, scales: np.ndarray) -> list[Value]:
-        """A first wave of every third scale gives good starts to the rest."""
+        """A first wave, of the hardest scales and every third, gives good starts to the rest."""
         new = [t for t in np.unique(scales).tolist() if t not in self.values]
         shared = [t for t in new if self._can_share(t)]
-        first = shared if len(shared) < 6 else sorted({*shared[::3], shared[-1]})
+        first = sorted({*shared[:6], *shared[::3], *shared[-1:]})
         most = max(1, int(_WAVE_BYTES / (400 * max(len(self.layout.space), 1))))
         for wave in first, [t for t in shared if t not in first]:
             for part in threads.slices(len(wave), most):
@@ -93,15 +92,26 @@ class Sweep:
             nodes, shares = [min(nodes, key=lambda s: abs(math.log(s / t)))], [1.0]
         return np.dot(shares, np.array([self.values[s].weights for s in nodes])) if nodes else None
 
+    def _factors(self, problems: list[Problem]) -> list[krylov.Operator | None]:
+        """For ascending scales. One serves those a little below its own, if passes are cheap.
+
+        Lending it upward would make CG underrate its error.
+        """
+        few, reach = self.layout.sampled_distances, 1 + min(1, _SHARING / len(self.layout.space))
+        factors: list[krylov.Operator | None] = []
+        factor, built = None, math.inf
+        for problem in reversed(problems):
+            crowding = np.exp(-problem.t * few).sum(axis=1) - 1
+            plain = len(few) >= 32 and crowding.max() < _NEARLY_IDENTITY
+            if not plain and reach * problem.t <= built * (1 + 1e-9):
+                factor, built = problem.factor(), problem.t
+            factors.append(None if plain else factor)
+        return factors[::-1]
+
     def _together(self, scales: list[float]) -> None:
         """One CG for each scale, in step. Those that fail are left for `_alone`."""
         problems = [self._problem(t) for t in scales]
-        systems, few = [problem.system for problem in problems], self.layout.sampled_distances
-        factors: list[krylov.Operator | None] = []
-        for problem in problems:
-            crowding = np.exp(-problem.t * few).sum(axis=1) - 1
-            plain = len(few) >= 32 and crowding.max() < _NEARLY_IDENTITY
-            factors.append(None if plain else problem.factor())
+        systems, factors = [problem.system for problem in problems], self._factors(problems)
 
         def precondition(r: np.ndarray, active: np.ndarray) -> np.ndarray:
             def one(column: int) -> np.ndarray:

@@ -14,9 +14,9 @@ import math
 import numpy as np
 
 from .distance import aligned_zeros
-from .exponential import exp, row_products
+from .exponential import entries, exp, stepped
 from .jit import helper, kernel, subroutine
-from .simd import WIDTH, Vector, any_at_most, fma, load, splat, sqrt, store, where_less
+from .simd import WIDTH, Vector, any_at_most, fma, load, splat, sqrt, store, total, where_less
 
 SERIES, MEAN, DF, DG, FACTOR, SQUARE = range(6)
 """FACTOR scales a centred window, and SQUARE is its squared norm after that."""
@@ -164,6 +164,39 @@ def _direct(terms: np.ndarray, length: int, plain: bool, i: int, j: int) -> floa
     return math.sqrt(result)
 
 
+@helper
+def _row_products(
+    work: np.ndarray,
+    width: int,
+    t: float,
+    power: int,
+    gap: bool,
+    value: float,
+    values: np.ndarray,
+    sums: np.ndarray,
+    at: int,
+) -> float:
+    """For one row of Z or G at one of several scales: its product with `width` values from the
+    flat offset `at`, while `value` times the row is added to as many sums.
+
+    work[0] holds the distances, work[1] the row at the last scale, and work[2]
+    the similarities at a step in scale. `power` is how many steps t is past the last scale, which
+    saves an exponential, or −1.
+    """
+    row_sum, size = splat(0.0), work.shape[1]
+    for c in range(0, width, WIDTH):
+        if power < 0:
+            z = entries(load(work, c), t, gap)
+        else:
+            z, step = load(work, size + c), load(work, 2 * size + c)
+            for _ in range(power):
+                z = stepped(z, step)
+        store(work, size + c, z)
+        row_sum = fma(z, load(values, at + c), row_sum)
+        store(sums, at + c, fma(z, value, load(sums, at + c)))
+    return total(row_sum)
+
+
 @kernel
 def band_products(
     terms: np.ndarray,
@@ -204,5 +237,6 @@ def band_products(
                 store(work, 2 * width + c, exp(load(work, c), step))
         for v in range(len(scales)):
             t, at = scales[v], v * size + j
-            row_sum = row_products(work, 0, width, t, powers[v], gap, values[v, i], values, out, at)
+            power = powers[v] if v else -1
+            row_sum = _row_products(work, width, t, power, gap, values[v, i], values, out, at)
             out[v, i] += row_sum

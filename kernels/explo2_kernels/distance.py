@@ -195,6 +195,26 @@ def _products_to_squares(
     return True
 
 
+@helper
+def _copy_strip(
+    a: np.ndarray, rows: np.ndarray, start: int, columns: np.ndarray, strip: np.ndarray
+) -> None:
+    """The rows take turns, so that several reads from memory are under way at once."""
+    first, breaks = np.uintp(columns[0]), 0
+    for c in range(len(columns)):
+        breaks += columns[c] != columns[0] + c
+    whole = 0 if breaks else len(columns) // WIDTH * WIDTH
+    for c in range(0, whole, WIDTH):
+        for r in range(STRIP):
+            i = rows[min(start + r, len(rows) - 1)]
+            for k in range(WIDTH):
+                strip[r, np.uintp(c + k)] = a[i, first + np.uintp(c + k)]
+    for r in range(STRIP):
+        i = rows[min(start + r, len(rows) - 1)]
+        for c in range(whole, len(columns)):
+            strip[r, np.uintp(c)] = a[i, np.uintp(columns[c])]
+
+
 @subroutine
 def fill_strip(
     a: np.ndarray, rows: np.ndarray, start: int, metric: float, workspace: Any, strip: np.ndarray
@@ -205,12 +225,12 @@ def fill_strip(
     the end of `rows`, its last one is repeated.
     """
     b, columns, centre, panel, norms, x, row_norms = workspace
+    if metric == PRECOMPUTED:
+        _copy_strip(a, rows, start, columns, strip)
+        return
     for r in range(STRIP):
         i = rows[min(start + r, len(rows) - 1)]
-        if metric == PRECOMPUTED:
-            for c in range(len(columns)):
-                strip[r, c] = a[i, np.uintp(columns[c])]
-        elif len(centre):
+        if len(centre):
             row_norms[r] = _fetch(a, i, metric, centre, x, r)
         else:
             for c in range(len(columns)):

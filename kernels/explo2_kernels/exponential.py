@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from .jit import helper, kernel
-from .simd import WIDTH, Vector, fma, load, low_bits_as_exponent, splat, store, total, where_less
+from .simd import WIDTH, Vector, fma, load, low_bits_as_exponent, splat, store, where_less
 
 _LOG2_E = 1 / math.log(2)
 # Adding this rounds to an integer k, and leaves k plus the exponent bias in the lowest bits.
@@ -80,37 +80,9 @@ def entries(d: Vector, t: float, gap: bool) -> Vector:
 
 
 @helper
-def row_products(
-    work: np.ndarray,
-    offset: int,
-    width: int,
-    t: float,
-    power: int,
-    gap: bool,
-    value: float,
-    values: np.ndarray,
-    sums: np.ndarray,
-    at: int,
-) -> float:
-    """For one row of Z or G at one of several scales: its product with `width` values from the
-    flat offset `at`, while `value` times the row is added to as many sums.
-
-    From `offset` on, work[0] holds the distances, work[1] the row at the last scale, and work[2]
-    the similarities at a step in scale. `power` is how many steps t is past the last scale, which
-    saves an exponential, or −1.
-    """
-    row_sum, size = splat(0.0), work.shape[1]
-    for c in range(0, width, WIDTH):
-        if power < 0:
-            z = entries(load(work, offset + c), t, gap)
-        else:
-            z, step = load(work, size + offset + c), load(work, 2 * size + offset + c)
-            for _ in range(power):
-                z = fma(z, step, _NOT_SUBNORMAL)
-        store(work, size + offset + c, z)
-        row_sum = fma(z, load(values, at + c), row_sum)
-        store(sums, at + c, fma(z, value, load(sums, at + c)))
-    return total(row_sum)
+def stepped(z: Vector, step: Vector) -> Vector:
+    """Z(t + s) from Z(t) and Z(s), which saves an exponential."""
+    return fma(z, step, _NOT_SUBNORMAL)
 
 
 @helper

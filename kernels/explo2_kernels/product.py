@@ -3,9 +3,9 @@
 import numpy as np
 
 from .distance import STRIP, aligned_zeros, fill_strip, load_distances, pack
-from .exponential import entries, exp, joined, row_products, split
+from .exponential import entries, exp, joined, split, stepped
 from .jit import helper, kernel
-from .simd import WIDTH, fma, load, splat, store, total
+from .simd import REGISTER, WIDTH, accumulate, fma, load, splat, store, total
 
 
 @helper
@@ -18,7 +18,7 @@ def _staggered(
     values: np.ndarray,
     sums: np.ndarray,
 ) -> float:
-    """`row_products` for Z at one scale, with three vectors under way: a root, a split and a
+    """One row of Z at one scale, with three vectors under way: a root, a split and a
     polynomial. One narrow vector's chain of dependent steps would leave the processor waiting."""
     width, row_sum = strip.shape[1], splat(0.0)
     first, last = r * width, (r + 1) * width - WIDTH
@@ -31,6 +31,65 @@ def _staggered(
         row_sum = fma(z, load(values, c), row_sum)
         store(sums, c, fma(z, value, load(sums, c)))
     return total(row_sum)
+
+
+@helper
+def _one_scale(
+    strip: np.ndarray,
+    r: int,
+    metric: float,
+    t: float,
+    gap: bool,
+    value: float,
+    values: np.ndarray,
+    sums: np.ndarray,
+) -> float:
+    """One row's product with `values`, while `value` times the row is added to `sums`."""
+    if WIDTH < 16 and not gap:
+        return _staggered(strip, r, metric, t, value, values, sums)
+    width, row_sum = strip.shape[1], splat(0.0)
+    for c in range(0, width, WIDTH):
+        z = entries(load_distances(strip, r * width + c, metric), t, gap)
+        row_sum = fma(z, load(values, c), row_sum)
+        store(sums, c, fma(z, value, load(sums, c)))
+    return total(row_sum)
+
+
+@helper
+def _many_scales(
+    strip: np.ndarray,
+    metric: float,
+    scales: np.ndarray,
+    powers: np.ndarray,
+    step: float,
+    gap: bool,
+    own: np.ndarray,
+    values: np.ndarray,
+    sums: np.ndarray,
+    row_sums: np.ndarray,
+) -> None:
+    """The same for a whole strip. Two rows' entries stay in registers through all the scales."""
+    width, count = strip.shape[1], len(scales)
+    for c in range(0, width, WIDTH):
+        for r in range(0, STRIP, 2):
+            upper = lower = upper_step = lower_step = splat(1.0)
+            first, second = r * width + c, (r + 1) * width + c
+            store(strip, first, load_distances(strip, first, metric))
+            store(strip, second, load_distances(strip, second, metric))
+            if step:
+                upper_step = exp(load(strip, first), step)
+                lower_step = exp(load(strip, second), step)
+            for v in range(count):
+                if powers[v] < 0:
+                    upper = entries(load(strip, first), scales[v], gap)
+                    lower = entries(load(strip, second), scales[v], gap)
+                for _ in range(powers[v]):
+                    upper, lower = stepped(upper, upper_step), stepped(lower, lower_step)
+                at, slot = c * count + v * WIDTH, (r * count + v) * REGISTER
+                x = load(values, at)
+                accumulate(row_sums, slot, upper * x)
+                accumulate(row_sums, slot + count * REGISTER, lower * x)
+                store(sums, at, fma(upper, own[r, v], fma(lower, own[r + 1, v], load(sums, at))))
 
 
 @kernel
@@ -48,44 +107,39 @@ def tile_products(
 ) -> tuple[np.ndarray, np.ndarray]:
     """T·column_values and Tᵀ·row_values for the tile T, so that symmetry halves the work.
 
-    Each column of values has its own scale; `row_products` explains `powers` and `step`.
+    Each column of values has its own scale. `powers` says how many times `step` that lies past
+    the one before it (past 0 for the first), or is −1.
     """
     workspace, strip = pack(points, columns, metric)
-    width, count = strip.shape[1], row_values.shape[1]
-    padded = aligned_zeros(count, width)
+    groups, count = strip.shape[1] // WIDTH, row_values.shape[1]
+    values, sums = aligned_zeros(groups * count, WIDTH), aligned_zeros(groups * count, WIDTH)
     for c in range(len(columns)):
         for v in range(count):
-            padded[v, c] = column_values[c, v]
-    row_sums = np.empty((len(rows), count))
-    column_sums = aligned_zeros(count, width)
-    work = aligned_zeros(3, strip.size)
+            values[c // WIDTH * count + v, c % WIDTH] = column_values[c, v]
+    row_sums, column_sums = np.empty((len(rows), count)), np.empty((len(columns), count))
+    own, lanes = np.empty((STRIP, count)), aligned_zeros(STRIP * count, REGISTER)
 
     for start in range(0, len(rows), STRIP):
         fill_strip(points, rows, start, metric, workspace, strip)
         height = min(STRIP, len(rows) - start)
-        if count == 1:  # nothing needs storing
+        if count == 1:
             for r in range(height):
-                t, value, row_sum = scales[0], row_values[start + r, 0], splat(0.0)
-                if WIDTH < 16 and not gap:
-                    row_sums[start + r, 0] = _staggered(
-                        strip, r, metric, t, value, padded, column_sums
-                    )
-                    continue
-                for c in range(0, width, WIDTH):
-                    z = entries(load_distances(strip, r * width + c, metric), t, gap)
-                    row_sum = fma(z, load(padded, c), row_sum)
-                    store(column_sums, c, fma(z, value, load(column_sums, c)))
-                row_sums[start + r, 0] = total(row_sum)
+                value = row_values[start + r, 0]
+                row_sum = _one_scale(strip, r, metric, scales[0], gap, value, values, sums)
+                row_sums[start + r, 0] = row_sum
             continue
-        for at in range(0, strip.size, WIDTH):
-            d = load_distances(strip, at, metric)
-            store(work, at, d)
-            if step:
-                store(work, 2 * strip.size + at, exp(d, step))
+        for r in range(STRIP):
+            for v in range(count):
+                own[r, v] = row_values[start + r, v] if r < height else 0.0
+        _many_scales(strip, metric, scales, powers, step, gap, own, values, sums, lanes)
+        for r in range(height):
+            for v in range(count):
+                row_sum = 0.0
+                for k in range(REGISTER):
+                    row_sum += lanes[r * count + v, k]
+                    lanes[r * count + v, k] = 0.0
+                row_sums[start + r, v] = row_sum
+    for c in range(len(columns)):
         for v in range(count):
-            for r in range(height):
-                t, value = scales[v], row_values[start + r, v]
-                row_sums[start + r, v] = row_products(
-                    work, r * width, width, t, powers[v], gap, value, padded, column_sums, v * width
-                )
-    return row_sums, column_sums[:, : len(columns)].T
+            column_sums[c, v] = sums[c // WIDTH * count + v, c % WIDTH]
+    return row_sums, column_sums

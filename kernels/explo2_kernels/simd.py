@@ -23,7 +23,7 @@ def _has_avx512() -> bool:
 
 
 # Six vectors of sums and one of operands must fit: 28 of 32 AVX-512 registers, 14 of 16 in AVX2.
-WIDTH = 32 if _has_avx512() else 8
+WIDTH, REGISTER = (32, 8) if _has_avx512() else (8, 4)
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -137,16 +137,33 @@ def any_at_most(typing: Any, a: Any, b: Any) -> Any:
     return _operation(emit, a, b, result=types.boolean)
 
 
+def _folded(builder: Any, value: Any, lanes: int) -> Any:
+    """Halves added to each other, until so many lanes are left."""
+    while (half := value.type.count // 2) >= lanes:
+        low = builder.shuffle_vector(value, value, _lanes(range(half)))
+        high = builder.shuffle_vector(value, value, _lanes(range(half, 2 * half)))
+        value = builder.fadd(low, high)
+    return value
+
+
+@intrinsic
+def accumulate(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Add the lanes into REGISTER values from a flat offset, to be summed later."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        part = _folded(builder, values[2], REGISTER)
+        at = builder.bitcast(_address(context, builder, signature, values), part.type.as_pointer())
+        builder.store(builder.fadd(builder.load(at, align=8, typ=part.type), part), at, align=8)
+
+    return types.void(array, types.intp, _VECTOR), generate
+
+
 @intrinsic
 def total(typing: Any, x: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(builder: Any, value: Any) -> Any:
-        while (half := value.type.count // 2) > 0:
-            low = builder.shuffle_vector(value, value, _lanes(range(half)))
-            high = builder.shuffle_vector(value, value, _lanes(range(half, 2 * half)))
-            value = builder.fadd(low, high)
-        return builder.extract_element(value, ir.IntType(32)(0))
+        return builder.extract_element(_folded(builder, value, 1), ir.IntType(32)(0))
 
     return _operation(emit, x, result=types.float64)
 
