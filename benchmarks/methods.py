@@ -16,7 +16,7 @@ TOLERANCES = 1e-6, 1e-2
 
 
 def winners(rtol: float) -> dict[tuple[int, float, int], tuple[float, str]]:
-    """The least seconds and their method. `dense` is far behind by 4,000 points, and stops."""
+    """The least seconds and their method. `dense` is left out at the largest size."""
     grid = {"dimensions": DIMENSIONS, "scales": SCALES, "rtol": rtol}
     measured = [
         *ex.profile(sizes=SIZES[:-1], methods="dense", **grid).measurements,

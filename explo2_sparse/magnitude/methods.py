@@ -18,8 +18,9 @@ from .problem import Problem
 from .residual import residual_norm
 from .result import Weighting
 
-# Up to this many points a direct solve is the fastest; `explo2 profile` measures it.
-DENSE_POINTS = 1500
+# The crossovers are from `python -m benchmarks.methods`. Up to the first size a direct solve beats
+# all else. It beats CG for longer the more a pass costs, and is used up to the second, or 1 GB.
+_ALWAYS_DENSE, _MOST_DENSE, _DENSE_PER_OPERATION = 1000, 11_000, 50
 # Fewer passes than this over the true Z would do little for a sparse answer.
 USEFUL_PASSES = 5
 # The neighbour factor alone is poor if it leaves a larger scaled residual than this.
@@ -218,7 +219,7 @@ def by_sparse(problem: Problem) -> Weighting:
 def by_cheapest(problem: Problem) -> Weighting:
     """The cheapest method that meets rtol, or the best answer within the work limit."""
     space = problem.space
-    if len(space) <= DENSE_POINTS or problem.needs_dense:
+    if len(space) <= _ALWAYS_DENSE or problem.needs_dense:
         return by_dense(problem)
     passes = problem.work_limit / space.pass_work - 2  # one to start and one to confirm
     answers = []
@@ -227,6 +228,8 @@ def by_cheapest(problem: Problem) -> Weighting:
         if answers[0].converged:
             return answers[0]
         problem.start = answers[0].weights
+    if _dense_beats_iterating(problem):
+        return by_dense(problem)
     if passes < USEFUL_PASSES:
         answers.append(by_factor(problem))
     elif passes < (problem.max_iter or 1000):
@@ -245,6 +248,18 @@ def by_cheapest(problem: Problem) -> Weighting:
             "method='iterative'"
         ]
     return best
+
+
+def _dense_beats_iterating(problem: Problem) -> bool:
+    space, n = problem.space, len(problem.space)
+    pair_work = 40 if space.by_diagonals else space.pair_work
+    return (
+        problem.start is None
+        and space.cluster is None
+        and n <= min(_DENSE_PER_OPERATION * pair_work, _MOST_DENSE)
+        and space.pass_work + n**3 / 3 <= problem.work_limit
+        and memory.fits(18 * n * n)
+    )
 
 
 def cut_similarity(problem: Problem) -> float:

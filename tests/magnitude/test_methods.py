@@ -81,6 +81,11 @@ def test_auto_takes_the_cheapest_that_is_accurate(rng):
     assert ex.weighting(points[:200], 1.0).method == "dense"
     assert ex.weighting(points, 1.0).method == "iterative"
     assert ex.weighting(points, 2000.0).method == "threshold"
+    wide = rng.normal(size=(3000, 64))  # a pass costs more, so a direct solve wins for longer
+    direct = ex.weighting(wide, 0.1)
+    assert direct.method == "dense"
+    assert ex.weighting(wide, 0.1, warm_start=direct).method == "iterative"
+    assert ex.weighting(wide, 10.0).method == "threshold"
 
 
 @pytest.mark.parametrize(("work_limit", "method"), [(1e6, "factor"), (6e9, "iterative")])
