@@ -7,18 +7,19 @@ from .comparison import Plan
 from .store import Run
 
 
-def _medians(
-    plan: Plan, methods: list[str], cases: list[tuple], instances: list[int]
-) -> np.ndarray:
-    """A row for each case of (problem, dimension, budget, batch size); a column for each method."""
+def _gaps(plan: Plan, methods: list[str], cases: list[tuple], instances: list[int]) -> np.ndarray:
+    """By case of (problem, dimension, budget, batch size), by method and by instance."""
     runs = [
         [[Run(method, name, dimension, i, *sizes) for i in instances] for method in methods]
         for name, dimension, *sizes in cases
     ]
     plan.store.complete(run for row in runs for cell in row for run in cell)
-    return np.median(
-        [[[plan.store.gaps[run] for run in cell] for cell in row] for row in runs], axis=2
-    )
+    return np.array([[[plan.store.gaps[run] for run in cell] for cell in row] for row in runs])
+
+
+def _first(plan: Plan, methods: list[str], cases: list[tuple]) -> np.ndarray:
+    """On the plan's first instance."""
+    return _gaps(plan, methods, cases, plan.instances[:1])[:, :, 0]
 
 
 def _table(methods: list[str], cases: list[tuple], values: np.ndarray) -> str:
@@ -41,20 +42,26 @@ def paper(plan: Plan, targets: Targets) -> str:
     cases += [("mixint-f15", 20, 500, 32)]
     cases = [case for case in cases if case[1] in plan.dimensions]
     methods = ["paper", "auto", "vd-cma-0.1", "centre"]
-    values = _medians(plan, methods[:2], cases, plan.instances[:1])
+    values = _first(plan, methods[:2], cases)
     relaxed = [case for case in cases if not case[0].startswith("mixint")]
     peers = np.full(values.shape, np.nan)
-    peers[: len(relaxed)] = _medians(plan, methods[2:], relaxed, plan.instances[:1])
+    peers[: len(relaxed)] = _first(plan, methods[2:], relaxed)
     return _table(methods, cases, np.hstack([values, peers]))
 
 
 def real(plan: Plan, targets: Targets) -> str:
-    """The median over seeds of the best value."""
+    """The mean of the best value over twelve seeds, with its standard error."""
     cases = [("lasso", 300, 1500, 32), ("robot", 102, 1020, 32), ("cluster", 114, 2850, 32)]
-    methods = ["auto", "sep-cma-0.1", "sep-cma-0.05", "centre"]
-    values = _medians(plan, methods, cases, plan.instances)
-    targets.at_least("real problems won", int((values[:, 0] < values[:, 1:].min(axis=1)).sum()), 3)
-    return _table(methods, cases, values)
+    methods, seeds = ["auto", "sep-cma-0.1", "sep-cma-0.05"], list(range(3, 15))
+    values = _gaps(plan, methods, cases, seeds)
+    means, errors = values.mean(axis=2), values.std(axis=2, ddof=1) / np.sqrt(len(seeds))
+    targets.at_least("real problems won", int((means[:, 0] < means[:, 1:].min(axis=1)).sum()), 3)
+    centres = _first(plan, ["centre"], cases)[:, 0]
+    rows = (
+        [*case[:3], *map("{:.4g} ± {:.2g}".format, mean, error), f"{centre:.4g}"]
+        for case, mean, error, centre in zip(cases, means, errors, centres, strict=True)
+    )
+    return table(["problem", "D", "budget", *methods, "centre"], rows)
 
 
 def mixint(plan: Plan, targets: Targets) -> str:
@@ -62,7 +69,7 @@ def mixint(plan: Plan, targets: Targets) -> str:
     methods, rows = ["auto", "int-cma", "int-cma-sep", "de-15", "de-40"], []
     for dimension in sorted({20, 80} & set(plan.dimensions)):
         cases = [(f"mixint-f{f}", dimension, 25 * dimension, 1) for f in plan.functions]
-        values = _medians(plan, methods, cases, plan.instances[:1])
+        values = _first(plan, methods, cases)
         ahead = values[:, :1] < values[:, 1:]
         lost = ", ".join(f"f{f}" for f in np.compress(~ahead.all(axis=1), plan.functions))
         rows.append([dimension, *ahead.sum(axis=0), ahead.all(axis=1).sum(), lost])
@@ -74,7 +81,7 @@ def mixint(plan: Plan, targets: Targets) -> str:
 def optuna(plan: Plan, targets: Targets) -> str:
     cases = [(f"shifted-{name}", 100, 1000, 1) for name in ("rastrigin", "rosenbrock")]
     methods = ["optuna-ours", "optuna-tpe", "optuna-cma", "optuna-sep-cma"]
-    values = _medians(plan, methods, cases, plan.instances[:1])
+    values = _first(plan, methods, cases)
     targets.at_most(
         "over Optuna's best sampler", float((values[:, 0] / values[:, 1:].min(axis=1)).max()), 1
     )
