@@ -4,7 +4,7 @@ import argparse
 import os
 
 from ..measure import OUTPUT, Targets
-from . import comparison, studies
+from . import ablation, comparison, studies
 from .comparison import SIZES, Plan
 from .problems import coco_suite
 from .store import Store, perform
@@ -14,7 +14,7 @@ SECTIONS = {
     for section in (
         comparison.solvers,
         comparison.coco,
-        comparison.ablation,
+        ablation.ablation,
         studies.paper,
         studies.real,
         studies.mixint,

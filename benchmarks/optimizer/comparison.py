@@ -1,4 +1,4 @@
-"""COCO's suites against the peers, and the ablation."""
+"""COCO's suites against the peers."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..measure import OUTPUT, Targets, table
-from .store import PARTS, Run, Store
+from .store import Run, Store
 
 SIZES = {20: (500, 1), 80: (800, 32), 320: (1600, 32), 640: (1280, 32)}
 """The budget and the batch size in each dimension."""
@@ -102,30 +102,6 @@ def coco(plan: Plan, targets: Targets) -> str:
     figure.savefig(OUTPUT / "coco.png")
     summary = table(["D", *FAMILIES, "median to the best peer"], rows)
     return summary + "\n" + table(["D", "lost to some peer (ratio)"], losses)
-
-
-def ablation(plan: Plan, targets: Targets) -> str:
-    """Each variant's f − f_opt over that of the whole algorithm, at D = 80."""
-    variants = [
-        *(f"auto no-{part}" for part in PARTS),
-        "pareto",
-        "auto batch_size=1",
-        "auto batch_size=128",
-    ]
-    whole, rows = plan.gaps("auto", 80, plan.instances), []
-    for variant in variants:
-        ratio = plan.gaps(variant, 80, plan.instances) / whole
-        mean = float(np.exp(np.log(ratio.clip(0.1, 10)).mean()))
-        rows.append(
-            [
-                variant,
-                int((ratio > 1.01).sum()),
-                int((ratio < 0.99).sum()),
-                mean,
-                float(ratio.max()),
-            ]
-        )
-    return table(["variant", "worse on", "better on", "geometric mean", "worst"], rows)
 
 
 def solvers(plan: Plan, targets: Targets) -> str:

@@ -23,6 +23,8 @@ class Problem:
         self.centre = self.bounds.mean(axis=1)
         self.integer = np.zeros(self.dimension, bool)
         self.gaps: list[float] = []
+        self.noise: Callable[[], float] = float
+        self._seen: list[float] = []
         self.seconds = 0.0
 
     def __call__(self, x: np.ndarray) -> float:
@@ -30,7 +32,12 @@ class Problem:
         value = float(self.fun(x))
         self.seconds += time.perf_counter() - start
         self.gaps.append(value - self.optimum)
-        return value
+        self._seen.append(value + self.noise())
+        return self._seen[-1]
+
+    def score(self, budget: int) -> float:
+        """The gap, without noise, of the point that looked best within the budget."""
+        return self.gaps[int(np.nanargmin(self._seen[:budget]))]
 
 
 def coco_suite(dimension: int) -> str:
@@ -79,6 +86,14 @@ def paper_problem(name: str, dimension: int, instance: int) -> Problem:
     return Problem(lambda x: gallery.FUNCTIONS[plain](x - offset), [(-side, side)] * dimension)
 
 
+def noisy(function: int, dimension: int, instance: int) -> Problem:
+    """One of COCO's, plus Gaussian noise of 1% of the centre's f − f_opt."""
+    problem, rng = coco(function, dimension, instance), np.random.default_rng([function, instance])
+    size = 0.01 * (problem.fun(problem.centre) - problem.optimum)
+    problem.noise = lambda: size * rng.normal()
+    return problem
+
+
 REAL = {"lasso": 300, "robot": 102, "cluster": 114}
 """The files in examples/, with their numbers of variables."""
 
@@ -90,6 +105,8 @@ def make_problem(name: str, dimension: int, instance: int, observer: Any = None)
         return Problem(example.objective, example.BOUNDS)
     if name.startswith("mixint-"):
         return mixint(int(name.removeprefix("mixint-f")), dimension, instance)
+    if name.startswith("noisy-"):
+        return noisy(int(name.removeprefix("noisy-f")), dimension, instance)
     if name[1:].isdigit():
         return coco(int(name[1:]), dimension, instance, observer)
     return paper_problem(name, dimension, instance)

@@ -60,7 +60,7 @@ def perform(run: Run, observer: Any = None) -> tuple[Run, float]:
     runner(problem, run.budget, run.batch_size, seed)
     if observer is not None:
         problem.fun.free()
-    return run, float(f"{min(problem.gaps[: run.budget]):.7g}")
+    return run, float(f"{problem.score(run.budget):.7g}")
 
 
 class Store:

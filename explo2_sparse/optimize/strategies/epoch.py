@@ -192,9 +192,7 @@ class Epoch:
         task, shape, members = self.task, self.model.shape, self.model.members
         usual = self.width.sigma * math.sqrt(spent)
         step = self.centre - self._departure
-        if self.width.noisy:  # neither a line search nor a lucky point means much
-            self._reach = 2 * usual
-        elif not self._reach:
+        if self.width.noisy or not self._reach:  # under noise a line search means little
             self._reach = usual
         else:
             # The model now knows how far along the last step the minimum really lay.
@@ -209,7 +207,7 @@ class Epoch:
 
         fitted = np.where(sound(task.history.ys[members]), model.fitted, np.inf)
         options = np.vstack([task.points(members[[np.argmin(fitted)]]), self.centre])
-        options = options[int(self.width.noisy) :]
+        options = options[int(self.width.noisy) :]  # under noise the best point was lucky
         self._departure = options[np.argmin(model(shape.locate(task.box.snap(options))))]
         self.centre = descend(model, shape, self._departure, self._reach)
         self._trail = [*self._trail[-3:], self.centre]

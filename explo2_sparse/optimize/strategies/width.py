@@ -13,8 +13,8 @@ PROBE = 1 / 8
 _TARGET, _GAIN = 1.2, 1.5
 # The ceiling's logarithm falls with this power of the progress.
 _HOLD = 2.3
-# Under noise the ceiling stops falling at this share of the run, and the model smooths more.
-_NOISY_PROGRESS, _NOISY_SMOOTHING = 0.42, 5.0
+# Under noise the ceiling stops falling at this share of the run.
+_NOISY_PROGRESS = 0.35
 
 
 class Width:
@@ -34,9 +34,8 @@ class Width:
 
     @property
     def roughness(self) -> float:
-        """0 for a smooth objective, up to about 6 for ripples, and more for noise."""
-        excess = max(math.exp(self._log_ratio or 0) / _TARGET - 1, 0)
-        return excess * (_NOISY_SMOOTHING if self.noisy else 1)
+        """0 for a smooth objective, and up to about 6 for ripples or noise."""
+        return max(math.exp(self._log_ratio or 0) / _TARGET - 1, 0)
 
     @property
     def noisy(self) -> bool:

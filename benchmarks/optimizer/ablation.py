@@ -1,0 +1,36 @@
+"""What each part of the default strategy is worth, on COCO's functions."""
+
+import numpy as np
+
+from ..measure import Targets, table
+from .comparison import SIZES, TIE, Plan
+from .store import PARTS, Run
+
+
+def _row(plan: Plan, variant: str, prefix: str, dimension: int, sizes: tuple[int, int]) -> list:
+    def logs(method: str) -> np.ndarray:
+        runs = [
+            Run(method, f"{prefix}f{function}", dimension, instance, *sizes)
+            for function in plan.functions
+            for instance in plan.instances
+        ]
+        plan.store.complete(runs)
+        gaps = np.maximum([plan.store.gaps[run] for run in runs], TIE)
+        return np.log(gaps).reshape(len(plan.functions), -1).mean(axis=1)
+
+    ratio = np.exp(logs(variant) - logs("auto"))
+    setting = f"D = {dimension}, {sizes[0]:,}{', noisy' if prefix else ''}"
+    mean = float(np.exp(np.log(ratio.clip(0.1, 10)).mean()))
+    return [variant, setting, (ratio > 1.01).sum(), (ratio < 0.99).sum(), mean]
+
+
+def ablation(plan: Plan, targets: Targets) -> str:
+    """Each variant's f − f_opt over that of the whole algorithm."""
+    usual = [*(f"auto no-{part}" for part in PARTS), "pareto"]
+    cases = [(variant, "", 80, SIZES[80]) for variant in usual]
+    cases += [(f"auto batch_size={b}", "", d, SIZES[d]) for d in (80, 320) for b in (1, 128)]
+    # These parts serve noise and long budgets.
+    cases += [(variant, "noisy-", 80, SIZES[80]) for variant in ("auto no-echo", "sep-cma-0.1")]
+    cases += [("auto no-restarts", "", 5, (2000, 1))]
+    header = ["variant", "size and budget", "worse on", "better on", "geometric mean"]
+    return table(header, (_row(plan, *case) for case in cases))
