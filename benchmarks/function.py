@@ -7,6 +7,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse.linalg import cg
+from scipy.spatial.distance import pdist, squareform
 
 import explo2_sparse as ex
 
@@ -19,6 +21,18 @@ def ecg_windows(folder: Path) -> np.ndarray:
     series = np.loadtxt(folder / "ecg_300.txt", max_rows=N + 99)
     windows = np.lib.stride_tricks.sliding_window_view(series, 100)
     return (windows - windows.mean(axis=1, keepdims=True)) / windows.std(axis=1, keepdims=True)
+
+
+def true_magnitudes(points: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """By SciPy alone. magnipy's CG stops too early to be the reference."""
+    d, ones, magnitudes = squareform(pdist(points)), np.ones(len(points)), []
+    weights = None
+    for t in scales[::-1]:
+        z = np.exp(-t * d)
+        weights, failed = cg(z, ones, weights, rtol=1e-8)
+        assert not failed
+        magnitudes.append(2 * weights.sum() - weights @ z @ weights)  # right to second order
+    return np.array(magnitudes[::-1])
 
 
 def main() -> None:
@@ -65,13 +79,15 @@ def main() -> None:
         iterated = peer(points, scales[1:], "cg")
         usual = direct["setup"] + direct["solves"] * 29 / options.timed
         fastest = iterated["setup"] + iterated["solves"]
-        true = direct["magnitudes"] + iterated["magnitudes"][options.timed :]
+        true = direct["magnitudes"] + list(true_magnitudes(points, scales[options.timed + 1 :]))
         error = float(np.abs(f.magnitudes[1:] / true - 1).max())
-        rows.append([name, seconds, f.passes, usual / seconds, fastest / seconds, error])
+        theirs = float(np.abs(np.divide(iterated["magnitudes"], true) - 1).max())
+        rows.append([name, seconds, f.passes, usual / seconds, fastest / seconds, error, theirs])
         targets.at_least(f"speed-up over its default on {name}", usual / seconds, 20)
         targets.at_least(f"speed-up over its CG on {name}", fastest / seconds, 20)
-        targets.at_most("difference", error, 1e-6)
-    print(table(["points", "seconds", "passes", "over default", "over CG", "difference"], rows))
+        targets.at_most("error", error, 1e-6)
+    header = ["points", "seconds", "passes", "over default", "over CG", "error", "its CG's error"]
+    print(table(header, rows))
     targets.exit()
 
 

@@ -63,7 +63,7 @@ def samples(targets: Targets) -> None:
         for ax, column in (quality, 2), (cost, 3):
             ax.semilogx(sizes, [row[column] for row in rows[-len(sizes) :]], "o-", label=solver)
     for ax, label in (quality, "f − f_opt over the centre's"), (cost, "own seconds a run"):
-        ax.set(xlabel="n_sample (D = 160)", ylabel=label, ylim=(0, None))
+        ax.set(xlabel="n_sample (D = 160)", ylabel=label, ylim=(0, 1.1 * ax.get_ylim()[1]))
         ax.set_xticks(sizes, map(str, sizes))
         ax.set_xticks([], minor=True)
     cost.legend(frameon=False)
