@@ -20,7 +20,7 @@ from .space import Space
 _TILE_PER_OPERATION = 6e-12
 _TREE_PER_VISIT = 4e-10
 _DESCENT_PER_NEIGHBOR = 3e-6
-_DESCENT_START = 80.0  # PyNNDescent compiles itself in every process
+_DESCENT_START = 80.0  # PyNNDescent compiles itself; older versions do so in every process
 _NOT_WORTH_CHOOSING = 0.03
 # Up to this many coordinates a k-d tree prunes better than balls, and its copy is small.
 _KD_DIMENSION = 8

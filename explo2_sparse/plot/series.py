@@ -1,6 +1,7 @@
 """Pictures of a `WindowCoweighting`."""
 
 import importlib.util
+import warnings
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,9 @@ def window_map(
 def _umap(shapes: np.ndarray) -> np.ndarray:
     with extras.needed("umap"):
         from umap import UMAP
-    return UMAP(random_state=0, n_jobs=1).fit_transform(shapes)
+    with warnings.catch_warnings():  # either of its layouts serves us
+        warnings.filterwarnings("ignore", "compatibility_layout", FutureWarning)
+        return UMAP(random_state=0, n_jobs=1).fit_transform(shapes)
 
 
 def series_overview(
