@@ -41,7 +41,7 @@ class Killer(progress.Watcher):
 
 def test_a_solve_survives_the_death_of_a_worker(client, rng):
     points = rng.normal(size=(2000, 3))
-    expected = ex.weighting(points, 2.0)
+    expected = ex.weighting(points, 2.0, method="iterative")
     with progress.watched_by(killer := Killer(client, 10**6)):
         result = ex.weighting(points, 2.0, client=client)
     assert killer.left < 0
