@@ -29,13 +29,13 @@ class Width:
 
     def __init__(self) -> None:
         self.sigma = WIDEST
-        self._log_ratio: float | None = None
+        self._log_ratio, self._rounds = 0.0, 0
         self._flat, self._echoes = False, deque[float](maxlen=5)
 
     @property
     def roughness(self) -> float:
         """0 for a smooth objective, and up to about 6 for ripples or noise."""
-        return max(math.exp(self._log_ratio or 0) / _TARGET - 1, 0)
+        return max(math.exp(self._log_ratio) / _TARGET - 1, 0)
 
     @property
     def noisy(self) -> bool:
@@ -55,12 +55,13 @@ class Width:
             self._echoes.append(np.ptp(echo / unit) / (narrow or 1))
         ratio = 1.0 if self._flat or not wide else narrow / wide
         new = math.log(min(max(ratio / PROBE, 0.3), 1.5 / PROBE))
-        old = new if self._log_ratio is None else self._log_ratio
-        self._log_ratio = old + min(pace / 2, 1) * (new - old)
+        # A round has few probes, so the first ones are averaged: none may set the course alone.
+        self._rounds += 1
+        self._log_ratio += min(max(pace / 2, 1 / (self._rounds + 1)), 1) * (new - self._log_ratio)
 
     def adapt(self, pace: float, progress: float, least: float) -> None:
         """`least` keeps the cloud from vanishing beside the centre's own steps."""
-        change = min(max(_GAIN * ((self._log_ratio or 0) - math.log(_TARGET)), -1.2), 0.5)
+        change = min(max(_GAIN * (self._log_ratio - math.log(_TARGET)), -1.2), 0.5)
         progress = min(progress, _NOISY_PROGRESS) if self.noisy else progress
         ceiling = WIDEST if self._flat else self.ceiling(progress)
         sigma = min(self.sigma * math.exp(pace * change), ceiling)
