@@ -1,24 +1,18 @@
 """What each part of the default strategy is worth, on COCO's functions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..measure import Targets, table
-from .comparison import SIZES, TIE, Plan
-from .store import PARTS, Run
+from .comparison import SIZES, Plan
+from .store import PARTS
 
 
 def _row(plan: Plan, variant: str, prefix: str, dimension: int, sizes: tuple[int, int]) -> list:
-    def logs(method: str) -> np.ndarray:
-        runs = [
-            Run(method, f"{prefix}f{function}", dimension, instance, *sizes)
-            for function in plan.functions
-            for instance in plan.instances
-        ]
-        plan.store.complete(runs)
-        gaps = np.maximum([plan.store.gaps[run] for run in runs], TIE)
-        return np.log(gaps).reshape(len(plan.functions), -1).mean(axis=1)
-
-    ratio = np.exp(logs(variant) - logs("auto"))
+    plan = replace(plan, prefix=prefix, sizes=sizes)
+    own, whole = (plan.gaps(method, dimension, plan.instances) for method in (variant, "auto"))
+    ratio = own / whole
     setting = f"D = {dimension}, {sizes[0]:,}{', noisy' if prefix else ''}"
     mean = float(np.exp(np.log(ratio.clip(0.1, 10)).mean()))
     return [variant, setting, (ratio > 1.01).sum(), (ratio < 0.99).sum(), mean]

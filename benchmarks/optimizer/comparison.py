@@ -27,11 +27,16 @@ class Plan:
     dimensions: list[int]
     functions: list[int]
     instances: list[int]
+    prefix: str = ""
+    """Before each function's name, such as "noisy-"."""
+    sizes: tuple[int, int] | None = None
+    """A budget and a batch size, in place of the usual ones."""
 
     def runs(self, method: str, dimension: int, instances: Iterable[int]) -> list[list[Run]]:
-        sizes = SIZES[dimension]
+        sizes = self.sizes or SIZES[dimension]
         return [
-            [Run(method, f"f{f}", dimension, i, *sizes) for i in instances] for f in self.functions
+            [Run(method, f"{self.prefix}f{f}", dimension, i, *sizes) for i in instances]
+            for f in self.functions
         ]
 
     def gaps(self, method: str, dimension: int, instances: list[int]) -> np.ndarray:
