@@ -26,6 +26,8 @@ _LEAST_WIDTH = 0.25
 _LEAST_REACH, _GROWTH = 0.4, 1.6
 # σ adapts in so many full steps over a run, but in no more than these for D evaluations.
 _PACE, _PACE_A_VARIABLE = 25.0, 2.0
+# The most such steps in one round, however large.
+_MOST_PACE = 3.0
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,7 @@ class Epoch:
         self.bests.append(float(values[newest]))
         if (values == values[0]).all():
             return False
-        pace = min(spent * min(_PACE / self.horizon, _PACE_A_VARIABLE / task.dimension), 1.5)
+        pace = min(spent * min(_PACE / self.horizon, _PACE_A_VARIABLE / task.dimension), _MOST_PACE)
         width = self.width
         if self.parts.probes:
             width.observe(*self._comparable(cloud, probes), ys[echo], pace)
