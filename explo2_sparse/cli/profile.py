@@ -21,7 +21,7 @@ _LISTS = {
     "n_neighbors": (int, "default 30"),
     "threads": (int, "default: all"),
     "methods": (str, "default: dense iterative threshold factor"),
-    "preconditioners": (str, "auto (default), none, factor or low-rank"),
+    "preconditioners": (str, "auto (default), none, factor, low-rank or coordinates"),
 }
 # For people, the columns that fit on a screen, by shorter names.
 _SHORT = {

@@ -5,8 +5,8 @@ ordered coarse to fine, each row comes from a small dense solve on one point and
 earlier ones. It is positive definite at every scale, and a new point appends one row.
 """
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,12 +19,16 @@ from ..geometry.ordering import coarse_to_fine
 from ..geometry.space import Space
 from .products import as_columns
 
+_LIFT = 0.003
+
 
 @dataclass(frozen=True)
 class Factor:
     pattern: np.ndarray
     """One row for each row of F: positions of earlier points, or −1, and last its own."""
     values: np.ndarray
+    lift: np.ndarray | None = None
+    """A diagonal that is added to FᵀF."""
 
     @classmethod
     def on_pattern(
@@ -57,12 +61,32 @@ class Factor:
     def nonzeros(self) -> int:
         return int(np.count_nonzero(self.values))
 
+    def lifted(self) -> Self:
+        """A better preconditioner from about four intrinsic dimensions, but no direct answer.
+
+        There F can overrate a few smooth modes of K a hundredfold. CG would find them late,
+        and would underrate its error until then.
+        """
+        columns, n = np.maximum(self.pattern, 0).ravel(), len(self.pattern) + 1  # with the anchor
+        return replace(self, lift=_LIFT * np.bincount(columns, self.values.ravel() ** 2, n))
+
+    def matrix(self, n: int) -> Any:
+        """F as a SciPy sparse array with n columns."""
+        from scipy.sparse import csr_array
+
+        starts = np.arange(len(self.pattern) + 1) * self.pattern.shape[1]
+        entries = self.values.ravel(), np.maximum(self.pattern, 0).ravel(), starts
+        return csr_array(entries, (len(self.pattern), n))
+
     def joined(self, later: Self) -> Self:
         pattern = np.concatenate([self.pattern, later.pattern])
         return type(self)(pattern, np.concatenate([self.values, later.values]))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return apply_factor(self.pattern, self.values, as_columns(x)).reshape(x.shape)
+        out = apply_factor(self.pattern, self.values, columns := as_columns(x))
+        if self.lift is not None:
+            out += self.lift[:, None] * columns
+        return out.reshape(x.shape)
 
 
 @progress.phase("neighbours")

@@ -86,19 +86,26 @@ def energies(
     offsets: np.ndarray,
     rtol: float,
     max_iter: int,
+    rough: Operators | None = None,
 ) -> Energies:
-    """bᵀA⁻¹b for each column, with an A of its own, to rtol·(offset + its value), by CG."""
-    x, r = np.zeros(b.shape), b.copy()
-    if start is not None:
-        x, r = _best_multiple(start, product(start, np.arange(b.shape[1])), b)
+    """bᵀA⁻¹b for each column, with an A of its own, to rtol·(offset + its value), by CG.
+
+    With a cheaper `rough` product, CG runs on that first, and the true one confirms or mends it.
+    """
+    count = b.shape[1]
+    x, r, longest, passes = np.zeros(b.shape), b.copy(), np.ones(count), 0
 
     def allowed(active: np.ndarray) -> np.ndarray:
         return rtol * (offsets[active] + dot(x[:, active], b[:, active]))
 
-    steps, indefinite, errors = _descend(
-        product, precondition, x, r, max_iter, np.zeros(b.shape[1]), norm(b), allowed
-    )
-    return Energies(x, dot(x, b + r), errors, steps + (start is not None), indefinite)
+    for times in [rough, product] if rough else [product]:
+        if start is not None:
+            x, r = _best_multiple(start, times(start, np.arange(count)), b)
+        steps, indefinite, errors = _descend(
+            times, precondition, x, r, max_iter, np.zeros(count), norm(b), allowed, longest
+        )
+        passes, start, max_iter = passes + steps + (start is not None), x, max_iter - steps
+    return Energies(x, dot(x, b + r), errors, passes, indefinite)
 
 
 def _best_multiple(
@@ -119,12 +126,17 @@ def _descend(
     targets: np.ndarray,
     sizes: np.ndarray,
     allowed: Callable[[np.ndarray], np.ndarray] | None = None,
+    longest: np.ndarray | None = None,
 ) -> tuple[int, bool, np.ndarray]:
     """Improve x and its residuals in place, until each column's residual meets its target or its
-    error in energy is `allowed`. Returns the steps, whether A proved indefinite, and the errors."""
+    error in energy is `allowed`. Returns the steps, whether A proved indefinite, and the errors.
+
+    `longest` holds each column's longest step so far, and is updated too.
+    """
     count = x.shape[1]
     active, r, direction = np.arange(count), residuals, np.zeros(x.shape)
-    rho, longest, errors = np.ones(count), np.ones(count), np.zeros(count)
+    rho, errors = np.ones(count), np.zeros(count)
+    longest = np.ones(count) if longest is None else longest
     step = 0
     while True:
         lengths = norm(r)

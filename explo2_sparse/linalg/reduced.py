@@ -9,11 +9,13 @@ K is definite wherever Z is. Vectors keep their full length here, with 0 at the 
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..geometry.space import Space
 from .products import multiply, to_gaps
+from .rough import RoughSimilarities
 
 
 def reduce_gaps(
@@ -82,7 +84,9 @@ class ReducedSystem:
         return k
 
 
-def products(systems: Sequence[ReducedSystem], a: np.ndarray) -> np.ndarray:
+def products(
+    systems: Sequence[ReducedSystem], a: np.ndarray, rough: RoughSimilarities | None = None
+) -> np.ndarray:
     """Each system's K times its own column of `a`, in one pass. They differ only in scale.
 
     Z is the cheaper at several scales, so G is kept for where Z would lose many digits.
@@ -95,6 +99,7 @@ def products(systems: Sequence[ReducedSystem], a: np.ndarray) -> np.ndarray:
     if tiny.any():
         result[:, tiny] = dot(g, a)[tiny] - multiply(space, scales[tiny], w[:, tiny], gap=True)
     if not tiny.all():
-        result[:, ~tiny] = multiply(space, scales[~tiny], w[:, ~tiny]) / scales[~tiny]
+        times = rough.multiply if rough else partial(multiply, space)
+        result[:, ~tiny] = times(scales[~tiny], w[:, ~tiny]) / scales[~tiny]
     result[anchor] = 0
     return result

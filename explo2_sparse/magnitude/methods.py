@@ -9,6 +9,7 @@ from .. import memory, progress
 from ..geometry.space import Space
 from ..geometry.sparse_space import SparseSpace
 from ..linalg import dense, krylov
+from ..linalg.coordinates import CoordinateFactor
 from ..linalg.factor import Factor
 from ..linalg.low_rank import LowRankFactor
 from ..linalg.products import multiply, to_similarities
@@ -25,6 +26,8 @@ _ALWAYS_DENSE, _MOST_DENSE, _DENSE_PER_OPERATION = 1000, 11_000, 50
 USEFUL_PASSES = 5
 # The neighbour factor alone is poor if it leaves a larger scaled residual than this.
 _POOR = 0.1
+
+AnyFactor = Factor | LowRankFactor | CoordinateFactor
 
 
 @progress.phase("factorisation")
@@ -67,7 +70,7 @@ def by_iteration(problem: Problem) -> Weighting:
     space, system, n = problem.space, problem.system, len(problem.space)
     # Where Z may be indefinite, LU is the surer way once iterating has cost as much.
     lu_at_hand = not space.metric.definite and problem.max_iter is None and memory.fits(18 * n * n)
-    factor = None if problem.preconditioner == "none" else _best_factor(problem, direct=False)[0]
+    factor = _preconditioner(problem)
     found = krylov.solve(
         system.product,
         system.g,
@@ -94,27 +97,38 @@ def by_factor(problem: Problem) -> Weighting:
     return answer or _factor_answer(problem, factor, direct=True)
 
 
-def _best_factor(
-    problem: Problem, *, direct: bool
-) -> tuple[Factor | LowRankFactor, Weighting | None]:
+def _preconditioner(problem: Problem) -> AnyFactor | None:
+    if problem.preconditioner == "none":
+        return None
+    if problem.preconditioner == "auto" and problem.layout.high_dimensional:
+        return problem.coordinate_factor()
+    factor = _best_factor(problem, direct=False)[0]
+    return problem.for_iterating(factor) if isinstance(factor, Factor) else factor
+
+
+def _best_factor(problem: Problem, *, direct: bool) -> tuple[AnyFactor, Weighting | None]:
     """With a low-rank term if that is wished for, or if it mends a poor factor.
 
     Also its own answer, if that had to be measured.
     """
-    if problem.preconditioner == "low-rank":
-        return problem.low_rank_factor() or problem.factor(), None
-    plain = problem.factor()
+    richer = {"coordinates": problem.coordinate_factor, "low-rank": problem.low_rank_factor}
+    if problem.preconditioner in richer:
+        return richer[problem.preconditioner]() or problem.factor(), None
+    best: AnyFactor = problem.factor()
     if problem.preconditioner != "auto" or not problem.rank:
-        return plain, None
-    answer = _factor_answer(problem, plain, direct=direct)
-    if answer.scaled_residual > _POOR and (richer := problem.low_rank_factor()):
-        better = _factor_answer(problem, richer, direct=direct)
-        if better.scaled_residual < answer.scaled_residual:
-            return richer, better
-    return plain, answer
+        return best, None
+    answer = _factor_answer(problem, best, direct=direct)
+    if not problem.layout.high_dimensional:
+        del richer["coordinates"]
+    for build in richer.values():
+        if answer.scaled_residual > _POOR and (factor := build()):
+            other = _factor_answer(problem, factor, direct=direct)
+            if other.scaled_residual < answer.scaled_residual:
+                best, answer = factor, other
+    return best, answer
 
 
-def _factor_answer(problem: Problem, factor: Factor | LowRankFactor, *, direct: bool) -> Weighting:
+def _factor_answer(problem: Problem, factor: AnyFactor, *, direct: bool) -> Weighting:
     """Unless it is the `direct` answer, a sample of its residual is enough."""
     system = problem.system
     a = factor(system.g)

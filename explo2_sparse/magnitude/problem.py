@@ -10,16 +10,21 @@ import numpy as np
 from .. import checks, progress
 from ..geometry.duplicates import Copies, find_copies
 from ..geometry.inputs import working_scale
-from ..geometry.neighbors import Neighbors, Source, as_source, find_neighbors
+from ..geometry.metrics import EUCLIDEAN
+from ..geometry.neighbors import Neighbors, Source, as_source, earlier_neighbors, find_neighbors
 from ..geometry.space import Space
+from ..linalg.coordinates import NEIGHBORS, CoordinateFactor, Expansion
 from ..linalg.factor import Factor, factor_pattern
 from ..linalg.low_rank import LowRankFactor
 from ..linalg.reduced import ReducedSystem, norm
 from .result import Weighting
 
 WORK_LIMIT = 1e14
-PRECONDITIONERS = "auto", "factor", "low-rank", "none"
+PRECONDITIONERS = "auto", "factor", "low-rank", "coordinates", "none"
 _MOST_RANK, _LOW_RANK_BYTES = 512, 2**30
+# The coordinates beat the other preconditioners under this `Expansion.coupling`, which is that of
+# Gaussian points in about 12 dimensions.
+_WEAK_COUPLING = 1.5e-3
 
 
 @dataclass(eq=False)
@@ -32,6 +37,8 @@ class Layout:
     n_neighbors: int
     source: Source
     rng: np.random.Generator
+    original: Space | None = None
+    """The points as they came, if `space` holds their stored distances."""
 
     @classmethod
     def of(
@@ -71,6 +78,36 @@ class Layout:
         return factor_pattern(self.symmetrized, anchor, self.n_neighbors, self.source, self.rng)
 
     @cached_property
+    def expansion(self) -> Expansion | None:
+        """None unless the points are Euclidean, and many for their dimension."""
+        space = self.space if self.original is None else self.original
+        n, size = len(space), space.dimension
+        fits = 0 < size <= min(n // 4, _LOW_RANK_BYTES // (8 * n))
+        return Expansion.of(space) if fits and space.metric.code == EUCLIDEAN.code else None
+
+    @cached_property
+    def high_dimensional(self) -> bool:
+        """Whether the coordinates are the best preconditioner."""
+        if self.expansion is None or self.expansion.space.dimension < 8:
+            return False
+        return self.expansion.coupling() < _WEAK_COUPLING
+
+    @cached_property
+    def few_earlier(self) -> np.ndarray:
+        with progress.phase("neighbours"):
+            return earlier_neighbors(self.space, NEIGHBORS, self.source, self.rng)
+
+    @cached_property
+    def needs_lift(self) -> bool:
+        """Whether a quarter of the points lie in over 3.5 dimensions, judged by near distances."""
+        if len(space := self.space) <= 30:
+            return False
+        near = np.sort(
+            [np.partition(space.distances_from(i), 30)[:31].copy() for i in space.sample(32)]
+        )
+        return bool(np.mean(near[:, 30] <= 6 ** (1 / 3.5) * near[:, 5]) >= 0.25)
+
+    @cached_property
     def sampled_distances(self) -> np.ndarray:
         """Those from a few points to all."""
         count = max(8, min(64, 2**22 // max(len(self.space), 1)))
@@ -107,6 +144,9 @@ class Problem:
         with progress.phase("preconditioner"):
             return Factor.on_pattern(space, self.t, system.g, pattern)
 
+    def for_iterating(self, factor: Factor) -> Factor:
+        return factor.lifted() if self.layout.needs_lift else factor
+
     @property
     def rank(self) -> int:
         """Of the low-rank term; 0 where it would not repay its cost."""
@@ -118,6 +158,19 @@ class Problem:
         pattern = self.layout.pattern
         with progress.phase("preconditioner"):
             return LowRankFactor.build(self.system, pattern, self.rank) if self.rank else None
+
+    def coordinate_factor(self) -> CoordinateFactor | None:
+        if (expansion := self.layout.expansion) is None:
+            return None
+        earlier = self.layout.few_earlier
+        with progress.phase("preconditioner"):
+            return CoordinateFactor.build(self.space, expansion, self.t, earlier)
+
+    def quick_preconditioner(self) -> Factor | CoordinateFactor | None:
+        """The best that can be chosen without trying it."""
+        if self.layout.high_dimensional:
+            return self.coordinate_factor()
+        return self.for_iterating(self.factor())
 
     @property
     def needs_dense(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..geometry.metrics import PRECOMPUTED
 from ..geometry.space import Space, read_only
 from ..linalg import krylov
 from ..linalg.reduced import products
+from ..linalg.rough import RoughSimilarities
 from .methods import USEFUL_PASSES, solve
 from .problem import Layout, Problem
 
@@ -18,6 +20,8 @@ from .problem import Layout, Problem
 _DENSE_POINTS = 200
 # Distances that take this long to compute are stored, if that takes no more than these bytes.
 _COSTLY_PAIR, _STORED_BYTES = 100, 1.7e9
+# Single precision repays its storage from so many points, and suffices from this t·spacing.
+_ROUGH_POINTS, _ROUGH_SCALE = 2000, 0.01
 # The most bytes for the factors and vectors of the scales that are solved together.
 _WAVE_BYTES = 1e9
 # Where a typical point is no more similar than this to all others, CG needs no preconditioner.
@@ -43,7 +47,8 @@ def with_stored_distances(layout: Layout) -> Layout:
     with progress.phase("distances"):
         d = space.own_distances()
     metric = replace(PRECOMPUTED, definite=space.metric.definite, strict=space.metric.strict)
-    return replace(layout, space=Space(read_only(d), np.arange(len(d)), metric, unit=space.unit))
+    stored = Space(read_only(d), np.arange(len(d)), metric, unit=space.unit)
+    return replace(layout, space=stored, original=space)
 
 
 class Sweep:
@@ -82,6 +87,26 @@ class Sweep:
             return False
         return self._affordable >= USEFUL_PASSES and not self._problem(t).needs_dense
 
+    @cached_property
+    def _spacing(self) -> float:
+        """The typical distance to the nearest neighbour."""
+        return float(np.median(np.partition(self.layout.sampled_distances, 1)[:, 1]))
+
+    def _suits_rough(self, scales: list[float]) -> bool:
+        space, size = self.layout.space, 2 * len(self.layout.space) ** 2
+        return (
+            len(scales) > 2
+            and len(space) >= _ROUGH_POINTS
+            and space.cluster is None
+            and _ROUGH_SCALE <= scales[0] * self._spacing < math.inf
+            and size <= _STORED_BYTES
+            and memory.fits(2 * size)
+        )
+
+    @cached_property
+    def _rough(self) -> RoughSimilarities:
+        return RoughSimilarities.of(self.layout.space, self._spacing)
+
     def _start(self, t: float) -> np.ndarray | None:
         """Weights from a polynomial in t through those of the nearest scales."""
         known = [s for s, value in self.values.items() if value.weights is not None and s > 0]
@@ -104,7 +129,7 @@ class Sweep:
             crowding = np.exp(-problem.t * few).sum(axis=1) - 1
             plain = len(few) >= 32 and crowding.max() < _NEARLY_IDENTITY
             if not plain and reach * problem.t <= built * (1 + 1e-9):
-                factor, built = problem.factor(), problem.t
+                factor, built = problem.quick_preconditioner(), problem.t
             factors.append(None if plain else factor)
         return factors[::-1]
 
@@ -112,6 +137,11 @@ class Sweep:
         """One CG for each scale, in step. Those that fail are left for `_alone`."""
         problems = [self._problem(t) for t in scales]
         systems, factors = [problem.system for problem in problems], self._factors(problems)
+
+        def product(
+            a: np.ndarray, active: np.ndarray, rough: RoughSimilarities | None = None
+        ) -> np.ndarray:
+            return products([systems[i] for i in active], a, rough)
 
         def precondition(r: np.ndarray, active: np.ndarray) -> np.ndarray:
             def one(column: int) -> np.ndarray:
@@ -123,13 +153,14 @@ class Sweep:
         starts = [self._start(t) for t in scales]
         known = [s.unknowns(w) for s, w in zip(systems, starts, strict=True) if w is not None]
         found = krylov.energies(
-            lambda a, active: products([systems[i] for i in active], a),
+            product,
             np.column_stack([system.g for system in systems]),
             precondition=precondition,
             start=np.column_stack(known) if known else None,
             offsets=1 / np.array(scales),
             rtol=self._rtol,
             max_iter=self._affordable,
+            rough=partial(product, rough=self._rough) if self._suits_rough(scales) else None,
         )
         self.passes += found.iterations
         for i, (t, system) in enumerate(zip(scales, systems, strict=True)):

@@ -70,8 +70,8 @@ def weighting(
         The floating-point operations that "auto" may spend on passes over the true Z, at about
         n²·(D + 20) a pass.
     preconditioner
-        "factor", "low-rank" (the factor with a low-rank term), "none", or "auto", which adds
-        the low-rank term where the factor alone is poor.
+        "factor"; the factor with a low-rank term from coarse points ("low-rank") or from
+        Euclidean "coordinates", where that can be formed; "none"; or "auto", which chooses.
     client
         A Dask client, whose workers then compute the products with the true Z.
     progress

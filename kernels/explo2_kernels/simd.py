@@ -1,8 +1,8 @@
-"""A vector of WIDTH doubles that lives in registers.
+"""Vectors that live in registers: of WIDTH doubles, or of SINGLES single-precision numbers.
 
 LLVM's loop vectoriser cannot keep a block of sums in registers, and gives up silently. Kernels
 written on this type are vector code by construction, on any processor that LLVM supports.
-Arithmetic is never reordered. Wherever a vector is expected, a float stands for WIDTH copies.
+Arithmetic is never reordered. Wherever a vector is expected, a float fills every lane.
 """
 
 import operator
@@ -24,80 +24,95 @@ def _has_avx512() -> bool:
 
 # Six vectors of sums and one of operands must fit: 28 of 32 AVX-512 registers, 14 of 16 in AVX2.
 WIDTH, REGISTER = (32, 8) if _has_avx512() else (8, 4)
-
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+SINGLES = 2 * REGISTER
 
 
 class Vector(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"Vector{WIDTH}")
+    def __init__(self, element: Any, lanes: int) -> None:
+        self.kind = ir.VectorType(element, lanes)
+        super().__init__(name=f"Vector{lanes}{element.intrinsic_name}")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+        super().__init__(manager, numba_type, numba_type.kind)
 
 
-_VECTOR = Vector()
+_VECTORS = {
+    types.float64: Vector(ir.DoubleType(), WIDTH),
+    types.float32: Vector(ir.FloatType(), SINGLES),
+}
 
 
 def _lanes(indices: Any) -> Any:
     return ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), list(indices))
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    if value.type == _DOUBLES:
+def _broadcast(builder: Any, value: Any, kind: Any) -> Any:
+    if value.type == kind:
         return value
-    first = builder.insert_element(ir.Constant(_DOUBLES, None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _lanes([0] * WIDTH))
+    if value.type != kind.element:
+        value = builder.fptrunc(value, kind.element)
+    first = builder.insert_element(ir.Constant(kind, None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _lanes([0] * kind.count))
 
 
-def _operation(emit: Callable[..., Any], *operands: Any, result: Any = _VECTOR) -> Any:
+def _operation(emit: Callable[..., Any], *operands: Any, result: Any = None) -> Any:
     """The signature and the code of an intrinsic whose operands are vectors or floats."""
+    vector = next(
+        (x for x in (*operands, result) if isinstance(x, Vector)), _VECTORS[types.float64]
+    )
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_broadcast(builder, value) for value in values))
+        return emit(builder, *(_broadcast(builder, value, vector.kind) for value in values))
 
-    return result(*(x if x == _VECTOR else types.float64 for x in operands)), generate
+    return (result or vector)(*(x if x == vector else types.float64 for x in operands)), generate
 
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, values)
+        kind = values[0].type
+        signature = ir.FunctionType(kind, [kind] * len(values))
+        full = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, full), values)
 
     return emit
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _DOUBLES.as_pointer())
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), _VECTORS[array.dtype].kind.as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
-    """WIDTH values of a C-contiguous float64 array, from a flat offset."""
+    """A vector of a C-contiguous array's values, from a flat offset."""
+    vector = _VECTORS[array.dtype]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8, typ=_DOUBLES)
+        return builder.load(_address(context, builder, signature, values), align=4, typ=vector.kind)
 
-    return _VECTOR(array, types.intp), generate
+    return vector(array, types.intp), generate
 
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
 
-    return types.void(array, types.intp, _VECTOR), generate
+    return types.void(array, types.intp, _VECTORS[array.dtype]), generate
 
 
 @intrinsic
 def splat(typing: Any, x: Any) -> Any:
     return _operation(lambda builder, value: value, x)
+
+
+@intrinsic
+def splat_singles(typing: Any, x: Any) -> Any:
+    return _operation(lambda builder, value: value, x, result=_VECTORS[types.float32])
 
 
 @intrinsic
@@ -131,7 +146,7 @@ def any_at_most(typing: Any, a: Any, b: Any) -> Any:
     """Whether a ≤ b in some lane."""
 
     def emit(builder: Any, a: Any, b: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(WIDTH))
+        bits = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(a.type.count))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return _operation(emit, a, b, result=types.boolean)
@@ -155,7 +170,7 @@ def accumulate(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
         at = builder.bitcast(_address(context, builder, signature, values), part.type.as_pointer())
         builder.store(builder.fadd(builder.load(at, align=8, typ=part.type), part), at, align=8)
 
-    return types.void(array, types.intp, _VECTOR), generate
+    return types.void(array, types.intp, _VECTORS[types.float64]), generate
 
 
 @intrinsic
@@ -163,18 +178,21 @@ def total(typing: Any, x: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(builder: Any, value: Any) -> Any:
-        return builder.extract_element(_folded(builder, value, 1), ir.IntType(32)(0))
+        result = builder.extract_element(_folded(builder, value, 1), ir.IntType(32)(0))
+        return builder.fpext(result, ir.DoubleType())
 
     return _operation(emit, x, result=types.float64)
 
 
 @intrinsic
 def low_bits_as_exponent(typing: Any, x: Any) -> Any:
-    """The doubles whose exponent fields are the lowest bits of x."""
+    """The numbers whose exponent fields are the lowest bits of x."""
 
     def emit(builder: Any, value: Any) -> Any:
-        bits = builder.shl(builder.bitcast(value, _INTEGERS), ir.Constant(_INTEGERS, [52] * WIDTH))
-        return builder.bitcast(bits, _DOUBLES)
+        kind = value.type
+        size, fraction = (64, 52) if kind.element == ir.DoubleType() else (32, 23)
+        shifts = ir.Constant(ir.VectorType(ir.IntType(size), kind.count), [fraction] * kind.count)
+        return builder.bitcast(builder.shl(builder.bitcast(value, shifts.type), shifts), kind)
 
     return _operation(emit, x)
 
@@ -186,7 +204,7 @@ def _define(python_operator: Any, instruction: str) -> None:
 
     @overload(python_operator, jit_options={"forceinline": True})
     def implement(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        return (lambda a, b: apply(a, b)) if _VECTOR in (a, b) else None
+        return (lambda a, b: apply(a, b)) if {a, b} & {*_VECTORS.values()} else None
 
 
 _define(operator.add, "fadd")

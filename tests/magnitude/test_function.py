@@ -40,6 +40,18 @@ def test_chosen_scales_are_right_and_say_how_right(n, dimension, rng):
     assert f.errors.max() <= 1e-6
 
 
+@pytest.mark.parametrize("rtol", [1e-3, 1e-4, 1e-11])
+@pytest.mark.parametrize(
+    ("dimension", "metric"), [(7, "euclidean"), (64, "euclidean"), (9, "cityblock")]
+)
+def test_errors_hold_after_passes_in_single_precision(dimension, metric, rtol, rng):
+    points, scales = rng.normal(size=(2000, dimension)), np.arange(1, 5) / dimension
+    f = ex.magnitude_function(points, scales, rtol, metric=metric)
+    d = cdist(points, points, metric)
+    assert (np.abs(f.magnitudes / [magnitude(d, t) for t in scales] - 1) <= f.errors + 1e-13).all()
+    assert f.errors.max() <= rtol
+
+
 def test_scales_in_any_order_and_of_any_size(rng):
     x, scales = rng.random(700), np.array([1e5, 1e-9, 3.0, 0, 3.0, 200, 0.01])
     expected = [gallery.line_weights(x, t).sum() for t in scales]
