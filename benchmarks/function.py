@@ -67,7 +67,8 @@ def main() -> None:
     clouds["ECG windows, L = 100"] = ecg_windows(options.data)
     if options.embeddings:
         clouds["sentence embeddings"] = np.load(options.embeddings).astype(float)
-    ex.magnitude_function(rng.normal(size=(3000, 3)))
+    for size in 3, 50:
+        ex.magnitude_function(rng.normal(size=(3000, size)))
     rows = []
     for name, points in clouds.items():
         scales = np.linspace(0, ex.convergence_scale(points), 30)

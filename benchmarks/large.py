@@ -70,21 +70,17 @@ def descent(targets: Targets) -> None:
 
 
 def low_rank(targets: Targets) -> None:
-    """What the low-rank term gains on 5,000 Gaussian points."""
-    rows = []
+    """What the low-rank terms gain on 5,000 Gaussian points."""
+    rows, kinds = [], ("factor", "low-rank", "coordinates")
     for dimension, scale in (8, 0.1), (8, 1), (128, 1), (128, 4):
         points, row = rng.normal(size=(5000, dimension)), [dimension, scale]
         t = scale / spacing(points)
-        for kind in ("factor", "low-rank"):
+        for kind in kinds:
             direct = ex.weighting(points, t, method="factor", preconditioner=kind)
             solved = ex.weighting(points, t, method="iterative", preconditioner=kind)
-            row += [abs(direct.magnitude / solved.magnitude - 1), solved.iterations]
+            row += [f"{abs(direct.magnitude / solved.magnitude - 1):.2g}, {solved.iterations}"]
         rows.append(row)
-    print(
-        table(
-            ["D", "scale", "error alone", "iterations", "error with low rank", "iterations"], rows
-        )
-    )
+    print(table(["D", "scale", *(f"{kind}: error, iterations" for kind in kinds)], rows))
 
 
 def main() -> None:
