@@ -86,7 +86,7 @@ class CoordinateFactor:
 
     @classmethod
     def build(cls, space: Space, expansion: Expansion, t: float, earlier: np.ndarray) -> Self:
-        """`earlier` lists a few neighbours of each point, among those before it."""
+        """`earlier` lists a few neighbours of each point, among those before it in some order."""
         t, n = expansion.usable(t), len(space)
         u = expansion.terms(t, np.arange(n))
         pattern = np.column_stack([earlier, np.arange(n)])

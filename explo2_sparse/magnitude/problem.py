@@ -61,6 +61,10 @@ class Layout:
         generator = np.random.default_rng(0 if rng is None else rng)
         return cls(space.take(copies.originals).on(client), copies, count, source, generator)
 
+    @property
+    def points(self) -> Space:
+        return self.space if self.original is None else self.original
+
     def working_scale(self, t: float) -> float:
         return working_scale(checks.nonnegative("t", t), self.space.unit)
 
@@ -80,7 +84,7 @@ class Layout:
     @cached_property
     def expansion(self) -> Expansion | None:
         """None unless the points are Euclidean, and many for their dimension."""
-        space = self.space if self.original is None else self.original
+        space = self.points
         n, size = len(space), space.dimension
         fits = 0 < size <= min(n // 4, _LOW_RANK_BYTES // (8 * n))
         return Expansion.of(space) if fits and space.metric.code == EUCLIDEAN.code else None
@@ -88,12 +92,18 @@ class Layout:
     @cached_property
     def high_dimensional(self) -> bool:
         """Whether the coordinates are the best preconditioner."""
-        if self.expansion is None or self.expansion.space.dimension < 8:
+        if self.points.dimension < 8 or self.expansion is None:
             return False
         return self.expansion.coupling() < _WEAK_COUPLING
 
     @cached_property
     def few_earlier(self) -> np.ndarray:
+        """Some neighbours of each point that come before it, in whichever order is at hand."""
+        if "pattern" in vars(self):
+            near = self.pattern[:, :-1][:, :NEIGHBORS]
+            lists = np.full((len(self.space), near.shape[1]), -1)
+            lists[self.pattern[:, -1]] = near
+            return lists
         with progress.phase("neighbours"):
             return earlier_neighbors(self.space, NEIGHBORS, self.source, self.rng)
 

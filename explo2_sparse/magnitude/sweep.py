@@ -11,6 +11,7 @@ from ..errors import SingularMatrixError
 from ..geometry.metrics import PRECOMPUTED
 from ..geometry.space import Space, read_only
 from ..linalg import krylov
+from ..linalg.products import to_similarities
 from ..linalg.reduced import products
 from ..linalg.rough import RoughSimilarities
 from .methods import USEFUL_PASSES, solve
@@ -65,7 +66,7 @@ class Sweep:
         new = [t for t in np.unique(scales).tolist() if t not in self.values]
         shared = [t for t in new if self._can_share(t)]
         first = sorted({*shared[:6], *shared[::3], *shared[-1:]})
-        most = max(1, int(_WAVE_BYTES / (400 * max(len(self.layout.space), 1))))
+        most = max(1, int(_WAVE_BYTES / self._bytes_a_scale)) if shared else 1
         for wave in first, [t for t in shared if t not in first]:
             for part in threads.slices(len(wave), most):
                 self._together(wave[part])
@@ -73,6 +74,11 @@ class Sweep:
             if t not in self.values:
                 self.values[t] = self._alone(t)
         return [self.values[t] for t in scales.tolist()]
+
+    @property
+    def _bytes_a_scale(self) -> int:
+        layout = self.layout
+        return len(layout.space) * (400 + 8 * layout.points.dimension * layout.high_dimensional)
 
     def _problem(self, t: float) -> Problem:
         return Problem(self.layout, t, self._rtol, work_limit=self._work_limit)
@@ -124,10 +130,11 @@ class Sweep:
         """
         few, reach = self.layout.sampled_distances, 1 + min(1, _SHARING / len(self.layout.space))
         factors: list[krylov.Operator | None] = []
-        factor, built = None, math.inf
+        factor, built, plain = None, math.inf, len(few) >= 32
         for problem in reversed(problems):
-            crowding = np.exp(-problem.t * few).sum(axis=1) - 1
-            plain = len(few) >= 32 and crowding.max() < _NEARLY_IDENTITY
+            if plain:
+                crowding = to_similarities(few.copy(), problem.t).sum(axis=1) - 1
+                plain = crowding.max() < _NEARLY_IDENTITY
             if not plain and reach * problem.t <= built * (1 + 1e-9):
                 factor, built = problem.quick_preconditioner(), problem.t
             factors.append(None if plain else factor)

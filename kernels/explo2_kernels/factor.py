@@ -8,47 +8,50 @@ import math
 
 import numpy as np
 
-from .distance import distance
+from .distance import HAMMING, aligned_zeros, distance
 from .exponential import transform_padded
 from .jit import helper, kernel
-from .simd import WIDTH
+from .simd import WIDTH, fma, load, splat, store
 
 # A pivot under this share of its diagonal entry is rounding error, or K is indefinite.
 _PIVOT = 1e-14
 
 
 @helper
-def _local_row(block: np.ndarray, size: int, lower: np.ndarray, row: np.ndarray) -> None:
+def _local_row(block: np.ndarray, size: int, columns: np.ndarray, row: np.ndarray) -> None:
     """The last row of the inverse Cholesky factor of a matrix whose lower triangle is packed.
 
     A neighbour is left out if it would leave no positive pivot for itself or for the last point,
-    so the factor is definite even where K is not.
+    so the factor is definite even where K is not. `columns` is room for the Cholesky factor's
+    transpose, padded to whole vectors; what lies left of its diagonal is never used.
     """
-    last = size - 1
+    last, width = size - 1, columns.shape[1]
     own = block[size * (size + 1) // 2 - 1]
     variance = own
     for j in range(last):
-        diagonal = block[j * (j + 3) // 2]
-        pivot, shared = diagonal, block[last * size // 2 + j]
-        for k in range(j):
-            pivot -= lower[j, k] * lower[j, k]
-            shared -= lower[last, k] * lower[j, k]
-        usable = pivot > _PIVOT * diagonal and variance - shared * shared / pivot > _PIVOT * own
-        inverse = 1 / math.sqrt(pivot) if usable else 0.0
-        lower[j, j] = inverse
-        for i in range(j + 1, size):
-            entry = block[i * (i + 1) // 2 + j]
+        first, diagonal = j // WIDTH * WIDTH, block[j * (j + 3) // 2]
+        for c in range(first, size, WIDTH):
+            store(columns, j * width + c, splat(0.0))
+        for i in range(j, size):
+            columns[j, i] = block[i * (i + 1) // 2 + j]
+        for c in range(first, size, WIDTH):
+            entries = load(columns, j * width + c)
             for k in range(j):
-                entry -= lower[i, k] * lower[j, k]
-            lower[i, j] = entry * inverse
-        variance -= lower[last, j] * lower[last, j]
+                entries = fma(load(columns, k * width + c), -columns[k, j], entries)
+            store(columns, j * width + c, entries)
+        pivot, shared = columns[j, j], columns[j, last]
+        usable = pivot > _PIVOT * diagonal and variance - shared * shared / pivot > _PIVOT * own
+        row[j] = inverse = 1 / math.sqrt(pivot) if usable else 0.0
+        for c in range(first, size, WIDTH):
+            store(columns, j * width + c, load(columns, j * width + c) * inverse)
+        variance -= (shared * inverse) ** 2
 
     row[last] = 1 / math.sqrt(variance) if variance > 0 else 0.0
     for j in range(last - 1, -1, -1):
         entry = 0.0
         for i in range(j + 1, size):
-            entry -= lower[i, j] * row[i]
-        row[j] = entry * lower[j, j]
+            entry -= columns[j, i] * row[i]
+        row[j] *= entry
 
 
 @helper
@@ -83,31 +86,33 @@ def factor_rows(
     """
     most = pattern.shape[1]
     block = np.zeros(most * (most + 1) // 2 + WIDTH)
-    lower, row = np.empty((most, most)), np.empty(most)
-    slots = np.empty(most, np.intp)
+    columns, row = aligned_zeros(most, -(-most // WIDTH) * WIDTH), np.empty(most)
+    slots, members, gaps = np.empty(most, np.intp), np.empty(most, np.intp), np.empty(most)
     for r in range(len(pattern)):
         size = 0
         for slot in range(most):
-            if pattern[r, slot] >= 0:
-                slots[size] = slot
+            p = pattern[r, slot]
+            if p >= 0:
+                slots[size], members[size], gaps[size] = slot, rows[p], g[p]
                 size += 1
+        if metric >= HAMMING:  # touch every point now, so that the cache misses overlap
+            for i in range(size):
+                row[i] = points[members[i], 0] + points[members[i], -1]
         at = 0
         for i in range(size):
-            p = rows[pattern[r, slots[i]]]
             for j in range(i):
-                block[at + j] = distance(points, p, points, rows[pattern[r, slots[j]]], metric)
+                block[at + j] = distance(points, members[i], points, members[j], metric)
             block[at + i] = 0.0
             at += i + 1
         transform_padded(block, -(-at // WIDTH) * WIDTH, t, True)
         at = 0
         for i in range(size):
-            g_i = g[pattern[r, slots[i]]]
             for j in range(i + 1):
-                block[at + j] = g_i + (1 - t * g_i) * g[pattern[r, slots[j]]] - block[at + j]
+                block[at + j] = gaps[i] + (1 - t * gaps[i]) * gaps[j] - block[at + j]
             at += i + 1
         if low_rank.shape[1]:
             _subtract_products(block, low_rank, pattern[r], slots[:size])
-        _local_row(block, size, lower, row)
+        _local_row(block, size, columns, row)
         for i in range(size):
             out[r, slots[i]] = row[i]
 
