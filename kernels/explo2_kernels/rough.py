@@ -11,6 +11,7 @@ import numpy as np
 from .jit import allocator, helper, kernel
 from .simd import (
     SINGLES,
+    Vector,
     fma,
     load,
     low_bits_as_exponent,
@@ -20,7 +21,7 @@ from .simd import (
     where_less,
 )
 
-TILE, _ROWS = 240, 6
+TILE, _ROWS = 240, 4
 
 # Adding this rounds to an integer k, and leaves k plus the exponent bias in the lowest bits.
 _ROUNDER = 1.5 * 2.0**23 + 127
@@ -47,14 +48,17 @@ def _similarities(panel: np.ndarray, start: int, t: float, out: np.ndarray) -> N
 
 
 @helper
-def _step(z: np.ndarray, step: np.ndarray) -> None:
-    for c in range(0, _ROWS * TILE, SINGLES):
-        store(z, c, fma(load(z, c), load(step, c), _LEAST))
+def _stepped(z: np.ndarray, factors: np.ndarray, c: int) -> Vector:
+    entries = fma(load(z, c), load(factors, c), _LEAST)
+    store(z, c, entries)
+    return entries
 
 
 @helper
 def _multiply(
     z: np.ndarray,
+    factors: np.ndarray,
+    stepping: bool,
     v: int,
     start: int,
     row_values: np.ndarray,
@@ -62,19 +66,21 @@ def _multiply(
     row_sums: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Both products with the rows in z, for the scale v."""
-    a0, a1, a2 = row_values[start, v], row_values[start + 1, v], row_values[start + 2, v]
-    a3, a4, a5 = row_values[start + 3, v], row_values[start + 4, v], row_values[start + 5, v]
-    s0 = s1 = s2 = s3 = s4 = s5 = splat_singles(0.0)
+    """Both products with the rows in z, for the scale v. The last step is taken on the way."""
+    a0, a1 = row_values[start, v], row_values[start + 1, v]
+    a2, a3 = row_values[start + 2, v], row_values[start + 3, v]
+    s0 = s1 = s2 = s3 = splat_singles(0.0)
     for c in range(0, TILE, SINGLES):
         x, down = load(values, v * TILE + c), load(sums, v * TILE + c)
-        z0, z1, z2 = load(z, c), load(z, c + TILE), load(z, c + 2 * TILE)
-        s0, s1, s2 = fma(z0, x, s0), fma(z1, x, s1), fma(z2, x, s2)
-        down = fma(z2, a2, fma(z1, a1, fma(z0, a0, down)))
-        z3, z4, z5 = load(z, c + 3 * TILE), load(z, c + 4 * TILE), load(z, c + 5 * TILE)
-        s3, s4, s5 = fma(z3, x, s3), fma(z4, x, s4), fma(z5, x, s5)
-        store(sums, v * TILE + c, fma(z5, a5, fma(z4, a4, fma(z3, a3, down))))
-    for r, s in enumerate((s0, s1, s2, s3, s4, s5)):
+        if stepping:
+            z0, z1 = _stepped(z, factors, c), _stepped(z, factors, c + TILE)
+            z2, z3 = _stepped(z, factors, c + 2 * TILE), _stepped(z, factors, c + 3 * TILE)
+        else:
+            z0, z1 = load(z, c), load(z, c + TILE)
+            z2, z3 = load(z, c + 2 * TILE), load(z, c + 3 * TILE)
+        s0, s1, s2, s3 = fma(z0, x, s0), fma(z1, x, s1), fma(z2, x, s2), fma(z3, x, s3)
+        store(sums, v * TILE + c, fma(z3, a3, fma(z2, a2, fma(z1, a1, fma(z0, a0, down)))))
+    for r, s in enumerate((s0, s1, s2, s3)):
         row_sums[start + r, v] = total(s)
 
 
@@ -106,9 +112,10 @@ def panel_products(
         for v in range(count):
             if powers[v] < 0:
                 _similarities(panel, start, scales[v], z)
-            for _ in range(powers[v]):
-                _step(z, factors)
-            _multiply(z, v, start, row_values, values, row_sums, sums)
+            for _ in range(powers[v] - 1):
+                for c in range(0, _ROWS * TILE, SINGLES):
+                    _stepped(z, factors, c)
+            _multiply(z, factors, powers[v] > 0, v, start, row_values, values, row_sums, sums)
         if (start + _ROWS) % TILE == 0:
             for v in range(count):
                 for c in range(TILE):
