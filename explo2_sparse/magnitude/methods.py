@@ -22,6 +22,8 @@ from .result import Weighting
 # The crossovers are from `python -m benchmarks.methods`. Up to the first size a direct solve beats
 # all else. It beats CG for longer the more a pass costs, and is used up to the second, or 1 GB.
 _ALWAYS_DENSE, _MOST_DENSE, _DENSE_PER_OPERATION = 1000, 11_000, 50
+# With the coordinates as preconditioner, CG wins from so many points, and so many more a dimension.
+_WIDE_DENSE, _WIDE_PER_DIMENSION = 2500, 10
 # Fewer passes than this over the true Z would do little for a sparse answer.
 USEFUL_PASSES = 5
 # The neighbour factor alone is poor if it leaves a larger scaled residual than this.
@@ -267,12 +269,14 @@ def by_cheapest(problem: Problem) -> Weighting:
 def _dense_beats_iterating(problem: Problem) -> bool:
     space, n = problem.space, len(problem.space)
     pair_work = 40 if space.by_diagonals else space.pair_work
+    wide_limit = _WIDE_DENSE + _WIDE_PER_DIMENSION * space.dimension
     return (
         problem.start is None
         and space.cluster is None
         and n <= min(_DENSE_PER_OPERATION * pair_work, _MOST_DENSE)
         and space.pass_work + n**3 / 3 <= problem.work_limit
         and memory.fits(18 * n * n)
+        and (n <= wide_limit or not problem.layout.high_dimensional)
     )
 
 
