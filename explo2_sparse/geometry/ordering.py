@@ -14,7 +14,7 @@ _ROUND, _ALLOWANCE = 64, 1024
 def coarse_to_fine(
     space: Space, first: int, rng: np.random.Generator, tree: BallTree | None = None
 ) -> np.ndarray:
-    """Positions from `first` on, each the farthest from those before it.
+    """Positions from `first` on, each the farthest from those before it, or nearly so.
 
     The cost is kept near-linear. Where the intrinsic dimension is too high for that, the order
     also matters little, and the points after the coarsest follow at random.

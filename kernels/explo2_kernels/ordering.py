@@ -9,6 +9,10 @@ import numpy as np
 from .distance import distance
 from .jit import helper, kernel
 
+# Past so many points, any within this share of the farthest will do. Those are taken in the
+# tree's order, so that each finds its surroundings in cache.
+_EXACT, _NEARLY = 4096, 0.95
+
 
 @helper
 def _measure(
@@ -75,15 +79,16 @@ def split_nodes(
 
 
 @helper
-def _farthest(spans: np.ndarray, separations: np.ndarray, widest: np.ndarray) -> int:
-    v = 0
-    while v < len(spans) // 2:
-        v = 2 * v + 2 if widest[2 * v + 2] > widest[2 * v + 1] else 2 * v + 1
-    best = spans[v, 0]
-    for r in range(spans[v, 0], spans[v, 1]):
-        if separations[r] > separations[best]:
-            best = r
-    return best
+def _first_beyond(
+    spans: np.ndarray, separations: np.ndarray, widest: np.ndarray, least: float
+) -> int:
+    v, leaves = 0, len(spans) // 2
+    while v < leaves:
+        v = 2 * v + 1 if widest[2 * v + 1] >= least else 2 * v + 2
+    r = spans[v, 0]
+    while separations[r] < least:
+        r += 1
+    return r
 
 
 @kernel
@@ -107,7 +112,7 @@ def farthest_first(
     order[: count − 1], or −1 if it is in the order; `widest` holds each node's greatest.
     """
     leaves = len(spans) // 2
-    visited = np.empty(len(spans), np.intp)
+    visited, least = np.empty(len(spans), np.intp), np.inf
     while count < len(order) and allowance > 0:
         last = order[count - 1]
         separations[last] = -1.0
@@ -137,6 +142,8 @@ def farthest_first(
             parent = visited[back]
             if parent < leaves:
                 widest[parent] = max(widest[2 * parent + 1], widest[2 * parent + 2])
-        order[count] = _farthest(spans, separations, widest)
+        if least >= widest[0]:
+            least = widest[0] * (1.0 if count < _EXACT else _NEARLY)
+        order[count] = _first_beyond(spans, separations, widest, least)
         count += 1
     return count

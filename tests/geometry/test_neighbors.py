@@ -133,3 +133,12 @@ def test_an_ordering_that_is_cut_short_is_still_a_permutation(rng):
     order = coarse_to_fine(Space.of(rng.normal(size=(6000, 40))), 5, rng)
     assert order[0] == 5
     assert_array_equal(np.sort(order), np.arange(6000))
+
+
+def test_a_long_ordering_stays_nearly_farthest_first(rng):
+    points = rng.random((6000, 2))
+    ordered = points[coarse_to_fine(Space.of(points), 0, rng)]
+    separations = np.full(len(points), np.inf)
+    for i in range(1, len(points)):
+        separations = np.minimum(separations, cdist(ordered[i - 1 : i], ordered)[0])
+        assert 0 < 0.9499 * separations.max() <= separations[i]
