@@ -13,8 +13,9 @@ from ..geometry.duplicates import Copies
 from ..geometry.inputs import as_space
 from ..geometry.neighbors import find_neighbors
 from ..linalg.products import multiply
+from .layout import Layout
 from .methods import solve
-from .problem import Layout, Problem
+from .problem import Problem
 from .sweep import with_stored_distances
 
 _RTOL, _ROUNDING = 1e-10, 1e-8

@@ -11,7 +11,8 @@ from ..errors import AccuracyWarning
 from ..geometry.inputs import as_space
 from ..progress import shown
 from .curve import MagnitudeFunction
-from .problem import WORK_LIMIT, Layout
+from .layout import Layout
+from .problem import WORK_LIMIT
 from .sweep import Sweep, with_stored_distances
 
 _SHARE, _MOST_SCALES, _MOST_STEPS = 0.95, 100_000, 60

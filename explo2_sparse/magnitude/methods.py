@@ -9,12 +9,11 @@ from .. import memory, progress
 from ..geometry.space import Space
 from ..geometry.sparse_space import SparseSpace
 from ..linalg import dense, krylov
-from ..linalg.coordinates import CoordinateFactor
 from ..linalg.factor import Factor
-from ..linalg.low_rank import LowRankFactor
 from ..linalg.products import multiply, to_similarities
 from ..linalg.reduced import norm
 from ..linalg.thresholded import Thresholded
+from .preconditioners import best_factor, factor_answer, for_iterating
 from .problem import Problem
 from .residual import residual_norm
 from .result import Weighting
@@ -26,10 +25,6 @@ _ALWAYS_DENSE, _MOST_DENSE, _DENSE_PER_OPERATION = 1000, 11_000, 50
 _WIDE_DENSE, _WIDE_PER_DIMENSION = 2500, 10
 # Fewer passes than this over the true Z would do little for a sparse answer.
 USEFUL_PASSES = 5
-# The neighbour factor alone is poor if it leaves a larger scaled residual than this.
-_POOR = 0.1
-
-AnyFactor = Factor | LowRankFactor | CoordinateFactor
 
 
 @progress.phase("factorisation")
@@ -72,7 +67,7 @@ def by_iteration(problem: Problem) -> Weighting:
     space, system, n = problem.space, problem.system, len(problem.space)
     # Where Z may be indefinite, LU is the surer way once iterating has cost as much.
     lu_at_hand = not space.metric.definite and problem.max_iter is None and memory.fits(18 * n * n)
-    factor = _preconditioner(problem)
+    factor = for_iterating(problem)
     found = krylov.solve(
         system.product,
         system.g,
@@ -95,54 +90,8 @@ def by_factor(problem: Problem) -> Weighting:
         len(space) <= problem.layout.n_neighbors + 1 and not space.metric.strict
     ):
         return by_dense(problem)
-    factor, answer = _best_factor(problem, direct=True)
-    return answer or _factor_answer(problem, factor, direct=True)
-
-
-def _preconditioner(problem: Problem) -> AnyFactor | None:
-    if problem.preconditioner == "none":
-        return None
-    if problem.preconditioner == "auto" and problem.layout.high_dimensional:
-        return problem.coordinate_factor()
-    factor = _best_factor(problem, direct=False)[0]
-    return problem.for_iterating(factor) if isinstance(factor, Factor) else factor
-
-
-def _best_factor(problem: Problem, *, direct: bool) -> tuple[AnyFactor, Weighting | None]:
-    """With a low-rank term if that is wished for, or if it mends a poor factor.
-
-    Also its own answer, if that had to be measured.
-    """
-    richer = {"coordinates": problem.coordinate_factor, "low-rank": problem.low_rank_factor}
-    if problem.preconditioner in richer:
-        return richer[problem.preconditioner]() or problem.factor(), None
-    best: AnyFactor = problem.factor()
-    if problem.preconditioner != "auto" or not problem.rank:
-        return best, None
-    answer = _factor_answer(problem, best, direct=direct)
-    if not problem.layout.high_dimensional:
-        del richer["coordinates"]
-    for build in richer.values():
-        if answer.scaled_residual > _POOR and (factor := build()):
-            other = _factor_answer(problem, factor, direct=direct)
-            if other.scaled_residual < answer.scaled_residual:
-                best, answer = factor, other
-    return best, answer
-
-
-def _factor_answer(problem: Problem, factor: AnyFactor, *, direct: bool) -> Weighting:
-    """Unless it is the `direct` answer, a sample of its residual is enough."""
-    system = problem.system
-    a = factor(system.g)
-
-    def rows(at: np.ndarray | None) -> np.ndarray:
-        return (system.g if at is None else system.g[at]) - system.product(a, at)
-
-    size, sampled = residual_norm(
-        problem.space, rows, np.abs(a), problem.layout.rng, sample=not direct
-    )
-    result = problem.result(a, size / float(norm(system.g)), 0, "factor", factor.nonzeros)
-    return replace(result, sampled=sampled)
+    factor, answer = best_factor(problem, direct=True)
+    return answer or factor_answer(problem, factor, direct=True)
 
 
 def by_threshold(problem: Problem) -> Weighting:

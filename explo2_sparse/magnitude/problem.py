@@ -1,127 +1,17 @@
-"""What the methods work on: distinct points with their neighbours, at one scale."""
+"""What the methods work on: a layout of points at one scale."""
 
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
-from .. import checks, progress
-from ..geometry.duplicates import Copies, find_copies
-from ..geometry.inputs import working_scale
-from ..geometry.metrics import EUCLIDEAN
-from ..geometry.neighbors import Neighbors, Source, as_source, earlier_neighbors, find_neighbors
 from ..geometry.space import Space
-from ..linalg.coordinates import NEIGHBORS, CoordinateFactor, Expansion
-from ..linalg.factor import Factor, factor_pattern
-from ..linalg.low_rank import LowRankFactor
 from ..linalg.reduced import ReducedSystem, norm
+from .layout import Layout
 from .result import Weighting
 
 WORK_LIMIT = 1e14
-PRECONDITIONERS = "auto", "factor", "low-rank", "coordinates", "none"
-_MOST_RANK, _LOW_RANK_BYTES = 512, 2**30
-# The coordinates beat the other preconditioners under this `Expansion.coupling`, which is that of
-# Gaussian points in about 12 dimensions.
-_WEAK_COUPLING = 1.5e-3
-
-
-@dataclass(eq=False)
-class Layout:
-    """All that is the same at every scale. Each part is found once, when first needed."""
-
-    space: Space
-    """The distinct points."""
-    copies: Copies
-    n_neighbors: int
-    source: Source
-    rng: np.random.Generator
-    original: Space | None = None
-    """The points as they came, if `space` holds their stored distances."""
-
-    @classmethod
-    def of(
-        cls,
-        space: Space,
-        t: float = 0.0,
-        n_neighbors: int = 30,
-        neighbors: Any = "auto",
-        rng: Any = None,
-        client: Any = None,
-    ) -> Self:
-        """For scales up to the user's t."""
-        source = as_source(neighbors, space)
-        with progress.phase("duplicates"):
-            copies = find_copies(space, working_scale(checks.nonnegative("t", t), space.unit))
-        if not isinstance(source, str):
-            lists = source[copies.originals]
-            source = np.where(lists >= 0, copies.groups[lists], -1)
-        count = checks.integer("n_neighbors", n_neighbors, 1)
-        generator = np.random.default_rng(0 if rng is None else rng)
-        return cls(space.take(copies.originals).on(client), copies, count, source, generator)
-
-    @property
-    def points(self) -> Space:
-        return self.space if self.original is None else self.original
-
-    def working_scale(self, t: float) -> float:
-        return working_scale(checks.nonnegative("t", t), self.space.unit)
-
-    @cached_property
-    def neighbors(self) -> Neighbors:
-        return find_neighbors(self.space, self.n_neighbors, self.source, self.rng)
-
-    @cached_property
-    def symmetrized(self) -> Space:
-        return self.space.symmetrized()
-
-    @cached_property
-    def pattern(self) -> np.ndarray:
-        anchor = self.space.centre
-        return factor_pattern(self.symmetrized, anchor, self.n_neighbors, self.source, self.rng)
-
-    @cached_property
-    def expansion(self) -> Expansion | None:
-        """None unless the points are Euclidean, and many for their dimension."""
-        space = self.points
-        n, size = len(space), space.dimension
-        fits = 0 < size <= min(n // 4, _LOW_RANK_BYTES // (8 * n))
-        return Expansion.of(space) if fits and space.metric.code == EUCLIDEAN.code else None
-
-    @cached_property
-    def high_dimensional(self) -> bool:
-        """Whether the coordinates are the best preconditioner."""
-        if self.points.dimension < 8 or self.expansion is None:
-            return False
-        return self.expansion.coupling() < _WEAK_COUPLING
-
-    @cached_property
-    def few_earlier(self) -> np.ndarray:
-        """Some neighbours of each point that come before it, in whichever order is at hand."""
-        if "pattern" in vars(self):
-            near = self.pattern[:, :-1][:, :NEIGHBORS]
-            lists = np.full((len(self.space), near.shape[1]), -1)
-            lists[self.pattern[:, -1]] = near
-            return lists
-        with progress.phase("neighbours"):
-            return earlier_neighbors(self.space, NEIGHBORS, self.source, self.rng)
-
-    @cached_property
-    def needs_lift(self) -> bool:
-        """Whether a quarter of the points lie in over 3.5 dimensions, judged by near distances."""
-        if len(space := self.space) <= 30:
-            return False
-        near = np.sort(
-            [np.partition(space.distances_from(i), 30)[:31].copy() for i in space.sample(32)]
-        )
-        return bool(np.mean(near[:, 30] <= 6 ** (1 / 3.5) * near[:, 5]) >= 0.25)
-
-    @cached_property
-    def sampled_distances(self) -> np.ndarray:
-        """Those from a few points to all."""
-        count = max(8, min(64, 2**22 // max(len(self.space), 1)))
-        return self.space.take(self.space.sample(count)).distances(self.space)
 
 
 @dataclass(eq=False)
@@ -145,42 +35,6 @@ class Problem:
     @cached_property
     def system(self) -> ReducedSystem:
         return ReducedSystem(self.space, self.t, self.space.centre)
-
-    def factor(self) -> Factor:
-        space, pattern = self.layout.symmetrized, self.layout.pattern
-        system = (
-            self.system if self.space.symmetric else ReducedSystem(space, self.t, self.space.centre)
-        )
-        with progress.phase("preconditioner"):
-            return Factor.on_pattern(space, self.t, system.g, pattern)
-
-    def for_iterating(self, factor: Factor) -> Factor:
-        return factor.lifted() if self.layout.needs_lift else factor
-
-    @property
-    def rank(self) -> int:
-        """Of the low-rank term; 0 where it would not repay its cost."""
-        n = len(self.space)
-        rank = min(_MOST_RANK, n // 16, _LOW_RANK_BYTES // (8 * n))
-        return rank if self.space.symmetric and (rank >= 64 or self.preconditioner != "auto") else 0
-
-    def low_rank_factor(self) -> LowRankFactor | None:
-        pattern = self.layout.pattern
-        with progress.phase("preconditioner"):
-            return LowRankFactor.build(self.system, pattern, self.rank) if self.rank else None
-
-    def coordinate_factor(self) -> CoordinateFactor | None:
-        if (expansion := self.layout.expansion) is None:
-            return None
-        earlier = self.layout.few_earlier
-        with progress.phase("preconditioner"):
-            return CoordinateFactor.build(self.space, expansion, self.t, earlier)
-
-    def quick_preconditioner(self) -> Factor | CoordinateFactor | None:
-        """The best that can be chosen without trying it."""
-        if self.layout.high_dimensional:
-            return self.coordinate_factor()
-        return self.for_iterating(self.factor())
 
     @property
     def needs_dense(self) -> bool:

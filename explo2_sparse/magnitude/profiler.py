@@ -21,7 +21,7 @@ from ..geometry.metrics import as_metric
 from ..progress import Watcher, watched_by
 from .measurements import Measurement, Profile, Setting
 from .methods import METHODS
-from .problem import PRECONDITIONERS
+from .preconditioners import PRECONDITIONERS
 from .result import Weighting
 from .weighting import weighting
 

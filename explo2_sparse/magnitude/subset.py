@@ -11,7 +11,7 @@ from ..linalg.products import to_gaps
 from ..linalg.reduced import reduce_gaps
 from ..linalg.updates import NEGLIGIBLE, Picker, Pool
 from ..progress import shown, watcher
-from .problem import Layout
+from .layout import Layout
 
 
 def diverse_subset(

@@ -14,8 +14,10 @@ from ..linalg import krylov
 from ..linalg.products import to_similarities
 from ..linalg.reduced import products
 from ..linalg.rough import RoughSimilarities
+from .layout import Layout
 from .methods import USEFUL_PASSES, solve
-from .problem import Layout, Problem
+from .preconditioners import for_sweeping
+from .problem import Problem
 
 # Up to this many points, a direct solve at each scale is the fastest.
 _DENSE_POINTS = 200
@@ -136,7 +138,7 @@ class Sweep:
                 crowding = to_similarities(few.copy(), problem.t).sum(axis=1) - 1
                 plain = crowding.max() < _NEARLY_IDENTITY
             if not plain and reach * problem.t <= built * (1 + 1e-9):
-                factor, built = problem.quick_preconditioner(), problem.t
+                factor, built = for_sweeping(problem), problem.t
             factors.append(None if plain else factor)
         return factors[::-1]
 

@@ -10,8 +10,10 @@ from .. import checks
 from ..errors import AccuracyWarning
 from ..geometry.inputs import as_space
 from ..progress import shown
+from .layout import Layout
 from .methods import METHODS, solve
-from .problem import PRECONDITIONERS, WORK_LIMIT, Layout, Problem
+from .preconditioners import PRECONDITIONERS
+from .problem import WORK_LIMIT, Problem
 from .result import Weighting
 
 

@@ -9,7 +9,7 @@ import explo2_sparse as ex
 from explo2_sparse import gallery
 from explo2_sparse.geometry.inputs import as_space
 from explo2_sparse.linalg.products import multiply
-from explo2_sparse.magnitude import problem
+from explo2_sparse.magnitude import layout
 from tests import reference
 
 
@@ -59,8 +59,8 @@ def test_scales_in_any_order_and_of_any_size(rng):
 
 
 def test_neighbours_are_found_once(rng, monkeypatch):
-    calls, find = [], problem.factor_pattern
-    monkeypatch.setattr(problem, "factor_pattern", lambda *a: calls.append(1) or find(*a))
+    calls, find = [], layout.factor_pattern
+    monkeypatch.setattr(layout, "factor_pattern", lambda *a: calls.append(1) or find(*a))
     assert ex.magnitude_function(rng.random((600, 2)), np.arange(1, 31)).passes < 30
     assert len(calls) == 1
 
