@@ -20,9 +20,13 @@ def _row(plan: Plan, variant: str, prefix: str, dimension: int, sizes: tuple[int
 
 def ablation(plan: Plan, targets: Targets) -> str:
     """Each variant's f − f_opt over that of the whole algorithm."""
-    usual = [*(f"auto no-{part}" for part in PARTS), "pareto"]
-    cases = [(variant, "", 80, SIZES[80]) for variant in usual]
+    clouds = ["auto drawn no-magnitude", "auto drawn", "auto no-magnitude"]
+    cases = [(variant, "", d, SIZES[d]) for variant in clouds for d in (20, 80, 320)]
+    others = [*(f"auto no-{part}" for part in PARTS if part != "magnitude"), "pareto"]
+    cases += [(variant, "", 80, SIZES[80]) for variant in others]
+    cases += [("auto no-shape", "", 20, SIZES[20])]
     cases += [(f"auto batch_size={b}", "", d, SIZES[d]) for d in (80, 320) for b in (1, 128)]
+    cases += [("sep-cma-0.1", "", d, SIZES[d]) for d in (80, 320)]
     # These parts serve noise and long budgets.
     cases += [(variant, "noisy-", 80, SIZES[80]) for variant in ("auto no-echo", "sep-cma-0.1")]
     cases += [("auto no-restarts", "", 5, (2000, 1))]

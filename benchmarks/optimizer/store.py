@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.strategies.epoch import Parts
+from explo2_sparse.optimize.strategies.epoch import Epoch, Parts
 from explo2_sparse.optimize.strategies.region import Region
 
 from ..measure import OUTPUT
+from .clouds import DrawnEpoch
 from .peers import PEERS, in_optuna
 from .problems import Problem, make_problem
 
@@ -26,7 +27,7 @@ PARTS = [part.name for part in fields(Parts)]
 
 class Run(NamedTuple):
     method: str
-    """A peer; or a strategy, then words like n_sample=100, solver=sparse or no-probes."""
+    """A peer; or a strategy, then words like n_sample=100, solver=sparse, no-probes or drawn."""
     problem: str
     dimension: int
     instance: int
@@ -37,12 +38,11 @@ class Run(NamedTuple):
 def ours(problem: Problem, budget: int, batch_size: int, seed: int, *, method: str) -> None:
     strategy, *words = method.split()
     options: dict[str, Any] = {"strategy": strategy, "batch_size": batch_size}
-    for word in words:
-        if word.startswith("no-"):
-            options["strategy"] = Region(Parts(**{word.removeprefix("no-"): False}))
-        else:
-            key, value = word.split("=")
-            options[key] = int(value) if value.isdigit() else value
+    for key, value in (word.split("=") for word in words if "=" in word):
+        options[key] = int(value) if value.isdigit() else value
+    off = {word.removeprefix("no-"): False for word in words if word.startswith("no-")}
+    if off or "drawn" in words:
+        options["strategy"] = Region(Parts(**off), DrawnEpoch if "drawn" in words else Epoch)
     ex.minimize(problem, problem.bounds, budget, integrality=problem.integer, rng=seed, **options)
 
 

@@ -64,7 +64,7 @@ class Epoch:
         self._lattice_steps: list[int] = []
         self._trail, self._departure, self._reach = [start], start, 0.0
         recalled = min(task.dimension, self.n_sample)
-        self._directions = Directions(
+        self.directions = Directions(
             task.dimension, recalled, self.solver, task.rng, by_gain=parts.magnitude
         )
 
@@ -106,8 +106,8 @@ class Epoch:
 
         for block, done in enumerate(range(0, count, dimension)):
             if block and block % 2 == 0:  # both sides of every axis have been taken
-                self._directions.rotate()
-            blocks.append(self._directions.take(min(dimension, count - done), realised))
+                self.directions.rotate()
+            blocks.append(self.directions.take(min(dimension, count - done), realised))
         directions = np.vstack(blocks)
         if dimension < 3:  # too few directions to tell points apart
             directions *= self.task.rng.uniform(0.5, 1.5, (count, 1))
