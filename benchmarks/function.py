@@ -73,7 +73,7 @@ def main() -> None:
     for name, points in clouds.items():
         scales = np.linspace(0, ex.convergence_scale(points), 30)
         seconds, f = timed(
-            lambda points=points, scales=scales: ex.magnitude_function(points, scales)
+            lambda points=points, scales=scales: ex.magnitude_function(points, scales), 5
         )
         # Cholesky, its default, costs the same at every scale. CG is its fastest method.
         direct = peer(points, scales[1 : options.timed + 1], "cholesky")

@@ -50,7 +50,7 @@ def surface(targets: Targets) -> None:
     for n in (20_000, 100_000, 1_000_000):  # the first warms up
         points = np.sin(rng.random((n, 2)) @ waves + phases)
         t = 0.1 / spacing(points)
-        took, result = timed(lambda points=points, t=t: ex.weighting(points, t, method="factor"))
+        took, result = timed(lambda points=points, t=t: ex.weighting(points, t, method="factor"), 3)
         seconds.append(took)
         print(f"n = {n:,}: {result} in {took:.1f} s", flush=True)
     true = residual(points, t, result.weights, 8000)

@@ -1,6 +1,7 @@
 """Timing, peak memory and verdicts, for all the benchmarks."""
 
 import resource
+import statistics
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -10,10 +11,13 @@ OUTPUT = Path(__file__).parent / "output"
 SHARED_SERIES = Path(__file__).parents[2] / "shared" / "data" / "series"
 
 
-def timed(task: Callable[[], object]) -> tuple[float, object]:
-    start = time.perf_counter()
-    result = task()
-    return time.perf_counter() - start, result
+def timed(task: Callable[[], object], repeats: int = 1) -> tuple[float, object]:
+    """The median of the seconds, and the last result."""
+    seconds = []
+    for _ in range(repeats):
+        start, result = time.perf_counter(), task()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds), result
 
 
 def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
