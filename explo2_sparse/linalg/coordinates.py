@@ -90,7 +90,7 @@ class CoordinateFactor:
         t, n = expansion.usable(t), len(space)
         u = expansion.terms(t, np.arange(n))
         pattern = np.column_stack([earlier, np.arange(n)])
-        rest = Factor.on_pattern(space, t, np.full(n, 1 / t), pattern, u)
+        rest = Factor.of_similarities(space, t, pattern, u)
         core, matrix = np.eye(u.shape[1]), rest.matrix(n)
         for part in threads.slices(n, 4096):
             whitened = matrix[part] @ u

@@ -53,9 +53,11 @@ class Factor:
         return cls(pattern, values)
 
     @classmethod
-    def of_similarities(cls, space: Space, t: float, pattern: np.ndarray) -> Self:
+    def of_similarities(
+        cls, space: Space, t: float, pattern: np.ndarray, low_rank: np.ndarray | None = None
+    ) -> Self:
         """The factor of Z/t, which is K with the anchor infinitely far away."""
-        return cls.on_pattern(space, t, np.full(len(space), 1 / t), pattern)
+        return cls.on_pattern(space, t, np.full(len(space), 1 / t), pattern, low_rank)
 
     @property
     def nonzeros(self) -> int:
