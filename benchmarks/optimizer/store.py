@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.strategies.epoch import Epoch, Parts
+from explo2_sparse.optimize.strategies.epoch import Epoch
+from explo2_sparse.optimize.strategies.parts import Parts
 from explo2_sparse.optimize.strategies.region import Region
 
 from ..measure import OUTPUT

@@ -1,4 +1,7 @@
-"""A smoothing interpolant of the objective, with the tail {1, ‖z − centre‖²}."""
+"""A smoothing interpolant of the objective, with the tail {1, ‖z − centre‖²}.
+
+Where the variables differ in scale, the tail has a curvature for each.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +10,7 @@ import numpy as np
 from ..geometry.space import Space
 from ..linalg.products import to_gaps
 from ..linalg.smoothing import SMOOTHERS, Variogram
+from .curvatures import curvatures
 from .values import standardised, warped
 
 
@@ -19,6 +23,7 @@ class Sample:
         self._buffer = points
         self._smoother = SMOOTHERS[solver](Space.of(self.points), variogram, len(points))
         self._solutions: np.ndarray | None = None
+        self._may_be_uneven = True
 
     @property
     def points(self) -> np.ndarray:
@@ -32,9 +37,12 @@ class Sample:
             self._solutions = np.pad(self._solutions, [(0, len(points)), (0, 0)])
 
     def fit(
-        self, values: np.ndarray, centre: np.ndarray, blur: float, *, warp: bool
+        self, values: np.ndarray, centre: np.ndarray, blur: float, *, warp: bool, scales: bool
     ) -> "Surrogate":
-        """The model of the likeliest warp of the values."""
+        """The model of the likeliest warp of the values.
+
+        With `scales`, it tries a curvature for each variable, until that once fails to pay.
+        """
         points, n = self.points, self.count
         targets, jacobians = warped(standardised(values))
         if not warp:
@@ -49,20 +57,36 @@ class Sample:
         # A faint prior on the curvature decides where all points are equally far from the centre.
         normal = tail.T @ solved_tail
         normal[1, 1] += 1e-9 * normal[1, 1] + 1e-6 * normal[0, 0]
-        betas = np.linalg.solve(normal, tail.T @ solved)
-        weights = solved - solved_tail @ betas
+
+        def without_tail(solved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            betas = np.linalg.solve(normal, tail.T @ solved)
+            return solved - solved_tail @ betas, betas
+
+        def fit_to(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return without_tail(self._smoother.solve(y, None))
+
+        weights, betas = without_tail(solved)
         misfits = np.einsum("ij,ij->j", targets - tail @ betas, weights)
         best = int(np.argmax(jacobians - n / 2 * np.log(np.maximum(misfits, 1e-300))))
-        fitted = targets[:, best] - self.variogram.ridge * weights[:, best]
-        curvature = betas[1, best] / unit
+        weights, curvature = weights[:, best].copy(), np.full(len(centre), betas[1, best])
+        if scales and self._may_be_uneven:
+            terms = points - centre
+            terms *= terms
+            terms /= unit
+            own = curvatures(terms, lambda y: fit_to(y)[0], weights, misfits[best])
+            self._may_be_uneven = own is not None
+            if own is not None:
+                explained, betas = fit_to(terms @ own[:, None])
+                weights, curvature = weights - explained[:, 0], curvature + own - betas[1]
+        fitted = targets[:, best] - self.variogram.ridge * weights
         return Surrogate(
-            points, norms, weights[:, best].copy(), fitted, centre, curvature, self.variogram, blur
+            points, norms, weights, fitted, centre, curvature / unit, self.variogram, blur
         )
 
 
 @dataclass(frozen=True)
 class Surrogate:
-    """curvature·‖z − centre‖² − Σ weights_i·γ(√(‖z − z_i‖² + blur²)), up to a constant.
+    """curvature·(z − centre)² − Σ weights_i·γ(√(‖z − z_i‖² + blur²)), up to a constant.
 
     The blur rounds off the kinks at the points, which would otherwise trap a descent.
     """
@@ -73,7 +97,7 @@ class Surrogate:
     fitted: np.ndarray
     """The smoothed values at the points."""
     centre: np.ndarray
-    curvature: float
+    curvature: np.ndarray
     variogram: Variogram
     blur: float
 
@@ -83,7 +107,7 @@ class Surrogate:
         return d, to_gaps(d.copy(), self.variogram.t)
 
     def _values(self, z: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        bowl = self.curvature * ((z - self.centre) ** 2).sum(axis=-1)
+        bowl = (z - self.centre) ** 2 @ self.curvature
         return bowl - self.variogram.of_gaps(gaps) @ self.weights
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
@@ -100,9 +124,9 @@ class Surrogate:
         d, gaps = self._distances(z)
         across = self.variogram.slopes(gaps) / d
         along = self.weights * (across - self.variogram.bends(gaps)) / d**2
-        isotropic = 2 * self.curvature - self.weights @ across
+        diagonal = 2 * self.curvature - self.weights @ across
         if full:
             offsets = self.points - z
-            return (offsets.T * along) @ offsets + isotropic * np.eye(len(z))
+            return (offsets.T * along) @ offsets + np.diag(diagonal)
         squares = np.einsum("i,ij,ij->j", along, self.points, self.points)
-        return squares - 2 * z * (along @ self.points) + along.sum() * z * z + isotropic
+        return squares - 2 * z * (along @ self.points) + along.sum() * z * z + diagonal

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
 from explo2_sparse.linalg.smoothing import Variogram
+from explo2_sparse.optimize.curvatures import curvatures
 from explo2_sparse.optimize.strategies.directions import Directions
 from explo2_sparse.optimize.strategies.pareto import front
 from explo2_sparse.optimize.strategies.schedules import exploration
@@ -20,9 +21,9 @@ def fitted(points, values, solver, first):
         np.where(np.arange(len(points))[:, None] < first, points, 0), first, VARIOGRAM, solver
     )
     if first < len(points):
-        sample.fit(values[:first], points[0], 0.3, warp=False)
+        sample.fit(values[:first], points[0], 0.3, warp=False, scales=True)
         sample.extend(points[first:])
-    return sample.fit(values, points[0], 0.3, warp=False)
+    return sample.fit(values, points[0], 0.3, warp=False, scales=True)
 
 
 @pytest.mark.parametrize("solver", ["dense", "sparse"])
@@ -39,8 +40,47 @@ def test_the_model_is_the_kriging_solution(solver, first, rng):
     assert_allclose(model.weights, expected[:60], atol=2e-3 * np.abs(expected).max())
 
 
-def test_the_models_derivatives(rng):
-    model, z = fitted(rng.normal(size=(40, 4)), rng.random(40), "dense", 40), rng.normal(size=4)
+@pytest.mark.parametrize("solver", ["dense", "sparse"])
+@pytest.mark.parametrize("dimension", [4, 40])
+def test_the_model_finds_the_curvature_of_each_variable(solver, dimension, rng):
+    points, curvature = rng.normal(size=(200, dimension)), np.geomspace(1, 100, dimension)
+    model = fitted(points, (points - points[0]) ** 2 @ curvature, solver, 200)
+    assert_allclose(model.curvature / model.curvature.sum(), curvature / curvature.sum(), atol=3e-3)
+
+
+def test_curvatures_are_the_ridge_solution_at_the_likeliest_prior(rng):
+    squares = rng.normal(size=(80, 6)) ** 2
+    y = squares @ rng.normal(size=6) + rng.normal(size=80)
+    a, b = squares.T @ squares, y @ squares
+    h = curvatures(squares, np.copy, y, y @ y)
+    ridges = (b - a @ h) / h
+    assert_allclose(ridges, ridges[0], rtol=1e-6)
+    assert 0.1 < ridges[0] < 10  # the variance of the noise over that of h is 1
+
+
+@pytest.mark.parametrize("kind", ["noise", "even", "rotated", "constant"])
+def test_one_curvature_serves_where_the_variables_are_alike(kind, rng):
+    points, turn = rng.normal(size=(200, 40)), np.linalg.qr(rng.normal(size=(40, 40)))[0]
+    values = {
+        "noise": rng.normal(size=200),
+        "even": ((points - 1) ** 2).sum(axis=1),
+        "rotated": (points @ turn) ** 2 @ np.geomspace(1, 100, 40),
+        "constant": np.ones(200),
+    }
+    assert np.ptp(fitted(points, values[kind], "dense", 200).curvature) == 0
+
+
+def test_bounds_of_very_different_widths_cost_little():
+    widths = np.geomspace(2, 40, 40)[:, None]
+    result = ex.minimize(lambda x: ((x - 1) ** 2).sum(), widths * [-1, 1], 600, rng=0)
+    assert result.fun < 1e-4 * result.ys[0]
+
+
+@pytest.mark.parametrize("unevenness", [0, 100])
+def test_the_models_derivatives(unevenness, rng):
+    points, z = rng.normal(size=(40, 4)), rng.normal(size=4)
+    model = fitted(points, rng.random(40) + unevenness * points[:, 0] ** 2, "dense", 40)
+    assert (np.ptp(model.curvature) > 0) == (unevenness > 0)
     assert_allclose(model.value_and_gradient(z)[1], approx_fprime(z, model, 1e-7), atol=1e-4)
     hessian = approx_fprime(z, lambda x: model.value_and_gradient(x)[1], 1e-7)
     assert_allclose(model.hessian(z, full=True), hessian, atol=1e-4)
@@ -52,7 +92,7 @@ def test_penalties_and_failures_are_told_from_values():
     assert sound(values).tolist() == [True] * 6 + [False] * 4
 
 
-@pytest.mark.parametrize("dimension", [12, 1001])
+@pytest.mark.parametrize("dimension", [12, 17, 1000])
 def test_directions_are_orthonormal(dimension, rng):
     axes = Directions(dimension, 12, "dense", rng, by_gain=True).take(12, np.copy)
     assert_allclose(axes @ axes.T, np.eye(12), atol=1e-12)

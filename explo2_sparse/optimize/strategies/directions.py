@@ -6,8 +6,10 @@ import numpy as np
 
 from .recent import Recent
 
-# A random rotation costs O(D³). Past this, the Hartley basis with random signs serves as well.
-_MOST_ROTATED = 1000
+# Past this many variables the basis is Hartley's, shuffled and with random signs. It needs no O(D³)
+# rotation, and moves all variables about equally, so their own curvatures disturb the slopes less.
+# In fewer variables, it has too few different forms.
+_MOST_ROTATED = 16
 
 
 class Directions:
@@ -30,7 +32,9 @@ class Directions:
         if size <= _MOST_ROTATED:
             self._basis = np.linalg.qr(rng.normal(size=(size, size)))[0]
         else:
-            self._basis = np.array([rng.permutation(size), rng.choice([-1, 1], size)])
+            self._basis = np.array(
+                [*rng.permuted([range(size)] * 2, axis=1), rng.choice([-1, 1], size)]
+            )
 
     def _axes(self, count: int) -> np.ndarray:
         size = self._dimension
@@ -38,9 +42,9 @@ class Directions:
         self._next += count
         if size <= _MOST_ROTATED:
             return self._basis[rows]
-        frequencies, signs = self._basis
+        phases, frequencies, signs = self._basis
         waves = np.sin(2 * np.pi * np.arange(size) / size + np.pi / 4) * np.sqrt(2 / size)
-        return waves[np.outer(rows, frequencies) % size] * signs
+        return waves[np.outer(phases[rows], frequencies) % size] * signs
 
     def take(self, count: int, realised: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """At most D unit vectors. `realised` gives what the bounds leave of such steps."""

@@ -1,7 +1,6 @@
 """One run of the moving region, from a starting point until it has converged."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from .base import Task
 from .descent import descend
 from .directions import Directions
 from .local_model import LocalModel
+from .parts import Parts
 from .width import LAST, PROBE, Width
 
 # Line points, as shares of the last step. Larger rounds take more of them.
@@ -28,19 +28,6 @@ _LEAST_REACH, _GROWTH = 0.4, 1.6
 _PACE, _PACE_A_VARIABLE = 25.0, 2.0
 # The most such steps in one round, however large.
 _MOST_PACE = 3.0
-
-
-@dataclass(frozen=True)
-class Parts:
-    """The parts of the algorithm. They can be switched off, for the ablation."""
-
-    magnitude: bool = True
-    probes: bool = True
-    echo: bool = True
-    line_points: bool = True
-    shape: bool = True
-    warp: bool = True
-    restarts: bool = True
 
 
 class Epoch:
@@ -175,8 +162,7 @@ class Epoch:
             width.roughness,
             np.unique(members[eligible]),
             members[newest],
-            reshape=self.parts.shape,
-            warp=self.parts.warp,
+            self.parts,
         )
         length = self._move(self.surrogate, spent)
 

@@ -9,6 +9,7 @@ from ... import threads
 from ...linalg.smoothing import Variogram
 from ..surrogate import Sample, Surrogate
 from .base import Task
+from .parts import Parts
 from .shape import Shape
 
 # Up to this many variables the shape is a full matrix; past it, one factor for each variable.
@@ -39,9 +40,7 @@ class LocalModel:
         roughness: float,
         eligible: np.ndarray,
         best: int,
-        *,
-        reshape: bool,
-        warp: bool,
+        parts: Parts,
     ) -> Surrogate:
         """A model for a cloud of this radius, on the `eligible` points nearest the centre."""
         task, sample, new = self._task, self._sample, eligible[eligible >= self._seen]
@@ -60,11 +59,13 @@ class LocalModel:
             sample.extend(self.shape.locate(task.points(new)))
             self.members = np.append(self.members, new)
         self._seen = task.spent
-        if reshape:
+        if parts.shape:
             share = min(1, len(new) / task.dimension)
             self._shape_due += _SHAPE_RATE * share / (1 + _SHAPE_CAUTION * roughness)
         values, z = task.history.ys[self.members], self.shape.locate(centre)
-        self._surrogate = sample.fit(values, z, _BLUR * radius, warp=warp)
+        self._surrogate = sample.fit(
+            values, z, _BLUR * radius, warp=parts.warp, scales=parts.scales
+        )
         return self._surrogate
 
     def _reshape(self, centre: np.ndarray) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...magnitude.growing import GrowingSet
 from .base import Task
-from .epoch import Epoch, Parts
+from .epoch import Epoch
+from .parts import Parts
 
 # The first epoch anneals over at most this many evaluations a variable. Each later one has twice
 # the horizon of the last.
