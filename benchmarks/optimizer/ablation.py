@@ -13,7 +13,7 @@ def _row(plan: Plan, variant: str, prefix: str, dimension: int, sizes: tuple[int
     plan = replace(plan, prefix=prefix, sizes=sizes)
     own, whole = (plan.gaps(method, dimension, plan.instances) for method in (variant, "auto"))
     ratio = own / whole
-    setting = f"D = {dimension}, {sizes[0]:,}{', noisy' if prefix else ''}"
+    setting = f"D = {dimension}, {sizes[0]:,}, batch {sizes[1]} {prefix[:-1]}".strip()
     mean = float(np.exp(np.log(ratio.clip(0.1, 10)).mean()))
     return [variant, setting, (ratio > 1.01).sum(), (ratio < 0.99).sum(), mean]
 
@@ -25,6 +25,12 @@ def ablation(plan: Plan, targets: Targets) -> str:
     others = [*(f"auto no-{part}" for part in PARTS if part != "magnitude"), "pareto"]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
     cases += [("auto no-shape", "", 20, SIZES[20])]
+    cases += [("auto no-damping", "", 320, (1600, 128)), ("auto no-damping", "", 640, SIZES[640])]
+    # The side of an axis matters most at bounds, and in rounds of more than D points.
+    cases += [("auto no-magnitude", "cornered-", 40, (600, 16))]
+    cases += [("auto no-magnitude", "", 40, (1000, 128))]
+    uneven = "auto no-scales", "sep-cma-0.1"
+    cases += [(variant, "uneven-", d, SIZES[d]) for variant in uneven for d in (80, 320)]
     cases += [(f"auto batch_size={b}", "", d, SIZES[d]) for d in (80, 320) for b in (1, 128)]
     cases += [("sep-cma-0.1", "", d, SIZES[d]) for d in (80, 320)]
     # These parts serve noise and long budgets.

@@ -94,6 +94,26 @@ def noisy(function: int, dimension: int, instance: int) -> Problem:
     return problem
 
 
+def uneven(function: int, dimension: int, instance: int) -> Problem:
+    """One of COCO's, with each variable's bounds made 1 to 20 times as wide, log-uniformly."""
+    problem = coco(function, dimension, instance)
+    problem.bounds *= 20 ** np.random.default_rng([function, instance]).random((dimension, 1))
+    return problem
+
+
+def cornered(function: int, dimension: int, instance: int) -> Problem:
+    """One of `bbob`, with the nearer bound of two variables in three moved to the optimum."""
+    import cocoex
+
+    problem = coco(function, dimension, instance)
+    best = cocoex.BareProblem("bbob", function, dimension, instance).best_parameter()
+    moved = np.flatnonzero(np.arange(dimension) % 3)
+    problem.bounds[moved, (best[moved] > 0).astype(int)] = best[moved]
+    problem.centre = problem.bounds.mean(axis=1)
+    return problem
+
+
+VARIANTS = {variant.__name__: variant for variant in (mixint, noisy, uneven, cornered)}
 REAL = {"lasso": 300, "robot": 102, "cluster": 114}
 """The files in examples/, with their numbers of variables."""
 
@@ -103,10 +123,9 @@ def make_problem(name: str, dimension: int, instance: int, observer: Any = None)
         example = importlib.import_module(f"examples.{name}")
         assert len(example.BOUNDS) == dimension
         return Problem(example.objective, example.BOUNDS)
-    if name.startswith("mixint-"):
-        return mixint(int(name.removeprefix("mixint-f")), dimension, instance)
-    if name.startswith("noisy-"):
-        return noisy(int(name.removeprefix("noisy-f")), dimension, instance)
+    variant, _, function = name.partition("-f")
+    if variant in VARIANTS:
+        return VARIANTS[variant](int(function), dimension, instance)
     if name[1:].isdigit():
         return coco(int(name[1:]), dimension, instance, observer)
     return paper_problem(name, dimension, instance)

@@ -24,6 +24,9 @@ _ELIGIBLE = 4.0
 _LEAST_WIDTH = 0.25
 # The step's limit: at least this share of σ√(round size), and its growth after a good step.
 _LEAST_REACH, _GROWTH = 0.4, 1.6
+# A move goes this share of the way, except to a bound and in the last round. The model's slopes
+# are partly stale, and whole steps zigzag.
+_STRIDE = 0.85
 # σ adapts in so many full steps over a run, but in no more than these for D evaluations.
 _PACE, _PACE_A_VARIABLE = 25.0, 2.0
 # The most such steps in one round, however large.
@@ -197,7 +200,10 @@ class Epoch:
         options = np.vstack([task.points(members[[np.argmin(fitted)]]), self.centre])
         options = options[int(self.width.noisy) :]  # under noise the best point was lucky
         self._departure = options[np.argmin(model(shape.locate(task.box.snap(options))))]
-        self.centre = descend(model, shape, self._departure, self._reach)
+        goal = descend(model, shape, self._departure, self._reach)
+        last = task.budget - task.spent <= spent
+        short = _STRIDE * goal + (1 - _STRIDE) * self._departure if self.parts.damping else goal
+        self.centre = np.where(last | (np.abs(goal) == 0.5), goal, short)
         self._trail = [*self._trail[-3:], self.centre]
         return shape.length(self.centre - self._departure)
 

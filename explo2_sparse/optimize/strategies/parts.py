@@ -9,6 +9,7 @@ class Parts:
     probes: bool = True
     echo: bool = True
     line_points: bool = True
+    damping: bool = True
     shape: bool = True
     scales: bool = True
     warp: bool = True
