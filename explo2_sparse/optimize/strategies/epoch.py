@@ -10,6 +10,7 @@ from ..values import sound
 from .base import Task
 from .descent import descend
 from .directions import Directions
+from .failures import Failures
 from .local_model import LocalModel
 from .parts import Parts
 from .width import LAST, PROBE, Width
@@ -41,7 +42,7 @@ class Epoch:
         """σ falls to its least over `horizon` evaluations."""
         self.task, self.parts, self.horizon = task, parts, horizon
         self.start = self.centre = start
-        self.width, self.first = Width(), task.spent
+        self.width, self.failures, self.first = Width(), Failures(), task.spent
         self.n_sample = task.n_sample or 2 * task.dimension + 200
         self.solver = _solver(task, self.n_sample)
         self.model = LocalModel(task, start, self.n_sample, self.solver)
@@ -159,6 +160,8 @@ class Epoch:
         # Points from a much wider cloud tell of the objective's large-scale form only.
         eligible = np.array(self._widths) <= _ELIGIBLE * width.sigma
         eligible[-2 * spent :] = eligible[newest] = True
+        if self.parts.failures:
+            eligible &= ~self._sporadic_failures(members, np.union1d(echo, probes))
         self.surrogate = self.model.fit(
             self.centre,
             self.radius,
@@ -177,6 +180,14 @@ class Epoch:
         else:
             width.sigma = Width.ceiling(progress)
         return True
+
+    def _sporadic_failures(self, members: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """Which members the model must leave out. Other failures stay in, as poor values."""
+        failed, before = ~sound(self.task.history.ys[members]), self.failures.sporadic
+        self.failures.observe(np.isin(near, members[failed]), failed)
+        if self.failures.sporadic != before:
+            self.model.expire()
+        return failed & self.failures.sporadic
 
     def _move(self, model: Surrogate, spent: int) -> float:
         """Descend from the best place so far. Returns the length of the step."""

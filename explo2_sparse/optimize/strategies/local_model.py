@@ -68,6 +68,10 @@ class LocalModel:
         )
         return self._surrogate
 
+    def expire(self) -> None:
+        """The next fit chooses its sample afresh."""
+        self._built_for = np.full(2, np.inf)
+
     def _reshape(self, centre: np.ndarray) -> None:
         shape = self.shape
         if self._surrogate is not None and self._shape_due:
