@@ -22,7 +22,10 @@ def ablation(plan: Plan, targets: Targets) -> str:
     """Each variant's f − f_opt over that of the whole algorithm."""
     clouds = ["auto drawn no-magnitude", "auto drawn", "auto no-magnitude"]
     cases = [(variant, "", d, SIZES[d]) for variant in clouds for d in (20, 80, 320)]
-    others = [*(f"auto no-{part}" for part in PARTS if part != "magnitude"), "pareto"]
+    others = [
+        *(f"auto no-{part}" for part in PARTS if part not in ("magnitude", "failures")),
+        "pareto",
+    ]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
     cases += [("auto no-shape", "", 20, SIZES[20])]
     cases += [("auto no-damping", "", 320, (1600, 128)), ("auto no-damping", "", 640, SIZES[640])]
@@ -33,8 +36,9 @@ def ablation(plan: Plan, targets: Targets) -> str:
     cases += [(variant, "uneven-", d, SIZES[d]) for variant in uneven for d in (80, 320)]
     cases += [(f"auto batch_size={b}", "", d, SIZES[d]) for d in (80, 320) for b in (1, 128)]
     cases += [("sep-cma-0.1", "", d, SIZES[d]) for d in (80, 320)]
-    # These parts serve noise and long budgets.
+    # These parts serve noise, failures and long budgets.
     cases += [(variant, "noisy-", 80, SIZES[80]) for variant in ("auto no-echo", "sep-cma-0.1")]
+    cases += [(variant, "flaky-", 80, SIZES[80]) for variant in ("auto no-failures", "sep-cma-0.1")]
     cases += [("auto no-restarts", "", 5, (2000, 1))]
     header = ["variant", "size and budget", "worse on", "better on", "geometric mean"]
     return table(header, (_row(plan, *case) for case in cases))

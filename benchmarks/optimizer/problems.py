@@ -94,6 +94,13 @@ def noisy(function: int, dimension: int, instance: int) -> Problem:
     return problem
 
 
+def flaky(function: int, dimension: int, instance: int) -> Problem:
+    """One of COCO's, with a tenth of the evaluations failing at random."""
+    problem, rng = coco(function, dimension, instance), np.random.default_rng([function, instance])
+    problem.noise = lambda: np.nan if rng.random() < 0.1 else 0.0
+    return problem
+
+
 def uneven(function: int, dimension: int, instance: int) -> Problem:
     """One of COCO's, with each variable's bounds made 1 to 20 times as wide, log-uniformly."""
     problem = coco(function, dimension, instance)
@@ -113,7 +120,7 @@ def cornered(function: int, dimension: int, instance: int) -> Problem:
     return problem
 
 
-VARIANTS = {variant.__name__: variant for variant in (mixint, noisy, uneven, cornered)}
+VARIANTS = {variant.__name__: variant for variant in (mixint, noisy, flaky, uneven, cornered)}
 REAL = {"lasso": 300, "robot": 102, "cluster": 114}
 """The files in examples/, with their numbers of variables."""
 

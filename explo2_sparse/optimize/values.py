@@ -5,6 +5,7 @@ import numpy as np
 # A jump by this factor in the sorted values separates a penalty from the objective proper.
 _CLIFF = 300.0
 _WARPS = np.array([3.0, 0.5, 0.1])
+_CONTEMPORARIES = 16
 
 
 def sound(values: np.ndarray) -> np.ndarray:
@@ -15,6 +16,22 @@ def sound(values: np.ndarray) -> np.ndarray:
     excess = ranked[least - 1 :] - ranked[:1]
     cliffs = np.flatnonzero(excess[1:] / _CLIFF > excess[:-1])
     return finite & (values / 4 <= ranked[least - 1 + cliffs[0]]) if cliffs.size else finite
+
+
+def filled(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Each unsound value becomes the upper quartile of the sound ones nearest to it in time.
+
+    Values fall over a run, so one level for all would look good early on and dreadful later.
+    """
+    good = sound(values)
+    if good.all() or len(np.unique(values[good])) < 2:
+        return values
+    known = np.flatnonzero(good)[np.argsort(times[good])]
+    count = min(_CONTEMPORARIES, len(known))
+    first = (np.searchsorted(times[known], times[~good]) - count // 2).clip(0, len(known) - count)
+    windows, result = values[known[first[:, None] + np.arange(count)]], values.copy()
+    result[~good] = np.quantile(windows, 0.75, axis=1, method="higher")
+    return result
 
 
 def standardised(values: np.ndarray) -> np.ndarray:

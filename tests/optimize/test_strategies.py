@@ -8,10 +8,11 @@ import explo2_sparse as ex
 from explo2_sparse.linalg.smoothing import Variogram
 from explo2_sparse.optimize.curvatures import curvatures
 from explo2_sparse.optimize.strategies.directions import Directions
+from explo2_sparse.optimize.strategies.failures import Failures
 from explo2_sparse.optimize.strategies.pareto import front
 from explo2_sparse.optimize.strategies.schedules import exploration
 from explo2_sparse.optimize.surrogate import Sample
-from explo2_sparse.optimize.values import sound
+from explo2_sparse.optimize.values import filled, sound
 
 VARIOGRAM = Variogram(t=0.2, kink=0.5, nugget=0.01)
 
@@ -90,6 +91,34 @@ def test_the_models_derivatives(unevenness, rng):
 def test_penalties_and_failures_are_told_from_values():
     values = np.array([1, 2, 4, 8, 16, 30, 1e9, 2e9, np.nan, np.inf])
     assert sound(values).tolist() == [True] * 6 + [False] * 4
+
+
+def test_a_failure_takes_a_poor_value_of_its_own_time(rng):
+    values, order = 100.0 - np.arange(100), rng.permutation(100)
+    values[[0, 50, 99]] = np.nan, 1e12, np.inf
+    expected = values.copy()
+    expected[[0, 50, 99]] = 96, 55, 14
+    assert_array_equal(filled(values[order], order), expected[order])
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.3])
+@pytest.mark.parametrize("together", [False, True])
+def test_random_failures_are_told_from_an_infeasible_region(rate, together, rng):
+    failures, verdicts = Failures(), []
+    for _ in range(200):
+        near = np.resize(rng.random(1 if together else 5) < rate, 5)
+        failures.observe(near, rng.random(500) < rate)
+        verdicts.append(failures.sporadic)
+    assert np.mean(verdicts) == pytest.approx(0 if together else 1, abs=0.1)
+
+
+@pytest.mark.parametrize("failure", [np.nan, 1e12])
+@pytest.mark.parametrize("batch_size", [1, 16])
+def test_random_failures_do_not_stall_the_search(failure, batch_size, rng):
+    def fun(x):
+        return failure if rng.random() < 0.15 else ((x - 1) ** 2).sum()
+
+    assert ex.minimize(fun, [(-5, 5)] * 20, 500, batch_size=batch_size, rng=0).fun < 1e-3
 
 
 @pytest.mark.parametrize("dimension", [12, 17, 1000])

@@ -8,6 +8,7 @@ import numpy as np
 from ... import threads
 from ...linalg.smoothing import Variogram
 from ..surrogate import Sample, Surrogate
+from ..values import filled
 from .base import Task
 from .parts import Parts
 from .shape import Shape
@@ -62,7 +63,7 @@ class LocalModel:
         if parts.shape:
             share = min(1, len(new) / task.dimension)
             self._shape_due += _SHAPE_RATE * share / (1 + _SHAPE_CAUTION * roughness)
-        values, z = task.history.ys[self.members], self.shape.locate(centre)
+        values, z = filled(task.history.ys[self.members], self.members), self.shape.locate(centre)
         self._surrogate = sample.fit(
             values, z, _BLUR * radius, warp=parts.warp, scales=parts.scales
         )
