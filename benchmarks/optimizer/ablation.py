@@ -23,7 +23,7 @@ def ablation(plan: Plan, targets: Targets) -> str:
     clouds = ["auto drawn no-magnitude", "auto drawn", "auto no-magnitude"]
     cases = [(variant, "", d, SIZES[d]) for variant in clouds for d in (20, 80, 320)]
     others = [
-        *(f"auto no-{part}" for part in PARTS if part not in ("magnitude", "failures")),
+        *(f"auto no-{part}" for part in PARTS if part != "magnitude"),
         "pareto",
     ]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
@@ -38,7 +38,10 @@ def ablation(plan: Plan, targets: Targets) -> str:
     cases += [("sep-cma-0.1", "", d, SIZES[d]) for d in (80, 320)]
     # These parts serve noise, failures and long budgets.
     cases += [(variant, "noisy-", 80, SIZES[80]) for variant in ("auto no-echo", "sep-cma-0.1")]
-    cases += [(variant, "flaky-", 80, SIZES[80]) for variant in ("auto no-failures", "sep-cma-0.1")]
+    for kind in "flaky-", "spiky-":
+        cases += [
+            (variant, kind, 80, SIZES[80]) for variant in ("auto no-accidents", "sep-cma-0.1")
+        ]
     cases += [("auto no-restarts", "", 5, (2000, 1))]
     header = ["variant", "size and budget", "worse on", "better on", "geometric mean"]
     return table(header, (_row(plan, *case) for case in cases))

@@ -101,6 +101,14 @@ def flaky(function: int, dimension: int, instance: int) -> Problem:
     return problem
 
 
+def spiky(function: int, dimension: int, instance: int) -> Problem:
+    """One of COCO's, with a twentieth of the values raised by up to the centre's f − f_opt."""
+    problem, rng = coco(function, dimension, instance), np.random.default_rng([function, instance])
+    size = problem.fun(problem.centre) - problem.optimum
+    problem.noise = lambda: size * rng.random() * (rng.random() < 0.05)
+    return problem
+
+
 def uneven(function: int, dimension: int, instance: int) -> Problem:
     """One of COCO's, with each variable's bounds made 1 to 20 times as wide, log-uniformly."""
     problem = coco(function, dimension, instance)
@@ -120,7 +128,9 @@ def cornered(function: int, dimension: int, instance: int) -> Problem:
     return problem
 
 
-VARIANTS = {variant.__name__: variant for variant in (mixint, noisy, flaky, uneven, cornered)}
+VARIANTS = {
+    variant.__name__: variant for variant in (mixint, noisy, flaky, spiky, uneven, cornered)
+}
 REAL = {"lasso": 300, "robot": 102, "cluster": 114}
 """The files in examples/, with their numbers of variables."""
 

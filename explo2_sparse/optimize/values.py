@@ -4,6 +4,8 @@ import numpy as np
 
 # A jump by this factor in the sorted values separates a penalty from the objective proper.
 _CLIFF = 300.0
+# A spike lies this many median absolute deviations (about 6σ) above the median.
+_SPIKE = 9.0
 _WARPS = np.array([3.0, 0.5, 0.1])
 _CONTEMPORARIES = 16
 
@@ -16,6 +18,15 @@ def sound(values: np.ndarray) -> np.ndarray:
     excess = ranked[least - 1 :] - ranked[:1]
     cliffs = np.flatnonzero(excess[1:] / _CLIFF > excess[:-1])
     return finite & (values / 4 <= ranked[least - 1 + cliffs[0]]) if cliffs.size else finite
+
+
+def spikes(values: np.ndarray) -> np.ndarray:
+    """Which of a round's finite values stand far above the others."""
+    if len(values) < 6:
+        return np.zeros(len(values), bool)
+    excess = values / 4 - np.median(values / 4)
+    deviation = np.median(np.abs(excess))
+    return (excess / _SPIKE > deviation) & (deviation > 0)
 
 
 def filled(values: np.ndarray, times: np.ndarray) -> np.ndarray:

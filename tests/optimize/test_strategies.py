@@ -7,12 +7,12 @@ from scipy.spatial.distance import cdist
 import explo2_sparse as ex
 from explo2_sparse.linalg.smoothing import Variogram
 from explo2_sparse.optimize.curvatures import curvatures
+from explo2_sparse.optimize.strategies.accidents import Odds
 from explo2_sparse.optimize.strategies.directions import Directions
-from explo2_sparse.optimize.strategies.failures import Failures
 from explo2_sparse.optimize.strategies.pareto import front
 from explo2_sparse.optimize.strategies.schedules import exploration
 from explo2_sparse.optimize.surrogate import Sample
-from explo2_sparse.optimize.values import filled, sound
+from explo2_sparse.optimize.values import filled, sound, spikes
 
 VARIOGRAM = Variogram(t=0.2, kink=0.5, nugget=0.01)
 
@@ -93,6 +93,12 @@ def test_penalties_and_failures_are_told_from_values():
     assert sound(values).tolist() == [True] * 6 + [False] * 4
 
 
+def test_a_spike_stands_out_from_its_round_but_a_step_of_a_plateau_does_not():
+    assert spikes(np.array([1, 2, 3, 4, 5, 9, 40, -90])).tolist() == [0] * 6 + [1, 0]
+    assert not spikes(np.array([1.0] * 7 + [2])).any()
+    assert not spikes(np.array([-1.7e308, 1.7e308] * 4)).any()
+
+
 def test_a_failure_takes_a_poor_value_of_its_own_time(rng):
     values, order = 100.0 - np.arange(100), rng.permutation(100)
     values[[0, 50, 99]] = np.nan, 1e12, np.inf
@@ -104,17 +110,17 @@ def test_a_failure_takes_a_poor_value_of_its_own_time(rng):
 @pytest.mark.parametrize("rate", [0.05, 0.3])
 @pytest.mark.parametrize("together", [False, True])
 def test_random_failures_are_told_from_an_infeasible_region(rate, together, rng):
-    failures, verdicts = Failures(), []
+    odds, verdicts = Odds(0), []
     for _ in range(200):
         near = np.resize(rng.random(1 if together else 5) < rate, 5)
-        failures.observe(near, rng.random(500) < rate)
-        verdicts.append(failures.sporadic)
+        odds.observe(near, rng.random(500) < rate)
+        verdicts.append(odds.random)
     assert np.mean(verdicts) == pytest.approx(0 if together else 1, abs=0.1)
 
 
-@pytest.mark.parametrize("failure", [np.nan, 1e12])
+@pytest.mark.parametrize("failure", [np.nan, 1e12, 200.0])
 @pytest.mark.parametrize("batch_size", [1, 16])
-def test_random_failures_do_not_stall_the_search(failure, batch_size, rng):
+def test_random_failures_and_spikes_do_not_stall_the_search(failure, batch_size, rng):
     def fun(x):
         return failure if rng.random() < 0.15 else ((x - 1) ** 2).sum()
 

@@ -7,10 +7,10 @@ import numpy as np
 from ... import memory
 from ..surrogate import Surrogate
 from ..values import sound
+from .accidents import Accidents
 from .base import Task
 from .descent import descend
 from .directions import Directions
-from .failures import Failures
 from .local_model import LocalModel
 from .parts import Parts
 from .width import LAST, PROBE, Width
@@ -42,7 +42,7 @@ class Epoch:
         """σ falls to its least over `horizon` evaluations."""
         self.task, self.parts, self.horizon = task, parts, horizon
         self.start = self.centre = start
-        self.width, self.failures, self.first = Width(), Failures(), task.spent
+        self.width, self.accidents, self.first = Width(), Accidents(), task.spent
         self.n_sample = task.n_sample or 2 * task.dimension + 200
         self.solver = _solver(task, self.n_sample)
         self.model = LocalModel(task, start, self.n_sample, self.solver)
@@ -153,20 +153,21 @@ class Epoch:
         if (values == values[0]).all():
             return False
         pace = min(spent * min(_PACE / self.horizon, _PACE_A_VARIABLE / task.dimension), _MOST_PACE)
-        width = self.width
+        width, accidents, near = self.width, self.accidents, np.union1d(echo, probes)
+        if self.parts.accidents and accidents.observe(ys, members, max(spent, 8), near):
+            self.model.expire()
         if self.parts.probes:
+            cloud, probes, echo = map(accidents.without, (cloud, probes, echo))
             width.observe(*self._comparable(cloud, probes), ys[echo], pace)
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
         eligible = np.array(self._widths) <= _ELIGIBLE * width.sigma
         eligible[-2 * spent :] = eligible[newest] = True
-        if self.parts.failures:
-            eligible &= ~self._sporadic_failures(members, np.union1d(echo, probes))
         self.surrogate = self.model.fit(
             self.centre,
             self.radius,
             width.roughness,
-            np.unique(members[eligible]),
+            accidents.without(np.unique(members[eligible])),
             members[newest],
             self.parts,
         )
@@ -180,14 +181,6 @@ class Epoch:
         else:
             width.sigma = Width.ceiling(progress)
         return True
-
-    def _sporadic_failures(self, members: np.ndarray, near: np.ndarray) -> np.ndarray:
-        """Which members the model must leave out. Other failures stay in, as poor values."""
-        failed, before = ~sound(self.task.history.ys[members]), self.failures.sporadic
-        self.failures.observe(np.isin(near, members[failed]), failed)
-        if self.failures.sporadic != before:
-            self.model.expire()
-        return failed & self.failures.sporadic
 
     def _move(self, model: Surrogate, spent: int) -> float:
         """Descend from the best place so far. Returns the length of the step."""

@@ -13,5 +13,5 @@ class Parts:
     shape: bool = True
     scales: bool = True
     warp: bool = True
-    failures: bool = True
+    accidents: bool = True
     restarts: bool = True
