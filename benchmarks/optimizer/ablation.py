@@ -22,10 +22,7 @@ def ablation(plan: Plan, targets: Targets) -> str:
     """Each variant's f − f_opt over that of the whole algorithm."""
     clouds = ["auto drawn no-magnitude", "auto drawn", "auto no-magnitude"]
     cases = [(variant, "", d, SIZES[d]) for variant in clouds for d in (20, 80, 320)]
-    others = [
-        *(f"auto no-{part}" for part in PARTS if part != "magnitude"),
-        "pareto",
-    ]
+    others = [f"auto no-{part}" for part in PARTS if part != "magnitude"] + ["pareto"]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
     cases += [("auto no-shape", "", 20, SIZES[20])]
     cases += [("auto no-damping", "", 320, (1600, 128)), ("auto no-damping", "", 640, SIZES[640])]

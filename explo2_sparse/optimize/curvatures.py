@@ -7,7 +7,8 @@ the first for every λ at once, and those from random signs estimate the second.
 where forming A would cost O(n²·D).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _PRIORS = np.logspace(-1, 3, 9)[:, None]
 # far from quadratic gain a part of it by chance, and would be scaled wrongly.
 _EVIDENCE, _EVIDENCE_A_VARIABLE = 15.0, 0.2
 # Numbers of steps, and the share of the evidence that must be in sight after them.
-_STAGES = (3, 0.2), (16, 1.0)
+_STEPS, _SHARES = (3, 16), (0.2, 1.0)
 
 
 def curvatures(
@@ -32,10 +33,9 @@ def curvatures(
     starts = np.array([weights @ squares, signs])
     if dimension < 2 or not (misfit > 0 and starts[0].any()):
         return None
-    for steps, share in _STAGES:
-        values, vectors = _ritz_pairs(
-            lambda v: precision(squares @ v.T).T @ squares, starts, min(steps, dimension)
-        )
+    steps = [min(count, dimension) for count in _STEPS]
+    pairs = _ritz_pairs(lambda v: precision(squares @ v.T).T @ squares, starts, steps)
+    for (values, vectors), share in zip(pairs, _SHARES, strict=True):
         b, probe = np.einsum("kij,kj->ki", vectors, starts)
         if not (mean := probe**2 @ values[1] / dimension) > 0:
             return None
@@ -49,14 +49,15 @@ def curvatures(
 
 
 def _ritz_pairs(
-    product: Callable[[np.ndarray], np.ndarray], starts: np.ndarray, steps: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each start, A's eigenvalues and eigenvectors (as rows) within its Krylov space."""
-    bases = np.zeros((len(starts), steps, starts.shape[1]))
+    product: Callable[[np.ndarray], np.ndarray], starts: np.ndarray, steps: list[int]
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A's eigenvalues and eigenvectors (as rows) in each start's Krylov space, at these steps."""
+    bases = np.zeros((len(starts), steps[-1], starts.shape[1]))
     images, latest = np.zeros_like(bases), starts
-    for step in range(steps):
-        for basis, vector in zip(bases, latest, strict=True):
-            basis[step] = np.linalg.qr(np.vstack([basis[:step], vector]).T)[0][:, -1]
-        latest = images[:, step] = product(bases[:, step])
-    values, rotations = np.linalg.eigh(bases @ images.transpose(0, 2, 1))
-    return np.maximum(values, 0), rotations.transpose(0, 2, 1) @ bases
+    for done, due in pairwise([0, *steps]):
+        for step in range(done, due):
+            for basis, vector in zip(bases, latest, strict=True):
+                basis[step] = np.linalg.qr(np.vstack([basis[:step], vector]).T)[0][:, -1]
+            latest = images[:, step] = product(bases[:, step])
+        values, rotations = np.linalg.eigh(bases[:, :due] @ images[:, :due].transpose(0, 2, 1))
+        yield np.maximum(values, 0), rotations.transpose(0, 2, 1) @ bases[:, :due]

@@ -5,7 +5,7 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
-from explo2_sparse.linalg.smoothing import Variogram
+from explo2_sparse.linalg.smoothing import SparseSmoother, Variogram
 from explo2_sparse.optimize.curvatures import curvatures
 from explo2_sparse.optimize.strategies.accidents import Odds
 from explo2_sparse.optimize.strategies.directions import Directions
@@ -47,6 +47,14 @@ def test_the_model_finds_the_curvature_of_each_variable(solver, dimension, rng):
     points, curvature = rng.normal(size=(200, dimension)), np.geomspace(1, 100, dimension)
     model = fitted(points, (points - points[0]) ** 2 @ curvature, solver, 200)
     assert_allclose(model.curvature / model.curvature.sum(), curvature / curvature.sum(), atol=3e-3)
+
+
+def test_the_sparse_solver_runs_cg_once_a_round(monkeypatch):
+    solve, solves, scales = SparseSmoother.solve, [], np.geomspace(1, 100, 20)
+    monkeypatch.setattr(SparseSmoother, "solve", lambda *given: solves.append(1) or solve(*given))
+    options = {"batch_size": 32, "solver": "sparse", "rng": 0}
+    ex.minimize(lambda x: scales @ (x - 1) ** 2, [(-5, 5)] * 20, 6 * 32, **options)
+    assert len(solves) == 5
 
 
 def test_curvatures_are_the_ridge_solution_at_the_likeliest_prior(rng):

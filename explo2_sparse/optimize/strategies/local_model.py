@@ -64,9 +64,9 @@ class LocalModel:
             share = min(1, len(new) / task.dimension)
             self._shape_due += _SHAPE_RATE * share / (1 + _SHAPE_CAUTION * roughness)
         values, z = filled(task.history.ys[self.members], self.members), self.shape.locate(centre)
-        self._surrogate = sample.fit(
-            values, z, _BLUR * radius, warp=parts.warp, scales=parts.scales
-        )
+        # Finding the scales takes up to 17 more solves, which only a factor makes cheap.
+        scales = parts.scales and self._solver == "dense"
+        self._surrogate = sample.fit(values, z, _BLUR * radius, warp=parts.warp, scales=scales)
         return self._surrogate
 
     def expire(self) -> None:
