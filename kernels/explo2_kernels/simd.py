@@ -202,7 +202,8 @@ def _define(python_operator: Any, instruction: str) -> None:
     def apply(typing: Any, a: Any, b: Any) -> Any:
         return _operation(lambda builder, x, y: getattr(builder, instruction)(x, y), a, b)
 
-    @overload(python_operator, jit_options={"forceinline": True})
+    # An overload inherits its caller's fastmath, whose `reassoc` would undo the rounding in exp.
+    @overload(python_operator, jit_options={"forceinline": True, "fastmath": False})
     def implement(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
         return (lambda a, b: apply(a, b)) if {a, b} & {*_VECTORS.values()} else None
 
