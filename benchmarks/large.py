@@ -6,7 +6,7 @@ import numpy as np
 
 import explo2_sparse as ex
 from explo2_sparse.geometry.space import Space
-from explo2_sparse.linalg.products import multiply
+from explo2_sparse.linalg.operators.exact import Tiles
 
 from .measure import Targets, peak_gigabytes, table, timed
 
@@ -24,7 +24,7 @@ def spacing(points: np.ndarray) -> float:
 def residual(points: np.ndarray, t: float, weights: np.ndarray, rows: int) -> float:
     """From many more rows of the true Z than the solver sampled, and other ones."""
     at = rng.choice(len(points), min(rows, len(points)), replace=False)
-    return float(np.sqrt(np.mean((1 - multiply(Space.of(points), t, weights, at=at)) ** 2)))
+    return float(np.sqrt(np.mean((1 - Tiles(Space.of(points)).multiply(t, weights, at=at)) ** 2)))
 
 
 def _exact(targets: Targets, n: int, dimension: int, rtol: float, gigabytes: float) -> None:

@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from explo2_kernels import distance as kernels
 from explo2_kernels.duplicates import project
-from explo2_kernels.product import tile_products
 
 from .. import threads
 from .metrics import EUCLIDEAN, Metric
-from .scales import Scales
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -34,8 +32,6 @@ class Space:
     """Whether no distance is ∞."""
     unit: float = 1.0
     """The user's length of one unit of `data`."""
-    cluster: Any = None
-    """A `Cluster` that holds `data`, for products."""
     sparse: ClassVar[bool] = False
     by_diagonals: ClassVar[bool] = False
     """Whether its products and its search cost O(1) a pair, whatever the dimension."""
@@ -58,24 +54,11 @@ class Space:
         tiled = self.metric.code in (kernels.EUCLIDEAN, kernels.CITYBLOCK)
         return (2 if tiled or self.by_diagonals else 20) * self.dimension + 40
 
-    @property
-    def pass_work(self) -> float:
-        """And how many a product with all of Z takes."""
-        return len(self) ** 2 * self.pair_work / (2 if self.symmetric else 1)
-
-    def on(self, client: Any) -> Self:
-        """The same points, with products on a Dask client's workers, if there is one."""
-        if client is None or self.sparse:
-            return self
-        from ..cluster import Cluster
-
-        return replace(self, cluster=Cluster(client, self))
-
     def take(self, positions: np.ndarray | slice) -> Self:
         return replace(self, rows=np.ascontiguousarray(self.rows[positions]))
 
     def transposed(self) -> Self:
-        return self if self.symmetric else replace(self, data=read_only(self.data.T), cluster=None)
+        return self if self.symmetric else replace(self, data=read_only(self.data.T))
 
     def symmetrized(self) -> Self:
         if self.symmetric:
@@ -132,39 +115,6 @@ class Space:
         threads.run(fill, threads.split(len(self), 4 * lists.shape[1] * self.pair_work))
         return out
 
-    def product(self, scales: Scales, v: np.ndarray, at: np.ndarray | None) -> np.ndarray:
-        """Z·v or G·v for a matrix v, in O(n) memory. With `at`, only those rows."""
-        out = np.zeros((len(self) if at is None else len(at), v.shape[1]))
-        parts = self.product_parts(v.shape[1]) if at is None else self.panels(len(self))
-        if self.cluster is None or at is not None:
-            for sums in threads.results(lambda part: self.share(scales, v, at, part), parts):
-                self.add_share(out, *sums)
-            return out
-        count = self.cluster.parts
-        groups = [parts[i::count] for i in range(min(count, len(parts)))]
-        return sum(self.cluster.results(_shares, (self.rows, scales, v), groups), out)
-
-    def product_parts(self, columns: int) -> list[slice]:
-        """The longest first. With many columns, narrower tiles stay in cache."""
-        width = min(kernels.panel_width(self.dimension), 512 if columns < 4 else 256)
-        return threads.slices(len(self), width)[::-1]
-
-    def share(
-        self, scales: Scales, v: np.ndarray, at: np.ndarray | None, part: slice
-    ) -> tuple[np.ndarray, np.ndarray | None, slice]:
-        """One part's sums for the first rows of a product, and by symmetry for its own."""
-        mirrored = self.symmetric and at is None
-        chosen = slice(part.stop if mirrored else None) if at is None else at
-        rows, code = (self.rows[chosen], self.rows[part]), self.metric.code
-        sums, own = tile_products(self.data, *rows, code, *scales, v[chosen], v[part])
-        return (sums[: part.start], own, part) if mirrored else (sums, None, part)
-
-    @staticmethod
-    def add_share(out: np.ndarray, sums: np.ndarray, own: np.ndarray | None, part: slice) -> None:
-        out[: len(sums)] += sums
-        if own is not None:
-            out[part] += own
-
     def nearest(self, count: int, *, earlier: bool) -> np.ndarray | None:
         """All points' neighbours, if the space has a faster exact search than tiles."""
         return None
@@ -215,16 +165,3 @@ class Space:
         positions = self.sample(128)
         few = self.take(positions)
         return int(positions[np.argmin(few.distances(few).sum(axis=1))])
-
-
-def _shares(
-    whole: Space, common: tuple[np.ndarray, Scales, np.ndarray], parts: list[slice]
-) -> np.ndarray:
-    """Some parts of a product, on a cluster's worker."""
-    rows, scales, v = common
-    space, v = replace(whole, data=read_only(whole.data), rows=rows.copy()), v.copy()
-    scales = scales._replace(values=scales.values.copy(), powers=scales.powers.copy())
-    out = np.zeros(v.shape)
-    for part in parts:
-        space.add_share(out, *space.share(scales, v, None, part))
-    return out

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .scales import Scales
 from .space import Space
 
 
@@ -31,10 +30,6 @@ class SparseSpace(Space):
         return z if len(self) == z.shape[0] else z[self.rows][:, self.rows]
 
     @property
-    def pass_work(self) -> float:
-        return 100.0 * (self.graph.nnz + len(self))
-
-    @property
     def centre(self) -> int:  # type: ignore[override]
         return 0
 
@@ -43,8 +38,3 @@ class SparseSpace(Space):
         out = np.where(self.rows[:, None] == other.rows, 0, np.inf)
         out[block.row, block.col] = block.data
         return out
-
-    def product(self, scales: Scales, v: np.ndarray, at: np.ndarray | None) -> np.ndarray:
-        assert not scales.gap
-        columns = [self.similarities(t) @ x for t, x in zip(scales.values, v.T, strict=True)]
-        return np.column_stack(columns)[slice(None) if at is None else at]

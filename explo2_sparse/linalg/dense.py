@@ -9,8 +9,8 @@ from explo2_kernels.schur import substitute
 
 from ..errors import SingularMatrixError
 from ..geometry.space import Space
+from .entries import to_gaps, to_similarities
 from .krylov import Operator
-from .products import to_gaps, to_similarities
 from .reduced import norm
 
 # A reciprocal condition number this small is rounding error.

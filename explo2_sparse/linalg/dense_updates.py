@@ -5,7 +5,7 @@ import numpy as np
 from ..geometry.metrics import Metric
 from ..geometry.space import Space
 from .cholesky import Cholesky
-from .products import to_gaps
+from .entries import to_gaps
 from .reduced import dot, reduce_gaps
 from .updates import NEGLIGIBLE, ChangingSystem, Pool
 

@@ -17,7 +17,7 @@ from ..geometry.balls import BallTree
 from ..geometry.neighbors import Source, earlier_neighbors
 from ..geometry.ordering import coarse_to_fine
 from ..geometry.space import Space
-from .products import as_columns
+from .entries import as_columns
 
 _LIFT = 0.003
 

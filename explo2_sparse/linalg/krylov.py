@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import progress
-from .products import as_columns
+from .entries import as_columns
 from .reduced import dot, norm
 
 Operator = Callable[[np.ndarray], np.ndarray]

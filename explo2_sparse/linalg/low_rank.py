@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from .. import threads
+from .entries import to_gaps
 from .factor import Factor
-from .products import to_gaps
 from .reduced import ReducedSystem, reduce_gaps
 
 _NEIGHBORS = 15

@@ -9,13 +9,11 @@ K is definite wherever Z is. Vectors keep their full length here, with 0 at the 
 """
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
-from ..geometry.space import Space
-from .products import multiply, to_gaps
-from .rough import RoughSimilarities
+from .entries import to_gaps
+from .operators.base import SimilarityOperator
 
 
 def reduce_gaps(
@@ -41,9 +39,12 @@ def norm(x: np.ndarray) -> np.ndarray:
 class ReducedSystem:
     """K·a = g for a space of distinct points."""
 
-    def __init__(self, space: Space, t: float, anchor: int, g: np.ndarray | None = None) -> None:
+    def __init__(
+        self, exact: SimilarityOperator, t: float, anchor: int, g: np.ndarray | None = None
+    ) -> None:
         """Pass the gaps `g` from the anchor if they are known."""
-        self.space, self.t, self.anchor = space, t, anchor
+        self.exact, self.t, self.anchor = exact, t, anchor
+        self.space = space = exact.space
         self.g_from = self.g = to_gaps(space.distances_from(anchor), t) if g is None else g
         if not space.symmetric:
             self.g = to_gaps(space.data[space.rows, space.rows[anchor]], t)
@@ -64,14 +65,16 @@ class ReducedSystem:
     def magnitude(self, a: np.ndarray) -> float:
         return 1 + self.t * float(dot(self.g_from, a))
 
-    def product(self, a: np.ndarray, at: np.ndarray | None = None) -> np.ndarray:
-        """K·a, in one pass over the distances. With `at`, only those rows."""
-        w = a.copy()
+    def product(
+        self, a: np.ndarray, at: np.ndarray | None = None, *, by: SimilarityOperator | None = None
+    ) -> np.ndarray:
+        """K·a, by the exact operator or another. With `at`, only those rows."""
+        w, multiply = a.copy(), (by or self.exact).multiply
         w[self.anchor] = -dot(self.q_from, a)  # so that row 0 of Z·w is 0
         if self._by_gaps:
-            result = dot(self.g_from, a) - multiply(self.space, self.t, w, gap=True, at=at)
+            result = dot(self.g_from, a) - multiply(self.t, w, gap=True, at=at)
         else:
-            result = multiply(self.space, self.t, w, at=at) / self.t
+            result = multiply(self.t, w, at=at) / self.t
         result[self.anchor if at is None else at == self.anchor] = 0
         return result
 
@@ -85,21 +88,20 @@ class ReducedSystem:
 
 
 def products(
-    systems: Sequence[ReducedSystem], a: np.ndarray, rough: RoughSimilarities | None = None
+    systems: Sequence[ReducedSystem], a: np.ndarray, by: SimilarityOperator | None = None
 ) -> np.ndarray:
     """Each system's K times its own column of `a`, in one pass. They differ only in scale.
 
     Z is the cheaper at several scales, so G is kept for where Z would lose many digits.
     """
-    space, anchor = systems[0].space, systems[0].anchor
+    exact, anchor = systems[0].exact, systems[0].anchor
     scales = np.array([system.t for system in systems])
     g, w = np.column_stack([system.g_from for system in systems]), a.copy()
     w[anchor] = -dot(1 - scales * g, a)
     result, tiny = np.empty(a.shape), scales * g.mean(axis=0) < 1e-2
     if tiny.any():
-        result[:, tiny] = dot(g, a)[tiny] - multiply(space, scales[tiny], w[:, tiny], gap=True)
+        result[:, tiny] = dot(g, a)[tiny] - exact.multiply(scales[tiny], w[:, tiny], gap=True)
     if not tiny.all():
-        times = rough.multiply if rough else partial(multiply, space)
-        result[:, ~tiny] = times(scales[~tiny], w[:, ~tiny]) / scales[~tiny]
+        result[:, ~tiny] = (by or exact).multiply(scales[~tiny], w[:, ~tiny]) / scales[~tiny]
     result[anchor] = 0
     return result

@@ -11,7 +11,7 @@ from ..geometry.inputs import as_space, working_scale
 from ..geometry.neighbors import as_source, find_neighbors
 from ..geometry.space import Space
 from ..geometry.sparse_space import SparseSpace
-from .products import multiply
+from .operators.distributed import exact_operator_on
 from .thresholded import Thresholded
 
 
@@ -59,22 +59,23 @@ def similarity_operator(
     [1.368, 1.368]
     """
     t = checks.nonnegative("t", t)
-    space = as_space(points, metric).on(client)
-    return _Similarity(space, working_scale(t, space.unit))
+    space = as_space(points, metric)
+    return _Similarity(space, working_scale(t, space.unit), client)
 
 
 class _Similarity(LinearOperator):
-    def __init__(self, space: Space, t: float) -> None:
+    def __init__(self, space: Space, t: float, client: Any) -> None:
         super().__init__(np.dtype(float), (len(space), len(space)))
-        self._space, self._t = space, t
+        self._operator, self._t, self._client = exact_operator_on(client, space), t, client
 
     def _matmat(self, values: Any) -> np.ndarray:
         values = np.asarray(values)
         if np.iscomplexobj(values):
             return self._matmat(values.real) + 1j * self._matmat(values.imag)
-        return multiply(self._space, self._t, values)
+        return self._operator.multiply(self._t, values)
 
     def _adjoint(self) -> "_Similarity":
-        return _Similarity(self._space.transposed(), self._t)
+        space = self._operator.space
+        return self if space.symmetric else _Similarity(space.transposed(), self._t, self._client)
 
     _transpose = _adjoint

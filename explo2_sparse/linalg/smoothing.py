@@ -13,9 +13,10 @@ from .. import memory, threads
 from ..geometry.searches import by_tiles
 from ..geometry.space import Space
 from .cholesky import Cholesky
+from .entries import to_gaps
 from .factor import Factor
 from .krylov import conjugate_gradients
-from .products import multiply, to_gaps
+from .operators.exact import Tiles
 
 _JITTER = 1e-12
 _RTOL, _MAX_ITER, _NEIGHBORS = 1e-4, 60, 20
@@ -96,7 +97,7 @@ class SparseSmoother:
     def _product(self, x: np.ndarray) -> np.ndarray:
         variogram, t = self._variogram, self._variogram.t
         scales = np.repeat([t, 2 * t], x.shape[1])
-        near, far = np.hsplit(multiply(self._space, scales, np.hstack([x, x]), gap=True), 2)
+        near, far = np.hsplit(Tiles(self._space).multiply(scales, np.hstack([x, x]), gap=True), 2)
         # G(t)² = 2·(G(t) − G(2t))/t
         gamma = 2 * (near - far) / (3 * t * t) + variogram.kink * near
         return variogram.sill * x.sum(axis=0) - gamma + variogram.ridge * x

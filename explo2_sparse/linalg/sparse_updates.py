@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from ..errors import AccuracyWarning
 from ..geometry.metrics import Metric
 from ..geometry.space import Space
+from .entries import to_gaps
 from .factor import Factor, factor_pattern
 from .krylov import conjugate_gradients
-from .products import to_gaps
 from .reduced import dot, reduce_gaps
 from .updates import ChangingSystem, Pool
 

@@ -9,7 +9,7 @@ from explo2_kernels import csr
 
 from .. import progress, threads
 from ..geometry.space import Space
-from .products import as_columns, to_similarities
+from .entries import as_columns, to_similarities
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from explo2_kernels.schur import condition_on
 
 from ..geometry.metrics import Metric
 from ..geometry.space import Space
-from .products import to_gaps, to_similarities
+from .entries import to_gaps, to_similarities
+from .operators.exact import Tiles
 from .reduced import ReducedSystem, dot, reduce_gaps
 
 # A variance under this share of κ is rounding error: the point adds nothing to the set.
@@ -87,7 +88,7 @@ class ChangingSystem(ABC):
         self._buffer = points
         self._rows = np.arange(len(points))
         self._spare: list[int] = []
-        self.system = ReducedSystem(self.space, t, 0)
+        self.system = ReducedSystem(Tiles(self.space), t, 0)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -175,10 +176,10 @@ class ChangingSystem(ABC):
         self._rows, self.labels = np.append(self._rows, rows), np.append(self.labels, labels)
         space = self.space
         g_x = to_gaps(space.take(slice(1)).distances(space.take(slice(-count, None)))[0], self.t)
-        self.system = ReducedSystem(space, self.t, 0, np.append(self.system.g, g_x))
+        self.system = ReducedSystem(Tiles(space), self.t, 0, np.append(self.system.g, g_x))
 
     def keep_points(self, positions: np.ndarray, removed: int) -> None:
         self._spare.append(int(self._rows[removed]))
         self._rows, self.labels = self._rows[positions], self.labels[positions]
         g = self.system.g[positions] if removed > 0 else None
-        self.system = ReducedSystem(self.space, self.t, 0, g)
+        self.system = ReducedSystem(Tiles(self.space), self.t, 0, g)

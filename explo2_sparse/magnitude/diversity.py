@@ -12,7 +12,6 @@ from ..errors import AccuracyWarning, SingularMatrixError
 from ..geometry.duplicates import Copies
 from ..geometry.inputs import as_space
 from ..geometry.neighbors import find_neighbors
-from ..linalg.products import multiply
 from .layout import Layout
 from .methods import solve
 from .problem import Problem
@@ -29,7 +28,7 @@ def spread(points: Any, t: float, *, metric: Any = "euclidean") -> float:
     """
     layout = Layout.of(as_space(points, metric), t)
     ones = np.ones(len(layout.space))
-    return float((1 / multiply(layout.space, layout.working_scale(t), ones)).sum())
+    return float((1 / layout.exact.multiply(layout.working_scale(t), ones)).sum())
 
 
 def _weights(layout: Layout, t: float, start: np.ndarray | None) -> np.ndarray:
@@ -109,7 +108,7 @@ def diversity_distribution(points: Any, t: float, *, metric: Any = "euclidean") 
         w[chosen] = found
         # A point outside the support belongs in it if it is less typical than those inside.
         by_gaps = space.finite
-        rarity = multiply(space, scale, w, gap=by_gaps) * (1 if by_gaps else -1)
+        rarity = layout.exact.multiply(scale, w, gap=by_gaps) * (1 if by_gaps else -1)
         level = rarity[chosen].mean()
         wrong = np.where(support, w < -_ROUNDING * w.max(), rarity > level + _ROUNDING * abs(level))
         if not wrong.any():

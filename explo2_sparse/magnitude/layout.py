@@ -14,6 +14,8 @@ from ..geometry.neighbors import Neighbors, Source, as_source, earlier_neighbors
 from ..geometry.space import Space
 from ..linalg.coordinates import NEIGHBORS, Expansion
 from ..linalg.factor import factor_pattern
+from ..linalg.operators.base import SimilarityOperator
+from ..linalg.operators.distributed import exact_operator_on
 
 LOW_RANK_BYTES = 2**30
 # The coordinates beat the other preconditioners under this `Expansion.coupling`, which is that of
@@ -31,6 +33,7 @@ class Layout:
     n_neighbors: int
     source: Source
     rng: np.random.Generator
+    client: Any = None
     original: Space | None = None
     """The points as they came, if `space` holds their stored distances."""
 
@@ -53,7 +56,7 @@ class Layout:
             source = np.where(lists >= 0, copies.groups[lists], -1)
         count = checks.integer("n_neighbors", n_neighbors, 1)
         generator = np.random.default_rng(0 if rng is None else rng)
-        return cls(space.take(copies.originals).on(client), copies, count, source, generator)
+        return cls(space.take(copies.originals), copies, count, source, generator, client)
 
     @property
     def points(self) -> Space:
@@ -61,6 +64,10 @@ class Layout:
 
     def working_scale(self, t: float) -> float:
         return working_scale(checks.nonnegative("t", t), self.space.unit)
+
+    @cached_property
+    def exact(self) -> SimilarityOperator:
+        return exact_operator_on(self.client, self.space)
 
     @cached_property
     def neighbors(self) -> Neighbors:

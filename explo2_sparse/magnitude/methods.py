@@ -9,8 +9,8 @@ from .. import memory, progress
 from ..geometry.space import Space
 from ..geometry.sparse_space import SparseSpace
 from ..linalg import dense, krylov
+from ..linalg.entries import to_similarities
 from ..linalg.factor import Factor
-from ..linalg.products import multiply, to_similarities
 from ..linalg.reduced import norm
 from ..linalg.thresholded import Thresholded
 from .preconditioners import best_factor, factor_answer, for_iterating
@@ -55,7 +55,7 @@ def by_dense(problem: Problem) -> Weighting:
 
     memory.require(18 * n * n, f"an LU solve on {n:,} points", remedy)
     w, error = dense.general_weights(space, t)
-    residual = float(norm(1 - multiply(space, t, w))) / math.sqrt(n)
+    residual = float(norm(1 - problem.layout.exact.multiply(t, w))) / math.sqrt(n)
     error = max(error, residual)
     result = Weighting(w, float(w.sum()), residual, 0, "dense", error, error <= problem.rtol)
     return _checked(problem, replace(result, nonzeros=n * n))
@@ -117,7 +117,10 @@ def by_threshold(problem: Problem) -> Weighting:
     # No similarity that a row has lost exceeds that of its last neighbour.
     risk = -neighbors.distances.max(axis=1, where=neighbors.indices >= 0, initial=0)
     size, sampled = residual_norm(
-        space, lambda at: 1 - multiply(space, t, w, at=at), risk, problem.layout.rng
+        problem.layout.exact,
+        lambda at: 1 - problem.layout.exact.multiply(t, w, at=at),
+        risk,
+        problem.layout.rng,
     )
     trivial = float(norm(1 - to_similarities(space.distances_from(space.centre), t)))
     residual, error = size / math.sqrt(n), size / trivial if trivial else math.inf
@@ -186,7 +189,7 @@ def by_cheapest(problem: Problem) -> Weighting:
     space = problem.space
     if len(space) <= _ALWAYS_DENSE or problem.needs_dense:
         return by_dense(problem)
-    passes = problem.work_limit / space.pass_work - 2  # one to start and one to confirm
+    passes = problem.work_limit / problem.layout.exact.work - 2  # one to start and one to confirm
     answers = []
     if cut_similarity(problem) <= (problem.rtol if passes >= USEFUL_PASSES else 0.5):
         answers.append(by_threshold(replace(problem, doubts=[])))
@@ -209,7 +212,7 @@ def by_cheapest(problem: Problem) -> Weighting:
     if not best.converged:
         problem.doubts[:] = [
             f"{_shortfall(problem, best)}. More would exceed work_limit={problem.work_limit:.2g}, "
-            f"at {space.pass_work:.2g} operations a pass; raise it, raise rtol, or use "
+            f"at {problem.layout.exact.work:.2g} operations a pass; raise it, raise rtol, or use "
             "method='iterative'"
         ]
     return best
@@ -221,9 +224,9 @@ def _dense_beats_iterating(problem: Problem) -> bool:
     wide_limit = _WIDE_DENSE + _WIDE_PER_DIMENSION * space.dimension
     return (
         problem.start is None
-        and space.cluster is None
+        and problem.layout.client is None
         and n <= min(_DENSE_PER_OPERATION * pair_work, _MOST_DENSE)
-        and space.pass_work + n**3 / 3 <= problem.work_limit
+        and problem.layout.exact.work + n**3 / 3 <= problem.work_limit
         and memory.fits(18 * n * n)
         and (n <= wide_limit or not problem.layout.high_dimensional)
     )

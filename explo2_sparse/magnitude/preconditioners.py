@@ -8,6 +8,7 @@ from .. import progress
 from ..linalg.coordinates import CoordinateFactor
 from ..linalg.factor import Factor
 from ..linalg.low_rank import LowRankFactor
+from ..linalg.operators.exact import Tiles
 from ..linalg.reduced import ReducedSystem, norm
 from .layout import LOW_RANK_BYTES
 from .problem import Problem
@@ -69,7 +70,7 @@ def factor_answer(problem: Problem, factor: AnyFactor, *, direct: bool) -> Weigh
         return (system.g if at is None else system.g[at]) - system.product(a, at)
 
     size, sampled = residual_norm(
-        problem.space, rows, np.abs(a), problem.layout.rng, sample=not direct
+        system.exact, rows, np.abs(a), problem.layout.rng, sample=not direct
     )
     result = problem.result(a, size / float(norm(system.g)), 0, "factor", factor.nonzeros)
     return replace(result, sampled=sampled)
@@ -78,7 +79,7 @@ def factor_answer(problem: Problem, factor: AnyFactor, *, direct: bool) -> Weigh
 def _plain(problem: Problem) -> Factor:
     space, pattern, t = problem.layout.symmetrized, problem.layout.pattern, problem.t
     symmetric = problem.space.symmetric
-    system = problem.system if symmetric else ReducedSystem(space, t, problem.space.centre)
+    system = problem.system if symmetric else ReducedSystem(Tiles(space), t, problem.space.centre)
     with progress.phase("preconditioner"):
         return Factor.on_pattern(space, t, system.g, pattern)
 

@@ -34,7 +34,7 @@ class Problem:
 
     @cached_property
     def system(self) -> ReducedSystem:
-        return ReducedSystem(self.space, self.t, self.space.centre)
+        return ReducedSystem(self.layout.exact, self.t, self.space.centre)
 
     @property
     def needs_dense(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import progress
-from ..geometry.space import Space
+from ..linalg.operators.base import SimilarityOperator
 from ..linalg.reduced import dot, norm
 
 # A pass of more floating-point operations than this, about a second, is replaced by a sample.
@@ -15,7 +15,7 @@ _SUSPECT_ROWS, _RANDOM_ROWS = 128, 384
 
 @progress.phase("residual")
 def residual_norm(
-    space: Space,
+    exact: SimilarityOperator,
     rows: Callable[[np.ndarray | None], np.ndarray],
     risk: np.ndarray,
     rng: np.random.Generator,
@@ -27,10 +27,8 @@ def residual_norm(
     The rows of greatest `risk` are always computed, since a uniform sample would miss an error
     that sits in a few points. A uniform sample stands for the others.
     """
-    n = len(space)
-    if (space.pass_work <= FULL_PASS_WORK and not sample) or n <= 4 * (
-        _SUSPECT_ROWS + _RANDOM_ROWS
-    ):
+    n = len(exact.space)
+    if (exact.work <= FULL_PASS_WORK and not sample) or n <= 4 * (_SUSPECT_ROWS + _RANDOM_ROWS):
         return float(norm(rows(None))), False
     by_risk = np.argpartition(-risk, _SUSPECT_ROWS)
     others = rng.choice(by_risk[_SUSPECT_ROWS:], _RANDOM_ROWS, replace=False)

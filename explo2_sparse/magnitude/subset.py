@@ -7,7 +7,7 @@ import numpy as np
 from .. import checks, memory
 from ..geometry.inputs import as_space
 from ..geometry.space import Space
-from ..linalg.products import to_gaps
+from ..linalg.entries import to_gaps
 from ..linalg.reduced import reduce_gaps
 from ..linalg.updates import NEGLIGIBLE, Picker, Pool
 from ..progress import shown, watcher

@@ -11,9 +11,9 @@ from ..errors import SingularMatrixError
 from ..geometry.metrics import PRECOMPUTED
 from ..geometry.space import Space, read_only
 from ..linalg import krylov
-from ..linalg.products import to_similarities
+from ..linalg.entries import to_similarities
+from ..linalg.operators.stored import StoredSingles
 from ..linalg.reduced import products
-from ..linalg.rough import RoughSimilarities
 from .layout import Layout
 from .methods import USEFUL_PASSES, solve
 from .preconditioners import for_sweeping
@@ -43,7 +43,7 @@ class Value:
 
 def with_stored_distances(layout: Layout) -> Layout:
     space, size = layout.space, 8 * len(layout.space) ** 2
-    wanted = space.pair_work >= _COSTLY_PAIR and not space.by_diagonals and space.cluster is None
+    wanted = space.pair_work >= _COSTLY_PAIR and not space.by_diagonals and layout.client is None
     searched = isinstance(layout.source, str) and layout.source in ("tree", "pynndescent")
     if not wanted or searched or size > _STORED_BYTES or not memory.fits(2 * size):
         return layout
@@ -87,7 +87,7 @@ class Sweep:
 
     @property
     def _affordable(self) -> int:
-        return int(min(1000, self._work_limit / self.layout.space.pass_work))
+        return int(min(1000, self._work_limit / self.layout.exact.work))
 
     def _can_share(self, t: float) -> bool:
         space = self.layout.space
@@ -105,15 +105,15 @@ class Sweep:
         return (
             len(scales) > 2
             and len(space) >= _ROUGH_POINTS
-            and space.cluster is None
+            and self.layout.client is None
             and _ROUGH_SCALE <= scales[0] * self._spacing < math.inf
             and size <= _STORED_BYTES
             and memory.fits(2 * size)
         )
 
     @cached_property
-    def _rough(self) -> RoughSimilarities:
-        return RoughSimilarities.of(self.layout.space, self._spacing)
+    def _rough(self) -> StoredSingles:
+        return StoredSingles(self.layout.space, self._spacing)
 
     def _start(self, t: float) -> np.ndarray | None:
         """Weights from a polynomial in t through those of the nearest scales."""
@@ -148,7 +148,7 @@ class Sweep:
         systems, factors = [problem.system for problem in problems], self._factors(problems)
 
         def product(
-            a: np.ndarray, active: np.ndarray, rough: RoughSimilarities | None = None
+            a: np.ndarray, active: np.ndarray, rough: StoredSingles | None = None
         ) -> np.ndarray:
             return products([systems[i] for i in active], a, rough)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.space import Space
-from ..linalg.products import to_gaps
+from ..linalg.entries import to_gaps
 from ..linalg.smoothing import SMOOTHERS, Variogram
 from .curvatures import curvatures
 from .values import standardised, warped

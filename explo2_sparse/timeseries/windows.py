@@ -10,8 +10,9 @@ from explo2_kernels.distance import WINDOWS
 
 from .. import threads
 from ..geometry.metrics import Metric
-from ..geometry.scales import Scales
 from ..geometry.space import Space, read_only
+from ..linalg.operators.exact import Share, Tiles, exact_operator
+from ..linalg.operators.scales import Scales
 from .search import Search, with_constant_windows
 from .terms import Terms, as_series
 
@@ -62,13 +63,9 @@ class WindowSpace(Space):
         return self.terms.length
 
     @property
-    def _suits_diagonals(self) -> bool:
+    def suits_diagonals(self) -> bool:
         """They cover all windows, so a few are better served by tiles."""
         return len(self) ** 2 * self.pair_work > 60 * len(self.terms) ** 2
-
-    @property
-    def pass_work(self) -> float:
-        return 30.0 * len(self.terms) ** 2 if self._suits_diagonals else super().pass_work
 
     def coordinates(self) -> np.ndarray:
         """These windows written out, one a row. For a few of them only."""
@@ -85,7 +82,7 @@ class WindowSpace(Space):
         return np.concatenate([np.einsum("ij,j", block, direction) for block in offsets])
 
     def nearest(self, count: int, *, earlier: bool) -> np.ndarray | None:
-        if not self._suits_diagonals:
+        if not self.suits_diagonals:
             return None
         positions = np.full(len(self.terms) + 1, -1)  # its last entry serves the lists' −1
         positions[self.rows] = np.arange(len(self))
@@ -99,26 +96,33 @@ class WindowSpace(Space):
             lists = with_constant_windows(lists, flat, present & ~flat, 0, terms.length)
         return positions[lists[1][self.rows]]
 
-    def product(self, scales: Scales, v: np.ndarray, at: np.ndarray | None) -> np.ndarray:
-        out = super().product(scales, v, at)
-        return out + v if at is None and self._suits_diagonals and not scales.gap else out
 
-    def product_parts(self, columns: int) -> list[Any]:
-        """Groups of bands, or else the usual tiles."""
-        if not self._suits_diagonals:
-            return super().product_parts(columns)
-        bands = self.terms.bands(1)
-        return [bands[part] for part in threads.slices(len(bands), min(8, 1 + len(bands) // 16))]
+class Diagonals(Tiles):
+    """Walks the diagonals of Z, on which each distance follows from the one before it."""
 
-    def share(
-        self, scales: Scales, v: np.ndarray, at: np.ndarray | None, part: Any
-    ) -> tuple[np.ndarray, np.ndarray | None, slice]:
-        if isinstance(part, slice):
-            return super().share(scales, v, at, part)
-        terms = self.terms
+    space: WindowSpace
+
+    def __init__(self, space: WindowSpace) -> None:
+        self.space, self.accuracy, self.work = space, 0.0, 30.0 * len(space.terms) ** 2
+
+    def parts(self, columns: int) -> list[Any]:
+        """Groups of bands, and None for the main diagonal."""
+        bands = self.space.terms.bands(1)
+        groups = threads.slices(len(bands), min(8, 1 + len(bands) // 16))
+        return [*(bands[group] for group in groups), None]
+
+    def share(self, scales: Scales, v: np.ndarray, part: Any) -> Share:
+        if part is None:
+            return v * (not scales.gap), None, slice(0)
+        terms, rows = self.space.terms, self.space.rows
         values, out = np.zeros((2, v.shape[1], terms.array.shape[1]))
-        values[:, self.rows] = v.T
+        values[:, rows] = v.T
         given = *terms.for_kernels, len(terms)
         for band in part:
             band_products(*given, band.start, band.stop - band.start, *scales, values, out)
-        return out[:, self.rows].T, None, slice(0)
+        return out[:, rows].T, None, slice(0)
+
+
+@exact_operator.register
+def _window_operator(space: WindowSpace) -> Tiles:
+    return Diagonals(space) if space.suits_diagonals else Tiles(space)

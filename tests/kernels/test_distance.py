@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from explo2_sparse.geometry.inputs import as_space
-from explo2_sparse.linalg.products import multiply
+from explo2_sparse.linalg.operators.exact import Tiles
 from tests import reference
 
 
@@ -35,7 +35,7 @@ def test_products_match_the_stored_matrices(points, metric, t, count):
     at = np.arange(len(points))[::7]
     for gap, matrix in [(False, np.exp(-t * d)), (True, reference.gaps(d, t))]:
         tolerance = 1e-13 * (matrix @ np.abs(v)).max()
-        assert_allclose(multiply(space, t, v, gap=gap), matrix @ v, rtol=0, atol=tolerance)
+        assert_allclose(Tiles(space).multiply(t, v, gap=gap), matrix @ v, rtol=0, atol=tolerance)
         assert_allclose(
-            multiply(space, t, v, gap=gap, at=at), matrix[at] @ v, rtol=0, atol=tolerance
+            Tiles(space).multiply(t, v, gap=gap, at=at), matrix[at] @ v, rtol=0, atol=tolerance
         )

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from explo2_kernels.exponential import transform
 from explo2_kernels.simd import WIDTH
-from explo2_sparse.linalg.products import to_gaps, to_similarities
+from explo2_sparse.linalg.entries import to_gaps, to_similarities
 
 
 def test_exp_and_expm1_are_right_to_the_last_digits():

@@ -4,13 +4,14 @@ from numpy.testing import assert_allclose
 
 from explo2_sparse.geometry.inputs import as_space
 from explo2_sparse.linalg.factor import Factor, factor_pattern
+from explo2_sparse.linalg.operators.exact import Tiles
 from explo2_sparse.linalg.reduced import ReducedSystem
 from tests import reference
 
 
 def build(space, t, count):
     pattern = factor_pattern(space, 0, count, "auto", np.random.default_rng(0))
-    return Factor.on_pattern(space, t, ReducedSystem(space, t, 0).g, pattern)
+    return Factor.on_pattern(space, t, ReducedSystem(Tiles(space), t, 0).g, pattern)
 
 
 @given(reference.clouds(), reference.metrics, reference.scales)

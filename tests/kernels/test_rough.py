@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from explo2_kernels.rough import TILE
 from explo2_sparse.geometry.inputs import as_space
 from explo2_sparse.geometry.space import Space
-from explo2_sparse.linalg.rough import RoughSimilarities
+from explo2_sparse.linalg.operators.stored import StoredSingles
 from tests import reference
 
 
@@ -18,7 +18,7 @@ from tests import reference
 def test_products_match_the_true_ones(points, scales):
     v = np.random.default_rng(0).normal(size=(len(points), len(scales)))
     expected = [reference.similarities(points, t) @ x for t, x in zip(scales, v.T, strict=True)]
-    got = RoughSimilarities.of(Space.of(points), 1.0).multiply(np.array(scales), v)
+    got = StoredSingles(Space.of(points), 1.0).multiply(np.array(scales), v)
     assert_allclose(got.T, expected, atol=3e-5)
 
 
@@ -26,5 +26,5 @@ def test_products_match_the_true_ones(points, scales):
 def test_sizes_outside_single_precision_and_infinite_distances(unit):
     d = np.array([[0, 1, np.inf], [1, 0, 1e45], [np.inf, 1e45, 0]])
     space, v = as_space(d * unit, "precomputed"), np.array([[1.0], [2.0], [3.0]]) * unit
-    rough = RoughSimilarities.of(space, unit / space.unit)
+    rough = StoredSingles(space, unit / space.unit)
     assert_allclose(rough.multiply(np.array([space.unit / unit]), v), np.exp(-d) @ v, rtol=1e-6)

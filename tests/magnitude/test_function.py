@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 import explo2_sparse as ex
 from explo2_sparse import gallery
 from explo2_sparse.geometry.inputs import as_space
-from explo2_sparse.linalg.products import multiply
+from explo2_sparse.linalg.operators.exact import Tiles
 from explo2_sparse.magnitude import layout
 from tests import reference
 
@@ -24,7 +24,7 @@ def test_one_pass_serves_several_scales(scales, gap, rng):
     d = cdist(points, points)
     matrices = [reference.gaps(d, t) if gap else np.exp(-t * d) for t in scales]
     expected = np.column_stack([m @ x for m, x in zip(matrices, v.T, strict=True)])
-    got = multiply(as_space(points, "euclidean"), np.array(scales, float), v, gap=gap)
+    got = Tiles(as_space(points, "euclidean")).multiply(np.array(scales, float), v, gap=gap)
     assert_allclose(got, expected, atol=1e-12)
 
 

@@ -1,12 +1,10 @@
-"""The similarity Z = exp(−t·d), the gap G = (1 − Z)/t, and products with them."""
+"""The similarity Z = exp(−t·d) and the gap G = (1 − Z)/t, from distances."""
 
 import numpy as np
 
 from explo2_kernels.exponential import transform
 
 from .. import threads
-from ..geometry.scales import plan_scales
-from ..geometry.space import Space
 
 
 def to_similarities(distances: np.ndarray, t: float) -> np.ndarray:
@@ -28,17 +26,3 @@ def _transformed(distances: np.ndarray, t: float, *, gap: bool) -> np.ndarray:
 def as_columns(values: np.ndarray) -> np.ndarray:
     """One vector or several, as the matrix that kernels take."""
     return np.require(values[:, None] if values.ndim == 1 else values, float, ["C", "W", "E"])
-
-
-def multiply(
-    space: Space,
-    t: float | np.ndarray,
-    values: np.ndarray,
-    *,
-    gap: bool = False,
-    at: np.ndarray | None = None,
-) -> np.ndarray:
-    """Z·values or G·values, at one scale or at one for each column. With `at`, only those rows."""
-    v = as_columns(values)
-    out = space.product(plan_scales(t, v.shape[1], gap=gap), v, at)
-    return out[:, 0] if values.ndim == 1 else out

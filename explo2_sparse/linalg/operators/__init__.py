@@ -1,0 +1,1 @@
+"""Every way to multiply by Z. `base.SimilarityOperator` is what they have in common."""

@@ -1,0 +1,46 @@
+"""Exact products on the workers of a Dask client."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...cluster import Cluster
+from ...geometry.space import Space, read_only
+from .base import SimilarityOperator
+from .exact import Tiles, add_share, exact_operator
+from .scales import Scales
+
+
+class Distributed(SimilarityOperator):
+    """The workers receive the points once, and each product's vectors."""
+
+    def __init__(self, local: Tiles, client: Any) -> None:
+        self.space, self.accuracy, self.work = local.space, local.accuracy, local.work
+        self._local, self._cluster = local, Cluster(client, local.space)
+
+    def product(self, scales: Scales, v: np.ndarray) -> np.ndarray:
+        parts, count = self._local.parts(v.shape[1]), self._cluster.parts
+        groups = [parts[i::count] for i in range(min(count, len(parts)))]
+        return sum(self._cluster.results(_shares, (scales, v), groups), np.zeros(v.shape))
+
+    def true_rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
+        return self._local.true_rows(at, scales, v)
+
+
+def exact_operator_on(client: Any, space: Space) -> SimilarityOperator:
+    """On the client's workers, if there is a client and the product has parts to hand out."""
+    local = exact_operator(space)
+    return Distributed(local, client) if client is not None and isinstance(local, Tiles) else local
+
+
+def _shares(space: Space, common: tuple[Scales, np.ndarray], parts: list[Any]) -> np.ndarray:
+    """Arrays arrive with other flags than they had, which would compile each kernel again."""
+    scales, v = common[0], common[1].copy()
+    scales = scales._replace(values=scales.values.copy(), powers=scales.powers.copy())
+    local = exact_operator(replace(space, data=read_only(space.data), rows=space.rows.copy()))
+    assert isinstance(local, Tiles)
+    out = np.zeros(v.shape)
+    for part in parts:
+        add_share(out, *local.share(scales, v, part))
+    return out
