@@ -32,9 +32,9 @@ def spread(points: Any, t: float, *, metric: Any = "euclidean") -> float:
 
 
 def _weights(layout: Layout, t: float, start: np.ndarray | None) -> np.ndarray:
-    result = solve(problem := Problem(layout, t, _RTOL, start=start), "auto")
-    if problem.doubts and result.scaled_residual > _ROUNDING:
-        warnings.warn(problem.doubts[0], AccuracyWarning, stacklevel=3)
+    result, doubts = solve(Problem(layout, t, _RTOL, start=start))
+    if doubts and result.scaled_residual > _ROUNDING:
+        warnings.warn(doubts[0], AccuracyWarning, stacklevel=3)
     return result.weights
 
 

@@ -16,9 +16,9 @@ from ..linalg.dense_updates import DenseSystem
 from ..linalg.reduced import norm
 from ..linalg.sparse_updates import SparseSystem
 from ..linalg.updates import ChangingSystem, Interpolant, Picker
-
-# solver="auto" is dense up to this many starting points, whose factor takes 1.2 GB.
-DENSE_POINTS = 12_000
+from .layout import Layout
+from .plan import plan
+from .problem import Problem
 
 
 class GrowingSet:
@@ -69,12 +69,14 @@ class GrowingSet:
         self._rtol = checks.nonnegative("rtol", rtol)
         self._n_neighbors = checks.integer("n_neighbors", n_neighbors, 1)
         self._rng = np.random.default_rng(0 if rng is None else rng)
-        if checks.choice("solver", solver, ["auto", "dense", "sparse"]) == "auto":
-            solver = "dense" if len(space) <= DENSE_POINTS else "sparse"
-        self._solver = solver
         self._dimension = space.dimension if len(space) or np.ndim(points) == 2 else None
 
         copies = find_copies(space, self._t)
+        if checks.choice("solver", solver, ["auto", "dense", "sparse"]) == "auto":
+            layout = Layout(space, copies, self._n_neighbors, "auto", self._rng)
+            chosen = plan(Problem(layout, self._t, self._rtol, changing=True))
+            solver = "dense" if chosen.method == "dense" else "sparse"
+        self._solver = solver
         # Each point of the list has the label of the distinct point that stands for it.
         self._labels, self._next_label = copies.groups, len(copies.originals)
         self._core: ChangingSystem | None = None

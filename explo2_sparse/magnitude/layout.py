@@ -1,5 +1,6 @@
 """Distinct points, with all that is known of them at every scale."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -13,6 +14,7 @@ from ..geometry.metrics import EUCLIDEAN
 from ..geometry.neighbors import Neighbors, Source, as_source, earlier_neighbors, find_neighbors
 from ..geometry.space import Space
 from ..linalg.coordinates import NEIGHBORS, Expansion
+from ..linalg.entries import to_similarities
 from ..linalg.factor import factor_pattern
 from ..linalg.operators.base import SimilarityOperator
 from ..linalg.operators.distributed import exact_operator_on
@@ -99,12 +101,7 @@ class Layout:
 
     @cached_property
     def few_earlier(self) -> np.ndarray:
-        """Some neighbours of each point that come before it, in whichever order is at hand."""
-        if "pattern" in vars(self):
-            near = self.pattern[:, :-1][:, :NEIGHBORS]
-            lists = np.full((len(self.space), near.shape[1]), -1)
-            lists[self.pattern[:, -1]] = near
-            return lists
+        """Some neighbours of each point that come before it."""
         with progress.phase("neighbours"):
             return earlier_neighbors(self.space, NEIGHBORS, self.source, self.rng)
 
@@ -123,3 +120,14 @@ class Layout:
         """Those from a few points to all."""
         count = max(8, min(64, 2**22 // max(len(self.space), 1)))
         return self.space.take(self.space.sample(count)).distances(self.space)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The typical distance to the nearest neighbour."""
+        return float(np.median(np.partition(self.sampled_distances, 1)[:, 1]))
+
+    def cut_similarity(self, t: float) -> float:
+        """The similarity that thresholding would cut from a typical row."""
+        space, kept = self.space, min(self.n_neighbors + 1, len(self.space) - 1)
+        rows = (np.partition(space.distances_from(i), kept)[kept:] for i in space.sample(16))
+        return math.sqrt(np.mean([to_similarities(row, t).sum() ** 2 for row in rows]))

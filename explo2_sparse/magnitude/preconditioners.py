@@ -23,20 +23,12 @@ _POOR = 0.1
 AnyFactor = Factor | LowRankFactor | CoordinateFactor
 
 
-def for_iterating(problem: Problem) -> AnyFactor | None:
-    layout, wish = problem.layout, problem.preconditioner
+def for_iterating(problem: Problem, wish: str) -> AnyFactor | None:
+    layout, problem = problem.layout, replace(problem, preconditioner=wish)
     if wish == "none":
         return None
-    if wish == "auto" and layout.high_dimensional:
-        return _coordinates(problem)
     factor = best_factor(problem, direct=False)[0]
     return factor.lifted() if isinstance(factor, Factor) and layout.needs_lift else factor
-
-
-def for_sweeping(problem: Problem) -> AnyFactor | None:
-    """Passes are cheap where scales share them, so the coarse points would not repay their cost."""
-    wish = "coordinates" if problem.layout.high_dimensional else "factor"
-    return for_iterating(replace(problem, preconditioner=wish))
 
 
 def best_factor(problem: Problem, *, direct: bool) -> tuple[AnyFactor, Weighting | None]:

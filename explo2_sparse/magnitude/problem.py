@@ -1,8 +1,9 @@
 """What the methods work on: a layout of points at one scale."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +15,30 @@ from .result import Weighting
 WORK_LIMIT = 1e14
 
 
-@dataclass(eq=False)
+class Answer(NamedTuple):
+    result: Weighting
+    doubts: tuple[str, ...] = ()
+    """What the caller must be warned of."""
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     layout: Layout
     t: float
     """In the units of the space's data."""
     rtol: float
+    method: str = "auto"
     threshold: float = 0.0
     start: np.ndarray | None = None
     max_iter: int | None = None
     work_limit: float = WORK_LIMIT
     preconditioner: str = "auto"
-    doubts: list[str] = field(default_factory=list)
-    """What the caller must be warned of."""
+    ruled_out: frozenset[str] = frozenset()
+    """Methods that have been tried in vain."""
+    scales: int = 0
+    """In a sweep, how many scales from t upward could share their passes."""
+    changing: bool = False
+    """Whether points will come and go."""
 
     @property
     def space(self) -> Space:

@@ -20,7 +20,7 @@ from ..geometry.inputs import as_space
 from ..geometry.metrics import as_metric
 from ..progress import Watcher, watched_by
 from .measurements import Measurement, Profile, Setting
-from .methods import METHODS
+from .plan import METHODS
 from .preconditioners import PRECONDITIONERS
 from .result import Weighting
 from .weighting import weighting

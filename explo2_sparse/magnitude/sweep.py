@@ -15,16 +15,13 @@ from ..linalg.entries import to_similarities
 from ..linalg.operators.stored import StoredSingles
 from ..linalg.reduced import products
 from .layout import Layout
-from .methods import USEFUL_PASSES, solve
-from .preconditioners import for_sweeping
+from .methods import solve
+from .plan import STORED_BYTES, plan
+from .preconditioners import for_iterating
 from .problem import Problem
 
-# Up to this many points, a direct solve at each scale is the fastest.
-_DENSE_POINTS = 200
-# Distances that take this long to compute are stored, if that takes no more than these bytes.
-_COSTLY_PAIR, _STORED_BYTES = 100, 1.7e9
-# Single precision repays its storage from so many points, and suffices from this t·spacing.
-_ROUGH_POINTS, _ROUGH_SCALE = 2000, 0.01
+# Distances that take this long to compute are stored.
+_COSTLY_PAIR = 100
 # The most bytes for the factors and vectors of the scales that are solved together.
 _WAVE_BYTES = 1e9
 # Where a typical point is no more similar than this to all others, CG needs no preconditioner.
@@ -45,7 +42,7 @@ def with_stored_distances(layout: Layout) -> Layout:
     space, size = layout.space, 8 * len(layout.space) ** 2
     wanted = space.pair_work >= _COSTLY_PAIR and not space.by_diagonals and layout.client is None
     searched = isinstance(layout.source, str) and layout.source in ("tree", "pynndescent")
-    if not wanted or searched or size > _STORED_BYTES or not memory.fits(2 * size):
+    if not wanted or searched or size > STORED_BYTES or not memory.fits(2 * size):
         return layout
     with progress.phase("distances"):
         d = space.own_distances()
@@ -82,38 +79,16 @@ class Sweep:
         layout = self.layout
         return len(layout.space) * (400 + 8 * layout.points.dimension * layout.high_dimensional)
 
-    def _problem(self, t: float) -> Problem:
-        return Problem(self.layout, t, self._rtol, work_limit=self._work_limit)
-
-    @property
-    def _affordable(self) -> int:
-        return int(min(1000, self._work_limit / self.layout.exact.work))
+    def _problem(self, t: float, scales: int = 0) -> Problem:
+        return Problem(self.layout, t, self._rtol, work_limit=self._work_limit, scales=scales)
 
     def _can_share(self, t: float) -> bool:
         space = self.layout.space
-        if t == 0 or len(space) <= _DENSE_POINTS or space.sparse or not space.symmetric:
-            return False
-        return self._affordable >= USEFUL_PASSES and not self._problem(t).needs_dense
+        return t > 0 and space.symmetric and plan(self._problem(t, 1)).method == "iterative"
 
     @cached_property
-    def _spacing(self) -> float:
-        """The typical distance to the nearest neighbour."""
-        return float(np.median(np.partition(self.layout.sampled_distances, 1)[:, 1]))
-
-    def _suits_rough(self, scales: list[float]) -> bool:
-        space, size = self.layout.space, 2 * len(self.layout.space) ** 2
-        return (
-            len(scales) > 2
-            and len(space) >= _ROUGH_POINTS
-            and self.layout.client is None
-            and _ROUGH_SCALE <= scales[0] * self._spacing < math.inf
-            and size <= _STORED_BYTES
-            and memory.fits(2 * size)
-        )
-
-    @cached_property
-    def _rough(self) -> StoredSingles:
-        return StoredSingles(self.layout.space, self._spacing)
+    def _stored(self) -> StoredSingles:
+        return StoredSingles(self.layout.space, self.layout.spacing)
 
     def _start(self, t: float) -> np.ndarray | None:
         """Weights from a polynomial in t through those of the nearest scales."""
@@ -125,7 +100,7 @@ class Sweep:
             nodes, shares = [min(nodes, key=lambda s: abs(math.log(s / t)))], [1.0]
         return np.dot(shares, np.array([self.values[s].weights for s in nodes])) if nodes else None
 
-    def _factors(self, problems: list[Problem]) -> list[krylov.Operator | None]:
+    def _factors(self, problems: list[Problem], kind: str) -> list[krylov.Operator | None]:
         """For ascending scales. One serves those a little below its own, if passes are cheap.
 
         Lending it upward would make CG underrate its error.
@@ -138,14 +113,16 @@ class Sweep:
                 crowding = to_similarities(few.copy(), problem.t).sum(axis=1) - 1
                 plain = crowding.max() < _NEARLY_IDENTITY
             if not plain and reach * problem.t <= built * (1 + 1e-9):
-                factor, built = for_sweeping(problem), problem.t
+                factor, built = for_iterating(problem, kind), problem.t
             factors.append(None if plain else factor)
         return factors[::-1]
 
     def _together(self, scales: list[float]) -> None:
         """One CG for each scale, in step. Those that fail are left for `_alone`."""
         problems = [self._problem(t) for t in scales]
-        systems, factors = [problem.system for problem in problems], self._factors(problems)
+        chosen = plan(self._problem(scales[0], len(scales)))
+        systems = [problem.system for problem in problems]
+        factors = self._factors(problems, chosen.preconditioner)
 
         def product(
             a: np.ndarray, active: np.ndarray, rough: StoredSingles | None = None
@@ -168,8 +145,8 @@ class Sweep:
             start=np.column_stack(known) if known else None,
             offsets=1 / np.array(scales),
             rtol=self._rtol,
-            max_iter=self._affordable,
-            rough=partial(product, rough=self._rough) if self._suits_rough(scales) else None,
+            max_iter=chosen.most_steps or 1000,
+            rough=partial(product, rough=self._stored) if chosen.operator == "stored" else None,
         )
         self.passes += found.iterations
         for i, (t, system) in enumerate(zip(scales, systems, strict=True)):
@@ -184,7 +161,7 @@ class Sweep:
             return Value(min(len(space), 1), 0.0, None)
         problem = replace(self._problem(t), rtol=self._rtol / 100, start=self._start(t))
         try:
-            result = solve(problem, "auto")
+            result = solve(problem).result
         except SingularMatrixError as error:
             self.doubts.append(f"{error}. Its magnitude is given as NaN")
             return Value(math.nan, math.nan, None)

@@ -11,7 +11,8 @@ from ..errors import AccuracyWarning
 from ..geometry.inputs import as_space
 from ..progress import shown
 from .layout import Layout
-from .methods import METHODS, solve
+from .methods import solve
+from .plan import METHODS
 from .preconditioners import PRECONDITIONERS
 from .problem import WORK_LIMIT, Problem
 from .result import Weighting
@@ -150,6 +151,7 @@ def _solve(
         layout,
         layout.working_scale(t),
         rtol=checks.nonnegative("rtol", rtol),
+        method=checks.choice("method", method, METHODS),
         threshold=checks.similarity("threshold", threshold),
         start=None
         if warm_start is None
@@ -158,8 +160,8 @@ def _solve(
         work_limit=checks.nonnegative("work_limit", work_limit, finite=False),
         preconditioner=checks.choice("preconditioner", preconditioner, PRECONDITIONERS),
     )
-    result = solve(problem, checks.choice("method", method, METHODS))
-    for doubt in problem.doubts:
+    result, doubts = solve(problem)
+    for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     return replace(result, weights=copies.share(result.weights))
 
