@@ -10,4 +10,4 @@ class TooLargeError(ValueError, MemoryError):
 
 
 class AccuracyWarning(RuntimeWarning):
-    """A result is less accurate than was asked. The message gives its residual."""
+    """A result is less accurate than was asked. The message gives the figure."""

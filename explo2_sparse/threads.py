@@ -8,6 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
@@ -20,6 +21,7 @@ Part = TypeVar("Part")
 
 # Floating-point operations in one slice: enough to hide a hand-over, few enough to interrupt.
 _LEAST_WORK, _MOST_WORK = 1e7, 2e9
+_inside = ContextVar("inside", default=False)
 
 
 def thread_count() -> int:
@@ -49,7 +51,7 @@ def split(n: int, work_each: float) -> list[slice]:
 
 def results(task: Callable[[Part], T], parts: Sequence[Part]) -> Iterator[T]:
     """task(part) for each part, in order, so that sums do not depend on the thread count."""
-    if len(parts) <= 1:
+    if len(parts) <= 1 or _inside.get():  # within a task, the threads are taken already
         yield from map(task, parts)
         return
     watcher, threads = progress.watcher(), thread_count()
@@ -62,10 +64,13 @@ def results(task: Callable[[Part], T], parts: Sequence[Part]) -> Iterator[T]:
             part, outcome = waiting.popleft()
         except IndexError:
             return False
+        token = _inside.set(len(parts) >= threads)
         try:
             outcome.set_result(task(part))
         except Exception as error:
             outcome.set_exception(error)
+        finally:
+            _inside.reset(token)
         return True
 
     def work() -> None:

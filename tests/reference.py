@@ -44,3 +44,9 @@ def excess(points, t, metric="euclidean"):
 
 def residual(z, w):
     return np.linalg.norm(1 - z @ w) / np.sqrt(len(w))
+
+
+def uneven(rng, n):
+    """Points on a curved sheet in 3-D, whose density varies a millionfold."""
+    xy = rng.normal(size=(n, 2)) * np.geomspace(1e-3, 1, n)[:, None]
+    return np.column_stack([xy, np.sin(xy.sum(axis=1))])

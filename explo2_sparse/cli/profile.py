@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 SUMMARY = "Measure how the weighting methods scale, and name the one to use."
 EXAMPLES = """\
   explo2 profile --sizes 1000 2000 4000 --dimensions 2 64 --plot scaling.png
-  explo2 profile points.npy --scales 1 --methods iterative --preconditioners none factor low-rank
+  explo2 profile points.npy --scales 1 --methods iterative --preconditioners none factor block
   explo2 profile --dimensions 8 --threads 1 2 --predict 1000000 --json"""
 
 _LISTS = {
@@ -20,8 +20,8 @@ _LISTS = {
     "scales": (float, "t times the median distance to the nearest neighbour (default 0.1 3)"),
     "n_neighbors": (int, "default 30"),
     "threads": (int, "default: all"),
-    "methods": (str, "default: dense iterative threshold factor"),
-    "preconditioners": (str, "auto (default), none, factor, low-rank or coordinates"),
+    "methods": (str, "default: dense iterative hierarchical threshold factor"),
+    "preconditioners": (str, "auto (default), none, block, factor or coordinates"),
 }
 # For people, the columns that fit on a screen, by shorter names.
 _SHORT = {
@@ -36,6 +36,8 @@ _SHORT = {
     "factorisation_seconds": "dense",
     "peak_megabytes": "MB",
     "iterations": "its",
+    "weights_error": "w error",
+    "true_weights_error": "true",
     "warm_iterations": "warm its",
     "warm_seconds": "warm s",
 }
@@ -48,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             f"--{name.replace('_', '-')}", type=kind, nargs="+", metavar=name[0].upper(), help=about
         )
     add("--rtol", type=float, default=1e-6, help="the residual to reach (default 1e-6)")
+    add("--weights-rtol", type=float, help="the error to reach in the weights; replaces --rtol")
     add("--predict", type=int, default=100_000, metavar="N", help="the size to advise on")
     add(
         "--max-seconds",
@@ -70,6 +73,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         shared.load_points(options).values if options.file else None,
         metric=options.metric,
         rtol=options.rtol,
+        weights_rtol=options.weights_rtol,
         predict_n=options.predict,
         max_seconds=options.max_seconds,
         progress=shared.on_terminal(),
@@ -89,7 +93,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     tables = {
         "measurements": rows,
         "growth": list(map(_growth, result.growth())),
-        "advice": [_growth(g) | {"meets_rtol": g.residual <= result.rtol} for g in result.advice()],
+        "advice": [_growth(g) | {"meets_rtol": result.meets(g)} for g in result.advice()],
     }
     if not options.json:
         tables = {name: list(map(_shortened, table)) for name, table in tables.items()}
@@ -98,7 +102,10 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
 def _row(m: "Measurement") -> dict[str, Any]:
     phases = {f"{name}_seconds": seconds for name, seconds in m.phases.items()}
-    rest = "nonzeros iterations residual error warm_iterations warm_seconds"
+    rest = (
+        "nonzeros iterations residual error weights_error true_weights_error warm_iterations "
+        "warm_seconds"
+    )
     return (
         m.setting._asdict()
         | {"n": m.n, "t": m.t, "seconds": m.seconds, **phases, "peak_megabytes": m.peak_bytes / 1e6}
@@ -116,5 +123,5 @@ def _shortened(row: dict[str, Any]) -> dict[str, Any]:
     return {
         _SHORT.get(key, key): float(f"{value:.3g}") if isinstance(value, float) else value
         for key, value in row.items()
-        if key not in ("t", "residual_seconds", "other_seconds")
+        if key not in ("t", "residual_seconds", "estimate_seconds", "other_seconds")
     }

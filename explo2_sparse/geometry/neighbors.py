@@ -135,6 +135,15 @@ def _recall(space: Space, distances: np.ndarray) -> float:
     return float(np.mean(distances[queries, :count] <= true[:, -1:] * (1 + 1e-12)))
 
 
+def reordered(source: Source, order: np.ndarray) -> Source:
+    """For the same points in that order."""
+    if isinstance(source, str):
+        return source
+    rank = np.full(len(order) + 1, -1)  # its last entry serves the lists' −1
+    rank[order] = np.arange(len(order))
+    return rank[source[order]]
+
+
 def earlier_neighbors(
     space: Space, count: int, source: Source, rng: np.random.Generator, tree: BallTree | None = None
 ) -> np.ndarray:

@@ -96,7 +96,8 @@ class Space:
             for above in threads.slices(part.start, 128):  # blocks that stay in cache
                 out[part, above] = out[above, part].T
 
-        threads.run(fill, self.panels(len(self))[::-1])
+        narrow = threads.slices(len(self), 128)  # a diagonal tile is computed in full
+        threads.run(fill, (narrow if len(self) <= 1024 else self.panels(len(self)))[::-1])
         return out
 
     def distances_from(self, position: int) -> np.ndarray:

@@ -62,8 +62,9 @@ def pivoted_cholesky(k: np.ndarray) -> Operator:
     return solve
 
 
-def general_weights(space: Space, t: float) -> tuple[np.ndarray, float]:
-    """The weighting for any distances, by LU, and the relative residual of its reduced system.
+def general_weights(space: Space, t: float) -> tuple[np.ndarray, float, np.ndarray]:
+    """The weighting for any distances, by LU; the relative residual of its reduced system; and
+    what one step of refinement would add to it.
 
     Rows of Z with the same infinite distances become equal as t → 0. From each such row we take
     a multiple of the first of them and divide by t, as `reduced` does with a single anchor.
@@ -92,7 +93,8 @@ def general_weights(space: Space, t: float) -> tuple[np.ndarray, float]:
         lu, pivots, failed = lapack.dgetrf(matrix.T)
         if not failed and lapack.dgecon(lu, lapack.dlange("1", matrix.T))[0] >= _SINGULAR:
             w = lapack.dgetrs(lu, pivots, b, trans=1)[0]
-            return w, float(norm(b - matrix @ w) / norm(b))
+            r = b - matrix @ w
+            return w, float(norm(r) / norm(b)), lapack.dgetrs(lu, pivots, r, trans=1)[0]
     raise singular(t / space.unit)
 
 

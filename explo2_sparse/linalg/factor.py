@@ -14,8 +14,7 @@ from explo2_kernels.factor import apply_factor, factor_rows
 
 from .. import memory, progress, threads
 from ..geometry.balls import BallTree
-from ..geometry.neighbors import Source, earlier_neighbors
-from ..geometry.ordering import coarse_to_fine
+from ..geometry.neighbors import Source, earlier_neighbors, reordered
 from ..geometry.space import Space
 from .entries import as_columns
 
@@ -93,17 +92,17 @@ class Factor:
 
 @progress.phase("neighbours")
 def factor_pattern(
-    space: Space, anchor: int, count: int, source: Source, rng: np.random.Generator
+    space: Space,
+    tree: BallTree,
+    order: np.ndarray,
+    count: int,
+    source: Source,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """The pattern for all points but the anchor, coarse to fine. It serves at every scale."""
+    """The pattern for all points but the anchor, which starts the order. It serves at any scale."""
     count = min(count, len(space) - 1)
     memory.require(40 * len(space) * count, "the neighbour factor", "lower n_neighbors")
-    tree = BallTree(space)
-    order = coarse_to_fine(space, anchor, rng, tree)
-    if not isinstance(source, str):
-        rank = np.full(len(space) + 1, -1)  # its last entry serves the lists' −1
-        rank[order] = np.arange(len(order))
-        source = rank[source[order]]
+    source = reordered(source, order)
     earlier = earlier_neighbors(space.take(order), max(count, 1), source, rng, tree)
     # The anchor has been eliminated, so it is nobody's neighbour.
     position = np.concatenate([[-1], order[1:], [-1]]).astype(np.int32)

@@ -1,7 +1,7 @@
 """Iterative solvers. Whatever they report is the residual of the answer that they return."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Solution:
     residual: float
     """‖b − A·x‖/‖b‖, from a product with A; the worst of the columns."""
     iterations: int
+    remainder: np.ndarray
+    """b − A·x"""
     indefinite: bool = False
     """Whether CG met a direction of no positive curvature."""
 
@@ -47,11 +49,7 @@ def conjugate_gradients(
     sizes = np.where(rhs.any(axis=0), norm(rhs), 1.0)
     x, r = np.zeros(rhs.shape), rhs.copy()
     if start is not None and start.any():
-        x = as_columns(start).copy()
-        r -= product(x)
-        if (errors := norm(r) / sizes).max() > rtol:
-            scaled, remainder = _best_multiple(x, rhs - r, rhs)
-            x, r = np.where(errors > rtol, scaled, x), np.where(errors > rtol, remainder, r)
+        x, r = warmed(product, rhs, as_columns(start), rtol)
 
     iterations, indefinite, previous = 0, False, np.inf
     while rtol < (error := float((norm(r) / sizes).max(initial=0))) < previous / 2:
@@ -62,7 +60,52 @@ def conjugate_gradients(
         steps, indefinite, _ = _descend(*operators, x, r, max_iter - iterations, targets, sizes)
         # The recurrence for r drifts, so only a product can confirm it.
         r, previous, iterations = rhs - product(x), error, iterations + steps
-    return Solution(x.reshape(b.shape), error, iterations, indefinite)
+    return Solution(x.reshape(b.shape), error, iterations, r.reshape(b.shape), indefinite)
+
+
+def warmed(
+    product: Operator, b: np.ndarray, start: np.ndarray, rtol: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A start and its residual. One that misses `rtol` is scaled to be no worse than none."""
+    image = product(start)
+    scaled, remainder = _best_multiple(start, image, b)
+    good = norm(b - image) <= rtol * norm(b)
+    return np.where(good, start, scaled), np.where(good, b - image, remainder)
+
+
+@dataclass(frozen=True)
+class Correction:
+    x: np.ndarray
+    remainder: np.ndarray
+    """b − A·x by the recurrence, which nothing has confirmed."""
+    step: np.ndarray
+    """About what the next iteration would add."""
+    iterations: int
+    indefinite: bool
+
+
+@progress.phase("iterations")
+def correction(
+    product: Operator,
+    b: np.ndarray,
+    precondition: Operator,
+    target: float,
+    max_iter: int,
+    enough: Callable[[np.ndarray, np.ndarray, np.ndarray, float], bool],
+) -> Correction:
+    """One run of CG from 0, until the residual's length is `target` or `enough` says so.
+
+    That is given x, its residual, the next step and the error in energy.
+    """
+    x, r, step = np.zeros((len(b), 1)), as_columns(b).copy(), np.zeros(len(b))
+
+    def unfinished(active: np.ndarray, steps: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        step[:] = steps[:, 0]
+        return np.array([not enough(x[:, 0], r[:, 0], step, errors[0])]) & (norm(r) > target)
+
+    operators = (lambda v, _: product(v[:, 0])[:, None]), (lambda v, _: precondition(v))
+    count, indefinite, _ = _descend(*operators, x, r, max_iter, np.zeros(1), norm(r), unfinished)
+    return Correction(x[:, 0], r[:, 0], step, count, indefinite)
 
 
 @dataclass(frozen=True)
@@ -95,14 +138,14 @@ def energies(
     count = b.shape[1]
     x, r, longest, passes = np.zeros(b.shape), b.copy(), np.ones(count), 0
 
-    def allowed(active: np.ndarray) -> np.ndarray:
-        return rtol * (offsets[active] + dot(x[:, active], b[:, active]))
+    def unfinished(active: np.ndarray, steps: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        return errors > rtol * (offsets[active] + dot(x[:, active], b[:, active]))
 
     for times in [rough, product] if rough else [product]:
         if start is not None:
             x, r = _best_multiple(start, times(start, np.arange(count)), b)
         steps, indefinite, errors = _descend(
-            times, precondition, x, r, max_iter, np.zeros(count), norm(b), allowed, longest
+            times, precondition, x, r, max_iter, np.zeros(count), norm(b), unfinished, longest
         )
         passes, start, max_iter = passes + steps + (start is not None), x, max_iter - steps
     return Energies(x, dot(x, b + r), errors, passes, indefinite)
@@ -125,17 +168,18 @@ def _descend(
     max_iter: int,
     targets: np.ndarray,
     sizes: np.ndarray,
-    allowed: Callable[[np.ndarray], np.ndarray] | None = None,
+    unfinished: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None,
     longest: np.ndarray | None = None,
 ) -> tuple[int, bool, np.ndarray]:
-    """Improve x and its residuals in place, until each column's residual meets its target or its
-    error in energy is `allowed`. Returns the steps, whether A proved indefinite, and the errors.
+    """Improve x and its residuals in place, until each column's residual meets its target or it is
+    no longer `unfinished`. Returns the steps, whether A proved indefinite, and the errors.
 
+    `unfinished` is given the active columns, their likely next steps and errors in energy.
     `longest` holds each column's longest step so far, and is updated too.
     """
     count = x.shape[1]
     active, r, direction = np.arange(count), residuals, np.zeros(x.shape)
-    rho, errors = np.ones(count), np.zeros(count)
+    rho, length, errors = np.ones(count), np.ones(count), np.zeros(count)
     longest = np.ones(count) if longest is None else longest
     step = 0
     while True:
@@ -147,11 +191,11 @@ def _descend(
         z = precondition(r, active)
         rho, last_rho = dot(r, z), rho
         errors[active] = _CAUTION * longest[active] * rho
-        if allowed is not None:
-            going &= errors[active] > allowed(active)
+        direction = z + rho / last_rho * direction
+        if unfinished is not None:
+            going &= unfinished(active, length * direction, errors[active])
         if step == max_iter or not going.any():
             return step, False, errors
-        direction = z + rho / last_rho * direction
         if not going.all():
             active, r, direction, rho = active[going], r[:, going], direction[:, going], rho[going]
         image = product(direction, active)
@@ -186,8 +230,24 @@ def solve(
             return solution
         iterations, x = solution.iterations, solution.x if solution.residual < 1 else None
         precondition = np.copy  # it was built for a definite matrix
+    found = minimal_residual(product, b, symmetric, rtol, max_iter - iterations, precondition, x)
+    return replace(found, iterations=iterations + found.iterations)
 
+
+@progress.phase("iterations")
+def minimal_residual(
+    product: Operator,
+    b: np.ndarray,
+    symmetric: bool,
+    rtol: float,
+    max_iter: int,
+    precondition: Operator,
+    x: np.ndarray | None = None,
+) -> Solution:
+    """MINRES or GMRES, from x."""
     from scipy.sparse.linalg import LinearOperator, gmres, minres
+
+    iterations = 0
 
     def counted(y: np.ndarray) -> np.ndarray:
         nonlocal iterations
@@ -208,4 +268,4 @@ def solve(
         if not norm(remainder := b - product(better)) < 0.99 * norm(r):
             break
         x, r = better, remainder
-    return Solution(x, error, iterations, indefinite=symmetric)
+    return Solution(x, error, iterations, r, indefinite=symmetric)

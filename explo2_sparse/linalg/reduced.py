@@ -14,6 +14,7 @@ import numpy as np
 
 from .entries import to_gaps
 from .operators.base import SimilarityOperator
+from .operators.exact import Tiles
 
 
 def reduce_gaps(
@@ -57,6 +58,12 @@ class ReducedSystem:
         w[self.anchor] = 1 - dot(self.q_from, a)
         return w
 
+    def weight_changes(self, changes: np.ndarray) -> np.ndarray:
+        """What the weights gain when the unknowns gain these."""
+        w = changes.copy()
+        w[self.anchor] = -dot(self.q_from, changes)
+        return w
+
     def unknowns(self, weights: np.ndarray) -> np.ndarray:
         a = weights.copy()
         a[self.anchor] = 0
@@ -69,14 +76,28 @@ class ReducedSystem:
         self, a: np.ndarray, at: np.ndarray | None = None, *, by: SimilarityOperator | None = None
     ) -> np.ndarray:
         """K·a, by the exact operator or another. With `at`, only those rows."""
-        w, multiply = a.copy(), (by or self.exact).multiply
-        w[self.anchor] = -dot(self.q_from, a)  # so that row 0 of Z·w is 0
+        w, multiply = self.weight_changes(a), (by or self.exact).multiply  # row 0 of Z·w is 0
         if self._by_gaps:
             result = dot(self.g_from, a) - multiply(self.t, w, gap=True, at=at)
         else:
             result = multiply(self.t, w, at=at) / self.t
         result[self.anchor if at is None else at == self.anchor] = 0
         return result
+
+    def columns_product(self, columns: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """K[:, columns]·x"""
+        w, sources = np.append(x, -dot(self.q_from[columns], x)), np.append(columns, self.anchor)
+        sums = Tiles(self.space).columns_product(sources, self.t, w, gap=self._by_gaps)
+        result = dot(self.g_from[columns], x) - sums if self._by_gaps else sums / self.t
+        result[self.anchor] = 0
+        return result
+
+    def block(self, rows: np.ndarray, columns: np.ndarray | None = None) -> np.ndarray:
+        """Those rows and columns of K; by default, the same columns."""
+        few = self.space.take(rows)
+        d = few.own_distances() if columns is None else few.distances(self.space.take(columns))
+        gaps, columns = to_gaps(d, self.t), rows if columns is None else columns
+        return reduce_gaps(gaps, self.g[rows], self.g_from[columns], self.t)
 
     def matrix(self) -> np.ndarray:
         """K, with a diagonal entry of the usual size at the anchor to keep it invertible."""
@@ -94,14 +115,14 @@ def products(
 
     Z is the cheaper at several scales, so G is kept for where Z would lose many digits.
     """
-    exact, anchor = systems[0].exact, systems[0].anchor
+    multiply, anchor = (by or systems[0].exact).multiply, systems[0].anchor
     scales = np.array([system.t for system in systems])
     g, w = np.column_stack([system.g_from for system in systems]), a.copy()
     w[anchor] = -dot(1 - scales * g, a)
     result, tiny = np.empty(a.shape), scales * g.mean(axis=0) < 1e-2
     if tiny.any():
-        result[:, tiny] = dot(g, a)[tiny] - exact.multiply(scales[tiny], w[:, tiny], gap=True)
+        result[:, tiny] = dot(g, a)[tiny] - multiply(scales[tiny], w[:, tiny], gap=True)
     if not tiny.all():
-        result[:, ~tiny] = (by or exact).multiply(scales[~tiny], w[:, ~tiny]) / scales[~tiny]
+        result[:, ~tiny] = multiply(scales[~tiny], w[:, ~tiny]) / scales[~tiny]
     result[anchor] = 0
     return result

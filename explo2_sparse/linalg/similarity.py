@@ -9,8 +9,9 @@ from scipy.sparse.linalg import LinearOperator
 from .. import checks
 from ..geometry.inputs import as_space, working_scale
 from ..geometry.neighbors import as_source, find_neighbors
-from ..geometry.space import Space
 from ..geometry.sparse_space import SparseSpace
+from .operators.approximate import approximate_operator
+from .operators.base import SimilarityOperator
 from .operators.distributed import exact_operator_on
 from .thresholded import Thresholded
 
@@ -48,25 +49,30 @@ def similarity_matrix(
 
 
 def similarity_operator(
-    points: Any, t: float, *, metric: Any = "euclidean", client: Any = None
+    points: Any, t: float, *, metric: Any = "euclidean", rtol: float = 0.0, client: Any = None
 ) -> LinearOperator:
-    """The true Z = exp(−t·d), for products in O(n²) time and O(n) memory.
+    """Z = exp(−t·d), for products in O(n) memory. By default they are exact, in O(n²) time.
+
+    With `rtol`, the error in Z·v is at most rtol·‖Z·|v|‖, as checked on a sample of rows. Euclidean
+    points of up to about three intrinsic dimensions then get a hierarchical product, in
+    near-linear time. Others get single precision if that suffices, and else the exact product.
 
     Contiguous floating-point `points` are not copied: leave them unchanged while it is in use.
-    With a Dask `client`, products run on its workers.
+    With a Dask `client`, exact products run on its workers.
 
     >>> (similarity_operator([0.0, 1.0], 1.0) @ [1.0, 1.0]).round(3).tolist()
     [1.368, 1.368]
     """
     t = checks.nonnegative("t", t)
-    space = as_space(points, metric)
-    return _Similarity(space, working_scale(t, space.unit), client)
+    rtol, space = checks.nonnegative("rtol", rtol), as_space(points, metric)
+    scale, exact = working_scale(t, space.unit), exact_operator_on(client, space)
+    return _Similarity(approximate_operator(exact, scale, rtol), scale, client)
 
 
 class _Similarity(LinearOperator):
-    def __init__(self, space: Space, t: float, client: Any) -> None:
-        super().__init__(np.dtype(float), (len(space), len(space)))
-        self._operator, self._t, self._client = exact_operator_on(client, space), t, client
+    def __init__(self, operator: SimilarityOperator, t: float, client: Any) -> None:
+        super().__init__(np.dtype(float), (len(operator.space),) * 2)
+        self._operator, self._t, self._client = operator, t, client
 
     def _matmat(self, values: Any) -> np.ndarray:
         values = np.asarray(values)
@@ -76,6 +82,10 @@ class _Similarity(LinearOperator):
 
     def _adjoint(self) -> "_Similarity":
         space = self._operator.space
-        return self if space.symmetric else _Similarity(space.transposed(), self._t, self._client)
+        if space.symmetric:
+            return self
+        return _Similarity(
+            exact_operator_on(self._client, space.transposed()), self._t, self._client
+        )
 
     _transpose = _adjoint

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..errors import AccuracyWarning
+from ..geometry.balls import BallTree
 from ..geometry.metrics import Metric
+from ..geometry.ordering import coarse_to_fine
 from ..geometry.space import Space
 from .entries import to_gaps
 from .factor import Factor, factor_pattern
@@ -34,7 +36,9 @@ class SparseSystem(ChangingSystem):
         pattern = np.full((len(points) - 1, n_neighbors + 1), -1)
         order = np.zeros(len(points), np.intp)
         if len(points) > 1:
-            found = factor_pattern(Space.of(points, metric), 0, n_neighbors, "auto", rng)
+            tree = BallTree(space := Space.of(points, metric))
+            ordered = coarse_to_fine(space, 0, rng, tree).positions
+            found = factor_pattern(space, tree, ordered, n_neighbors, "auto", rng)
             order[1:] = found[:, -1]
             pattern[:, -found.shape[1] :] = _renumbered(found, order, len(points))
         super().__init__(points[order], labels[order], metric, t)

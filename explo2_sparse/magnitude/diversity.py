@@ -14,7 +14,7 @@ from ..geometry.inputs import as_space
 from ..geometry.neighbors import find_neighbors
 from .layout import Layout
 from .methods import solve
-from .problem import Problem
+from .problem import Goal, Problem
 from .sweep import with_stored_distances
 
 _RTOL, _ROUNDING = 1e-10, 1e-8
@@ -32,7 +32,7 @@ def spread(points: Any, t: float, *, metric: Any = "euclidean") -> float:
 
 
 def _weights(layout: Layout, t: float, start: np.ndarray | None) -> np.ndarray:
-    result, doubts = solve(Problem(layout, t, _RTOL, start=start))
+    result, doubts = solve(Problem(layout, t, Goal(_RTOL), start=start))
     if doubts and result.scaled_residual > _ROUNDING:
         warnings.warn(doubts[0], AccuracyWarning, stacklevel=3)
     return result.weights

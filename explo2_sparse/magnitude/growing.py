@@ -18,7 +18,7 @@ from ..linalg.sparse_updates import SparseSystem
 from ..linalg.updates import ChangingSystem, Interpolant, Picker
 from .layout import Layout
 from .plan import plan
-from .problem import Problem
+from .problem import Goal, Problem
 
 
 class GrowingSet:
@@ -74,7 +74,7 @@ class GrowingSet:
         copies = find_copies(space, self._t)
         if checks.choice("solver", solver, ["auto", "dense", "sparse"]) == "auto":
             layout = Layout(space, copies, self._n_neighbors, "auto", self._rng)
-            chosen = plan(Problem(layout, self._t, self._rtol, changing=True))
+            chosen = plan(Problem(layout, self._t, Goal(self._rtol), changing=True))
             solver = "dense" if chosen.method == "dense" else "sparse"
         self._solver = solver
         # Each point of the list has the label of the distinct point that stands for it.

@@ -7,19 +7,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import checks, progress
+from .. import checks, memory, progress
+from ..geometry.balls import BallTree
+from ..geometry.cells import Cells
 from ..geometry.duplicates import Copies, find_copies
 from ..geometry.inputs import working_scale
 from ..geometry.metrics import EUCLIDEAN
 from ..geometry.neighbors import Neighbors, Source, as_source, earlier_neighbors, find_neighbors
+from ..geometry.ordering import Ordering, coarse_to_fine
+from ..geometry.partition import Partition
 from ..geometry.space import Space
 from ..linalg.coordinates import NEIGHBORS, Expansion
 from ..linalg.entries import to_similarities
 from ..linalg.factor import factor_pattern
 from ..linalg.operators.base import SimilarityOperator
 from ..linalg.operators.distributed import exact_operator_on
+from ..linalg.operators.stored import StoredSingles
 
-LOW_RANK_BYTES = 2**30
+_COORDINATE_BYTES = 2**30
 # The coordinates beat the other preconditioners under this `Expansion.coupling`, which is that of
 # Gaussian points in about 12 dimensions.
 _WEAK_COUPLING = 1.5e-3
@@ -80,16 +85,53 @@ class Layout:
         return self.space.symmetrized()
 
     @cached_property
+    def stored(self) -> StoredSingles:
+        return StoredSingles(self.space, self.spacing or 1.0)
+
+    @cached_property
+    def tree(self) -> BallTree:
+        with progress.phase("neighbours"):
+            return BallTree(self.symmetrized)
+
+    @property
+    def coarse(self) -> int:
+        """How many points the block factor solves for exactly."""
+        n = len(self.space)
+        few = max(min(n // 12, 192), self.n_neighbors)
+        return few if self.low_dimensional else max(few, min(n // 32, 3072))
+
+    @cached_property
+    def ordering(self) -> Ordering:
+        with progress.phase("neighbours"):
+            return coarse_to_fine(
+                self.symmetrized, self.space.centre, self.rng, self.tree, self.coarse
+            )
+
+    @cached_property
     def pattern(self) -> np.ndarray:
-        anchor = self.space.centre
-        return factor_pattern(self.symmetrized, anchor, self.n_neighbors, self.source, self.rng)
+        order = self.tree, self.ordering.positions
+        return factor_pattern(self.symmetrized, *order, self.n_neighbors, self.source, self.rng)
+
+    @cached_property
+    def cells(self) -> Cells:
+        """In low dimension a few neighbours screen off the rest, and thin blocks serve."""
+        n, count = len(self.space), self.n_neighbors
+        size, most, listed = 64, 6 * count, -(-count // 2)
+        if not self.low_dimensional:
+            size, most, listed = 192, 20 * count, count
+        memory.require(40 * n * listed, "the block factor", "lower n_neighbors")
+        shape, order = (self.coarse, size, most), (self.tree, self.ordering)
+        return Cells.of(self.symmetrized, *order, shape, min(listed, n - 1), self.source, self.rng)
+
+    def partition(self, leaf_size: int) -> Partition | None:
+        return Partition.of(self.space, self.tree, self.ordering, leaf_size)
 
     @cached_property
     def expansion(self) -> Expansion | None:
         """None unless the points are Euclidean, and many for their dimension."""
         space = self.points
         n, size = len(space), space.dimension
-        fits = 0 < size <= min(n // 4, LOW_RANK_BYTES // (8 * n))
+        fits = 0 < size <= min(n // 4, _COORDINATE_BYTES // (8 * n))
         return Expansion.of(space) if fits and space.metric.code == EUCLIDEAN.code else None
 
     @cached_property
@@ -106,14 +148,12 @@ class Layout:
             return earlier_neighbors(self.space, NEIGHBORS, self.source, self.rng)
 
     @cached_property
-    def needs_lift(self) -> bool:
-        """Whether a quarter of the points lie in over 3.5 dimensions, judged by near distances."""
-        if len(space := self.space) <= 30:
-            return False
-        near = np.sort(
-            [np.partition(space.distances_from(i), 30)[:31].copy() for i in space.sample(32)]
-        )
-        return bool(np.mean(near[:, 30] <= 6 ** (1 / 3.5) * near[:, 5]) >= 0.25)
+    def low_dimensional(self) -> bool:
+        """Whether most points lie in under four dimensions, judged by near distances."""
+        if len(space := self.space) <= 100:
+            return True
+        rows = (np.partition(space.distances_from(i), (16, 96)) for i in space.sample(32))
+        return bool(np.mean([row[96] <= 6 ** (1 / 4) * row[16] for row in rows]) < 0.4)
 
     @cached_property
     def sampled_distances(self) -> np.ndarray:

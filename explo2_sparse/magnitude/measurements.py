@@ -1,6 +1,7 @@
 """What the profiler comes back with, and what follows from it."""
 
 import itertools
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -38,6 +39,12 @@ class Measurement:
     warm_seconds: float | None
     """Starting from the weights at a scale a tenth larger."""
     warm_iterations: int | None
+    weights_error: float = math.nan
+    """As the solve estimated it."""
+    true_weights_error: float | None = None
+    """Against the most accurate solve, if that was at least ten times as accurate."""
+    used: str | None = None
+    """The method that gave the weights, which is not always the one asked for."""
 
 
 class Growth(NamedTuple):
@@ -50,6 +57,8 @@ class Growth(NamedTuple):
     predicted_bytes: float
     residual: float
     """At the largest size measured."""
+    weights_error: float = math.nan
+    """Likewise."""
 
 
 # A fit to small sizes understates the growth of a method whose leading term has not yet taken over.
@@ -64,6 +73,18 @@ class Profile:
     predict_n: int
     rtol: float
     memory_bytes: float = field(repr=False)
+    weights_rtol: float | None = None
+
+    def meets(self, run: Measurement | Growth) -> bool:
+        """Whether it reached `weights_rtol`, or else `rtol`."""
+        return self._error(run) <= self._tolerance
+
+    def _error(self, run: Measurement | Growth) -> float:
+        return run.residual if self.weights_rtol is None else run.weights_error
+
+    @property
+    def _tolerance(self) -> float:
+        return self.rtol if self.weights_rtol is None else self.weights_rtol
 
     def series(self) -> dict[Setting, list[Measurement]]:
         grouped: dict[Setting, list[Measurement]] = {}
@@ -80,19 +101,21 @@ class Profile:
             if series[0].n < last.n:
                 costs = np.log([(m.seconds, max(m.peak_bytes, 1)) for m in series])
                 exponents = np.polyfit(np.log([m.n for m in series]), costs, 1)[0]
-            used = np.fmax(exponents, _LEAST_EXPONENTS.get(setting.method, (1, 1)))
+            method = last.used if setting.method == "hierarchical" else setting.method
+            used = np.fmax(exponents, _LEAST_EXPONENTS.get(method or "", (1, 1)))
             costs = (self.predict_n / last.n) ** used * (last.seconds, last.peak_bytes)
             (in_time, in_memory), (seconds, peak) = exponents.tolist(), costs.tolist()
-            growths.append(Growth(setting, in_time, in_memory, seconds, peak, last.residual))
+            errors = last.residual, last.weights_error
+            growths.append(Growth(setting, in_time, in_memory, seconds, peak, *errors))
         return growths
 
     def advice(self) -> list[Growth]:
         """For each dimension and scale, the setting predicted to be fastest at `predict_n` points
-        among those that met `rtol` and would fit in memory; or else the most accurate."""
+        among those that met the tolerance and would fit in memory; or else the most accurate."""
 
         def merit(growth: Growth) -> tuple[bool, float, float]:
             too_large = growth.predicted_bytes > self.memory_bytes
-            return too_large, max(growth.residual, self.rtol), growth.predicted_seconds
+            return too_large, max(self._error(growth), self._tolerance), growth.predicted_seconds
 
         growths = sorted(self.growth(), key=lambda growth: growth.setting[:2])
         groups = itertools.groupby(growths, key=lambda growth: growth.setting[:2])

@@ -1,26 +1,45 @@
-"""The choice of a method, an operator and a preconditioner. All of it is made here."""
+"""The choice of a method, an operator and a preconditioner. All of it is made here.
 
+Work is time, counted in the floating-point operations that the exact tiles would do meanwhile. The
+constants are from `python -m benchmarks.methods`; only their ratios matter.
+"""
+
+import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 from .. import memory
+from ..linalg.operators import hierarchical, single
+from ..linalg.operators.stored import StoredSingles
 from .problem import Problem
 
-METHODS = "auto", "dense", "iterative", "threshold", "factor"
+METHODS = "auto", "dense", "iterative", "hierarchical", "threshold", "factor"
+PRECONDITIONERS = "auto", "block", "factor", "coordinates", "none", "low-rank"
 
-# The crossovers are from `python -m benchmarks.methods`. Up to the first size a direct solve beats
-# all else. It beats CG for longer the more a pass costs, and is used up to the second, or 1 GB.
+# Up to the first size a direct solve beats all else. It beats CG for longer the more a pass
+# costs, and is used up to the second, or 1 GB.
 _ALWAYS_DENSE, _MOST_DENSE, _DENSE_PER_OPERATION = 1000, 11_000, 50
 # With the coordinates as preconditioner, CG wins from so many points, and so many more a dimension.
 _WIDE_DENSE, _WIDE_PER_DIMENSION = 2500, 10
-# Passes are shared among scales from so many points on.
+# Scales share their passes from so many points on.
 _SWEEP_DENSE = 200
 CHANGING_DENSE = 12_000
 """A changing set is dense up to this many starting points, whose factor takes 1.2 GB."""
-# Fewer passes than this over the true Z would do little for a sparse answer.
-_USEFUL_PASSES = 5
-# Single precision repays its storage from so many points, and suffices from this t·spacing.
-_STORED_POINTS, _SINGLE_SCALE = 2000, 0.01
+# Fewer steps than this would do little for a sparse answer.
+_USEFUL_STEPS = 5
+# Inexact products repay their set-up and their further rounds from so many points; in a sweep, from
+# half as many.
+INEXACT_POINTS = 4000
 STORED_BYTES = 1.7e9
+# The set-up for each point: of a neighbour graph or factor, and of the thin and the rich blocks.
+_GRAPH_WORK, _THIN_WORK, _RICH_WORK = 2e5, 4e5, 2e6
+# A scale that joins a pass costs about this share of it.
+_JOINING = 0.3
+# Blocks repay their set-up under this t·spacing; in low dimension, from so many points.
+_APART, _BLOCK_POINTS = 2.0, 6000
+LOOSE = 2e-3
+"""CG runs on a hierarchy that is good for at best this error in the weights."""
+_ASKED = "it was asked for"
 
 
 @dataclass(frozen=True)
@@ -28,60 +47,72 @@ class Plan:
     method: str
     reason: str
     work: float
-    """Predicted, in floating-point operations."""
+    """Predicted."""
     operator: str = "exact"
+    """What CG multiplies by: this, "single", "stored" or "hierarchical"."""
     preconditioner: str = "none"
     most_steps: int | None = None
     """What the work limit leaves, if that is fewer than the iterations allowed anyway."""
     last_resort: bool = False
     """Whether only the work limit speaks for it."""
+    corrector: str = "exact"
+    """What gives the residual that a further round starts from: this, or "hierarchical"."""
 
 
 def plan(problem: Problem) -> Plan:
     """How to solve the problem, and why. It changes nothing, and consults no clock."""
-    space, n = problem.space, len(problem.space)
+    space, n, method = problem.space, len(problem.space), problem.method
     if problem.changing:
         if n <= CHANGING_DENSE:
             return _dense(problem, "the factor of a changing set fits in memory")
-        return Plan("iterative", "a dense factor would be large", 0.0, preconditioner="factor")
+        return Plan(
+            "iterative", "a dense factor would be large", n * _GRAPH_WORK, "exact", "factor"
+        )
     if n < 2:
-        return Plan("dense" if problem.method == "auto" else problem.method, "nothing to solve", 0)
-    if problem.method == "dense":
-        return _dense(problem, "it was asked for")
+        return Plan("dense" if method == "auto" else method, "there is nothing to solve", 0.0)
+    if method == "dense":
+        return _dense(problem, _ASKED)
     if space.sparse:
         return Plan("sparse", "the distances are sparse", 100 * problem.layout.exact.work)
-    if problem.method == "threshold":
-        return _threshold(problem, "it was asked for")
+    if method == "threshold":
+        return _threshold(problem, _ASKED)
     if problem.needs_dense:
         return _dense(problem, "infinite distances at so small a scale need LU")
-    if problem.method == "factor":
+    if method == "factor":
         if n <= problem.layout.n_neighbors + 1 and not space.metric.strict:
             return _dense(problem, "all points are neighbours")
-        return _factor(problem, "it was asked for")
-    if problem.method == "iterative":
-        return _iterative(problem, "it was asked for")
-    return _cheapest(problem)
+        return _factor(problem, _ASKED)
+    if method == "auto":
+        return _cheapest(problem)
+    if method == "hierarchical" and (obstacle := _against_hierarchy(problem)) is None:
+        return _iterating(problem, "hierarchical", _ASKED)
+    reason = _ASKED if method == "iterative" else str(obstacle)
+    plans = [_iterating(problem, kind, reason) for kind in _operators(problem)]
+    return min(plans, key=lambda p: p.work)
 
 
 def _cheapest(problem: Problem) -> Plan:
     """The cheapest that meets the goal, or else the best within the work limit."""
-    n, shared = len(problem.space), problem.scales > 0 and problem.space.symmetric
-    steps = problem.work_limit / problem.layout.exact.work - 2  # one to start and one to confirm
-    affordable = steps >= _USEFUL_PASSES
-    if shared and affordable and n > _SWEEP_DENSE:
-        best = _iterative(problem, "the scales share their passes")
-        return replace(best, most_steps=int(min(steps, 1000)))
+    n, shared = len(problem.space), problem.scales > 0
+    if n <= (_SWEEP_DENSE if shared else _ALWAYS_DENSE):
+        return _dense(problem, "there are few points")
+    reason = "it is predicted to be the fastest that meets the tolerance"
+    plans = [_iterating(problem, kind, reason) for kind in _operators(problem)]
+    best = min(plans, key=lambda p: p.work)
+    affordable = best.most_steps is None or best.most_steps >= _USEFUL_STEPS
+    if shared and affordable:
+        return best
     if n <= _ALWAYS_DENSE:
         return _dense(problem, "there are few points")
-    cut = problem.layout.cut_similarity(problem.t)
-    if "threshold" not in problem.ruled_out and cut <= (problem.rtol if affordable else 0.5):
-        return _threshold(problem, f"it cuts a similarity of only {cut:.1g} from a typical row")
+    if "threshold" not in problem.ruled_out:
+        cut = problem.layout.cut_similarity(problem.t)
+        if cut <= (problem.goal.tolerance if affordable else 0.5):
+            return _threshold(problem, f"it cuts a similarity of only {cut:.1g} from a typical row")
     if _dense_beats_iterating(problem):
         return _dense(problem, "it is faster than iterating at this size")
     if not affordable:
         return replace(_factor(problem, "iterating would exceed the work limit"), last_resort=True)
-    best = _iterative(problem, "it is the cheapest that can meet the tolerance")
-    return replace(best, most_steps=int(steps)) if steps < (problem.max_iter or 1000) else best
+    return best
 
 
 def _dense(problem: Problem, reason: str) -> Plan:
@@ -89,30 +120,13 @@ def _dense(problem: Problem, reason: str) -> Plan:
 
 
 def _threshold(problem: Problem, reason: str) -> Plan:
-    return Plan("threshold", reason, 1e4 * len(problem.space) * problem.layout.n_neighbors)
+    return Plan("threshold", reason, _GRAPH_WORK * len(problem.space))
 
 
 def _factor(problem: Problem, reason: str) -> Plan:
-    work = 1e4 * len(problem.space) * problem.layout.n_neighbors
-    return Plan("factor", reason, work, preconditioner=problem.preconditioner)
-
-
-def _iterative(problem: Problem, reason: str) -> Plan:
-    layout, preconditioner, n = problem.layout, problem.preconditioner, len(problem.space)
-    if preconditioner == "auto" and layout.high_dimensional:
-        preconditioner = "coordinates"
-    elif problem.scales:  # passes are cheap, so coarse points would not repay their cost
-        preconditioner = "factor"
-    stored = (
-        problem.scales > 2
-        and n >= _STORED_POINTS
-        and layout.client is None
-        and _SINGLE_SCALE <= problem.t * layout.spacing < float("inf")
-        and 2 * n * n <= STORED_BYTES
-        and memory.fits(4 * n * n)
-    )
-    operator = "stored" if stored else "exact"
-    return Plan("iterative", reason, 20 * layout.exact.work, operator, preconditioner)
+    kind = _preconditioner(problem)
+    kind = "factor" if kind == "none" else kind
+    return Plan("factor", reason, _setting_up(problem, kind), preconditioner=kind)
 
 
 def _dense_beats_iterating(problem: Problem) -> bool:
@@ -126,4 +140,96 @@ def _dense_beats_iterating(problem: Problem) -> bool:
         and _dense(problem, "").work <= problem.work_limit
         and memory.fits(18 * n * n)
         and (n <= wide_limit or not problem.layout.high_dimensional)
+    )
+
+
+def _preconditioner(problem: Problem, *, steps_are_cheap: bool = False) -> str:
+    layout, wish = problem.layout, problem.preconditioner
+    if wish == "auto" and layout.high_dimensional:
+        return "coordinates"
+    if wish == "coordinates" and layout.expansion is None:
+        return "factor"
+    if wish == "auto" and (steps_are_cheap or layout.points.dimension == 1):  # exact on a line
+        return "factor"
+    return "block" if wish in ("auto", "low-rank") else wish
+
+
+def _setting_up(problem: Problem, preconditioner: str) -> float:
+    n, layout = len(problem.space), problem.layout
+    if preconditioner == "block":
+        return n * _THIN_WORK if layout.low_dimensional else n * _RICH_WORK + layout.exact.work
+    return 0.0 if preconditioner == "none" else n * _GRAPH_WORK
+
+
+def _against_hierarchy(problem: Problem) -> str | None:
+    layout = problem.layout
+    if not hierarchical.serves(layout.points):
+        return "a hierarchy needs Euclidean points"
+    if "hierarchical" in problem.ruled_out:
+        return "far blocks proved not to compress"
+    most = math.inf if layout.low_dimensional else len(layout.space) / 4
+    if hierarchical.is_hopeless(layout.sampled_distances, most):
+        return "far blocks would not compress: the intrinsic dimension is too high"
+    return None
+
+
+def _operators(problem: Problem) -> list[str]:
+    """Those that may serve. The inexact ones need a definite Z and this machine's own threads."""
+    layout, space, n = problem.layout, problem.space, len(problem.space)
+    kinds, free = ["exact"], problem.method == "auto"
+    few = n * (2 if problem.scales else 1) < INEXACT_POINTS
+    if few or layout.client is not None or not space.symmetric:
+        return kinds
+    if problem.preconditioner == "none":  # nothing would show where their noise does harm
+        return kinds
+    if space.metric.definite and single.has_coordinates(space) and not problem.scales:
+        kinds.append("single")
+    if problem.scales:
+        suits = problem.scales > 2 and space.finite
+    else:
+        suits = free and space.metric.definite  # "iterative" promises O(n) memory
+    if suits and layout.spacing < math.inf and 2 * n * n <= STORED_BYTES and memory.fits(4 * n * n):
+        kinds.append("stored")
+    if free and _against_hierarchy(problem) is None:
+        kinds.append("hierarchical")
+    return kinds
+
+
+def _iterating(problem: Problem, operator: str, reason: str) -> Plan:
+    """CG by one operator. In a sweep, the work is that of one scale."""
+    layout, space, whole = problem.layout, problem.space, problem.layout.exact.work
+    shared = problem.scales > 0 and operator != "hierarchical"
+    cheap = layout.low_dimensional and (shared or len(space) < _BLOCK_POINTS)
+    kind = _preconditioner(problem, steps_are_cheap=cheap or problem.t * layout.spacing > _APART)
+    digits = -math.log10(problem.goal.in_weights)
+    steps = 1 + digits * (1.5 if layout.low_dimensional else 5)
+    checks = math.ceil(digits / 3.5)  # exact passes, each of which ends a round
+    corrector, loose = "exact", -math.log10(LOOSE)
+    if operator == "hierarchical":
+        cost = partial(hierarchical.predicted_work, space, layout.sampled_distances)
+        (fixed, each), (building, tight) = cost(min(digits, loose)), cost(digits + 1)
+        rounds = math.ceil(digits / loose) - 1
+        if building + max(rounds, 1) * tight < max(rounds, 1) * whole:
+            corrector = "hierarchical"
+        fixed += min(building + rounds * tight, rounds * whole)
+    elif operator == "stored":
+        fixed, each = (checks + 1.5) * whole, StoredSingles.predicted_work(space)
+    elif operator == "single":
+        fixed, each = checks * whole, single.SingleTiles.predicted_work(space)
+    else:
+        fixed, each = 2 * whole, whole  # one to start and one to confirm
+    if kind == "block":
+        each += len(space) * layout.coarse * space.pair_work
+    work, left = fixed + steps * each, (problem.work_limit - fixed) / each
+    if shared:
+        work *= _JOINING + (1 - _JOINING) / problem.scales
+    limited = problem.method == "auto" and left < (problem.max_iter or 1000)
+    return Plan(
+        "hierarchical" if operator == "hierarchical" else "iterative",
+        reason,
+        work + _setting_up(problem, kind),
+        operator,
+        kind,
+        int(left) if limited else None,
+        corrector=corrector,
     )

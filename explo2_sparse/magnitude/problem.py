@@ -1,18 +1,40 @@
-"""What the methods work on: a layout of points at one scale."""
+"""What the methods work on: a layout of points at one scale, and the accuracy to reach."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..geometry.space import Space
 from ..linalg.reduced import ReducedSystem, norm
+from .estimates import Errors
 from .layout import Layout
+from .residual import Residual
 from .result import Weighting
 
 WORK_LIMIT = 1e14
+
+
+class Goal(NamedTuple):
+    tolerance: float
+    measure: str = "scaled_residual"
+    """The attribute of a `Weighting` that it bounds: this, weights_error or magnitude_error."""
+
+    @property
+    def keyword(self) -> str:
+        """What the user calls the tolerance."""
+        return "weights_rtol" if self.measure == "weights_error" else "rtol"
+
+    @property
+    def in_weights(self) -> float:
+        """About the error in the weights at which it is met. Only costs are predicted from it."""
+        guesses = {"scaled_residual": 1e3 * self.tolerance, "magnitude_error": self.tolerance**0.33}
+        return min(max(guesses.get(self.measure, self.tolerance), 1e-14), 0.3)
+
+    def of(self, result: Weighting) -> float:
+        return getattr(result, self.measure)
 
 
 class Answer(NamedTuple):
@@ -26,7 +48,7 @@ class Problem:
     layout: Layout
     t: float
     """In the units of the space's data."""
-    rtol: float
+    goal: Goal
     method: str = "auto"
     threshold: float = 0.0
     start: np.ndarray | None = None
@@ -57,13 +79,28 @@ class Problem:
         few = few[np.isfinite(few) & (few > 0)]
         return self.t * (few.mean() if few.size else 1) < 1e-3
 
-    def result(
-        self, a: np.ndarray, error: float, iterations: int, method: str, nonzeros: int
+    def result(self, residual: Residual, errors: Errors, method: str, **more: Any) -> Weighting:
+        """From the unknowns of the reduced system, with their residual."""
+        system, a, size = self.system, residual.a, residual.size
+        sizes = self.t * size / math.sqrt(len(a)), size / float(norm(system.g))
+        more = {"sampled": residual.sampled, "magnitude": system.magnitude(a)} | more
+        return self.judged(system.weights(a), sizes, errors, method, **more)
+
+    def judged(
+        self,
+        w: np.ndarray,
+        residuals: tuple[float, float],
+        errors: Errors,
+        method: str,
+        **more: Any,
     ) -> Weighting:
-        """From the unknowns of the reduced system and their relative residual."""
-        system, converged = self.system, error <= self.rtol
-        residual = error * self.t * float(norm(system.g)) / math.sqrt(len(a))
-        weights, magnitude = system.weights(a), system.magnitude(a)
-        return Weighting(
-            weights, magnitude, residual, iterations, method, error, converged, nonzeros=nonzeros
-        )
+        """From the weights, with their plain and their scaled residual."""
+        measures: dict[str, Any] = {
+            "residual": residuals[0],
+            "scaled_residual": residuals[1],
+            "weights_error": errors.weights,
+            "magnitude_error": errors.magnitude,
+        }
+        converged = bool(measures[self.goal.measure] <= self.goal.tolerance)
+        more = {"magnitude": float(w.sum()), "iterations": 0} | more
+        return Weighting(w, method=method, converged=converged, **measures, **more)

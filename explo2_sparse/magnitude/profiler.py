@@ -18,14 +18,22 @@ from .. import checks, memory, threads
 from ..errors import AccuracyWarning, TooLargeError
 from ..geometry.inputs import as_space
 from ..geometry.metrics import as_metric
+from ..linalg.reduced import norm
 from ..progress import Watcher, watched_by
 from .measurements import Measurement, Profile, Setting
-from .plan import METHODS
-from .preconditioners import PRECONDITIONERS
+from .plan import METHODS, PRECONDITIONERS
 from .result import Weighting
 from .weighting import weighting
 
-PHASES = "neighbours", "assembly", "preconditioner", "iterations", "factorisation", "residual"
+PHASES = (
+    "neighbours",
+    "assembly",
+    "preconditioner",
+    "iterations",
+    "factorisation",
+    "residual",
+    "estimate",
+)
 
 
 class _Clock(Watcher):
@@ -56,10 +64,11 @@ def profile(
     scales: Any = (0.1, 3.0),
     n_neighbors: Any = 30,
     threads: Any = None,
-    methods: Any = ("dense", "iterative", "threshold", "factor"),
+    methods: Any = ("dense", "iterative", "hierarchical", "threshold", "factor"),
     preconditioners: Any = "auto",
     metric: str = "euclidean",
     rtol: float = 1e-6,
+    weights_rtol: float | None = None,
     predict_n: int = 100_000,
     max_seconds: float = 60.0,
     progress: bool = False,
@@ -73,6 +82,8 @@ def profile(
         Random subsets of these are used. By default, Gaussian clouds in each of `dimensions`.
     scales
         Multiples of one over the median distance to the nearest neighbour.
+    rtol, weights_rtol
+        As in `weighting`.
     predict_n
         The size for which `Profile.advice` names a method.
     max_seconds
@@ -82,6 +93,9 @@ def profile(
         np.random.default_rng(0 if rng is None else rng),
         checks.nonnegative("rtol", rtol),
     )
+    if weights_rtol is not None:
+        weights_rtol = checks.nonnegative("weights_rtol", weights_rtol)
+    options = {"metric": metric, "rtol": rtol, "weights_rtol": weights_rtol}
     predict_n = checks.integer("predict_n", predict_n, 1)
     max_seconds = checks.nonnegative("max_seconds", max_seconds, finite=False)
     counts = sorted(_each(sizes, partial(checks.integer, "each size", least=2)))
@@ -110,10 +124,11 @@ def profile(
             for _, group in itertools.groupby(settings, key=lambda setting: setting[:2]):
                 if alive := [setting for setting in group if setting not in dropped]:
                     sample = _subset(sources[alive[0].dimension], np.arange(n), metric)
-                    measurements += _compare(sample, alive, metric, rtol)
+                    measurements += _compare(sample, alive, options)
             timely = {m.setting for m in measurements if m.n == n and m.seconds <= max_seconds}
             dropped = set(settings) - timely
-    return Profile(measurements, compile_seconds, predict_n, rtol, memory.available_bytes())
+    room = memory.available_bytes()
+    return Profile(measurements, compile_seconds, predict_n, rtol, room, weights_rtol)
 
 
 def _each(values: Any, check: Callable[[Any], Any]) -> list[Any]:
@@ -158,11 +173,11 @@ def _subset(points: Any, chosen: np.ndarray, metric: str) -> Any:
 def _warm_up(sources: dict[int, Any], settings: list[Setting], metric: str) -> float:
     start = time.perf_counter()
     for points in sources.values():
-        few = _subset(points, np.arange(min(points.shape[0], 1100)), metric)
+        few = _subset(points, np.arange(min(points.shape[0], 2100)), metric)
         for method in {setting.method for setting in settings}:
             weighting(few, 1 / _spacing(few, metric), metric, method, rtol=0.01)
             if method == "factor" and not as_metric(metric).is_matrix:
-                weighting(few, 1.0, metric, method, neighbors="tree", preconditioner="low-rank")
+                weighting(few, 1.0, metric, method, neighbors="tree", preconditioner="factor")
     return time.perf_counter() - start
 
 
@@ -189,26 +204,32 @@ def _on_threads(count: int) -> Iterator[None]:
         numba.set_num_threads(before)
 
 
-def _compare(points: Any, settings: list[Setting], metric: str, rtol: float) -> list[Measurement]:
+def _compare(points: Any, settings: list[Setting], options: dict[str, Any]) -> list[Measurement]:
     """Settings of one dimension and scale."""
-    t, pairs = settings[0].scale / _spacing(points, metric), []
+    t, pairs = settings[0].scale / _spacing(points, options["metric"]), []
     for setting in settings:
-        options: dict[str, Any] = {
+        own: dict[str, Any] = {
             "n_neighbors": setting.n_neighbors,
             "preconditioner": setting.preconditioner or "auto",
         }
-        solve = partial(
-            weighting, points, metric=metric, method=setting.method, rtol=rtol, **options
-        )
+        solve = partial(weighting, points, method=setting.method, **own, **options)
         try:
             with _on_threads(setting.threads):
                 pairs.append(_measure(solve, setting, t))
         except TooLargeError:
             continue
-    best = min((result for result, _ in pairs), key=lambda r: r.scaled_residual, default=None)
-    if best is None or best.scaled_residual > 1e-6:
-        return [measurement for _, measurement in pairs]
-    return [replace(m, error=abs(result.magnitude / best.magnitude - 1)) for result, m in pairs]
+    best = min((result for result, _ in pairs), key=lambda r: r.weights_error, default=None)
+    return [_against(best or result, result, m) for result, m in pairs]
+
+
+def _against(best: Weighting, result: Weighting, measurement: Measurement) -> Measurement:
+    """With the errors that the best solve is accurate enough to measure."""
+    if best.scaled_residual <= 1e-6:
+        measurement = replace(measurement, error=abs(result.magnitude / best.magnitude - 1))
+    if result is best or best.weights_error > min(0.1, result.weights_error / 10):
+        return measurement
+    wrong = float(norm(result.weights - best.weights) / norm(best.weights))
+    return replace(measurement, true_weights_error=wrong)
 
 
 def _measure(
@@ -246,4 +267,6 @@ def _measure(
         None,
         warm_seconds,
         warm_iterations,
+        result.weights_error,
+        used=result.method,
     )

@@ -1,5 +1,6 @@
 """What a weighting comes back as."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,10 +23,17 @@ class Weighting:
     """The residual relative to that of putting all weight on a central point. It is never the
     smaller of the two, and it alone stays meaningful as t → 0. `rtol` applies to it."""
     converged: bool
-    """Whether `scaled_residual` is at most `rtol`."""
+    """Whether `scaled_residual` is at most `rtol`, or `weights_error` at most `weights_rtol`."""
     sampled: bool = field(default=False, repr=False)
     """Whether the residuals are estimates from a few hundred rows of Z."""
     recall: float | None = field(default=None, repr=False)
     """For the `threshold` method, the share of the true nearest neighbours that it used."""
     nonzeros: int = field(default=0, repr=False)
     """How many entries the method stored, in its matrix or its preconditioner."""
+    weights_error: float = math.nan
+    """An estimate of ‖w − w*‖/‖w*‖ for the true weights w* of the distinct points, meant to lie a
+    little above it. It is ∞ where nothing can be said."""
+    magnitude_error: float = math.nan
+    """Likewise of |Σw − Σw*|/Σw*."""
+    reason: str = field(default="", repr=False)
+    """Why this method was used."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from ..linalg.reduced import products
 from .layout import Layout
 from .methods import solve
 from .plan import STORED_BYTES, plan
-from .preconditioners import for_iterating
-from .problem import Problem
+from .preconditioners import approximate_inverse
+from .problem import Goal, Problem
 
 # Distances that take this long to compute are stored.
 _COSTLY_PAIR = 100
@@ -28,6 +28,8 @@ _WAVE_BYTES = 1e9
 _NEARLY_IDENTITY = 0.3
 # Up to this many points, a factor costs more than the iterations that it saves over an octave.
 _SHARING = 10_000
+# Scales have much the same K if they differ by less than this over a typical distance.
+_ALIKE = 1.0
 
 
 @dataclass(frozen=True)
@@ -59,16 +61,17 @@ class Sweep:
         self.values: dict[float, Value] = {}
         self.doubts: list[str] = []
         self.passes = 0
+        self._built: dict[float, krylov.Operator | None] = {}
 
     def at(self, scales: np.ndarray) -> list[Value]:
         """A first wave, of the hardest scales and every third, gives good starts to the rest."""
         new = [t for t in np.unique(scales).tolist() if t not in self.values]
-        shared = [t for t in new if self._can_share(t)]
+        shared = [t for t in new if self._can_share(t, len(new))]
         first = sorted({*shared[:6], *shared[::3], *shared[-1:]})
         most = max(1, int(_WAVE_BYTES / self._bytes_a_scale)) if shared else 1
         for wave in first, [t for t in shared if t not in first]:
             for part in threads.slices(len(wave), most):
-                self._together(wave[part])
+                self._together(wave[part], len(new))
         for t in reversed(new):
             if t not in self.values:
                 self.values[t] = self._alone(t)
@@ -77,18 +80,17 @@ class Sweep:
     @property
     def _bytes_a_scale(self) -> int:
         layout = self.layout
-        return len(layout.space) * (400 + 8 * layout.points.dimension * layout.high_dimensional)
+        if layout.high_dimensional:
+            return len(layout.space) * (400 + 8 * layout.points.dimension)
+        return len(layout.space) * (400 if layout.low_dimensional else 3000)
 
     def _problem(self, t: float, scales: int = 0) -> Problem:
-        return Problem(self.layout, t, self._rtol, work_limit=self._work_limit, scales=scales)
+        goal = Goal(self._rtol, "magnitude_error")
+        return Problem(self.layout, t, goal, work_limit=self._work_limit, scales=scales)
 
-    def _can_share(self, t: float) -> bool:
-        space = self.layout.space
-        return t > 0 and space.symmetric and plan(self._problem(t, 1)).method == "iterative"
-
-    @cached_property
-    def _stored(self) -> StoredSingles:
-        return StoredSingles(self.layout.space, self.layout.spacing)
+    def _can_share(self, t: float, count: int) -> bool:
+        symmetric = self.layout.space.symmetric
+        return t > 0 and symmetric and plan(self._problem(t, count)).method == "iterative"
 
     def _start(self, t: float) -> np.ndarray | None:
         """Weights from a polynomial in t through those of the nearest scales."""
@@ -100,29 +102,34 @@ class Sweep:
             nodes, shares = [min(nodes, key=lambda s: abs(math.log(s / t)))], [1.0]
         return np.dot(shares, np.array([self.values[s].weights for s in nodes])) if nodes else None
 
-    def _factors(self, problems: list[Problem], kind: str) -> list[krylov.Operator | None]:
-        """For ascending scales. One serves those a little below its own, if passes are cheap.
+    def _factors(self, problems: list[Problem]) -> list[krylov.Operator | None]:
+        """For ascending scales. One serves those somewhat below its own, if passes are cheap.
 
         Lending it upward would make CG underrate its error.
         """
-        few, reach = self.layout.sampled_distances, 1 + min(1, _SHARING / len(self.layout.space))
+        few, n = self.layout.sampled_distances, len(self.layout.space)
+        reach, typical = 1 + 1.25 * min(1, _SHARING / n), np.median(few)
         factors: list[krylov.Operator | None] = []
-        factor, built, plain = None, math.inf, len(few) >= 32
+        plain = len(few) >= 32
         for problem in reversed(problems):
             if plain:
                 crowding = to_similarities(few.copy(), problem.t).sum(axis=1) - 1
                 plain = crowding.max() < _NEARLY_IDENTITY
-            if not plain and reach * problem.t <= built * (1 + 1e-9):
-                factor, built = for_iterating(problem, kind), problem.t
-            factors.append(None if plain else factor)
+            lender = min((t for t in self._built if t >= problem.t), default=math.inf)
+            if not plain and lender > max(reach * problem.t, problem.t + _ALIKE / typical):
+                kind = plan(replace(problem, scales=len(problems))).preconditioner
+                self._built[lender := problem.t] = approximate_inverse(problem, kind)
+            factors.append(None if plain else self._built[lender])
+        if len(self._built) * self._bytes_a_scale > _WAVE_BYTES / 2:
+            self._built.clear()
         return factors[::-1]
 
-    def _together(self, scales: list[float]) -> None:
-        """One CG for each scale, in step. Those that fail are left for `_alone`."""
+    def _together(self, scales: list[float], count: int) -> None:
+        """One CG for each of these scales out of `count`, in step. `_alone` gets the failures."""
         problems = [self._problem(t) for t in scales]
-        chosen = plan(self._problem(scales[0], len(scales)))
+        chosen = plan(self._problem(scales[0], count))
         systems = [problem.system for problem in problems]
-        factors = self._factors(problems, chosen.preconditioner)
+        factors = self._factors(problems)
 
         def product(
             a: np.ndarray, active: np.ndarray, rough: StoredSingles | None = None
@@ -146,7 +153,9 @@ class Sweep:
             offsets=1 / np.array(scales),
             rtol=self._rtol,
             max_iter=chosen.most_steps or 1000,
-            rough=partial(product, rough=self._stored) if chosen.operator == "stored" else None,
+            rough=partial(product, rough=self.layout.stored)
+            if chosen.operator == "stored"
+            else None,
         )
         self.passes += found.iterations
         for i, (t, system) in enumerate(zip(scales, systems, strict=True)):
@@ -159,13 +168,11 @@ class Sweep:
         space = self.layout.space
         if t == 0 and space.finite:
             return Value(min(len(space), 1), 0.0, None)
-        problem = replace(self._problem(t), rtol=self._rtol / 100, start=self._start(t))
+        problem = replace(self._problem(t), start=self._start(t))
         try:
             result = solve(problem).result
         except SingularMatrixError as error:
             self.doubts.append(f"{error}. Its magnitude is given as NaN")
             return Value(math.nan, math.nan, None)
         self.passes += result.iterations
-        # Σw is off by w·r, for the true weights w and the residual r.
-        slip = float(np.linalg.norm(result.weights)) * result.residual * math.sqrt(len(space))
-        return Value(result.magnitude, slip / (abs(result.magnitude) or 1), result.weights)
+        return Value(result.magnitude, result.magnitude_error, result.weights)

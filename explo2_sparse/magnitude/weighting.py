@@ -12,9 +12,8 @@ from ..geometry.inputs import as_space
 from ..progress import shown
 from .layout import Layout
 from .methods import solve
-from .plan import METHODS
-from .preconditioners import PRECONDITIONERS
-from .problem import WORK_LIMIT, Problem
+from .plan import METHODS, PRECONDITIONERS
+from .problem import WORK_LIMIT, Goal, Problem
 from .result import Weighting
 
 
@@ -28,6 +27,7 @@ def weighting(
     warm_start: Any = None,
     rng: Any = None,
     *,
+    weights_rtol: float | None = None,
     neighbors: Any = "auto",
     threshold: float = 0.0,
     max_iter: int | None = None,
@@ -50,9 +50,11 @@ def weighting(
         "euclidean", "cityblock", "chebyshev", "minkowski:P", "cosine" (the chord √(2 − 2·cos)),
         "hamming", "jaccard", "precomputed", "graph", or a function of two points.
     method
-        "dense" and "iterative" solve the true system, in O(n²) and O(n) memory. "threshold" and
-        "factor" are sparse approximations, returned with their true residual whatever it is.
-        "auto" takes the cheapest that meets `rtol`.
+        "dense" and "iterative" solve the true system, in O(n²) and O(n) memory. "hierarchical"
+        does so in near-linear time, for Euclidean points of up to about three intrinsic
+        dimensions, and hands others to "iterative". "threshold" and "factor" are sparse
+        approximations, returned with their errors whatever those are. "auto" takes the cheapest
+        that meets the tolerance; `Weighting.reason` says why.
     rtol
         The residual to reach; see `Weighting.scaled_residual`.
     n_neighbors
@@ -60,8 +62,11 @@ def weighting(
     warm_start
         Weights to start from, or an earlier result for the same points.
     rng
-        A seed or generator, for the ordering, PyNNDescent and sampled residuals. None is a
+        A seed or generator, for the ordering, PyNNDescent and the error estimates. None is a
         fixed seed, so that the same call gives the same answer.
+    weights_rtol
+        The relative error to reach in the weights; see `Weighting.weights_error`. It replaces
+        `rtol`. A small residual does not mean right weights, so use this to rank points.
     neighbors
         A search (see `nearest_neighbors`) or your own graph: a `Neighbors`, one row of indices
         a point with −1 for none, or a sparse matrix. Only its pattern is used.
@@ -70,11 +75,11 @@ def weighting(
     max_iter
         The most iterations, by default 1,000.
     work_limit
-        The floating-point operations that "auto" may spend on passes over the true Z, at about
-        n²·(D + 20) a pass.
+        The floating-point operations that "auto" may spend on products with Z. A pass over the
+        true Z takes about n²·(D + 20).
     preconditioner
-        "factor"; the factor with a low-rank term from coarse points ("low-rank") or from
-        Euclidean "coordinates", where that can be formed; "none"; or "auto", which chooses.
+        The "block" factor ("low-rank" is another name for it); the plain neighbour "factor"; one
+        from Euclidean "coordinates", where that can be formed; "none"; or "auto", which chooses.
     client
         A Dask client, whose workers then compute the products with the true Z.
     progress
@@ -90,7 +95,7 @@ def weighting(
     Warns
     -----
     AccuracyWarning
-        If a solve stops short of `rtol`.
+        If a solve stops short of its tolerance.
 
     Examples
     --------
@@ -100,7 +105,8 @@ def weighting(
     """
     space = as_space(points, metric)
     layout = Layout.of(space, t, n_neighbors, neighbors, rng, client)
-    settings = rtol, warm_start, threshold, max_iter, work_limit, preconditioner
+    goal = _goal(rtol, weights_rtol)
+    settings = goal, warm_start, threshold, max_iter, work_limit, preconditioner
     with shown(progress):
         return _solve(layout, t, method, *settings)
 
@@ -115,6 +121,7 @@ def coweighting(
     warm_start: Any = None,
     rng: Any = None,
     *,
+    weights_rtol: float | None = None,
     neighbors: Any = "auto",
     threshold: float = 0.0,
     max_iter: int | None = None,
@@ -130,16 +137,23 @@ def coweighting(
     """
     space = as_space(points, metric).transposed()
     layout = Layout.of(space, t, n_neighbors, neighbors, rng, client)
-    settings = rtol, warm_start, threshold, max_iter, work_limit, preconditioner
+    goal = _goal(rtol, weights_rtol)
+    settings = goal, warm_start, threshold, max_iter, work_limit, preconditioner
     with shown(progress):
         return _solve(layout, t, method, *settings)
+
+
+def _goal(rtol: float, weights_rtol: float | None) -> Goal:
+    if weights_rtol is None:
+        return Goal(checks.nonnegative("rtol", rtol))
+    return Goal(checks.nonnegative("weights_rtol", weights_rtol), "weights_error")
 
 
 def _solve(
     layout: Layout,
     t: float,
     method: str,
-    rtol: float,
+    goal: Goal,
     warm_start: Any,
     threshold: float,
     max_iter: int | None,
@@ -150,7 +164,7 @@ def _solve(
     problem = Problem(
         layout,
         layout.working_scale(t),
-        rtol=checks.nonnegative("rtol", rtol),
+        goal,
         method=checks.choice("method", method, METHODS),
         threshold=checks.similarity("threshold", threshold),
         start=None

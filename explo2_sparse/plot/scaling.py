@@ -9,7 +9,7 @@ _DASHES, _MARKERS = ("-", "--", ":", "-."), "os^Dv<>P"
 
 
 def scaling(profile: Profile, ax: Any = None) -> Any:
-    """Time against size. Colour gives the method, and a hollow mark a residual above rtol."""
+    """Time against size. Colour gives the method, and a hollow mark a missed tolerance."""
     ax, series = axes(ax), profile.series()
     methods = list(dict.fromkeys(setting[4:] for setting in series))
     cases = list(dict.fromkeys(setting[:4] for setting in series))
@@ -20,7 +20,7 @@ def scaling(profile: Profile, ax: Any = None) -> Any:
     for setting, runs in series.items():
         colour, look = f"C{methods.index(setting[4:])}", style(cases.index(setting[:4]))
         ax.loglog([m.n for m in runs], [m.seconds for m in runs], color=colour, mfc="white", **look)
-        good = [m for m in runs if m.residual <= profile.rtol]
+        good = [m for m in runs if profile.meets(m)]
         ax.plot(
             [m.n for m in good], [m.seconds for m in good], color=colour, **look | {"linestyle": ""}
         )
@@ -33,6 +33,9 @@ def scaling(profile: Profile, ax: Any = None) -> Any:
     sizes = sorted({m.n for m in profile.measurements})
     ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
     ax.set_xticks([], minor=True)
-    ax.set(xlabel="points", ylabel="seconds", title=f"hollow: residual above {profile.rtol:g}")
+    missed = f"residual above {profile.rtol:g}"
+    if profile.weights_rtol is not None:
+        missed = f"error in the weights above {profile.weights_rtol:g}"
+    ax.set(xlabel="points", ylabel="seconds", title=f"hollow: {missed}")
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax

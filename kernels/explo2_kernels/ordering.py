@@ -102,6 +102,7 @@ def farthest_first(
     separations: np.ndarray,
     widest: np.ndarray,
     order: np.ndarray,
+    lengths: np.ndarray,
     count: int,
     allowance: int,
 ) -> int:
@@ -110,6 +111,7 @@ def farthest_first(
 
     `order` holds places in `members`. `separations` holds each member's distance to
     order[: count − 1], or −1 if it is in the order; `widest` holds each node's greatest.
+    `lengths` gets the separation of each point of the order, as it was taken.
     """
     leaves = len(spans) // 2
     visited, least = np.empty(len(spans), np.intp), np.inf
@@ -145,5 +147,6 @@ def farthest_first(
         if least >= widest[0]:
             least = widest[0] * (1.0 if count < _EXACT else _NEARLY)
         order[count] = _first_beyond(spans, separations, widest, least)
+        lengths[count] = separations[order[count]]
         count += 1
     return count

@@ -67,7 +67,9 @@ def _operation(emit: Callable[..., Any], *operands: Any, result: Any = None) -> 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, *(_broadcast(builder, value, vector.kind) for value in values))
 
-    return (result or vector)(*(x if x == vector else types.float64 for x in operands)), generate
+    # A single that is widened and narrowed again would cost two instructions.
+    kept = vector, *([types.float32] if vector == _VECTORS[types.float32] else [])
+    return (result or vector)(*(x if x in kept else types.float64 for x in operands)), generate
 
 
 def _llvm(name: str) -> Callable[..., Any]:

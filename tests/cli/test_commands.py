@@ -42,6 +42,15 @@ def test_minimize_a_users_function(run, tmp_path, monkeypatch):
     assert "no licence" in err
 
 
+def test_weights_to_a_tolerance(run, tmp_path, rng):
+    np.save(path := tmp_path / "points.npy", rng.random((800, 3)))
+    code, report, _ = run(
+        "weights", path, "-t", 1, "--method", "hierarchical", "--weights-rtol", 0.1
+    )
+    assert (code, report["method"], report["converged"]) == (0, "hierarchical", True)
+    assert report["magnitude_error"] < 1e-3 < report["weights_error"] <= 0.1
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

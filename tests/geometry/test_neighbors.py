@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from sklearn.neighbors import kneighbors_graph
 
 import explo2_sparse as ex
+from explo2_sparse.geometry.balls import BallTree
 from explo2_sparse.geometry.inputs import as_space
 from explo2_sparse.geometry.neighbors import earlier_neighbors
 from explo2_sparse.geometry.ordering import coarse_to_fine
@@ -119,10 +120,14 @@ def test_earlier_neighbors(rng, search, least_recall):
     assert np.mean(found[8:] == np.argsort(d[8:], axis=1)[:, :8]) >= least_recall
 
 
+def in_order(space, first, rng):
+    return coarse_to_fine(space, first, rng, BallTree(space)).positions
+
+
 @given(reference.clouds(most=300), reference.metrics)
 def test_the_ordering_is_farthest_first(points, metric):
     space = as_space(points, metric)
-    order, d = coarse_to_fine(space, 1, np.random.default_rng(0)), cdist(points, points, metric)
+    order, d = in_order(space, 1, np.random.default_rng(0)), cdist(points, points, metric)
     expected = [1]
     while len(expected) < len(points):
         expected.append(np.argmax(d[expected].min(axis=0)))
@@ -130,14 +135,23 @@ def test_the_ordering_is_farthest_first(points, metric):
 
 
 def test_an_ordering_that_is_cut_short_is_still_a_permutation(rng):
-    order = coarse_to_fine(Space.of(rng.normal(size=(6000, 40))), 5, rng)
+    order = in_order(Space.of(rng.normal(size=(6000, 40))), 5, rng)
     assert order[0] == 5
     assert_array_equal(np.sort(order), np.arange(6000))
 
 
+def test_the_coarsest_points_are_found_where_the_tree_gives_up(rng):
+    tree = BallTree(space := Space.of(points := rng.normal(size=(6000, 40))))
+    order, separations = coarse_to_fine(space, 5, rng, tree, 1000)
+    assert_array_equal(np.sort(order), np.arange(6000))
+    nearest = np.minimum.accumulate(cdist(points[order[:999]], points))
+    assert_allclose(separations[1:1000], nearest[np.arange(999), order[1:1000]])
+    assert (separations[1:1000] >= 0.9 * nearest.max(axis=1)).all()
+
+
 def test_a_long_ordering_stays_nearly_farthest_first(rng):
     points = rng.random((6000, 2))
-    ordered = points[coarse_to_fine(Space.of(points), 0, rng)]
+    ordered = points[in_order(Space.of(points), 0, rng)]
     separations = np.full(len(points), np.inf)
     for i in range(1, len(points)):
         separations = np.minimum(separations, cdist(ordered[i - 1 : i], ordered)[0])

@@ -2,7 +2,9 @@ import numpy as np
 from hypothesis import given
 from numpy.testing import assert_allclose
 
+from explo2_sparse.geometry.balls import BallTree
 from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.geometry.ordering import coarse_to_fine
 from explo2_sparse.linalg.factor import Factor, factor_pattern
 from explo2_sparse.linalg.operators.exact import Tiles
 from explo2_sparse.linalg.reduced import ReducedSystem
@@ -10,7 +12,9 @@ from tests import reference
 
 
 def build(space, t, count):
-    pattern = factor_pattern(space, 0, count, "auto", np.random.default_rng(0))
+    tree, rng = BallTree(space), np.random.default_rng(0)
+    order = coarse_to_fine(space, 0, rng, tree).positions
+    pattern = factor_pattern(space, tree, order, count, "auto", rng)
     return Factor.on_pattern(space, t, ReducedSystem(Tiles(space), t, 0).g, pattern)
 
 

@@ -7,7 +7,7 @@ import sys
 PROGRAM = """
 import numpy as np
 from explo2_kernels.exponential import transform
-from explo2_kernels.rough import TILE, panel_products
+from explo2_kernels.stored import TILE, panel_products
 
 d = np.linspace(0, 30, TILE * TILE)
 for gap, expected in [(False, np.exp(-d)), (True, -np.expm1(-d))]:
@@ -15,7 +15,7 @@ for gap, expected in [(False, np.exp(-d)), (True, -np.expm1(-d))]:
     np.testing.assert_allclose(found, expected, rtol=1e-13)
 
 panel, ones = d.reshape(TILE, TILE).astype(np.float32), np.ones((TILE, 1), np.float32)
-sums = panel_products(panel, np.ones(1), np.full(1, -1), 0.0, ones)[0]
+sums = panel_products(panel, np.ones(1), np.full(1, -1), 0.0, 0.0, ones)[0]
 np.testing.assert_allclose(sums, np.exp(-panel) @ ones, rtol=1e-5)
 """
 

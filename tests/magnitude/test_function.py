@@ -153,4 +153,13 @@ def test_the_profiler(rng):
     assert by_method["iterative"].warm_iterations <= by_method["iterative"].iterations
     assert by_method["dense"].peak_bytes >= 8 * by_method["dense"].nonzeros == 8 * 400**2
     assert by_method["factor"].phases["neighbours"] > 0 == by_method["factor"].phases["iterations"]
-    assert [growth.setting.method for growth in result.advice()] == ["iterative"]
+    assert [growth.setting.method for growth in result.advice()] == ["hierarchical"]
+    rough = by_method["threshold"]
+    assert rough.true_weights_error / 3 < rough.weights_error < 10 * rough.true_weights_error
+
+
+def test_the_profiler_advises_by_the_error_in_the_weights():
+    settings = {"sizes": [400], "dimensions": 3, "scales": 0.1, "methods": ["factor", "dense"]}
+    for tolerance, method in (1e-6, "dense"), (10.0, "factor"):
+        result = ex.profile(weights_rtol=tolerance, rtol=0, predict_n=20_000, **settings)
+        assert [(g.setting.method, result.meets(g)) for g in result.advice()] == [(method, True)]

@@ -17,6 +17,8 @@ class SimilarityOperator(Protocol):
     """About ‖error‖/‖Z·|v|‖ of a product; 0 if it is exact."""
     work: float
     """The time of a product, in floating-point operations of the exact tiles."""
+    nonzeros: int = 0
+    """How many numbers it stores."""
 
     def product(self, scales: Scales, v: np.ndarray) -> np.ndarray:
         """`multiply`, for a contiguous matrix v."""

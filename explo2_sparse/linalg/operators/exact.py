@@ -11,8 +11,9 @@ from explo2_kernels.product import tile_products
 from ... import threads
 from ...geometry.space import Space
 from ...geometry.sparse_space import SparseSpace
+from ..entries import as_columns
 from .base import SimilarityOperator
-from .scales import Scales
+from .scales import Scales, plan_scales
 
 Share = tuple[np.ndarray, np.ndarray | None, slice]
 """One part's sums for the first rows of a product, and by symmetry for the rows of a slice."""
@@ -39,6 +40,17 @@ class Tiles(SimilarityOperator):
             return tile_products(space.data, rows, space.rows[part], code, *scales, own, v[part])[0]
 
         return sum(threads.results(sums, space.panels(len(space))), out)
+
+    def columns_product(self, at: np.ndarray, t: float, x: np.ndarray, *, gap: bool) -> np.ndarray:
+        """Z[:, at]·x or G[:, at]·x, for symmetric distances."""
+        space, scales = self.space, plan_scales(t, 1, gap=gap)
+        rows, own, code = space.rows[at], as_columns(x), space.metric.code
+
+        def sums(part: slice) -> np.ndarray:
+            nothing = np.zeros((part.stop - part.start, 1))
+            return tile_products(space.data, rows, space.rows[part], code, *scales, own, nothing)[1]
+
+        return np.concatenate(list(threads.results(sums, space.panels(len(space)))))[:, 0]
 
     def parts(self, columns: int) -> list[Any]:
         """The longest first. With many columns, narrower tiles stay in cache."""

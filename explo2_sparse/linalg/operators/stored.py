@@ -1,15 +1,15 @@
-"""Z in single precision: several times as fast as the true product, and right to about 1e-7."""
-
+"""Z in single precision from stored distances, whose cost depends on no dimension or metric."""
 
 import numpy as np
 
-from explo2_kernels.rough import TILE, panel_products
+from explo2_kernels.stored import TILE, panel_products
 
 from ... import progress, threads
 from ...geometry.space import Space
 from .base import SimilarityOperator
 from .exact import Tiles, add_share
 from .scales import Scales
+from .single import ACCURACY, normalised, single_scales
 
 
 class StoredSingles(SimilarityOperator):
@@ -17,7 +17,12 @@ class StoredSingles(SimilarityOperator):
 
     def __init__(self, space: Space, unit: float) -> None:
         """`unit` is a typical distance, which keeps the rest in the range of single precision."""
-        self.space, self.accuracy, self.work, self.unit = space, 1e-7, 5.0 * len(space) ** 2, unit
+        self.space, self.accuracy, self.work, self.unit = (
+            space,
+            ACCURACY,
+            self.predicted_work(space),
+            unit,
+        )
         parts = threads.slices(len(space), TILE)[::-1]
         ends = np.cumsum([part.start + TILE for part in parts])
         panels = np.split(np.zeros((ends[-1], TILE), np.float32), ends[:-1])
@@ -31,20 +36,23 @@ class StoredSingles(SimilarityOperator):
 
         with progress.phase("distances"):
             threads.run(fill, range(len(parts)))
-        self.panels = panels  # the tallest first
+        self.panels, self.nonzeros = panels, int(ends[-1]) * TILE  # the tallest comes first
+
+    @staticmethod
+    def predicted_work(space: Space) -> float:
+        return 5.0 * len(space) ** 2
 
     def product(self, scales: Scales, v: np.ndarray) -> np.ndarray:
-        assert not scales.gap
-        sizes = np.maximum(np.abs(v).max(axis=0), 1e-300)
         padded = np.zeros((len(self.panels[0]), v.shape[1]), np.float32)
-        padded[: len(v)] = v / sizes
-        rates = scales.values * self.unit, scales.powers, scales.step * self.unit
+        padded[: len(v)], sizes = normalised(v)
+        values, factors = single_scales(scales.values, self.unit, gap=scales.gap)
+        rates = values, scales.powers, scales.step * self.unit, float(scales.gap)
         out = np.zeros(padded.shape)
         for sums, own in threads.results(
             lambda panel: panel_products(panel, *rates, padded), self.panels
         ):
             add_share(out, sums[:-TILE], own, slice(len(sums) - TILE, len(sums)))
-        return out[: len(v)] * sizes
+        return out[: len(v)] * sizes * factors
 
     def true_rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
         return Tiles(self.space).true_rows(at, scales, v)

@@ -4,47 +4,21 @@ Distances lie in panels of TILE columns, whose heights are multiples of TILE too
 single precision within one square tile, and in double precision across tiles.
 """
 
-import math
-
 import numpy as np
 
-from .jit import allocator, helper, kernel
-from .simd import (
-    SINGLES,
-    Vector,
-    fma,
-    load,
-    low_bits_as_exponent,
-    splat_singles,
-    store,
-    total,
-    where_less,
-)
+from .jit import helper, kernel
+from .simd import SINGLES, Vector, fma, load, splat_singles, store, total
+from .single import LEAST_POWER, aligned_singles, exp_less
 
 TILE, _ROWS = 240, 4
-
-# Adding this rounds to an integer k, and leaves k plus the exponent bias in the lowest bits.
-_ROUNDER = 1.5 * 2.0**23 + 127
-# Similarities stop falling at this power of 2, since subnormal numbers are slow.
-_LEAST_POWER = -60.0
-_LEAST = 2.0**_LEAST_POWER
-# (2^r − 1)/r for |r| ≤ ½, to 1e-8: its interpolant at 6 Chebyshev nodes, highest power first.
-_SERIES = (0.000154531629, 0.00133908634, 0.00961808256, 0.0555035711, 0.240226508, 0.693147188)
+_LEAST = 2.0**LEAST_POWER
 
 
 @helper
-def _similarities(panel: np.ndarray, start: int, t: float, out: np.ndarray) -> None:
-    """Fill `out` with exp(−t·d) for the rows from `start`."""
-    rate = -t / math.log(2)
-    limit = _LEAST_POWER / rate
+def _similarities(panel: np.ndarray, start: int, t: float, less: float, out: np.ndarray) -> None:
+    """Fill `out` with exp(−t·d) − less for the rows from `start`."""
     for c in range(0, _ROWS * TILE, SINGLES):
-        d = load(panel, start * TILE + c)
-        d = where_less(d, limit, d, limit)
-        rounded = fma(d, rate, _ROUNDER)
-        r, series = fma(d, rate, _ROUNDER - rounded), splat_singles(_SERIES[0])
-        for i in range(1, len(_SERIES)):
-            series = fma(series, r, _SERIES[i])
-        store(out, c, fma(series, r, 1.0) * low_bits_as_exponent(rounded))
+        store(out, c, exp_less(load(panel, start * TILE + c), t, less))
 
 
 @helper
@@ -84,34 +58,35 @@ def _multiply(
         row_sums[start + r, v] = total(s)
 
 
-@allocator
-def _aligned(rows: int) -> np.ndarray:
-    """Rows of TILE zeros that start on a cache line."""
-    memory = np.zeros(rows * TILE + 16, np.float32)
-    start = -np.intp(memory.ctypes.data) % 64 // 4
-    return memory[start : start + rows * TILE].reshape(rows, TILE)
-
-
 @kernel
 def panel_products(
-    panel: np.ndarray, scales: np.ndarray, powers: np.ndarray, step: float, row_values: np.ndarray
+    panel: np.ndarray,
+    scales: np.ndarray,
+    powers: np.ndarray,
+    step: float,
+    less: float,
+    row_values: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As `tile_products`, for a panel whose columns are the last TILE of its rows."""
+    """As `tile_products`, for a panel whose columns are the last TILE of its rows.
+
+    The entries are exp(−t·d) − less, where `less` may be 1 only without steps.
+    """
     height, count = len(panel), len(scales)
-    z, factors, values, sums = _aligned(_ROWS), _aligned(_ROWS), _aligned(count), _aligned(count)
+    z, factors = aligned_singles(_ROWS, TILE), aligned_singles(_ROWS, TILE)
+    values, sums = aligned_singles(count, TILE), aligned_singles(count, TILE)
     for c in range(TILE):
         for v in range(count):
             values[v, c] = row_values[height - TILE + c, v]
     row_sums, column_sums = np.empty((height, count)), np.zeros((TILE, count))
     for start in range(0, height, _ROWS):
         if step:
-            _similarities(panel, start, step, factors)
+            _similarities(panel, start, step, 0.0, factors)
         if powers[0] >= 0:
             for c in range(0, _ROWS * TILE, SINGLES):
                 store(z, c, splat_singles(1.0))
         for v in range(count):
             if powers[v] < 0:
-                _similarities(panel, start, scales[v], z)
+                _similarities(panel, start, scales[v], less, z)
             for _ in range(powers[v] - 1):
                 for c in range(0, _ROWS * TILE, SINGLES):
                     _stepped(z, factors, c)

@@ -1,0 +1,96 @@
+"""Small dense factorisations that run side by side on our threads.
+
+SciPy's wrappers hold the GIL, so its LAPACK is called through ctypes, which does not. Matrices are
+C-contiguous float64, which LAPACK sees transposed.
+"""
+
+import ctypes
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+_lock, _limits, _users = threading.Lock(), ExitStack(), 0
+
+
+@cache
+def _routine(library: str, name: str) -> Any:
+    from numba.extending import get_cython_function_address
+
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    return ctypes.CFUNCTYPE(None)(address)
+
+
+def _pointer(x: Any) -> Any:
+    if isinstance(x, np.ndarray):
+        assert x.flags.c_contiguous
+        return ctypes.c_void_p(x.ctypes.data)
+    if isinstance(x, bytes):
+        return x
+    return ctypes.byref(ctypes.c_double(x) if isinstance(x, float) else ctypes.c_int(x))
+
+
+def _call(library: str, name: str, *arguments: Any) -> None:
+    _routine(library, name)(*map(_pointer, arguments))
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    _routine("lapack", "dpotrf")  # only what is loaded can be found
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS's own threads would fight ours. The limit is the process's, so its users are counted."""
+    global _users
+    with _lock:
+        if not _users:
+            _limits.enter_context(_libraries().limit(limits=1))
+        _users += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if not _users:
+                _limits.close()
+
+
+def cholesky(a: np.ndarray) -> bool:
+    """Overwrite the lower triangle with its factor. False if the matrix is not definite."""
+    failed = np.zeros(1, np.int32)
+    _call("lapack", "dpotrf", b"U", len(a), a, len(a), failed)
+    return not failed[0]
+
+
+def pivoted_cholesky(a: np.ndarray, floor: float) -> tuple[np.ndarray, int]:
+    """The order of the pivots, and how many exceed `floor`. So many columns of the factor, with
+    rows in that order, overwrite the lower triangle."""
+    order, (rank, failed) = np.empty(len(a), np.int32), np.zeros((2, 1), np.int32)
+    if not a.diagonal().max() > floor:  # LAPACK takes the first pivot unseen
+        return np.arange(len(a)), 0
+    room = np.empty(2 * len(a))
+    _call("lapack", "dpstrf", b"U", len(a), a, len(a), order, rank, float(floor), room, failed)
+    return order - 1, int(rank[0])
+
+
+def divide(b: np.ndarray, lower: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+    """Overwrite B with B·L⁻¹ or B·L⁻ᵀ, for the triangle L in the top left of `lower`."""
+    if b.size:
+        how, (rows, size) = (b"L", b"U", b"T" if transposed else b"N", b"N"), b.shape
+        _call("blas", "dtrsm", *how, size, rows, 1.0, lower, lower.shape[1], b, size)
+    return b
+
+
+def cholesky_solve(lower: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """(L·Lᵀ)⁻¹·b for a vector."""
+    x = b.astype(float)
+    for how in b"T", b"N":
+        _call("blas", "dtrsv", b"U", how, b"N", len(x), lower, len(lower), x, 1)
+    return x

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import explo2_sparse as ex
+from explo2_sparse import gallery
+from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.linalg.operators.hierarchical import Hierarchical, Incompressible
+from explo2_sparse.magnitude import plan as plans
+from explo2_sparse.magnitude.layout import Layout
+from explo2_sparse.magnitude.problem import Goal, Problem
+
+
+def problem_of(points, t, metric="euclidean", **more):
+    layout = Layout.of(as_space(points, metric))
+    return Problem(layout, t, Goal(0.01, "weights_error"), **more)
+
+
+@pytest.mark.parametrize(
+    ("shape", "t", "options", "expected"),
+    [
+        ((500, 3), 1, {}, ("dense", "exact")),
+        ((100_000, 3), 1, {}, ("hierarchical", "hierarchical")),
+        ((100_000, 3), 1e4, {}, ("threshold", "exact")),
+        ((100_000, 3), 1, {"metric": "cityblock"}, ("iterative", "exact")),
+        ((100_000, 3), 1, {"work_limit": 1e9}, ("factor", "exact")),
+        ((50_000, 8), 1, {}, ("iterative", "single")),
+        ((15_000, 100), 0.1, {}, ("iterative", "stored")),
+        ((15_000, 100), 0.1, {"method": "iterative"}, ("iterative", "single")),
+        ((50_000, 8), 1, {"method": "hierarchical"}, ("iterative", "single")),
+    ],
+)
+def test_what_is_planned(rng, shape, t, options, expected):
+    chosen = plans.plan(problem_of(rng.random(shape), t, **options))
+    assert (chosen.method, chosen.operator) == expected
+    assert chosen.work > 0
+
+
+def test_planning_changes_nothing(rng):
+    problem = problem_of(rng.random((20_000, 3)), 1.0)
+    state = problem.layout.rng.bit_generator.state
+    first = plans.plan(problem)
+    assert problem.layout.rng.bit_generator.state == state
+    assert problem.layout.cells
+    assert plans.plan(problem) == first
+
+
+def test_the_result_says_why_a_hierarchy_was_not_used(rng, monkeypatch):
+    options = {"method": "hierarchical", "weights_rtol": 0.1}
+    assert "dimension" in ex.weighting(rng.normal(size=(1500, 20)), 1.0, **options).reason
+    assert "Euclidean" in ex.weighting(rng.random((300, 2)), 1.0, "cityblock", **options).reason
+
+    def give_up(self):
+        raise Incompressible
+
+    monkeypatch.setattr(Hierarchical, "_compress", give_up)
+    result = ex.weighting(rng.random((300, 2)), 1.0, **options)
+    assert (result.method, result.converged) == ("iterative", True)
+    assert "proved not to compress" in result.reason
+
+
+@pytest.mark.parametrize("n", [2, 3, 40, 700])
+@pytest.mark.parametrize("t", [0, 5.0, 1e9])
+def test_a_hierarchy_on_a_line_of_any_size(rng, n, t):
+    x = rng.random(n)
+    result = ex.weighting(x, t, method="hierarchical", weights_rtol=1e-6)
+    assert result.method == "hierarchical"
+    assert_allclose(result.weights, gallery.line_weights(x, t), atol=1e-6)
+
+
+def test_a_large_magnitude_function_takes_the_hierarchy(rng, monkeypatch):
+    built, compress = [], Hierarchical._compress
+    monkeypatch.setattr(Hierarchical, "_compress", lambda self: built.append(1) or compress(self))
+    x, scales = rng.random(40_000), [0, 10.0, 1e4]
+    f = ex.magnitude_function(x, scales)
+    assert len(built) >= 2
+    assert_allclose(f.magnitudes, [gallery.line_weights(x, t).sum() for t in scales], rtol=1e-6)
+    assert f.errors.max() <= 1e-6
+
+
+def test_a_hierarchy_of_windows():
+    windows = ex.Windows(np.sin(np.arange(1500) / 7) * np.linspace(1, 3, 1500), 30, normalize=False)
+    result = ex.weighting(windows, 1.0, method="hierarchical", weights_rtol=1e-4)
+    true = ex.weighting(windows, 1.0, method="dense").weights
+    assert result.method == "hierarchical"
+    assert np.linalg.norm(result.weights - true) <= 1e-4 * np.linalg.norm(true)
