@@ -35,7 +35,8 @@ STORED_BYTES = 1.7e9
 _GRAPH_WORK, _THIN_WORK, _RICH_WORK = 2e5, 4e5, 2e6
 # A scale that joins a pass costs about this share of it.
 _JOINING = 0.3
-# Blocks repay their set-up under this t·spacing; in low dimension, from so many points.
+# Blocks repay their set-up under this t·spacing, or a tenth of it where scales share their passes.
+# In low dimension they also need so many points.
 _APART, _BLOCK_POINTS = 2.0, 6000
 LOOSE = 2e-3
 """CG runs on a hierarchy that is good for at best this error in the weights."""
@@ -200,7 +201,8 @@ def _iterating(problem: Problem, operator: str, reason: str) -> Plan:
     layout, space, whole = problem.layout, problem.space, problem.layout.exact.work
     shared = problem.scales > 0 and operator != "hierarchical"
     cheap = layout.low_dimensional and (shared or len(space) < _BLOCK_POINTS)
-    kind = _preconditioner(problem, steps_are_cheap=cheap or problem.t * layout.spacing > _APART)
+    cheap = cheap or problem.t * layout.spacing > (_APART / 10 if shared else _APART)
+    kind = _preconditioner(problem, steps_are_cheap=cheap)
     digits = -math.log10(problem.goal.in_weights)
     steps = 1 + digits * (1.5 if layout.low_dimensional else 5)
     checks = math.ceil(digits / 3.5)  # exact passes, each of which ends a round
