@@ -31,6 +31,7 @@ _USEFUL_STEPS = 5
 # half as many.
 INEXACT_POINTS = 4000
 STORED_BYTES = 1.7e9
+_HIERARCHY_BYTES = 1500  # for each point
 # The set-up for each point: of a neighbour graph or factor, and of the thin and the rich blocks.
 _GRAPH_WORK, _THIN_WORK, _RICH_WORK = 2e5, 4e5, 2e6
 # A scale that joins a pass costs about this share of it.
@@ -152,7 +153,15 @@ def _preconditioner(problem: Problem, *, steps_are_cheap: bool = False) -> str:
         return "factor"
     if wish == "auto" and (steps_are_cheap or layout.points.dimension == 1):  # exact on a line
         return "factor"
+    if wish == "auto" and not memory.fits(len(problem.space) * _block_bytes(problem)):
+        return "factor"
     return "block" if wish in ("auto", "low-rank") else wish
+
+
+def _block_bytes(problem: Problem) -> float:
+    """For each point, with room for the rest of a solve."""
+    layout = problem.layout
+    return (75 if layout.low_dimensional else 150) * min(layout.n_neighbors, len(layout.space))
 
 
 def _setting_up(problem: Problem, preconditioner: str) -> float:
@@ -168,6 +177,8 @@ def _against_hierarchy(problem: Problem) -> str | None:
         return "a hierarchy needs Euclidean points"
     if "hierarchical" in problem.ruled_out:
         return "far blocks proved not to compress"
+    if not memory.fits(_HIERARCHY_BYTES * len(layout.space)):
+        return "a hierarchy would not fit in memory"
     most = math.inf if layout.low_dimensional else len(layout.space) / 4
     if hierarchical.is_hopeless(layout.sampled_distances, most):
         return "far blocks would not compress: the intrinsic dimension is too high"

@@ -84,11 +84,10 @@ class Refinement:
             smooth, r = precondition.solve_coarse(r)
             a, precondition = a + smooth, precondition.after_coarse
         noise, work = (self._noise, self._trusted), self._plan.work / 4
-        found = self._iterate(
-            r, precondition, stop := Stopping(self._problem, a, self._aim, noise, work)
-        )
+        stopping = Stopping(self._problem, a, self._aim, noise, work)
+        found = self._iterate(r, precondition, stopping)
         self._steps += found.iterations
-        return a + found.x, found, stop
+        return a + found.x, found, stopping
 
     def _finished_start(self) -> Weighting | None:
         """A start that is good already, which a loose hierarchy would only spoil."""
@@ -119,7 +118,7 @@ class Refinement:
         return self._aim * float(norm(self._system.g)) if self._by_residual else 0.0
 
     def _iterate(
-        self, r: np.ndarray, precondition: krylov.Operator, watch: Stopping
+        self, r: np.ndarray, precondition: krylov.Operator, stopping: Stopping
     ) -> krylov.Correction:
         left, size, wanted = self._max_iter - self._steps, float(norm(r)), self._wanted
         if not self._definite:
@@ -131,7 +130,7 @@ class Refinement:
         if self._noise and (size > wanted or self._steps):
             wanted /= 2  # the rest is for the operator's own error
         target = max(wanted, 1e-16 * size)
-        return krylov.correction(self._product, r, precondition, target, left, watch)
+        return krylov.correction(self._product, r, precondition, target, left, stopping)
 
     def _confirm(self, a: np.ndarray, found: krylov.Correction) -> Residual:
         system, layout = self._system, self._problem.layout

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import explo2_sparse as ex
-from explo2_sparse import gallery
+from explo2_sparse import gallery, memory
 from explo2_sparse.geometry.inputs import as_space
 from explo2_sparse.linalg.operators.hierarchical import Hierarchical, Incompressible
 from explo2_sparse.magnitude import plan as plans
@@ -34,6 +34,12 @@ def test_what_is_planned(rng, shape, t, options, expected):
     chosen = plans.plan(problem_of(rng.random(shape), t, **options))
     assert (chosen.method, chosen.operator) == expected
     assert chosen.work > 0
+
+
+def test_what_would_not_fit_is_not_planned(rng, monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 1e8)
+    chosen = plans.plan(problem_of(rng.random((100_000, 3)), 1.0))
+    assert (chosen.operator, chosen.preconditioner) == ("single", "factor")
 
 
 def test_planning_changes_nothing(rng):
