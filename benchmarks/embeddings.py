@@ -1,4 +1,5 @@
-"""Saves all-MiniLM-L6-v2's embeddings of 10,000 sentences from the standard library's docstrings.
+"""Saves all-MiniLM-L6-v2's embeddings of 20,000 sentences from docstrings: those of the standard
+library, SciPy and NumPy.
 
 Needs onnxruntime, tokenizers 1.0 and huggingface_hub. The argument is the .npy file to write.
 """
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import onnxruntime
+import scipy
 from huggingface_hub import hf_hub_download
 from tokenizers import Tokenizer
 
@@ -17,10 +19,13 @@ MODEL = "Xenova/all-MiniLM-L6-v2"
 
 library = Path(sysconfig.get_path("stdlib"))
 paths = sorted(path for path in library.rglob("*.py") if "site-packages" not in path.parts)
+paths += [
+    path for package in (scipy, np) for path in sorted(Path(package.__path__[0]).rglob("*.py"))
+]
 texts = " ".join(path.read_text(errors="ignore") for path in paths)
 prose = " ".join(" ".join(re.findall(r'(?s)"""(.*?)"""', texts)).split())
 sentences = dict.fromkeys(re.findall(r"[a-z]+ [a-z0-9 ,'()-]{15,120}\.", prose.lower()))
-sentences = list(sentences)[:10_000]
+sentences = list(sentences)[:20_000]
 
 tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json")).compile()
 session, vectors = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx")), []

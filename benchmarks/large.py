@@ -1,6 +1,7 @@
 """Weightings of large sets. Each part reports its own process's peak memory."""
 
 import argparse
+from functools import partial
 
 import numpy as np
 
@@ -8,17 +9,10 @@ import explo2_sparse as ex
 from explo2_sparse.geometry.space import Space
 from explo2_sparse.linalg.operators.exact import Tiles
 
+from .clouds import KINDS, spacing
 from .measure import Targets, peak_gigabytes, table, timed
 
 rng = np.random.default_rng(0)
-
-
-def spacing(points: np.ndarray) -> float:
-    """The median distance to the nearest neighbour, from a sample."""
-    space = Space.of(points)
-    return float(
-        np.median([np.partition(space.distances_from(i), 1)[1] for i in space.sample(100)])
-    )
 
 
 def residual(points: np.ndarray, t: float, weights: np.ndarray, rows: int) -> float:
@@ -44,22 +38,6 @@ def wide(targets: Targets) -> None:
     _exact(targets, 100_000, 64, 1e-6, 2)
 
 
-def surface(targets: Targets) -> None:
-    """A curved 2-D surface in 12 dimensions, by the factor."""
-    waves, phases, seconds = rng.normal(size=(2, 12)) * 2, rng.uniform(0, 6, 12), []
-    for n in (20_000, 100_000, 1_000_000):  # the first warms up
-        points = np.sin(rng.random((n, 2)) @ waves + phases)
-        t = 0.1 / spacing(points)
-        took, result = timed(lambda points=points, t=t: ex.weighting(points, t, method="factor"), 3)
-        seconds.append(took)
-        print(f"n = {n:,}: {result} in {took:.1f} s", flush=True)
-    true = residual(points, t, result.weights, 8000)
-    targets.at_most("true residual", true, 0.02)
-    targets.at_most("true against reported", max(true / result.residual, result.residual / true), 3)
-    targets.at_most("time over that of 100,000 points", seconds[2] / seconds[1], 15)
-    targets.at_most("peak GB", peak_gigabytes(), 4)
-
-
 def descent(targets: Targets) -> None:
     """A million Gaussian points in 8 dimensions at a large scale, through PyNNDescent."""
     points = rng.normal(size=(1_000_000, 8))
@@ -69,22 +47,23 @@ def descent(targets: Targets) -> None:
     print(f"true residual {residual(points, t, result.weights, 8000):.2g}")
 
 
-def low_rank(targets: Targets) -> None:
-    """What the low-rank terms gain on 5,000 Gaussian points."""
-    rows, kinds = [], ("factor", "low-rank", "coordinates")
-    for dimension, scale in (8, 0.1), (8, 1), (128, 1), (128, 4):
-        points, row = rng.normal(size=(5000, dimension)), [dimension, scale]
-        t = scale / spacing(points)
+def preconditioners(targets: Targets) -> None:
+    """Seconds and iterations for weights within 1% at scale 0.1."""
+    rows, kinds = [], ("block", "factor", "coordinates")
+    cases = ("surface", 3000), ("bunny", 20_000), ("ecg", 10_000), ("gaussian100", 8000)
+    for name, n in cases:
+        t, row = 0.1 / spacing(points := KINDS[name](n)), [name, n]
         for kind in kinds:
-            direct = ex.weighting(points, t, method="factor", preconditioner=kind)
-            solved = ex.weighting(points, t, method="iterative", preconditioner=kind)
-            row += [f"{abs(direct.magnitude / solved.magnitude - 1):.2g}, {solved.iterations}"]
+            options = {"method": "iterative", "preconditioner": kind, "weights_rtol": 0.01}
+            ex.weighting(points[:2100], t, **options)
+            seconds, result = timed(partial(ex.weighting, points, t, **options))
+            row.append(f"{seconds:.2g} s, {result.iterations}")
         rows.append(row)
-    print(table(["D", "scale", *(f"{kind}: error, iterations" for kind in kinds)], rows))
+    print(table(["points", "n", *kinds], rows))
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (exact, wide, surface, descent, low_rank)}
+    parts = {part.__name__: part for part in (exact, wide, descent, preconditioners)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part](targets := Targets())
