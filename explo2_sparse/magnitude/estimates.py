@@ -85,19 +85,27 @@ def estimate(
 
     ours = a[points[probes]]
     wrong = dot(counts, ((multiple - 1) * ours + delta[probes]) ** 2)
-    # Both guesses at ‖w*‖ err upward. That from nothing is the better one where w is far off.
+    # Both guesses at ‖w*‖² err upward. That from nothing is the better one where w is far off.
     size = min(dot(counts, x**2) for x in (multiple * ours + delta[probes], afresh[probes]))
     size *= _ratio(dot(a, a), dot(counts, ours**2)) if ours.any() else 1.0
-    size += own[system.anchor] ** 2 if weights is None else 0.0
+    alone = system.weights(np.bincount(points, afresh, len(a)))  # the patches' own weighting
+    size += min(x[system.anchor] ** 2 for x in (own, alone)) if weights is None else 0.0
 
     scaled = replace(residual, a=multiple * a, values=multiple * residual.values)
     scaled = replace(scaled, values=scaled.values + (1 - multiple) * g[residual.at])
     lack, doubt = _lack_of_height(scaled, patches, k, r, delta)
     change = t * ((multiple - 1) * height + lack) - stray
     magnitude = _ratio(math.hypot(change, t * doubt), w.sum() + change)
-    error = math.sqrt(_ratio(wrong, size))
-    error *= min(max(error / 3, 1), 2.5)  # the more w is off, the more both overrate ‖w*‖
+    error = _steadied(math.sqrt(_ratio(wrong, size)), _ratio(math.sqrt(size), norm(alone)))
     return Errors(CAUTION * error, CAUTION * magnitude)
+
+
+def _steadied(error: float, excess: float) -> float:
+    """Weights that are far off do not show where the true ones are large, so the probes misjudge
+    ‖w*‖, mostly upward. The norm of the patches' own weighting is biased too, but varies little.
+    `excess` is the first over the second, and they meet halfway."""
+    share = min(error, 1.0) ** 2 / 2
+    return error * min(max(excess, 1 / 9), 4) ** share * min(max(error / 3, 1), 1.7)
 
 
 def _lack_of_height(

@@ -90,3 +90,10 @@ def test_a_hierarchy_of_windows():
     true = ex.weighting(windows, 1.0, method="dense").weights
     assert result.method == "hierarchical"
     assert np.linalg.norm(result.weights - true) <= 1e-4 * np.linalg.norm(true)
+
+
+def test_remote_points_do_not_deter_the_hierarchy(rng):
+    """Their nearest neighbours are as far away as most of the other points."""
+    points = rng.normal(size=(100_000, 3))
+    points[:10_000] *= 30
+    assert plans.plan(problem_of(points, 1.0)).operator == "hierarchical"

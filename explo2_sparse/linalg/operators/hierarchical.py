@@ -51,7 +51,9 @@ def _crowd(distances: np.ndarray) -> float:
     """How many points are near a typical leaf, from some rows of the distances."""
     size = min(_LEAF, distances.shape[1] - 1)
     radii = np.partition(distances, size)[:, size, None]
-    return float(np.mean(np.count_nonzero(distances <= 2.5 * radii, axis=1)))
+    counts = np.count_nonzero(distances <= 2.5 * radii, axis=1)
+    # A remote leaf is near whole continents, but meets only their skeletons.
+    return float(np.mean(np.minimum(counts, 3 * np.median(counts))))
 
 
 def is_hopeless(distances: np.ndarray, most: float = _MOST_CROWD) -> bool:
