@@ -78,34 +78,41 @@ def estimate(
     k = system.block(points)
     r = (1 - multiple) * g[points] + multiple * residual.rows(points)
     delta, afresh = _solve(k, np.column_stack([r, g[points]])).T
+    true = multiple * a
+    true[points] += delta
     if not patches.coarse:
-        true = multiple * a
-        true[points] += delta
         return relative(w, system.weights(true) - w, system.magnitude(true) - w.sum())
 
     ours = a[points[probes]]
-    wrong = dot(counts, ((multiple - 1) * ours + delta[probes]) ** 2)
+    wrong = float(dot(counts, (true[points[probes]] - ours) ** 2))
     # Both guesses at ‖w*‖² err upward. That from nothing is the better one where w is far off.
-    size = min(dot(counts, x**2) for x in (multiple * ours + delta[probes], afresh[probes]))
+    size = min(float(dot(counts, x**2)) for x in (true[points[probes]], afresh[probes]))
     size *= _ratio(dot(a, a), dot(counts, ours**2)) if ours.any() else 1.0
     alone = system.weights(np.bincount(points, afresh, len(a)))  # the patches' own weighting
-    size += min(x[system.anchor] ** 2 for x in (own, alone)) if weights is None else 0.0
+    if weights is None:  # the anchor takes up the sum of all other errors
+        old, new, apart = (x[system.anchor] for x in (own, system.weights(true), alone))
+        wrong += (new - old) ** 2
+        size += max(min(abs(new), abs(apart)), abs(new) - abs(new - old)) ** 2
 
     scaled = replace(residual, a=multiple * a, values=multiple * residual.values)
     scaled = replace(scaled, values=scaled.values + (1 - multiple) * g[residual.at])
     lack, doubt = _lack_of_height(scaled, patches, k, r, delta)
     change = t * ((multiple - 1) * height + lack) - stray
     magnitude = _ratio(math.hypot(change, t * doubt), w.sum() + change)
-    error = _steadied(math.sqrt(_ratio(wrong, size)), _ratio(math.sqrt(size), norm(alone)))
-    return Errors(CAUTION * error, CAUTION * magnitude)
+    return Errors(CAUTION * _steadied(wrong, size, alone, len(points)), CAUTION * magnitude)
 
 
-def _steadied(error: float, excess: float) -> float:
-    """Weights that are far off do not show where the true ones are large, so the probes misjudge
-    ‖w*‖, mostly upward. The norm of the patches' own weighting is biased too, but varies little.
-    `excess` is the first over the second, and they meet halfway."""
-    share = min(error, 1.0) ** 2 / 2
-    return error * min(max(excess, 1 / 9), 4) ** share * min(max(error / 3, 1), 1.7)
+def _steadied(wrong: float, size: float, alone: np.ndarray, count: int) -> float:
+    """The relative error, from the probes' guesses at ‖δ‖² and ‖w*‖².
+
+    Weights that are far off do not show where the true ones are large, so the second is then too
+    high and erratic. It is met halfway by the norm of the weighting of `count` points `alone`,
+    which grows with their number only as far as they are dissimilar.
+    """
+    error, dissimilar = math.sqrt(_ratio(wrong, size)), np.clip(alone.sum() / count, 0, 1)
+    excess = _ratio(math.sqrt(size), norm(alone) * (len(alone) / count) ** (dissimilar / 2))
+    pull = min(max(excess, 1 / 9), 100) ** (min(error, 1.0) ** 2 / 2)
+    return error * pull * min(max(error / 3, 1), 1.7)
 
 
 def _lack_of_height(
@@ -157,7 +164,8 @@ class _Patches:
         probes, counts = sample_rows(risks, int(0.9 * size) // (_NEIGHBORS + 1), rng)
         probes, counts = probes[probes != anchor], counts[probes != anchor]
         coarse = np.setdiff1d(space.sample(size // 5), [anchor, *probes])
-        near = np.setdiff1d(by_tiles(space, _NEIGHBORS, probes), [-1, anchor, *coarse, *probes])
+        near = by_tiles(space, _NEIGHBORS, np.append(probes, anchor))
+        near = np.setdiff1d(near, [-1, anchor, *coarse, *probes])
         places = len(coarse) + np.arange(len(probes))
         return cls(np.concatenate([coarse, probes, near]), len(coarse), places, counts)
 

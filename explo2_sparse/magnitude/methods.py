@@ -124,7 +124,8 @@ def by_factor(problem: Problem, chosen: Plan) -> Answer:
     apply: krylov.Operator = factor
     if isinstance(factor, BlockFactor):
         (base, left), apply = factor.solve_coarse(system.g), factor.after_coarse
-    residual = Residual.measured(system, base + (step := apply(left)), [step], rng)
+    step = apply(left)
+    residual = Residual.measured(system, base + step, [step], rng, work=chosen.work / 4)
     # The best length of the step is free, and makes the magnitude right to second order.
     slope, (overshoot, noise) = float(dot(step, left)), residual.against(step)
     if system.space.symmetric and slope - overshoot > 5 * noise:

@@ -56,11 +56,12 @@ class Residual:
         *,
         sample: bool = False,
         guess: np.ndarray | None = None,
+        work: float = 0.0,
     ) -> "Residual":
-        """From a pass, unless that is costly or a `sample` will do."""
+        """From a pass, unless that is costly or a `sample` will do. A sample may take `work`."""
         if (system.exact.work <= FULL_PASS_WORK and not sample) or len(a) <= 4 * _ROWS:
             return cls.whole(system, a, system.g - system.product(a))
-        at, counts = sample_rows(risks, _ROWS, rng)
+        at, counts = sample_rows(risks, max(_ROWS, int(len(a) * work / system.exact.work / 2)), rng)
         return cls(system, a, at, counts, system.g[at] - system.product(a, at), guess)
 
     @property

@@ -8,7 +8,11 @@ from numpy.linalg import norm
 from scipy.sparse import diags_array
 
 import explo2_sparse as ex
+from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.linalg.operators.exact import Tiles
+from explo2_sparse.linalg.reduced import ReducedSystem
 from explo2_sparse.magnitude import plan, refinement, residual
+from explo2_sparse.magnitude.estimates import estimate
 from tests import reference
 
 N = 2100
@@ -54,6 +58,15 @@ def test_estimates_from_sampled_rows(monkeypatch, method, scale):
     points, t, true = case("cube", scale)
     assert (result := ex.weighting(points, t, method=method)).sampled
     assert 1 / 3 < result.weights_error * norm(true) / norm(result.weights - true) < 10
+
+
+def test_an_error_that_gathers_in_one_weight_is_seen():
+    points, t, true = case("wide", 0)
+    a = true + 0.01 * norm(true)
+    system = ReducedSystem(Tiles(as_space(points, "euclidean")), t, 0)
+    rng, a[0] = np.random.default_rng(0), 0
+    found = estimate(residual.Residual.whole(system, a, system.g - system.product(a)), [], 0, rng)
+    assert 1 / 3 < found.weights * norm(true) / norm(system.weights(a) - true) < 10
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-6])
