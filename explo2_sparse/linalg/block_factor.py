@@ -10,6 +10,8 @@ The columns of K at C are computed as they are needed, so nothing of their size 
 """
 
 from collections.abc import Callable
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -61,6 +63,13 @@ class BlockFactor:
 
         with lapack.one_blas_thread():
             threads.run(fill, range(-1, len(own)))
+
+    def at(self, system: ReducedSystem) -> Self:
+        """For a smaller scale, with the same cells: only the coarse part changes much."""
+        other = copy(self)
+        with lapack.one_blas_thread():
+            other._system, other._lower = system, _cholesky(lambda: system.block(self._coarse))
+        return other
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return np.column_stack([self._apply(r) for r in as_columns(x).T]).reshape(x.shape)

@@ -36,7 +36,7 @@ _HIERARCHY_BYTES = 1500  # for each point
 _GRAPH_WORK, _THIN_WORK, _RICH_WORK = 2e5, 4e5, 2e6
 # A scale that joins a pass costs about this share of it.
 _JOINING = 0.3
-# Blocks repay their set-up under this t·spacing, or a tenth of it where scales share their passes.
+# Blocks repay their set-up under this t·spacing, or a quarter of it if scales share their passes.
 # In low dimension they also need so many points.
 _APART, _BLOCK_POINTS = 2.0, 6000
 LOOSE = 2e-3
@@ -212,7 +212,7 @@ def _iterating(problem: Problem, operator: str, reason: str) -> Plan:
     layout, space, whole = problem.layout, problem.space, problem.layout.exact.work
     shared = problem.scales > 0 and operator != "hierarchical"
     cheap = layout.low_dimensional and (shared or len(space) < _BLOCK_POINTS)
-    cheap = cheap or problem.t * layout.spacing > (_APART / 10 if shared else _APART)
+    cheap = cheap or problem.t * layout.spacing > (_APART / 4 if shared else _APART)
     kind = _preconditioner(problem, steps_are_cheap=cheap)
     digits = -math.log10(problem.goal.in_weights)
     steps = 1 + digits * (1.5 if layout.low_dimensional else 5)

@@ -11,6 +11,7 @@ from ..errors import SingularMatrixError
 from ..geometry.metrics import PRECOMPUTED
 from ..geometry.space import Space, read_only
 from ..linalg import krylov
+from ..linalg.block_factor import BlockFactor
 from ..linalg.entries import to_similarities
 from ..linalg.operators.stored import StoredSingles
 from ..linalg.reduced import products
@@ -115,14 +116,21 @@ class Sweep:
             if plain:
                 crowding = to_similarities(few.copy(), problem.t).sum(axis=1) - 1
                 plain = crowding.max() < _NEARLY_IDENTITY
-            lender = min((t for t in self._built if t >= problem.t), default=math.inf)
-            if not plain and lender > max(reach * problem.t, problem.t + _ALIKE / typical):
-                kind = plan(replace(problem, scales=len(problems))).preconditioner
-                self._built[lender := problem.t] = approximate_inverse(problem, kind)
-            factors.append(None if plain else self._built[lender])
+            most = max(reach * problem.t, problem.t + _ALIKE / typical)
+            factors.append(None if plain else self._factor(problem, len(problems), most))
         if len(self._built) * self._bytes_a_scale > _WAVE_BYTES / 2:
             self._built.clear()
         return factors[::-1]
+
+    def _factor(self, problem: Problem, count: int, most: float) -> krylov.Operator | None:
+        """A new one, or one of a scale up to `most`. Blocks serve all scales below their own."""
+        lender = min((t for t in self._built if t >= problem.t), default=math.inf)
+        if isinstance(lent := self._built.get(lender), BlockFactor):
+            return lent.at(problem.system)
+        kind = plan(replace(problem, scales=count)).preconditioner
+        if lender > most or (kind == "block" and not self.values):
+            lent = self._built[problem.t] = approximate_inverse(problem, kind)
+        return lent
 
     def _together(self, scales: list[float], count: int) -> None:
         """One CG for each of these scales out of `count`, in step. `_alone` gets the failures."""

@@ -34,6 +34,14 @@ def test_it_matches_its_formula(points, t):
     assert_allclose(found, expected[:, 1:], atol=1e-5 * np.abs(expected).max())
 
 
+def test_at_another_scale_it_is_exact_on_the_coarse_points(rng):
+    cells = cells_of(space := Space.of(rng.random((200, 3))), (10, 16, 40))
+    own, other = (ReducedSystem(Tiles(space), t, 0) for t in (2.0, 0.1))
+    factor, x = BlockFactor(own, cells), np.isin(np.arange(200), cells.coarse) * rng.random(200)
+    for system, inverse in (other, factor.at(other)), (own, factor):
+        assert_allclose(inverse(system.product(x)), x, atol=1e-9)
+
+
 def test_each_point_has_one_row_and_rests_on_earlier_ones(rng):
     cells = cells_of(Space.of(reference.uneven(rng, 900)), (20, 16, 40))
     own = [members[-size:] for members, size in zip(cells.members, cells.sizes, strict=True)]
