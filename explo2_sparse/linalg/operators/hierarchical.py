@@ -53,7 +53,7 @@ def _crowd(distances: np.ndarray) -> float:
     radii = np.partition(distances, size)[:, size, None]
     counts = np.count_nonzero(distances <= 2.5 * radii, axis=1)
     # A remote leaf is near whole continents, but meets only their skeletons.
-    return float(np.mean(np.minimum(counts, 3 * np.median(counts))))
+    return float(np.mean(np.minimum(counts, 3 * np.quantile(counts, 0.75))))
 
 
 def is_hopeless(distances: np.ndarray, most: float = _MOST_CROWD) -> bool:
