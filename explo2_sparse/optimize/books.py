@@ -7,7 +7,7 @@ import numpy as np
 
 from .journal import Journal
 from .ledger import key
-from .optimizer import Optimizer
+from .replayable import Replayable
 
 
 class _Finished(NamedTuple):
@@ -20,7 +20,7 @@ class _Finished(NamedTuple):
 class Books:
     """Replaying the journal's asks and values in order puts the optimizer back as it was."""
 
-    def __init__(self, optimizer: Optimizer, journal: Journal | None) -> None:
+    def __init__(self, optimizer: Replayable, journal: Journal | None) -> None:
         self.optimizer, self._journal = optimizer, journal
         self.open: dict[int, np.ndarray] = {}
         """The points that were handed out and have no value yet, by serial number."""
@@ -33,7 +33,7 @@ class Books:
 
     @property
     def finished(self) -> int:
-        return len(self.optimizer._history) + len(self._finished)
+        return self.optimizer.spent + len(self._finished)
 
     def _replay(self, journal: Journal) -> None:
         budget = self.optimizer.budget
@@ -46,7 +46,7 @@ class Books:
                     self._hand_out(record["ask"], record["points"])
                     self._serial = serial
                 else:
-                    x = self.optimizer._box.checked("x", record["x"])[0]
+                    x = self.optimizer.box.checked("x", record["x"])[0]
                     self._finish(record["serial"], x, float(record["y"]), record.get("failure"))
             except (KeyError, TypeError, ValueError, IndexError) as error:
                 raise journal.damaged(line) from error
@@ -62,7 +62,7 @@ class Books:
         first, self._ordered = self._serial, ordered
         self._hand_out(size, size)
         spare = min(most, self.optimizer.remaining) - (self._serial - first)
-        self._hand_out(size, min(spare, self.optimizer._planned(spare)) // size * size)
+        self._hand_out(size, min(spare, self.optimizer.planned(spare)) // size * size)
         if count := self._serial - first:
             budget = self.optimizer.budget
             self._write({"ask": size, "points": count, "budget": budget, "ordered": ordered})
@@ -75,9 +75,9 @@ class Books:
 
     def seed(self, xs: np.ndarray, ys: np.ndarray) -> None:
         """Evaluations from elsewhere, less those that the journal already had."""
-        known = {*self.optimizer._ledger.evaluated, *(key(done.x) for done in self._finished)}
+        untold = {key(done.x) for done in self._finished}
         for x, y in zip(xs, ys.tolist(), strict=True):
-            if key(x) not in known:
+            if key(x) not in untold and not self.optimizer.was_told(x):
                 self._record(-1, x, y, None)
 
     def finish(self, serial: int, value: float, failure: str | None) -> None:
@@ -91,7 +91,7 @@ class Books:
     def _finish(self, serial: int, x: np.ndarray, value: float, failure: str | None) -> None:
         # On another machine or release, a replayed ask may not give quite the recorded point.
         if (asked := self.open.pop(serial, None)) is not None:
-            self.optimizer._ledger.substitute(asked, x)
+            self.optimizer.substitute(asked, x)
         self._finished.append(_Finished(serial, x, value, failure))
 
     def tell(self) -> None:
@@ -99,12 +99,10 @@ class Books:
         finished, self._finished = self._finished, []
         if self._ordered:
             finished.sort(key=lambda done: done.serial)
-        first = len(self.optimizer._history)
+        first = self.optimizer.spent
         self.failures |= {i: done.failure for i, done in enumerate(finished, first) if done.failure}
         self.optimizer.tell([done.x for done in finished], [done.value for done in finished])
-        if self.open:
-            evaluated = self.optimizer._ledger.evaluated
-            self.open = {serial: x for serial, x in self.open.items() if key(x) not in evaluated}
+        self.open = {i: x for i, x in self.open.items() if not self.optimizer.was_told(x)}
 
     def _write(self, record: dict[str, Any]) -> None:
         if self._journal is not None:

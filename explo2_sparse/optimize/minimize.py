@@ -12,7 +12,7 @@ from .books import Books
 from .evaluation import as_evaluator
 from .evaluation.base import Objective
 from .journal import Journal
-from .optimizer import Optimizer
+from .replayable import Replayable
 from .result import Result
 from .run import Run, Stopping
 
@@ -126,14 +126,14 @@ def minimize(
 
     settings = {"x0": x0, "strategy": strategy, "n_sample": n_sample, "solver": solver}
     settings |= {"integrality": integrality, "log_scale": log_scale, "names": names}
-    optimizer = Optimizer(bounds, budget, rng=rng, **settings)
+    optimizer = Replayable(bounds, budget, rng=rng, **settings)
     known = None if evaluations is None else _known(optimizer, evaluations)
     with contextlib.ExitStack() as stack:
         journal = None
         if checkpoint is not None:
-            problem = {**optimizer._box.description, "label": None if label is None else str(label)}
-            journal = stack.enter_context(Journal(checkpoint, problem, optimizer._seed))
-            optimizer = Optimizer(bounds, budget, rng=journal.seed, **settings)
+            problem = {**optimizer.box.description, "label": None if label is None else str(label)}
+            journal = stack.enter_context(Journal(checkpoint, problem, optimizer.seed))
+            optimizer = Replayable(bounds, budget, rng=journal.seed, **settings)
         books = Books(optimizer, journal)
         if known is not None:
             books.seed(*known)
@@ -149,10 +149,10 @@ def minimize(
     return run.result
 
 
-def _known(optimizer: Optimizer, evaluations: Any) -> Any:
+def _known(optimizer: Replayable, evaluations: Any) -> Any:
     if not isinstance(evaluations, tuple | list) or len(evaluations) != 2:
         raise ValueError("evaluations must be a pair: the points, one a row, and their values")
-    xs, ys = optimizer._checked(*evaluations)
+    xs, ys = optimizer.checked(*evaluations)
     if len(ys) >= optimizer.budget:
         raise ValueError(
             f"the budget of {optimizer.budget} counts the {len(ys)} evaluations given; raise it"

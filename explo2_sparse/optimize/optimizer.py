@@ -107,17 +107,6 @@ class Optimizer:
                 taken.append(point)
         return np.array(taken).reshape(-1, len(self._box))
 
-    def _planned(self, most: int) -> int:
-        """How many of the next points would be the same whatever is told first."""
-        if self._search is None or most <= 0 or not len(cube := self._search.planned()[:most]):
-            return 0
-        points, seen = self._box.from_cube(cube), set()
-        for count, point in enumerate(points):
-            if point in self._ledger or key(point) in seen:
-                return count
-            seen.add(key(point))
-        return len(points)
-
     def _propose(self, count: int) -> list[tuple[int, np.ndarray]]:
         cube, first = np.empty((count, 0)), self._tickets
         if self._search is not None:
