@@ -6,7 +6,7 @@ import numpy as np
 
 from ..measure import Targets, table
 from .comparison import SIZES, Plan
-from .store import PARTS
+from .switches import SWITCHES
 
 
 def _row(plan: Plan, variant: str, prefix: str, dimension: int, sizes: tuple[int, int]) -> list:
@@ -20,15 +20,15 @@ def _row(plan: Plan, variant: str, prefix: str, dimension: int, sizes: tuple[int
 
 def ablation(plan: Plan, targets: Targets) -> str:
     """Each variant's f − f_opt over that of the whole algorithm."""
-    clouds = ["auto drawn no-magnitude", "auto drawn", "auto no-magnitude"]
+    clouds = ["auto drawn", "auto drawn-by-gain", "auto either-side"]
     cases = [(variant, "", d, SIZES[d]) for variant in clouds for d in (20, 80, 320)]
-    others = [f"auto no-{part}" for part in PARTS if part != "magnitude"] + ["pareto"]
+    others = [f"auto {name}" for name in SWITCHES if name.startswith("no-")] + ["pareto"]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
     cases += [("auto no-shape", "", 20, SIZES[20])]
     cases += [("auto no-damping", "", 320, (1600, 128)), ("auto no-damping", "", 640, SIZES[640])]
     # The side of an axis matters most at bounds, and in rounds of more than D points.
-    cases += [("auto no-magnitude", "cornered-", 40, (600, 16))]
-    cases += [("auto no-magnitude", "", 40, (1000, 128))]
+    cases += [("auto either-side", "cornered-", 40, (600, 16))]
+    cases += [("auto either-side", "", 40, (1000, 128))]
     uneven = "auto no-scales", "sep-cma-0.1"
     cases += [(variant, "uneven-", d, SIZES[d]) for variant in uneven for d in (80, 320)]
     cases += [(f"auto batch_size={b}", "", d, SIZES[d]) for d in (80, 320) for b in (1, 128)]

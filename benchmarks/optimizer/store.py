@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import zlib
 from collections.abc import Iterable
-from dataclasses import fields
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,22 +13,18 @@ from typing import Any, NamedTuple
 from tqdm import tqdm
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.strategies.epoch import Epoch
-from explo2_sparse.optimize.strategies.parts import Parts
-from explo2_sparse.optimize.strategies.region import Region
 
 from ..measure import OUTPUT
-from .clouds import DrawnEpoch
 from .peers import PEERS, in_optuna
 from .problems import Problem, make_problem
+from .switches import SWITCHES
 
 PEER_RESULTS = Path(__file__).parent.parent / "results" / "peers.csv"
-PARTS = [part.name for part in fields(Parts)]
 
 
 class Run(NamedTuple):
     method: str
-    """A peer; or a strategy, then words like n_sample=100, solver=sparse, no-probes or drawn."""
+    """A peer; or a strategy, then words like n_sample=100, solver=sparse or one of SWITCHES."""
     problem: str
     dimension: int
     instance: int
@@ -41,10 +37,11 @@ def ours(problem: Problem, budget: int, batch_size: int, seed: int, *, method: s
     options: dict[str, Any] = {"strategy": strategy, "batch_size": batch_size}
     for key, value in (word.split("=") for word in words if "=" in word):
         options[key] = int(value) if value.isdigit() else value
-    off = {word.removeprefix("no-"): False for word in words if word.startswith("no-")}
-    if off or "drawn" in words:
-        options["strategy"] = Region(Parts(**off), DrawnEpoch if "drawn" in words else Epoch)
-    ex.minimize(problem, problem.bounds, budget, integrality=problem.integer, rng=seed, **options)
+    options |= {"integrality": problem.integer, "rng": seed}
+    with ExitStack() as stack:
+        for word in (word for word in words if "=" not in word):
+            stack.enter_context(SWITCHES[word])
+        ex.minimize(problem, problem.bounds, budget, **options)
 
 
 def perform(run: Run, observer: Any = None) -> tuple[Run, float]:

@@ -37,7 +37,7 @@ class Sample:
             self._solutions = np.pad(self._solutions, [(0, len(points)), (0, 0)])
 
     def fit(
-        self, values: np.ndarray, centre: np.ndarray, blur: float, *, warp: bool, scales: bool
+        self, values: np.ndarray, centre: np.ndarray, blur: float, *, scales: bool
     ) -> "Surrogate":
         """The model of the likeliest warp of the values.
 
@@ -45,8 +45,6 @@ class Sample:
         """
         points, n = self.points, self.count
         targets, jacobians = warped(standardised(values))
-        if not warp:
-            targets, jacobians = targets[:, :1], jacobians[:1]
         norms = np.einsum("ij,ij->i", points, points)
         squares = norms - 2 * points @ centre + centre @ centre
         unit = max(squares.max(), 1e-300)

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -6,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
 from explo2_sparse.linalg.smoothing import SparseSmoother, Variogram
+from explo2_sparse.optimize import surrogate
 from explo2_sparse.optimize.curvatures import curvatures
 from explo2_sparse.optimize.strategies.accidents import Odds
 from explo2_sparse.optimize.strategies.directions import Directions
@@ -21,10 +24,11 @@ def fitted(points, values, solver, first):
     sample = Sample(
         np.where(np.arange(len(points))[:, None] < first, points, 0), first, VARIOGRAM, solver
     )
-    if first < len(points):
-        sample.fit(values[:first], points[0], 0.3, warp=False, scales=True)
-        sample.extend(points[first:])
-    return sample.fit(values, points[0], 0.3, warp=False, scales=True)
+    with mock.patch.object(surrogate, "warped", lambda excess: (excess[:, None], np.zeros(1))):
+        if first < len(points):
+            sample.fit(values[:first], points[0], 0.3, scales=True)
+            sample.extend(points[first:])
+        return sample.fit(values, points[0], 0.3, scales=True)
 
 
 @pytest.mark.parametrize("solver", ["dense", "sparse"])
@@ -137,14 +141,14 @@ def test_random_failures_and_spikes_do_not_stall_the_search(failure, batch_size,
 
 @pytest.mark.parametrize("dimension", [12, 17, 1000])
 def test_directions_are_orthonormal(dimension, rng):
-    axes = Directions(dimension, 12, "dense", rng, by_gain=True).take(12, np.copy)
+    axes = Directions(dimension, 12, "dense", rng).take(12, np.copy)
     assert_allclose(axes @ axes.T, np.eye(12), atol=1e-12)
 
 
 def test_magnitude_mirrors_the_last_pass_and_turns_from_a_bound(rng):
-    directions = Directions(6, 6, "dense", rng, by_gain=True)
+    directions = Directions(6, 6, "dense", rng)
     assert_array_equal(directions.take(6, np.copy), -directions.take(6, np.copy))
-    in_a_corner = Directions(6, 6, "dense", rng, by_gain=True).take(6, lambda u: u.clip(0))
+    in_a_corner = Directions(6, 6, "dense", rng).take(6, lambda u: u.clip(0))
     assert ((in_a_corner.clip(0) ** 2).sum(axis=1) >= 0.5).all()
 
 

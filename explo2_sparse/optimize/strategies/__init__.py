@@ -6,11 +6,11 @@ from ... import checks
 from .base import Strategy
 from .paper import PaperStrategy
 from .pareto import ParetoEpoch
-from .region import Region
+from .trust_region import TrustRegion
 
 STRATEGIES: dict[str, Strategy] = {
-    "auto": Region(),
-    "pareto": Region(epoch=ParetoEpoch),
+    "auto": TrustRegion(),
+    "pareto": TrustRegion(epoch=ParetoEpoch),
     "paper": PaperStrategy(),
 }
 

@@ -20,11 +20,9 @@ class Directions:
     bound it favours the side that is not cut short.
     """
 
-    def __init__(
-        self, dimension: int, memory: int, solver: str, rng: np.random.Generator, *, by_gain: bool
-    ) -> None:
+    def __init__(self, dimension: int, memory: int, solver: str, rng: np.random.Generator) -> None:
         self._dimension, self._rng, self._next = dimension, rng, 0
-        self._recent = Recent(np.zeros(dimension), memory, solver) if by_gain else None
+        self._recent = Recent(np.zeros(dimension), memory, solver)
         self.rotate()
 
     def rotate(self) -> None:
@@ -49,8 +47,6 @@ class Directions:
     def take(self, count: int, realised: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """At most D unit vectors. `realised` gives what the bounds leave of such steps."""
         axes = self._axes(count) * self._rng.choice([-1, 1], (count, 1))
-        if self._recent is None:
-            return axes
         sides = np.vstack([axes, -axes])
         steps = realised(sides)
         first, second = self._recent.set.gain(steps, exact=False).reshape(2, count)

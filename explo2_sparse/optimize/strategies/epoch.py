@@ -1,4 +1,4 @@
-"""One run of the moving region, from a starting point until it has converged."""
+"""One run of the trust region, from a starting point until it has converged."""
 
 import math
 
@@ -11,81 +11,64 @@ from .accidents import Accidents
 from .base import Task
 from .descent import descend
 from .directions import Directions
-from .local_model import LocalModel
-from .parts import Parts
-from .width import LAST, PROBE, Width
-
-# Line points, as shares of the last step. Larger rounds take more of them.
-_LINE = 0.5, 2.0, 0.75, 1.4, 3.0, 0.2
-# Where the objective is rough, the model blurs all within this many of the cloud's radii.
-_BLURRED = 1.5
-# The model uses points from clouds up to this many times wider than the present one.
-_ELIGIBLE = 4.0
-# The cloud's radius is at least this share of the centre's step.
-_LEAST_WIDTH = 0.25
-# The step's limit: at least this share of σ√(round size), and its growth after a good step.
-_LEAST_REACH, _GROWTH = 0.4, 1.6
-# A move goes this share of the way, except to a bound and in the last round. The model's slopes
-# are partly stale, and whole steps zigzag.
-_STRIDE = 0.85
-# σ adapts in so many full steps over a run, but in no more than these for D evaluations.
-_PACE, _PACE_A_VARIABLE = 25.0, 2.0
-# The most such steps in one round, however large.
-_MOST_PACE = 3.0
+from .radial_model import RadialModel
+from .radius import Radius
+from .settings import Settings
 
 
 class Epoch:
     """A round evaluates the centre, a few points on the line of its last move, a cloud at the
     distance σ√D, and a few probes much nearer. The centre then moves to the model's minimum."""
 
-    def __init__(self, task: Task, parts: Parts, start: np.ndarray, horizon: int) -> None:
+    def __init__(self, task: Task, settings: Settings, start: np.ndarray, horizon: int) -> None:
         """σ falls to its least over `horizon` evaluations."""
-        self.task, self.parts, self.horizon = task, parts, horizon
+        self.task, self.settings, self.horizon = task, settings, horizon
         self.start = self.centre = start
-        self.width, self.accidents, self.first = Width(), Accidents(), task.spent
+        self.radius = Radius(settings, task.dimension)
+        self.accidents, self.first = Accidents(), task.spent
         self.n_sample = task.n_sample or 2 * task.dimension + 200
         self.solver = _solver(task, self.n_sample)
-        self.model = LocalModel(task, start, self.n_sample, self.solver)
+        self.model = RadialModel(task, settings, start, self.n_sample, self.solver)
         self.surrogate: Surrogate | None = None
         self.members: list[int] = []
         """The evaluations that belong to this epoch, as indices in the history."""
         self.bests: list[float] = []
         """The least value after each round."""
-        self._widths: list[float] = []
+        self._sigmas: list[float] = []
         self._lattice_steps: list[int] = []
         self._trail, self._departure, self._reach = [start], start, 0.0
         recalled = min(task.dimension, self.n_sample)
-        self.directions = Directions(
-            task.dimension, recalled, self.solver, task.rng, by_gain=parts.magnitude
-        )
-
-    @property
-    def radius(self) -> float:
-        return self.width.sigma * math.sqrt(self.task.dimension)
+        self.directions = Directions(task.dimension, recalled, self.solver, task.rng)
 
     def record(self, index: int, sigma: float) -> None:
-        """An evaluation that was proposed at the width `sigma`."""
+        """An evaluation that was proposed at this σ."""
         self.members.append(index)
-        self._widths.append(sigma)
+        self._sigmas.append(sigma)
 
     def key_points(self, size: int) -> np.ndarray:
         """The centre, and guesses at a better one, for a round of this size."""
-        centre, points = self.centre, [self.centre]
-        if len(self._trail) > 1 and self.parts.line_points:
+        centre, points, settings = self.centre, [self.centre], self.settings
+        if len(self._trail) > 1 and settings.line:
             step = centre - self._departure
-            points += [self._departure + share * step for share in _LINE[: max(2, size // 16)]]
+            shares = settings.line[: max(2, size // 16)]
+            points += [self._departure + share * step for share in shares]
             if len(self._trail) > 3:
                 points.append(centre + (centre - self._trail[-4]) / 2)
         # The model could not tell a point from the centre if it lies deep inside the cloud.
         offsets = np.linalg.norm(self.model.shape.from_cube(np.array(points) - centre), axis=1)
-        telling = offsets >= _BLURRED * self.radius * min(self.width.roughness, 1)
+        telling = offsets >= settings.blurred * self.radius.length * min(self.radius.roughness, 1)
         telling[0] = True
         return np.clip(points, -0.5, 0.5)[telling]
 
     def echo(self) -> np.ndarray:
         """A point, if the objective is rough, as near to the centre as probes will ever be."""
-        wanted = self.parts.echo and self.width.roughness > 0.5 and self.width.sigma > 30 * LAST
-        steps = PROBE * LAST * self.task.rng.normal(size=(int(wanted), self.task.dimension))
+        last = self.settings.last_sigma
+        wanted = self.radius.roughness > 0.5 and self.radius.sigma > 30 * last
+        steps = (
+            self.settings.probe
+            * last
+            * self.task.rng.normal(size=(int(wanted), self.task.dimension))
+        )
         return np.clip(self.centre + steps * (self.task.box.cells == 0), -0.5, 0.5)
 
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:
@@ -93,7 +76,7 @@ class Epoch:
         dimension, shape, blocks = self.task.dimension, self.model.shape, []
 
         def realised(directions: np.ndarray) -> np.ndarray:
-            return shape.from_cube(self.place(directions) - self.centre) / self.radius
+            return shape.from_cube(self.place(directions) - self.centre) / self.radius.length
 
         for block, done in enumerate(range(0, count, dimension)):
             if block and block % 2 == 0:  # both sides of every axis have been taken
@@ -102,11 +85,13 @@ class Epoch:
         directions = np.vstack(blocks)
         if dimension < 3:  # too few directions to tell points apart
             directions *= self.task.rng.uniform(0.5, 1.5, (count, 1))
-        directions[:probes] *= PROBE
+        directions[:probes] *= self.settings.probe
         return self.dithered(self.place(directions), probes)
 
     def place(self, directions: np.ndarray) -> np.ndarray:
-        return np.clip(self.centre + self.model.shape.to_cube(self.radius * directions), -0.5, 0.5)
+        return np.clip(
+            self.centre + self.model.shape.to_cube(self.radius.length * directions), -0.5, 0.5
+        )
 
     def dithered(self, points: np.ndarray, probes: int) -> np.ndarray:
         """Rounds integer variables at random, which keeps a step's mean however short it is.
@@ -152,42 +137,37 @@ class Epoch:
         self.bests.append(float(values[newest]))
         if (values == values[0]).all():
             return False
-        pace = min(spent * min(_PACE / self.horizon, _PACE_A_VARIABLE / task.dimension), _MOST_PACE)
-        width, accidents, near = self.width, self.accidents, np.union1d(echo, probes)
-        if self.parts.accidents and accidents.observe(ys, members, max(spent, 8), near):
+        settings, radius, accidents = self.settings, self.radius, self.accidents
+        rate = min(settings.pace / self.horizon, settings.pace_a_variable / task.dimension)
+        pace = min(spent * rate, settings.most_pace)
+        if accidents.observe(ys, members, max(spent, 8), np.union1d(echo, probes)):
             self.model.expire()
-        if self.parts.probes:
-            cloud, probes, echo = map(accidents.without, (cloud, probes, echo))
-            width.observe(*self._comparable(cloud, probes), ys[echo], pace)
+        cloud, probes, echo = map(accidents.without, (cloud, probes, echo))
+        radius.observe(*self._comparable(cloud, probes), ys[echo], pace)
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
-        eligible = np.array(self._widths) <= _ELIGIBLE * width.sigma
+        eligible = np.array(self._sigmas) <= settings.eligible * radius.sigma
         eligible[-2 * spent :] = eligible[newest] = True
         self.surrogate = self.model.fit(
             self.centre,
-            self.radius,
-            width.roughness,
+            radius.length,
+            radius.roughness,
             accidents.without(np.unique(members[eligible])),
             members[newest],
-            self.parts,
         )
         length = self._move(self.surrogate, spent)
 
         # Values that come late slow every later round, so the run must settle sooner.
         progress = (task.spent - self.first) / max(self.horizon - 6 * pending, self.horizon / 2)
-        if self.parts.probes:
-            least = _LEAST_WIDTH * length / math.sqrt(task.dimension)
-            width.adapt(pace, progress, least)
-        else:
-            width.sigma = Width.ceiling(progress)
+        radius.adapt(pace, progress, length)
         return True
 
     def _move(self, model: Surrogate, spent: int) -> float:
         """Descend from the best place so far. Returns the length of the step."""
         task, shape, members = self.task, self.model.shape, self.model.members
-        usual = self.width.sigma * math.sqrt(spent)
+        usual = self.radius.sigma * math.sqrt(spent)
         step = self.centre - self._departure
-        if self.width.noisy or not self._reach:  # under noise a line search means little
+        if self.radius.noisy or not self._reach:  # under noise a line search means little
             self._reach = usual
         else:
             # The model now knows how far along the last step the minimum really lay.
@@ -197,16 +177,17 @@ class Epoch:
             if share < 0.7:
                 self._reach = shape.length(step) * max(share, 0.25) ** 0.7
             elif share > 0.9:
-                self._reach = shape.length(step) * _GROWTH
-        self._reach = min(max(self._reach, _LEAST_REACH * usual), math.sqrt(task.dimension) / 2)
+                self._reach = shape.length(step) * self.settings.growth
+        least, stride = self.settings.least_reach * usual, self.settings.stride
+        self._reach = min(max(self._reach, least), math.sqrt(task.dimension) / 2)
 
         fitted = np.where(sound(task.history.ys[members]), model.fitted, np.inf)
         options = np.vstack([task.points(members[[np.argmin(fitted)]]), self.centre])
-        options = options[int(self.width.noisy) :]  # under noise the best point was lucky
+        options = options[int(self.radius.noisy) :]  # under noise the best point was lucky
         self._departure = options[np.argmin(model(shape.locate(task.box.snap(options))))]
         goal = descend(model, shape, self._departure, self._reach)
         last = task.budget - task.spent <= spent
-        short = _STRIDE * goal + (1 - _STRIDE) * self._departure if self.parts.damping else goal
+        short = stride * goal + (1 - stride) * self._departure
         self.centre = np.where(last | (np.abs(goal) == 0.5), goal, short)
         self._trail = [*self._trail[-3:], self.centre]
         return shape.length(self.centre - self._departure)

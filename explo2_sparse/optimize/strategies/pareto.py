@@ -1,4 +1,4 @@
-"""The moving region, with its cloud taken from the Pareto front of value and magnitude gain."""
+"""The trust region, with its cloud taken from the Pareto front of value and magnitude gain."""
 
 from functools import cached_property
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from .epoch import Epoch
 from .recent import Recent
-from .width import PROBE
 
 _CANDIDATES = 8
 
@@ -29,7 +28,8 @@ class ParetoEpoch(Epoch):
         directions = rng.normal(size=(probes + _CANDIDATES * picks, self.task.dimension))
         lengths = 1 + rng.uniform(-1, 1, (len(directions), 1)) / (1 + self.task.dimension)
         directions *= lengths / np.linalg.norm(directions, axis=1, keepdims=True)
-        near, candidates = self.place(PROBE * directions[:probes]), self.place(directions[probes:])
+        near = self.place(self.settings.probe * directions[:probes])
+        candidates = self.place(directions[probes:])
         values = np.zeros(len(candidates))
         if self.surrogate is not None:
             values = self.surrogate(self.model.shape.locate(candidates))

@@ -1,4 +1,4 @@
-"""The model of the objective around the centre, carried from round to round."""
+"""The radial basis model of the objective around the centre, carried from round to round."""
 
 import math
 from dataclasses import replace
@@ -10,24 +10,20 @@ from ...linalg.smoothing import Variogram
 from ..surrogate import Sample, Surrogate
 from ..values import filled
 from .base import Task
-from .parts import Parts
+from .settings import Settings
 from .shape import Shape
 
-# Up to this many variables the shape is a full matrix; past it, one factor for each variable.
-_FULL_SHAPE = 100
-# The kernel's range in extents of the sample; the rest are in powers of the cloud's radius.
-_RANGE, _KINK, _NUGGET, _ROUGH_NUGGET, _BLUR = 10.0, 20.0, 0.03, 0.6, 1.2
-# How fast the shape follows the model's Hessian, and how much roughness slows that.
-_SHAPE_RATE, _SHAPE_CAUTION = 0.6, 10.0
 
-
-class LocalModel:
+class RadialModel:
     """New points extend the factor. The sample is chosen afresh only when it is full, or when
     the region has changed much, which is after a number of points in proportion to its size."""
 
-    def __init__(self, task: Task, centre: np.ndarray, n_sample: int, solver: str) -> None:
+    def __init__(
+        self, task: Task, settings: Settings, centre: np.ndarray, n_sample: int, solver: str
+    ) -> None:
+        self._settings = settings
         self._task, self._n_sample, self._solver = task, n_sample, solver
-        self.shape = Shape.round(centre, full=task.dimension <= _FULL_SHAPE)
+        self.shape = Shape.round(centre, full=task.dimension <= settings.full_shape)
         self.members = np.empty(0, np.intp)
         """The sample's indices in the history."""
         self._sample: Sample | None = None
@@ -35,13 +31,7 @@ class LocalModel:
         self._seen, self._built_for, self._shape_due = 0, np.zeros(2), 0.0
 
     def fit(
-        self,
-        centre: np.ndarray,
-        radius: float,
-        roughness: float,
-        eligible: np.ndarray,
-        best: int,
-        parts: Parts,
+        self, centre: np.ndarray, radius: float, roughness: float, eligible: np.ndarray, best: int
     ) -> Surrogate:
         """A model for a cloud of this radius, on the `eligible` points nearest the centre."""
         task, sample, new = self._task, self._sample, eligible[eligible >= self._seen]
@@ -60,13 +50,12 @@ class LocalModel:
             sample.extend(self.shape.locate(task.points(new)))
             self.members = np.append(self.members, new)
         self._seen = task.spent
-        if parts.shape:
-            share = min(1, len(new) / task.dimension)
-            self._shape_due += _SHAPE_RATE * share / (1 + _SHAPE_CAUTION * roughness)
+        share, settings = min(1, len(new) / task.dimension), self._settings
+        self._shape_due += settings.shape_rate * share / (1 + settings.shape_caution * roughness)
         values, z = filled(task.history.ys[self.members], self.members), self.shape.locate(centre)
         # Finding the scales takes up to 17 more solves, which only a factor makes cheap.
-        scales = parts.scales and self._solver == "dense"
-        self._surrogate = sample.fit(values, z, _BLUR * radius, warp=parts.warp, scales=scales)
+        scales = self._solver == "dense"
+        self._surrogate = sample.fit(values, z, settings.blur * radius, scales=scales)
         return self._surrogate
 
     def expire(self) -> None:
@@ -84,7 +73,7 @@ class LocalModel:
     def _choose(
         self, radius: float, roughness: float, eligible: np.ndarray, best: int, batch: int
     ) -> Sample:
-        task, locate = self._task, self.shape.locate
+        task, settings, locate = self._task, self._settings, self.shape.locate
         block = max(1, 2**18 // task.dimension)
         distances = np.concatenate(
             [
@@ -101,8 +90,8 @@ class LocalModel:
 
         extent = max(math.sqrt(np.mean(distances[nearest] ** 2)), radius)
         variogram = Variogram(
-            t=1 / (_RANGE * extent),
-            kink=_KINK * roughness * radius**2,
-            nugget=(_NUGGET + _ROUGH_NUGGET * roughness) * radius**3,
+            t=1 / (settings.kernel_range * extent),
+            kink=settings.kink * roughness * radius**2,
+            nugget=(settings.nugget + settings.rough_nugget * roughness) * radius**3,
         )
         return Sample(points, len(nearest), variogram, self._solver)

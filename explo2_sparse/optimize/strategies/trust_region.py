@@ -1,4 +1,4 @@
-"""The default strategy: a region that moves to the minimum of a model, and restarts."""
+"""The default strategy: a trust region on a radial basis model, with restarts."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -8,25 +8,16 @@ import numpy as np
 from ...magnitude.growing import GrowingSet
 from .base import Task
 from .epoch import Epoch
-from .parts import Parts
-
-# The first epoch anneals over at most this many evaluations a variable. Each later one has twice
-# the horizon of the last.
-_HORIZON = 50
-# The least size of a round, and the least number of its probes.
-_ROUND, _PROBES = 12, 3
-# An epoch ends when its recent gain is under these shares of its whole gain, or of its lag
-# behind an earlier epoch.
-_CONVERGED, _OUTDONE = 1e-11, 0.01
+from .settings import Settings
 
 
 @dataclass(frozen=True)
-class Region:
-    parts: Parts = field(default_factory=Parts)
+class TrustRegion:
+    settings: Settings = field(default_factory=Settings)
     epoch: type[Epoch] = Epoch
 
-    def begin(self, task: Task) -> "RegionSearch":
-        return RegionSearch(task, self)
+    def begin(self, task: Task) -> "TrustRegionSearch":
+        return TrustRegionSearch(task, self.settings, self.epoch)
 
 
 @dataclass(frozen=True)
@@ -40,16 +31,16 @@ class _Round:
     told_before: int
 
 
-class RegionSearch:
+class TrustRegionSearch:
     """Hands out each round's points in whatever portions are asked for, and keeps their books."""
 
-    def __init__(self, task: Task, settings: Region) -> None:
-        self._task, self._settings = task, settings
+    def __init__(self, task: Task, settings: Settings, kind: type[Epoch]) -> None:
+        self._task, self._settings, self._kind = task, settings, kind
         self._epoch: Epoch | None = None
         self._round: _Round | None = None
         self._unobserved: list[_Round] = []
         self._queue: deque[np.ndarray] = deque()
-        self._widths: list[float] = []
+        self._sigmas: list[float] = []
         self._indices: dict[int, int] = {}
         self._first_ticket, self._told, self._budget = 0, 0, task.budget
         self._visited: list[np.ndarray] = []
@@ -70,7 +61,7 @@ class RegionSearch:
         for ticket, index in zip(tickets.tolist(), indices.tolist(), strict=True):
             self._indices[ticket] = index
             if self._epoch is not None and not 0 <= ticket < self._first_ticket:
-                self._epoch.record(index, self._widths[ticket] if ticket >= 0 else 0.0)
+                self._epoch.record(index, self._sigmas[ticket] if ticket >= 0 else 0.0)
 
     def _refill(self, missing: int, portion: int) -> None:
         epoch, last = self._epoch or self._first_epoch(), self._round
@@ -83,7 +74,7 @@ class RegionSearch:
             if self._task.budget != self._budget:
                 self._budget, epoch.horizon = self._task.budget, self._horizon(epoch.first)
             cloud, probes, echo = self._observation()
-            recent = range(max(len(self._widths) - 4 * len(last.tickets), 0), len(self._widths))
+            recent = range(max(len(self._sigmas) - 4 * len(last.tickets), 0), len(self._sigmas))
             pending = sum(ticket not in self._indices for ticket in recent)
             moved = epoch.advance(cloud, probes, echo, max(told, 1), pending)
             if not moved or self._converged(epoch, len(last.tickets)):
@@ -112,7 +103,8 @@ class RegionSearch:
     def _round_size(self, portion: int) -> int:
         """A multiple of the portion. It grows with D, so that a round costs O(D²) a point."""
         task = self._task
-        wanted = min(_ROUND + task.dimension // 10, max(32, task.dimension // 32))
+        wanted = self._settings.least_round + task.dimension // 10
+        wanted = min(wanted, max(32, task.dimension // 32))
         wanted = min(wanted, max(8, task.budget // 16))
         left = task.budget - task.spent
         if wanted <= left < wanted + 4:  # keep a few evaluations for the last model's minimum
@@ -120,10 +112,10 @@ class RegionSearch:
         return -(-wanted // portion) * portion
 
     def _plan(self, epoch: Epoch, size: int) -> None:
-        key, echo, first = epoch.key_points(size), epoch.echo(), len(self._widths)
+        key, echo, first = epoch.key_points(size), epoch.echo(), len(self._sigmas)
         key = np.vstack([key[:1], echo, key[1:]])
         count = size - len(key)
-        probes = min(max(_PROBES, size // 7), count // 2) if self._settings.parts.probes else 0
+        probes = min(max(self._settings.least_probes, size // 7), count // 2)
         self._enqueue(epoch, np.vstack([key, epoch.cloud(count, probes)]))
         tickets = range(first, first + size)
         around = tickets[len(key) :]
@@ -134,7 +126,7 @@ class RegionSearch:
 
     def _enqueue(self, epoch: Epoch, points: np.ndarray) -> None:
         self._queue.extend(points)
-        self._widths += [epoch.width.sigma] * len(points)
+        self._sigmas += [epoch.radius.sigma] * len(points)
 
     def _first_epoch(self) -> Epoch:
         """It starts at x0, or else at the best point that was told, or else at the centre."""
@@ -144,18 +136,18 @@ class RegionSearch:
             start = np.zeros(task.dimension) if best is None else task.points(np.array([best]))[0]
         epoch = self._begin(start)
         for index in range(task.spent):
-            epoch.record(index, epoch.width.sigma)
+            epoch.record(index, epoch.radius.sigma)
         return epoch
 
     def _begin(self, start: np.ndarray) -> Epoch:
-        task, settings = self._task, self._settings
-        self._epoch = settings.epoch(task, settings.parts, start, self._horizon(task.spent))
-        self._first_ticket, self._unobserved = len(self._widths), []
+        task = self._task
+        self._epoch = self._kind(task, self._settings, start, self._horizon(task.spent))
+        self._first_ticket, self._unobserved = len(self._sigmas), []
         return self._epoch
 
     def _horizon(self, first: int) -> int:
         left = max(self._task.budget - first, 1)
-        usual = max(_HORIZON * (self._task.dimension + 4), 2 * first)
+        usual = max(self._settings.horizon * (self._task.dimension + 4), 2 * first)
         return usual if left > 2 * usual else left
 
     def _converged(self, epoch: Epoch, size: int) -> bool:
@@ -163,17 +155,17 @@ class RegionSearch:
         task, bests = self._task, epoch.bests
         window = max(4, task.dimension // size)
         too_late = task.budget - task.spent < 5 * task.dimension
-        if not self._settings.parts.restarts or too_late or len(bests) <= 2 * window:
+        if too_late or len(bests) <= 2 * window:
             return False
         if overdue := task.spent - epoch.first > epoch.horizon:
             window = max(window, len(bests) // 5)
-        elif epoch.width.sigma > 1e-3:
+        elif epoch.radius.sigma > 1e-3:
             return False
         first = next(value for value in bests if np.isfinite(value))
         record = float(task.history.ys[task.history.best])
         gained, behind = bests[-1 - window] - bests[-1], bests[-1] - record
-        negligible = _CONVERGED * (first - bests[-1]) * (10 if overdue else 1)
-        return gained <= max(negligible, _OUTDONE * behind)
+        negligible = self._settings.converged * (first - bests[-1]) * (10 if overdue else 1)
+        return gained <= max(negligible, self._settings.outdone * behind)
 
     def _restart(self, epoch: Epoch) -> Epoch:
         """Start again where the magnitude of the places visited would grow most."""
@@ -181,4 +173,4 @@ class RegionSearch:
         self._visited = [*self._visited[-200:], epoch.start, epoch.centre]
         candidates = task.rng.uniform(-0.45, 0.45, (8, task.dimension))
         gains = GrowingSet(np.round(self._visited, 6), 0.0).gain(candidates)
-        return self._begin(candidates[np.argmax(gains) if self._settings.parts.magnitude else 0])
+        return self._begin(candidates[np.argmax(gains)])

@@ -1,0 +1,52 @@
+"""The default strategy with one part switched off or replaced, for the ablation."""
+
+from collections.abc import Callable
+from unittest.mock import patch
+
+import numpy as np
+
+from explo2_sparse.optimize import surrogate
+from explo2_sparse.optimize.strategies import STRATEGIES
+from explo2_sparse.optimize.strategies.accidents import Accidents
+from explo2_sparse.optimize.strategies.directions import Directions
+from explo2_sparse.optimize.strategies.epoch import Epoch
+from explo2_sparse.optimize.strategies.radius import Radius
+from explo2_sparse.optimize.strategies.settings import Settings
+from explo2_sparse.optimize.strategies.trust_region import TrustRegion, TrustRegionSearch
+
+
+def _drawn(self: Directions, count: int, realised: Callable) -> np.ndarray:
+    directions = self._rng.normal(size=(count, self._dimension))
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+def _drawn_by_gain(self: Directions, count: int, realised: Callable) -> np.ndarray:
+    steps = realised(pool := _drawn(self, 8 * count, realised))
+    picks = self._recent.set.select(steps, count, exact=False)
+    self._recent.extend(steps[picks])
+    return pool[picks]
+
+
+def _either_side(self: Directions, count: int, realised: Callable) -> np.ndarray:
+    return self._axes(count) * self._rng.choice([-1, 1], (count, 1))
+
+
+def _with(**settings: object) -> object:
+    return patch.dict(STRATEGIES, auto=TrustRegion(Settings(**settings)))
+
+
+SWITCHES = {
+    "drawn": patch.object(Directions, "take", _drawn),
+    "drawn-by-gain": patch.object(Directions, "take", _drawn_by_gain),
+    "either-side": patch.object(Directions, "take", _either_side),
+    "no-roughness": patch.object(Radius, "observe", lambda *_: None),
+    "no-echo": patch.object(Epoch, "echo", lambda self: np.empty((0, self.task.dimension))),
+    "no-line": _with(line=()),
+    "no-damping": _with(stride=1.0),
+    "no-shape": _with(shape_rate=0.0),
+    "no-scales": patch.object(surrogate, "curvatures", lambda *_: None),
+    "no-warp": patch.object(surrogate, "warped", lambda excess: (excess[:, None], np.zeros(1))),
+    "no-accidents": patch.object(Accidents, "observe", lambda *_: False),
+    "no-restarts": patch.object(TrustRegionSearch, "_converged", lambda *_: False),
+}
+"""Each is a context in which to run."""
