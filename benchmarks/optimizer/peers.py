@@ -215,6 +215,7 @@ def in_optuna(problem: Problem, budget: int, batch_size: int, seed: int, *, samp
 
 PEERS = {
     "centre": centre,
+    "sep-cma-0.25": partial(cma_es, sigma=0.25),
     "sep-cma-0.1": partial(cma_es, sigma=0.1),
     "sep-cma-0.05": partial(cma_es, sigma=0.05),
     "sep-cma-0.1-batch": partial(cma_es, sigma=0.1, batched=True),

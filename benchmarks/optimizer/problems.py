@@ -1,6 +1,5 @@
 """Objectives that count their evaluations and keep their own time."""
 
-import importlib
 import time
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from explo2_sparse import gallery
+
+from .real import REAL, objective
 
 
 class Problem:
@@ -131,15 +132,12 @@ def cornered(function: int, dimension: int, instance: int) -> Problem:
 VARIANTS = {
     variant.__name__: variant for variant in (mixint, noisy, flaky, spiky, uneven, cornered)
 }
-REAL = {"lasso": 300, "robot": 102, "cluster": 114}
-"""The files in examples/, with their numbers of variables."""
 
 
 def make_problem(name: str, dimension: int, instance: int, observer: Any = None) -> Problem:
     if name in REAL:
-        example = importlib.import_module(f"examples.{name}")
-        assert len(example.BOUNDS) == dimension
-        return Problem(example.objective, example.BOUNDS)
+        assert REAL[name].dimension == dimension
+        return Problem(*objective(name))
     variant, _, function = name.partition("-f")
     if variant in VARIANTS:
         return VARIANTS[variant](int(function), dimension, instance)

@@ -1,0 +1,54 @@
+"""Engineering design and layout."""
+
+import numpy as np
+
+
+def mirror() -> tuple:
+    """The light from 500 to 800 nm that a chirped mirror of 80 layers fails to reflect (Barry and
+    others, Scientific Reports 10, 12024). The variables are thicknesses."""
+    waves, indices = 2 * np.pi / np.linspace(500, 800, 50), np.resize([1.4, 1.8], 80)
+    faces = -np.diff(indices, prepend=1, append=1) / np.convolve([1, *indices, 1], [1, 1], "valid")
+
+    def lost(thicknesses: np.ndarray) -> float:
+        delays, r = np.exp(2j * np.outer(indices * thicknesses, waves)), faces[-1]
+        for face, delay in zip(faces[-2::-1], delays[::-1], strict=True):
+            r = (face + r * delay) / (1 + face * r * delay)
+        return 1 - np.mean(np.abs(r) ** 2)
+
+    return lost, [(30, 180)] * 80
+
+
+def beam() -> tuple:
+    """The litres of Vanderplaats's cantilever, with a width and a height for each of 50 segments.
+    Each limit, on stress, slenderness and the tip's deflection, is an exact penalty."""
+    load, modulus, arms = 5e4, 2e7, np.linspace(500, 0, 51)  # N and cm
+
+    def litres(x: np.ndarray) -> float:
+        width, height = x.reshape(2, -1)
+        stresses = 6 * load * arms[:-1] / (width * height**2)
+        deflection = 4 * load / modulus * np.sum(-np.diff(arms**3) / (width * height**3))
+        excess = np.maximum([stresses / 14_000 - 1, height / (20 * width) - 1], 0).sum()
+        return width @ height / 100 + 5 * excess + 50 * max(deflection / 2.5 - 1, 0)
+
+    return litres, [(1, 5)] * 50 + [(5, 80)] * 50
+
+
+def wind_farm() -> tuple:
+    """The share of their power that 36 turbines lose to wakes, by the Gaussian model and the
+    turbine of IEA Wind Task 37. Each may move 650 m each way from a grid; the wind rose is ours."""
+    angles, diameter = np.arange(16) * np.pi / 8, 130
+    rose = np.exp(np.cos(angles) + np.cos(2 * angles - 1) / 2)
+    grid = 650.0 * np.indices((6, 6)).reshape(-1)
+
+    def lost(x: np.ndarray) -> float:
+        turned = np.outer(np.exp(1j * angles), x[:36] + 1j * x[36:])
+        offsets = turned[:, :, None] - turned[:, None, :]
+        widths = 0.0324555 * np.abs(offsets.real) + diameter / np.sqrt(8)
+        deficits = 1 - np.sqrt(1 - (diameter / widths) ** 2 / 9)
+        deficits *= np.exp(-((offsets.imag / widths) ** 2) / 2) * (offsets.real > 0)
+        speeds = 9.8 * (1 - np.linalg.norm(deficits, axis=2))
+        power = np.average((np.maximum(speeds - 4, 0) / 5.8) ** 3, axis=0, weights=rose).mean()
+        crowding = np.maximum(1 - np.abs(offsets[0][np.triu_indices(36, 1)]) / (2 * diameter), 0)
+        return 1 - power + crowding.sum() / 36
+
+    return lost, [(place - 650, place + 650) for place in grid]
