@@ -39,6 +39,8 @@ def ablation(plan: Plan, targets: Targets) -> str:
         cases += [
             (variant, kind, 80, SIZES[80]) for variant in ("auto no-accidents", "sep-cma-0.1")
         ]
+    cases += [("auto no-wide", "", d, SIZES[d]) for d in (320, 640)]
+    cases += [("auto no-wide", "", 40, (3000, 1))]
     cases += [("auto no-restarts", "", 5, (2000, 1))]
     header = ["variant", "size and budget", "worse on", "better on", "geometric mean"]
     return table(header, (_row(plan, *case) for case in cases))

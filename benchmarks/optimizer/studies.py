@@ -4,7 +4,11 @@ import numpy as np
 
 from ..measure import Targets, table
 from .comparison import Plan
+from .real import REAL
 from .store import Run
+
+WANTED = {"rover-60": -3.3, "rover-100": -3.3, "lasso": 0.175, "robot": -375}
+WANTED |= {"lassobench-medium": 0.9}
 
 
 def _gaps(plan: Plan, methods: list[str], cases: list[tuple], instances: list[int]) -> np.ndarray:
@@ -50,18 +54,22 @@ def paper(plan: Plan, targets: Targets) -> str:
 
 
 def real(plan: Plan, targets: Targets) -> str:
-    """The mean of the best value over twelve seeds, with its standard error."""
-    cases = [("lasso", 300, 1500, 32), ("robot", 102, 1020, 32), ("cluster", 114, 2850, 32)]
-    methods, seeds = ["auto", "sep-cma-0.1", "sep-cma-0.05"], list(range(3, 15))
-    values = _gaps(plan, methods, cases, seeds)
-    means, errors = values.mean(axis=2), values.std(axis=2, ddof=1) / np.sqrt(len(seeds))
-    targets.at_least("real problems won", int((means[:, 0] < means[:, 1:].min(axis=1)).sum()), 3)
-    centres = _first(plan, ["centre"], cases)[:, 0]
-    rows = (
-        [*case[:3], *map("{:.4g} ± {:.2g}".format, mean, error), f"{centre:.4g}"]
-        for case, mean, error, centre in zip(cases, means, errors, centres, strict=True)
-    )
-    return table(["problem", "D", "budget", *methods, "centre"], rows)
+    """The mean of the best value over ten seeds, with its standard error."""
+    cases = [(name, problem.dimension, problem.budget, 32) for name, problem in REAL.items()]
+    methods = ["auto", "auto no-wide", *(f"sep-cma-{sigma}" for sigma in (0.05, 0.1, 0.25))]
+    values, fixed = _gaps(plan, methods, cases, list(range(3, 13))), ["bobyqa", "centre"]
+    means, errors = values.mean(axis=2), values.std(axis=2, ddof=1) / np.sqrt(values.shape[2])
+    lags = (means[:, :1] - means) / np.maximum(np.hypot(errors[:, :1], errors), 1e-300)
+    to_peer = lags[np.arange(len(cases)), 2 + means[:, 2:].argmin(axis=1)]
+    targets.at_most("standard errors behind sep-CMA-ES", to_peer.max(), 2)
+    targets.at_least("share of problems ahead of it", np.mean(to_peer < 0), 0.75)
+    targets.at_most("standard errors behind the trust region alone", lags[:, 1].max(), 2)
+    for name, target in WANTED.items():
+        targets.at_most(name, means[list(REAL).index(name), 0], target)
+    cells = np.vectorize("{:.4g} ± {:.2g}".format)(means, errors)
+    rows = zip(cases, cells, _first(plan, fixed, cases), strict=True)
+    lines = ([*case[:3], *own, *map("{:.4g}".format, more)] for case, own, more in rows)
+    return table(["problem", "D", "budget", *methods, *fixed], lines)
 
 
 def mixint(plan: Plan, targets: Targets) -> str:

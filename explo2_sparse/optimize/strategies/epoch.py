@@ -14,6 +14,7 @@ from .directions import Directions
 from .radial_model import RadialModel
 from .radius import Radius
 from .settings import Settings
+from .stall import Stall
 
 
 class Epoch:
@@ -25,6 +26,7 @@ class Epoch:
         self.task, self.settings, self.horizon = task, settings, horizon
         self.start = self.centre = start
         self.radius = Radius(settings, task.dimension)
+        self.stall = Stall(settings, task.dimension)
         self.accidents, self.first = Accidents(), task.spent
         self.n_sample = task.n_sample or 2 * task.dimension + 200
         self.solver = _solver(task, self.n_sample)
@@ -39,6 +41,13 @@ class Epoch:
         self._trail, self._departure, self._reach = [start], start, 0.0
         recalled = min(task.dimension, self.n_sample)
         self.directions = Directions(task.dimension, recalled, self.solver, task.rng)
+
+    def best(self) -> tuple[int, float]:
+        """The index in the history of its least finite value, and that value."""
+        values = np.nan_to_num(
+            self.task.history.ys[self.members], nan=np.inf, posinf=np.inf, neginf=np.inf
+        )
+        return self.members[np.argmin(values)], float(values.min())
 
     def record(self, index: int, sigma: float) -> None:
         """An evaluation that was proposed at this σ."""
@@ -59,6 +68,9 @@ class Epoch:
         telling = offsets >= settings.blurred * self.radius.length * min(self.radius.roughness, 1)
         telling[0] = True
         return np.clip(points, -0.5, 0.5)[telling]
+
+    def probes(self, size: int) -> int:
+        return max(self.settings.least_probes, size // 7)
 
     def echo(self) -> np.ndarray:
         """A point, if the objective is rough, as near to the centre as probes will ever be."""
@@ -132,10 +144,9 @@ class Epoch:
         `cloud`, `probes` and `echo` (with the centre) are the indices of those that have been told.
         """
         task, members, ys = self.task, np.array(self.members), self.task.history.ys
-        values = np.where(np.isfinite(ys[members]), ys[members], np.inf)
-        newest = int(np.argmin(values))
-        self.bests.append(float(values[newest]))
-        if (values == values[0]).all():
+        best, least = self.best()
+        self.bests.append(least)
+        if least == math.inf or (ys[members] == least).all():
             return False
         settings, radius, accidents = self.settings, self.radius, self.accidents
         rate = min(settings.pace / self.horizon, settings.pace_a_variable / task.dimension)
@@ -143,17 +154,19 @@ class Epoch:
         if accidents.observe(ys, members, max(spent, 8), np.union1d(echo, probes)):
             self.model.expire()
         cloud, probes, echo = map(accidents.without, (cloud, probes, echo))
-        radius.observe(*self._comparable(cloud, probes), ys[echo], pace)
+        around, near = self._comparable(cloud, probes)
+        radius.observe(around, near, ys[echo], pace)
+        self.stall.observe(self.bests[-1], around, spent, radius.roughness)
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
         eligible = np.array(self._sigmas) <= settings.eligible * radius.sigma
-        eligible[-2 * spent :] = eligible[newest] = True
+        eligible[-2 * spent :] = eligible[members == best] = True
         self.surrogate = self.model.fit(
             self.centre,
             radius.length,
             radius.roughness,
             accidents.without(np.unique(members[eligible])),
-            members[newest],
+            best,
         )
         length = self._move(self.surrogate, spent)
 

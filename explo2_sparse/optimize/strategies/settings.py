@@ -62,6 +62,37 @@ class Settings:
     shape_caution: float = 10.0
     """and how much roughness slows that."""
 
+    # The wide search
+    least_dimension: int = 30
+    """In fewer variables a trust region converges soon, and a restart serves better."""
+    patience: float = 0.09
+    least_gain: float = 0.11
+    """The trust region has stalled if the first share of its horizon, but at least three rounds
+    and D/2 evaluations, gains less than this share of what it would on a slope,"""
+    smooth: float = 0.8
+    """while the roughness is under this,"""
+    bowl: float = 4.0
+    """and the cloud lies no more spreads than this above the best value."""
+    earliest_stall: int = 8
+    """In rounds. The radius needs so many to settle."""
+    latest_stall: float = 0.6
+    wide_until: float = 0.8
+    """After a stall before the first share of the horizon, the search is wide until this one."""
+    wide_trial: int = 10
+    """It is given up if so many evaluations a variable find nothing better."""
+    wide_sigmas: tuple[float, float] = (0.3, 0.13)
+    """σ falls geometrically from the first to the second."""
+    candidates: int = 16
+    """For each point of the cloud."""
+    wide_step: float = 0.7
+    """In units of σ·√(round size)."""
+    wide_sample: int = 300
+    """The model has so many of the latest points,"""
+    wide_range: float = 4 / 3
+    """this range in radii,"""
+    wide_ridge: float = 0.3
+    """and this ridge, as a share of the variogram between two points of the cloud."""
+
     # Restarts
     horizon: int = 50
     """The first epoch anneals over at most this many evaluations a variable. Each later one has

@@ -1,4 +1,5 @@
-"""The default strategy: a trust region on a radial basis model, with restarts."""
+"""The default strategy: a trust region on a radial basis model, which goes wide where it stalls,
+and restarts where it has converged."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from ...magnitude.growing import GrowingSet
 from .base import Task
 from .epoch import Epoch
 from .settings import Settings
+from .wide import WideEpoch
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class TrustRegionSearch:
     def __init__(self, task: Task, settings: Settings, kind: type[Epoch]) -> None:
         self._task, self._settings, self._kind = task, settings, kind
         self._epoch: Epoch | None = None
+        self._widened = False
         self._round: _Round | None = None
         self._unobserved: list[_Round] = []
         self._queue: deque[np.ndarray] = deque()
@@ -72,14 +75,42 @@ class TrustRegionSearch:
                 self._enqueue(epoch, epoch.cloud(missing))  # too much is pending to move on
                 return
             if self._task.budget != self._budget:
-                self._budget, epoch.horizon = self._task.budget, self._horizon(epoch.first)
+                local = epoch.paused if isinstance(epoch, WideEpoch) else epoch
+                self._budget, local.horizon = self._task.budget, self._horizon(local.first)
             cloud, probes, echo = self._observation()
             recent = range(max(len(self._sigmas) - 4 * len(last.tickets), 0), len(self._sigmas))
             pending = sum(ticket not in self._indices for ticket in recent)
             moved = epoch.advance(cloud, probes, echo, max(told, 1), pending)
-            if not moved or self._converged(epoch, len(last.tickets)):
-                epoch = self._restart(epoch)
+            epoch = self._next(epoch, len(last.tickets), moved=moved)
         self._plan(epoch, self._round_size(portion))
+
+    def _next(self, epoch: Epoch, size: int, *, moved: bool) -> Epoch:
+        """The epoch that makes the next round. A run goes wide at most once."""
+        if isinstance(epoch, WideEpoch):
+            return epoch if moved else self._switch(self._narrowed(epoch))
+        if not moved or self._converged(epoch, size):
+            return self._restart(epoch)
+        late = self._task.spent - epoch.first > self._settings.latest_stall * epoch.horizon
+        if self._widened or late or not epoch.stall.found(epoch.horizon):
+            return epoch
+        self._widened = True
+        return self._switch(WideEpoch(epoch))
+
+    def _narrowed(self, wide: WideEpoch) -> Epoch:
+        """A trust region at the wide search's best point, or the old one if that is no better."""
+        task, paused, (best, least) = self._task, wide.paused, wide.best()
+        left = max(paused.first + paused.horizon - task.spent, 1)
+        if least < paused.best()[1]:
+            return self._kind(task, self._settings, task.points(np.array([best]))[0], left)
+        # Its schedule goes on from where it stopped, and faster.
+        done = min((wide.first - paused.first) / paused.horizon, self._settings.latest_stall)
+        paused.horizon = round(left / (1 - done))
+        paused.first = task.spent + left - paused.horizon
+        return paused
+
+    def _switch(self, epoch: Epoch) -> Epoch:
+        self._epoch, self._first_ticket, self._unobserved = epoch, len(self._sigmas), []
+        return epoch
 
     def _observation(self) -> list[np.ndarray]:
         """The cloud, probes and echo of the latest round whose probes are all known.
@@ -115,7 +146,7 @@ class TrustRegionSearch:
         key, echo, first = epoch.key_points(size), epoch.echo(), len(self._sigmas)
         key = np.vstack([key[:1], echo, key[1:]])
         count = size - len(key)
-        probes = min(max(self._settings.least_probes, size // 7), count // 2)
+        probes = min(epoch.probes(size), count // 2)
         self._enqueue(epoch, np.vstack([key, epoch.cloud(count, probes)]))
         tickets = range(first, first + size)
         around = tickets[len(key) :]
@@ -141,9 +172,7 @@ class TrustRegionSearch:
 
     def _begin(self, start: np.ndarray) -> Epoch:
         task = self._task
-        self._epoch = self._kind(task, self._settings, start, self._horizon(task.spent))
-        self._first_ticket, self._unobserved = len(self._sigmas), []
-        return self._epoch
+        return self._switch(self._kind(task, self._settings, start, self._horizon(task.spent)))
 
     def _horizon(self, first: int) -> int:
         left = max(self._task.budget - first, 1)

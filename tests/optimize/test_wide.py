@@ -1,0 +1,91 @@
+"""The wide search, and the stall that starts it."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import approx_fprime
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+import explo2_sparse as ex
+from explo2_sparse.optimize.strategies.settings import Settings
+from explo2_sparse.optimize.strategies.stall import Stall
+from explo2_sparse.optimize.strategies.trust_region import TrustRegion
+from explo2_sparse.optimize.strategies.wide import RankModel, normal_scores
+
+BOX, NARROW = [(0, 1)] * 40, TrustRegion(Settings(latest_stall=0))
+
+
+def terrace(x):
+    """A trench with an almost level floor, and pits that only long steps reach."""
+    return abs(x[0] - 0.3) + 1e-3 * np.abs(x[1:] - 0.4).sum() - (x[1:20] > 0.97).sum()
+
+
+def test_scores_are_those_of_the_ranks():
+    expected = ndtri((rankdata([3, 1, 3, 9, 9, 2]) - 0.5) / 6)
+    assert_allclose(normal_scores(np.array([3, 1, 3, np.nan, -np.inf, 2])), expected)
+
+
+def test_the_model_interpolates_the_scores_and_has_its_gradient(rng):
+    points, values, x = rng.random((30, 4)), rng.random(30), rng.random(4)
+    model = RankModel.fitted(points, values, 0.5, 0.0)
+    assert_allclose(model(points), normal_scores(values), atol=1e-8)
+    slopes = approx_fprime(x, lambda x: model(x[None, :])[0], 1e-7)
+    assert_allclose(model.gradient(x), slopes, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("gain", "spread", "height", "roughness", "dimension", "stalled"),
+    [
+        (0, 1, 1, 0, 50, True),
+        (0, 0, 0, 0, 50, True),
+        (3, 1, 1, 0, 50, False),
+        (0, 1, 20, 0, 50, False),
+        (0, 1, 1, 3, 50, False),
+        (0, 1, 1, 0, 10, False),
+    ],
+)
+def test_what_counts_as_a_stall(gain, spread, height, roughness, dimension, stalled):
+    stall = Stall(Settings(), dimension)
+    for best in -gain * np.arange(10.0):
+        stall.observe(best, best + height + spread * np.array([-1.0, 1.0]), 32, roughness)
+    assert stall.found(1000) == stalled
+
+
+@pytest.mark.parametrize("batch_size", [1, 32])
+def test_a_plateau_is_left(batch_size):
+    options = {"batch_size": batch_size, "rng": 0}
+    assert ex.minimize(terrace, BOX, 900, strategy=NARROW, **options).fun > -5
+    assert ex.minimize(terrace, BOX, 900, **options).fun < -15
+
+
+def test_a_smooth_objective_never_goes_wide():
+    fun, bounds = ex.gallery.shifted_problem("sphere", 40)
+    own, narrow = (ex.minimize(fun, bounds, 800, strategy=s, rng=0) for s in ("auto", NARROW))
+    assert_array_equal(own.xs, narrow.xs)
+
+
+def test_a_wide_search_that_finds_nothing_is_given_up():
+    result = ex.minimize(lambda x: max(x[0], 0.45) + 1e-9 * abs(x[1] - 0.5), BOX, 3000, rng=0)
+    moves = np.diff(result.xs[:, 2:], axis=0).std(axis=1)
+    assert 200 < (moves > 0.22).sum() < 500
+
+
+def test_it_copes_with_integers_failures_and_a_raised_budget(rng):
+    optimizer = ex.Optimizer(
+        [(0, 1)] * 38 + [(0, 9)] * 2, 900, integrality=np.arange(40) > 37, rng=0
+    )
+    while len(xs := optimizer.ask(16)):
+        optimizer.tell(xs, [np.nan if rng.random() < 0.1 else terrace(x) for x in xs])
+        optimizer.budget = 1200 if optimizer.result.nfev > 550 else 900
+    result = optimizer.result
+    assert (result.nfev, len(np.unique(result.xs, axis=0))) == (1200, 1200)
+    assert_array_equal(result.xs[:, 38:], result.xs[:, 38:].round())
+    assert result.fun < -10
+
+
+def test_a_run_resumes_in_its_wide_search(tmp_path):
+    options = {"batch_size": 32, "rng": 0, "checkpoint": tmp_path / "run.jsonl"}
+    ex.minimize(terrace, BOX, 900, callback=lambda result: result.nfev > 550, **options)
+    whole = ex.minimize(terrace, BOX, 900, batch_size=32, rng=0)
+    assert_array_equal(ex.minimize(terrace, BOX, 900, **options).xs, whole.xs)
