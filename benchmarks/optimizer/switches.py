@@ -10,7 +10,6 @@ from explo2_sparse.optimize.strategies import STRATEGIES
 from explo2_sparse.optimize.strategies.accidents import Accidents
 from explo2_sparse.optimize.strategies.directions import Directions
 from explo2_sparse.optimize.strategies.epoch import Epoch
-from explo2_sparse.optimize.strategies.radius import Radius
 from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.trust_region import TrustRegion, TrustRegionSearch
 
@@ -31,15 +30,20 @@ def _either_side(self: Directions, count: int, realised: Callable) -> np.ndarray
     return self._axes(count) * self._rng.choice([-1, 1], (count, 1))
 
 
-def _with(**settings: object) -> object:
-    return patch.dict(STRATEGIES, auto=TrustRegion(Settings(**settings)))
+class _WithoutProbes(Epoch):
+    def probes(self, size: int) -> int:
+        return 0
+
+
+def _with(epoch: type[Epoch] = Epoch, **settings: object) -> object:
+    return patch.dict(STRATEGIES, auto=TrustRegion(Settings(**settings), epoch))
 
 
 SWITCHES = {
     "drawn": patch.object(Directions, "take", _drawn),
     "drawn-by-gain": patch.object(Directions, "take", _drawn_by_gain),
     "either-side": patch.object(Directions, "take", _either_side),
-    "no-roughness": patch.object(Radius, "observe", lambda *_: None),
+    "no-probes": _with(_WithoutProbes, steering=0.0, least_radius=0.0),
     "no-echo": patch.object(Epoch, "echo", lambda self: np.empty((0, self.task.dimension))),
     "no-line": _with(line=()),
     "no-damping": _with(stride=1.0),

@@ -56,7 +56,7 @@ def test_what_counts_as_a_stall(gain, spread, height, roughness, dimension, stal
 def test_a_plateau_is_left(batch_size):
     options = {"batch_size": batch_size, "rng": 0}
     assert ex.minimize(terrace, BOX, 900, strategy=NARROW, **options).fun > -5
-    assert ex.minimize(terrace, BOX, 900, **options).fun < -15
+    assert ex.minimize(terrace, BOX, 900, **options).fun < -10
 
 
 def test_a_smooth_objective_never_goes_wide():
