@@ -21,6 +21,7 @@ from .. import memory, progress, threads
 from ..geometry.cells import Cells
 from . import lapack
 from .entries import as_columns
+from .operators.base import SimilarityOperator
 from .reduced import ReducedSystem
 
 _LEAST_LIFT = 1e-13
@@ -84,10 +85,10 @@ class BlockFactor:
         x[self._coarse] = smooth = lapack.cholesky_solve(self._lower, r[self._coarse])
         return x, r - self._system.columns_product(self._coarse, smooth)
 
-    def after_coarse(self, r: np.ndarray) -> np.ndarray:
+    def after_coarse(self, r: np.ndarray, by: SimilarityOperator | None = None) -> np.ndarray:
         """The same as a call, at half the cost, for such a residual. CG then makes no others."""
         out, coarse = self._fine(r.ravel()), self._coarse
-        rest = r.ravel()[coarse] - self._system.product(out, coarse)
+        rest = r.ravel()[coarse] - self._system.product(out, coarse, by=by)
         out[coarse] += lapack.cholesky_solve(self._lower, rest)
         return out.reshape(r.shape)
 

@@ -78,9 +78,9 @@ class ReducedSystem:
         """K·a, by the exact operator or another. With `at`, only those rows."""
         w, multiply = self.weight_changes(a), (by or self.exact).multiply  # row 0 of Z·w is 0
         if self._by_gaps:
-            result = dot(self.g_from, a) - multiply(self.t, w, gap=True, at=at)
+            result = dot(self.g_from, a) - multiply(self.t, w, gap=True, at=at, exactly=False)
         else:
-            result = multiply(self.t, w, at=at) / self.t
+            result = multiply(self.t, w, at=at, exactly=False) / self.t
         result[self.anchor if at is None else at == self.anchor] = 0
         return result
 

@@ -8,7 +8,7 @@ with it. Where a pass is too costly for that, a tight hierarchy corrects the loo
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -82,7 +82,7 @@ class Refinement:
         precondition, strict = self._precondition, self._problem.space.metric.strict
         if isinstance(precondition, BlockFactor) and strict and norm(r) > self._wanted:
             smooth, r = precondition.solve_coarse(r)
-            a, precondition = a + smooth, precondition.after_coarse
+            a, precondition = a + smooth, partial(precondition.after_coarse, by=self._operator)
         noise, work = (self._noise, self._trusted), self._plan.work / 4
         stopping = Stopping(self._problem, a, self._aim, noise, work)
         found = self._iterate(r, precondition, stopping)

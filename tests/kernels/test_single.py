@@ -53,3 +53,10 @@ def test_sizes_outside_single_precision_and_infinite_distances(unit):
     space, v = as_space(d * unit, "precomputed"), np.array([[1.0], [2.0], [3.0]]) * unit
     stored = StoredSingles(space, unit / space.unit)
     assert_allclose(stored.multiply(np.array([space.unit / unit]), v), np.exp(-d) @ v, rtol=1e-6)
+
+
+@pytest.mark.parametrize("gap", [False, True])
+def test_some_rows_in_single_precision(rng, gap):
+    operator, v, at = on_the_fly(Space.of(rng.random((700, 20)))), rng.random(700), np.arange(5, 12)
+    rough, true = (operator.multiply(0.3, v, gap=gap, at=at, exactly=way) for way in (False, True))
+    assert 0 < np.abs(rough / true - 1).max() < 1e-6

@@ -26,6 +26,10 @@ class SimilarityOperator(Protocol):
     def true_rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
         """Those rows of the product, exact whatever the operator's accuracy."""
 
+    def rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
+        """The same, to the operator's accuracy if that is faster."""
+        return self.true_rows(at, scales, v)
+
     def multiply(
         self,
         t: float | np.ndarray,
@@ -33,12 +37,14 @@ class SimilarityOperator(Protocol):
         *,
         gap: bool = False,
         at: np.ndarray | None = None,
+        exactly: bool = True,
     ) -> np.ndarray:
         """Z·values or G·values, at one scale or at one for each column.
 
-        With `at`, only those rows, and exactly.
+        With `at`, only those rows, and `exactly` whatever the operator.
         """
         v = as_columns(values)
         scales = plan_scales(t, v.shape[1], gap=gap)
-        out = self.product(scales, v) if at is None else self.true_rows(at, scales, v)
+        rows = self.true_rows if exactly else self.rows
+        out = self.product(scales, v) if at is None else rows(at, scales, v)
         return out[:, 0] if values.ndim == 1 else out

@@ -42,6 +42,7 @@ class SingleTiles(SimilarityOperator):
         """In `order`, neighbours follow each other, which keeps the digits of near pairs."""
         self.space, self.accuracy, self.work = space, ACCURACY, self.predicted_work(space)
         self._order, self._unit = order, float(space.distances_from(0).max()) or 1.0
+        self._parts = threads.slices(len(space), min(512, 2 * panel_width(space.dimension)))[::-1]
 
     @staticmethod
     def predicted_work(space: Space) -> float:
@@ -56,15 +57,26 @@ class SingleTiles(SimilarityOperator):
 
     def _one(self, t: float, less: float, v: np.ndarray) -> np.ndarray:
         space, rows, out = self.space, self.space.rows[self._order], np.zeros(len(v))
-        parts = threads.slices(len(v), min(512, 2 * panel_width(space.dimension)))[::-1]
 
         def share(part: slice) -> tuple[np.ndarray, np.ndarray]:
             tile = rows[: part.stop], rows[part], self._unit, t, less
             return single_products(space.data, *tile, v[: part.stop], v[part])
 
-        for part, (sums, own) in zip(parts, threads.results(share, parts), strict=True):
+        for part, (sums, own) in zip(self._parts, threads.results(share, self._parts), strict=True):
             add_share(out, sums[: part.start], own, part)
         return out
+
+    def rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
+        """For one column."""
+        (rate,), factor = single_scales(scales.values, self._unit, gap=scales.gap)
+        (values, size), space = normalised(v[self._order]), self.space
+        own, columns, nothing = space.rows[at], space.rows[self._order], np.zeros(len(at))
+
+        def sums(part: slice) -> np.ndarray:
+            tile = own, columns[part], self._unit, rate, float(scales.gap)
+            return single_products(space.data, *tile, nothing, values[part, 0].copy())[0]
+
+        return sum(threads.results(sums, self._parts), nothing)[:, None] * size * factor
 
     def true_rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
         return Tiles(self.space).true_rows(at, scales, v)
