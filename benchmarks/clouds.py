@@ -12,9 +12,9 @@ from explo2_sparse.geometry.inputs import as_space
 from .measure import OUTPUT, SHARED_SERIES
 
 
-def spacing(points: np.ndarray, metric: str = "euclidean") -> float:
+def spacing(points: np.ndarray) -> float:
     """The median distance to the nearest neighbour, from a sample. A scale is t times this."""
-    space = as_space(points, metric)
+    space = as_space(points, "euclidean")
     rows = (space.distances_from(i) for i in space.sample(400))
     return float(np.median([row[row > 0].min() for row in rows]))
 

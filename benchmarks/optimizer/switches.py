@@ -45,7 +45,7 @@ SWITCHES = {
     "either-side": patch.object(Directions, "take", _either_side),
     "no-probes": _with(_WithoutProbes, steering=0.0, least_radius=0.0),
     "no-echo": patch.object(Epoch, "echo", lambda self: np.empty((0, self.task.dimension))),
-    "no-line": _with(line=()),
+    "no-line": patch.object(Epoch, "key_points", lambda self, size: self.centre[None, :]),
     "no-damping": _with(stride=1.0),
     "no-shape": _with(shape_rate=0.0),
     "no-scales": patch.object(surrogate, "curvatures", lambda *_: None),

@@ -20,6 +20,11 @@ def sound(values: np.ndarray) -> np.ndarray:
     return finite & (values / 4 <= ranked[least - 1 + cliffs[0]]) if cliffs.size else finite
 
 
+def failures_last(values: np.ndarray) -> np.ndarray:
+    """With +∞ for all that is not finite."""
+    return np.where(np.isfinite(values), values, np.inf)
+
+
 def spikes(values: np.ndarray) -> np.ndarray:
     """Which of a round's finite values stand far above the others."""
     if len(values) < 6:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import memory
 from ..surrogate import Surrogate
-from ..values import sound
+from ..values import failures_last, sound
 from .accidents import Accidents
 from .base import Task
 from .descent import descend
@@ -44,9 +44,7 @@ class Epoch:
 
     def best(self) -> tuple[int, float]:
         """The index in the history of its least finite value, and that value."""
-        values = np.nan_to_num(
-            self.task.history.ys[self.members], nan=np.inf, posinf=np.inf, neginf=np.inf
-        )
+        values = failures_last(self.task.history.ys[self.members])
         return self.members[np.argmin(values)], float(values.min())
 
     def record(self, index: int, sigma: float) -> None:
@@ -57,7 +55,7 @@ class Epoch:
     def key_points(self, size: int) -> np.ndarray:
         """The centre, and guesses at a better one, for a round of this size."""
         centre, points, settings = self.centre, [self.centre], self.settings
-        if len(self._trail) > 1 and settings.line:
+        if len(self._trail) > 1:
             step = centre - self._departure
             shares = settings.line[: max(2, size // 16)]
             points += [self._departure + share * step for share in shares]
@@ -156,7 +154,7 @@ class Epoch:
         cloud, probes, echo = map(accidents.without, (cloud, probes, echo))
         around, near = self._comparable(cloud, probes)
         radius.observe(around, near, ys[echo], pace)
-        self.stall.observe(self.bests[-1], around, spent, radius.roughness)
+        self.stall.observe(least, around, spent, radius.roughness)
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
         eligible = np.array(self._sigmas) <= settings.eligible * radius.sigma

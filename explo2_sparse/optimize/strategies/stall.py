@@ -40,9 +40,8 @@ class Stall:
     def found(self, horizon: int) -> bool:
         settings, dimension = self._settings, self._dimension
         window = max(3, round(max(settings.patience * horizon, dimension / 2) / self._size))
-        if dimension < settings.least_dimension or len(self._rounds) < max(
-            settings.earliest_stall, window + 1
-        ):
+        early = len(self._rounds) < max(settings.earliest_stall, window + 1)
+        if early or dimension < settings.least_dimension:
             return False
         before, *rounds = self._rounds[-window - 1 :]
         promised = window * min(r.promised for r in rounds)

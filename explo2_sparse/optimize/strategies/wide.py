@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...geometry.space import Space
-from ..values import filled
+from ..values import failures_last, filled
 from .epoch import Epoch
 
 # The candidates of a round hold at most about so many numbers.
@@ -29,7 +29,7 @@ def _matern(scaled: np.ndarray) -> np.ndarray:
 
 def normal_scores(values: np.ndarray) -> np.ndarray:
     """Of the ranks, which ties share. What is not finite comes last."""
-    ranked = np.sort(values := np.where(np.isfinite(values), values, np.inf))
+    ranked = np.sort(values := failures_last(values))
     ranks = np.searchsorted(ranked, values, "left") + np.searchsorted(ranked, values, "right")
     return ndtri(ranks / (2 * len(values)))
 
