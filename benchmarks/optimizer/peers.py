@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 import explo2_sparse as ex
 
 from .problems import Problem
+from .turbo import turbo
 
 
 def centre(problem: Problem, budget: int, batch_size: int, seed: int) -> None:
@@ -224,6 +225,7 @@ PEERS = {
     "vd-cma-0.05": partial(cma_es, sigma=0.05, vd=True),
     "bobyqa": bobyqa,
     "dycors": dycors,
+    "turbo": turbo,
     "int-cma": partial(integer_cma, sigma=0.2, diagonal=False),
     "int-cma-sep": partial(integer_cma, sigma=0.15, diagonal=True),
     "de-15": partial(evolution, size=15),
