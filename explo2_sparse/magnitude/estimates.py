@@ -18,6 +18,9 @@ from ..linalg.reduced import ReducedSystem, dot, norm
 from .residual import Residual, sample_rows
 
 _LEAST_POINTS, _MOST_POINTS, _NEIGHBORS = 400, 3000, 14
+# Where the noise of sampled rows hides the magnitude's error, more rows may take this many times
+# the solve's predicted work. That is about half its time.
+_REDRAWN_WORK = 1.5
 CAUTION = 1.5
 """Estimates are meant to lie a little above the truth."""
 
@@ -96,9 +99,17 @@ def estimate(
 
     scaled = replace(residual, a=multiple * a, values=multiple * residual.values)
     scaled = replace(scaled, values=scaled.values + (1 - multiple) * g[residual.at])
-    lack, doubt = _lack_of_height(scaled, patches, k, r, delta)
-    change = t * ((multiple - 1) * height + lack) - stray
-    magnitude = _ratio(math.hypot(change, t * doubt), w.sum() + change)
+    known = t * (multiple - 1) * height - stray
+    lack, doubt, noise = _lack_of_height(scaled, patches, k, r, delta)
+    unsure = min(abs(known + t * lack), abs(w.sum() + known + t * lack)) < 3 * t * noise
+    if unsure and residual.guess is None:
+        scaled = scaled.redrawn(risks, rng, _REDRAWN_WORK * work)
+        lack, doubt, noise = _lack_of_height(scaled, patches, k, r, delta)
+    change, doubt = known + t * lack, math.hypot(doubt, noise)
+    total = w.sum() + change
+    if system.space.metric.definite:  # the sample may hide it, but no part has more than the whole
+        total = max(total - 2 * t * noise, total / 10, alone.sum())
+    magnitude = _ratio(math.hypot(change, t * doubt), total)
     return Errors(CAUTION * _steadied(wrong, size, alone, len(points)), CAUTION * magnitude)
 
 
@@ -117,10 +128,11 @@ def _steadied(wrong: float, size: float, alone: np.ndarray, count: int) -> float
 
 def _lack_of_height(
     residual: Residual, patches: "_Patches", k: np.ndarray, r: np.ndarray, delta: np.ndarray
-) -> tuple[float, float]:
-    """gᵀ(a* − a) = aᵀr + rᵀK⁻¹r, and how uncertain it is. k, r and δ are those of the patches.
+) -> tuple[float, float, float]:
+    """gᵀ(a* − a) = aᵀr + rᵀK⁻¹r, with its uncertainty from the patches and from sampled rows.
 
-    The coarse points' share of each term is exact, which leaves less to the samples.
+    k, r and δ are those of the patches. The coarse points' share of each term is exact, which
+    leaves less to the samples.
     """
     system, a, coarse = residual.system, residual.a, slice(patches.coarse)
     smooth, first = _solve(k[coarse, coarse], r[coarse]), patches.points[coarse]
@@ -133,7 +145,7 @@ def _lack_of_height(
         terms = a[residual.at] * rough
         linear = residual.total(terms) + float(dot(system.g[first] - r[coarse], smooth))
         noise = residual.noise(terms)
-    return linear + energy, math.hypot(energy / 2, noise)
+    return linear + energy, energy / 2, noise
 
 
 def _affordable(residual: Residual, work: float) -> int:

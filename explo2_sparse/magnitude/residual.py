@@ -29,6 +29,11 @@ def sample_rows(
     return taken, 1 / chances[taken]
 
 
+def _rows_for(system: ReducedSystem, work: float) -> int:
+    """A pass uses each pair twice, and a row cannot."""
+    return int(len(system.g) * work / system.exact.work / 2)
+
+
 @dataclass(frozen=True)
 class Residual:
     """r = g − K·a on some rows, or on all."""
@@ -61,8 +66,18 @@ class Residual:
         """From a pass, unless that is costly or a `sample` will do. A sample may take `work`."""
         if (system.exact.work <= FULL_PASS_WORK and not sample) or len(a) <= 4 * _ROWS:
             return cls.whole(system, a, system.g - system.product(a))
-        at, counts = sample_rows(risks, max(_ROWS, int(len(a) * work / system.exact.work / 2)), rng)
+        at, counts = sample_rows(risks, max(_ROWS, _rows_for(system, work)), rng)
         return cls(system, a, at, counts, system.g[at] - system.product(a, at), guess)
+
+    def redrawn(self, risks: list[np.ndarray], rng: np.random.Generator, work: float) -> "Residual":
+        """From as many rows as the `work` pays for, if that is many more."""
+        system, a, count = self.system, self.a, _rows_for(self.system, work)
+        if 2 * count >= len(a):
+            return self.whole(system, a, system.g - system.product(a))
+        if count < 2 * len(self.at):
+            return self
+        at, counts = sample_rows(risks, count, rng)
+        return Residual(system, a, at, counts, system.g[at] - system.product(a, at))
 
     @property
     def sampled(self) -> bool:

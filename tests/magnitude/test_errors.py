@@ -60,6 +60,17 @@ def test_estimates_from_sampled_rows(monkeypatch, method, scale):
     assert 1 / 3 < result.weights_error * norm(true) / norm(result.weights - true) < 10
 
 
+def test_more_rows_have_less_noise(rng):
+    points, t, true = case("cube", 0.1)
+    system = ReducedSystem(Tiles(as_space(points, "euclidean")), t, 0)
+    a = system.unknowns(true * rng.normal(1, 0.01, len(true)))
+    few = residual.Residual.measured(system, a, [a], rng, sample=True)
+    assert few.redrawn([a], rng, 0.0) is few
+    more, whole = (few.redrawn([a], rng, share * system.exact.work) for share in (0.95, 1.1))
+    assert whole.against(a)[1] == 0 < more.against(a)[1] < few.against(a)[1]
+    assert abs(more.against(a)[0] - whole.against(a)[0]) < 4 * more.against(a)[1]
+
+
 def test_an_error_that_gathers_in_one_weight_is_seen():
     points, t, true = case("wide", 0)
     a = true + 0.01 * norm(true)
