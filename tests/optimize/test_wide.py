@@ -1,5 +1,7 @@
 """The wide search, and the stall that starts it."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -35,21 +37,35 @@ def test_the_model_interpolates_the_scores_and_has_its_gradient(rng):
 
 
 @pytest.mark.parametrize(
-    ("gain", "spread", "height", "roughness", "dimension", "stalled"),
+    ("gain", "spread", "height", "roughness", "dimension", "level"),
     [
-        (0, 1, 1, 0, 50, True),
-        (0, 0, 0, 0, 50, True),
-        (3, 1, 1, 0, 50, False),
-        (0, 1, 20, 0, 50, False),
-        (0, 1, 1, 3, 50, False),
-        (0, 1, 1, 0, 10, False),
+        (0, 1, 1, 0, 50, np.inf),
+        (0, 0, 0, 0, 50, np.inf),
+        (1, 1, 1, 0, 50, Settings.slow_level),
+        (0, 1, 20, 0, 50, 0),
+        (3, 1, 1, 0, 50, 0),
+        (3e-4, 1e-4, 1e-4, 0, 50, Settings.plateau_level),
+        (3e-4, 1e-4, 10, 0, 50, 0),
+        (0, 1, 1, 3, 50, 0),
+        (0, 1, 1, 0, 10, 0),
     ],
 )
-def test_what_counts_as_a_stall(gain, spread, height, roughness, dimension, stalled):
-    stall = Stall(Settings(), dimension)
+def test_what_counts_as_a_stall(gain, spread, height, roughness, dimension, level):
+    stall, radius = Stall(Settings(), dimension), SimpleNamespace(sigma=0.05, roughness=roughness)
+    stall.observe(50.0, np.array([90.0, 110.0]), np.array([60.0]), 32, radius)
     for best in -gain * np.arange(10.0):
-        stall.observe(best, best + height + spread * np.array([-1.0, 1.0]), 32, roughness)
-    assert stall.found(1000) == stalled
+        cloud = best + height + spread * np.array([-1.0, 1.0])
+        stall.observe(best, cloud, np.array([best]), 32, radius)
+    assert stall.tolerated_level(1000) == level
+
+
+def test_a_wide_round_that_lies_high_costs_only_itself():
+    fun, bounds = ex.gallery.shifted_problem("sphere", 40)
+    eager = TrustRegion(Settings(slow=1e9, bowl=1e9, slow_level=0.1))
+    result = ex.minimize(fun, bounds, 800, strategy=eager, batch_size=32, rng=0)
+    highs = np.median(result.ys.reshape(-1, 32), axis=1)[5:14] > result.ys[0] / 10
+    assert highs.sum() == 1
+    assert result.fun < 1e-8
 
 
 @pytest.mark.parametrize("batch_size", [1, 32])
@@ -68,7 +84,7 @@ def test_a_smooth_objective_never_goes_wide():
 def test_a_wide_search_that_finds_nothing_is_given_up():
     result = ex.minimize(lambda x: max(x[0], 0.45) + 1e-9 * abs(x[1] - 0.5), BOX, 3000, rng=0)
     moves = np.diff(result.xs[:, 2:], axis=0).std(axis=1)
-    assert 200 < (moves > 0.22).sum() < 500
+    assert 100 < (moves > 0.2).sum() < 500
 
 
 def test_it_copes_with_integers_failures_and_a_raised_budget(rng):

@@ -154,7 +154,7 @@ class Epoch:
         cloud, probes, echo = map(accidents.without, (cloud, probes, echo))
         around, near = self._comparable(cloud, probes)
         radius.observe(around, near, ys[echo], pace)
-        self.stall.observe(least, around, spent, radius.roughness)
+        self.stall.observe(least, around, near, spent, radius)
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
         eligible = np.array(self._sigmas) <= settings.eligible * radius.sigma

@@ -62,30 +62,51 @@ class Settings:
     shape_caution: float = 10.0
     """and how much roughness slows that."""
 
-    # The wide search
+    # When to go wide
     least_dimension: int = 30
     """In fewer variables a trust region converges soon, and a restart serves better."""
-    patience: float = 0.09
-    least_gain: float = 0.11
-    """The trust region has stalled if the first share of its horizon, but at least three rounds
-    and D/2 evaluations, gains less than this share of what it would on a slope,"""
-    smooth: float = 0.8
-    """while the roughness is under this,"""
-    bowl: float = 4.0
-    """and the cloud lies no more spreads than this above the best value."""
-    earliest_stall: int = 8
-    """In rounds. The radius needs so many to settle."""
     latest_stall: float = 0.6
+    """As a share of the horizon."""
+    patience: float = 0.09
+    """Progress is judged over this share of it, but at least three rounds and D/2 evaluations,"""
+    smooth: float = 0.8
+    """and only while the roughness is under this."""
+    stalled: float = 0.11
+    """A stall gains less than this share of what a slope would give,"""
+    bowl: float = 4.0
+    """with a cloud no more spreads than this above the best value,"""
+    earliest_stall: int = 8
+    """after so many rounds, which the radius needs to settle."""
+    slow: float = 0.28
+    earliest_slow: int = 6
+    slow_level: float = 0.85
+    """Progress under the first share, after so many rounds, goes wide under this level."""
+    settled: float = 0.03
+    flat: float = 0.5
+    plateau_level: float = 0.4
+    """On a plateau the best value was already under the first level, and the curvature would put
+    a wide cloud under the second. It goes wide under the third."""
+    wide_bowl: float = 3.0
+    """Neither does if the wide cloud lies more spreads than this above the best value."""
+
+    # The wide search
     wide_until: float = 0.8
-    """After a stall before the first share of the horizon, the search is wide until this one."""
+    """As a share of the horizon."""
     wide_trial: int = 10
     """It is given up if so many evaluations a variable find nothing better."""
-    wide_sigmas: tuple[float, float] = (0.3, 0.13)
-    """σ falls geometrically from the first to the second."""
-    candidates: int = 16
+    wide_sigmas: tuple[float, float] = (0.4, 0.11)
+    """σ falls geometrically from the first to the second,"""
+    wide_level: float = 0.7
+    """but starts lower in proportion as the first cloud lies above this level."""
+    wide_moved: float = 0.3
+    """A candidate moves this share of the variables, the further for it."""
+    candidates: int = 32
     """For each point of the cloud."""
     wide_step: float = 0.7
     """In units of σ·√(round size)."""
+    elite: int = 10
+    elite_pull: float = 0.4
+    """The centre then goes this share of the way to a mean of so many of the best points."""
     wide_sample: int = 300
     """The model has so many of the latest points,"""
     wide_range: float = 4 / 3

@@ -5,48 +5,69 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .radius import Radius
 from .settings import Settings
 
 
 class _Round(NamedTuple):
     best: float
-    promised: float
-    height: float
-    """Of the cloud's median over the best value, in spreads."""
+    median: float
+    spread: float
     roughness: float
+    rise: float
+    """How far a wide cloud would lie above the centre, if the curvature here held."""
 
 
 class Stall:
     """On a slope, a round of m points gains about √m times the spread of their values. Where it
     gains far less, the cause is a kink, a plateau or a shallow basin, unless the probes show
     ripples, which the region averages out by itself, or the cloud lies high on the walls of a bowl.
+
+    Weaker signs are worth one wide round, whose `level` then decides.
     """
 
     def __init__(self, settings: Settings, dimension: int) -> None:
         self._settings, self._dimension, self._size = settings, dimension, 1
         self._rounds: list[_Round] = []
 
-    def observe(self, best: float, cloud: np.ndarray, size: int, roughness: float) -> None:
+    def observe(
+        self, best: float, cloud: np.ndarray, probes: np.ndarray, size: int, radius: Radius
+    ) -> None:
         """After a round of `size` points."""
         if len(cloud) < 2:
             return
-        unit = max(float(np.abs(cloud).max()), 1e-300)
-        spread = unit * float(np.std(cloud / unit))
-        excess = unit * float(np.median(cloud / unit)) - best
-        height = excess / spread if spread else 0.0
-        self._rounds.append(_Round(best, spread * math.sqrt(size), height, roughness))
+        unit = max(float(np.abs(np.append(cloud, probes)).max()), 1e-300)
+        cloud, rise = cloud / unit, math.inf
+        if len(probes):
+            bend = abs(cloud.mean() - np.mean(probes / unit)) + cloud.std() / math.sqrt(len(cloud))
+            rise = unit * float(bend) * (self._settings.wide_sigmas[0] / radius.sigma) ** 2
+        median, spread = unit * float(np.median(cloud)), unit * float(cloud.std())
+        self._rounds.append(_Round(best, median, spread, radius.roughness, rise))
         self._size = size
 
-    def found(self, horizon: int) -> bool:
+    def level(self, value: float) -> float:
+        """0 for the best value, and 1 for the first cloud's median. In a bowl a wide cloud lies at
+        1 or above, since it reaches as far from the minimum as the start was."""
+        best = self._rounds[-1].best
+        return (value - best) / (self._rounds[0].median - best or 1e-300)
+
+    def tolerated_level(self, horizon: int) -> float:
+        """A wide search is worth going on with if its first cloud lies under this. 0 for none."""
         settings, dimension = self._settings, self._dimension
         window = max(3, round(max(settings.patience * horizon, dimension / 2) / self._size))
-        early = len(self._rounds) < max(settings.earliest_stall, window + 1)
-        if early or dimension < settings.least_dimension:
-            return False
+        if len(self._rounds) <= window or dimension < settings.least_dimension:
+            return 0.0
         before, *rounds = self._rounds[-window - 1 :]
-        promised = window * min(r.promised for r in rounds)
-        return (
-            before.best - rounds[-1].best <= settings.least_gain * promised
-            and min(r.height for r in rounds) <= settings.bowl
-            and max(r.roughness for r in self._rounds[-window - 2 :]) <= settings.smooth
-        )
+        if max(r.roughness for r in self._rounds[-window - 2 :]) > settings.smooth:
+            return 0.0
+        gain = (before.best - rounds[-1].best) / (window * math.sqrt(self._size))
+        spreads, age = sorted(r.spread for r in rounds), len(self._rounds)
+        if all(r.median - r.best > settings.bowl * r.spread for r in rounds):
+            gain = math.inf  # the radius has yet to shrink
+        if age >= settings.earliest_stall and gain <= settings.stalled * spreads[0]:
+            return math.inf
+        if age >= settings.earliest_slow and gain <= settings.slow * spreads[window // 2]:
+            return settings.slow_level
+        rise = sorted(r.rise for r in rounds)[window // 2]
+        flat = self.level(rounds[-1].best + rise) < settings.flat
+        return settings.plateau_level * (flat and self.level(before.best) < settings.settled)

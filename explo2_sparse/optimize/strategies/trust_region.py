@@ -1,6 +1,7 @@
 """The default strategy: a trust region on a radial basis model, which goes wide where it stalls,
 and restarts where it has converged."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -39,7 +40,7 @@ class TrustRegionSearch:
     def __init__(self, task: Task, settings: Settings, kind: type[Epoch]) -> None:
         self._task, self._settings, self._kind = task, settings, kind
         self._epoch: Epoch | None = None
-        self._widened = False
+        self._refuted = 0.0  # a sign of a stall must tolerate a higher level than this
         self._round: _Round | None = None
         self._unobserved: list[_Round] = []
         self._queue: deque[np.ndarray] = deque()
@@ -87,20 +88,20 @@ class TrustRegionSearch:
     def _next(self, epoch: Epoch, size: int, *, moved: bool) -> Epoch:
         """The epoch that makes the next round. A run goes wide at most once."""
         if isinstance(epoch, WideEpoch):
+            self._refuted = math.inf if epoch.begun else epoch.tolerated
             return epoch if moved else self._switch(self._narrowed(epoch))
         if not moved or self._converged(epoch, size):
             return self._restart(epoch)
         late = self._task.spent - epoch.first > self._settings.latest_stall * epoch.horizon
-        if self._widened or late or not epoch.stall.found(epoch.horizon):
+        if late or (tolerated := epoch.stall.tolerated_level(epoch.horizon)) <= self._refuted:
             return epoch
-        self._widened = True
-        return self._switch(WideEpoch(epoch))
+        return self._switch(WideEpoch(epoch, tolerated))
 
     def _narrowed(self, wide: WideEpoch) -> Epoch:
         """A trust region at the wide search's best point, or the old one if that is no better."""
         task, paused, (best, least) = self._task, wide.paused, wide.best()
         left = max(paused.first + paused.horizon - task.spent, 1)
-        if least < paused.best()[1]:
+        if wide.begun and least < paused.best()[1]:
             return self._kind(task, self._settings, task.points(np.array([best]))[0], left)
         # Its schedule goes on from where it stopped, and faster.
         done = min((wide.first - paused.first) / paused.horizon, self._settings.latest_stall)

@@ -56,14 +56,20 @@ class RankModel:
 
 
 class WideEpoch(Epoch):
-    """A round evaluates the centre, and the best by the model of many Gaussian candidates. The
-    centre then takes a step of fixed length down the model, and σ follows a schedule."""
+    """A round evaluates the centre, and the best by the model of many random candidates. The
+    centre then steps down the model and towards the best points, and σ follows a schedule."""
 
-    def __init__(self, paused: Epoch) -> None:
-        """It takes over from an epoch that has stalled, for a part of that one's horizon."""
+    def __init__(self, paused: Epoch, tolerated: float) -> None:
+        """It takes over from an epoch that has stalled, for a part of that one's horizon, if its
+        first cloud lies under the `tolerated` level."""
         super().__init__(paused.task, paused.settings, paused.centre, paused.horizon)
         self.paused, self.radius.sigma = paused, self.settings.wide_sigmas[0]
+        self.tolerated, self.level = tolerated, 0.0
         self._ranks: RankModel | None = None
+
+    @property
+    def begun(self) -> bool:
+        return self._ranks is not None
 
     def key_points(self, size: int) -> np.ndarray:
         return self.centre[None, :]
@@ -72,17 +78,22 @@ class WideEpoch(Epoch):
         return 0
 
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:
-        task = self.task
+        task, share = self.task, self.settings.wide_moved
         drawn = min(self.settings.candidates * count, max(count, _MOST_NUMBERS // task.dimension))
-        steps = task.rng.normal(size=(drawn, task.dimension))
-        points = self.dithered(np.clip(self.centre + self.radius.sigma * steps, -0.5, 0.5), 0)
-        return points[np.argsort(self._ranks(points))[:count] if self._ranks else slice(count)]
+        moved = task.rng.random((drawn if self._ranks else count, task.dimension)) < share
+        steps = np.zeros(moved.shape)
+        steps[moved] = task.rng.normal(0, self.radius.sigma / math.sqrt(share), moved.sum())
+        points = self.dithered(np.clip(self.centre + steps, -0.5, 0.5), 0)
+        return points[np.argsort(self._ranks(points))[:count]] if self._ranks else points
 
     def advance(
         self, cloud: np.ndarray, probes: np.ndarray, echo: np.ndarray, spent: int, pending: int
     ) -> bool:
-        """False once its time is up, or its trial has found nothing better."""
+        """False if it should not begin, once its time is up, or if it finds nothing better."""
         task, settings, (first, last) = self.task, self.settings, self.settings.wide_sigmas
+        if not (self.begun or self._worth_going_on()):
+            return False
+        first = max(first * settings.wide_level / max(self.level, settings.wide_level), last)
         end = self.paused.first + settings.wide_until * self.paused.horizon
         progress = (task.spent - self.first) / max(end - self.first, 1)
         self.radius.sigma = first * (last / first) ** min(progress, 1)
@@ -92,9 +103,22 @@ class WideEpoch(Epoch):
         self._ranks = RankModel.fitted(
             task.points(members), values, length * self.radius.length, float(ridge)
         )
-        slope = self._ranks.gradient(self.centre)
-        slope *= (np.abs(self.centre) < 0.5) | (self.centre * slope > 0)
-        reach = settings.wide_step * self.radius.sigma * math.sqrt(spent)
-        self.centre = np.clip(self.centre - reach * slope / (np.linalg.norm(slope) or 1), -0.5, 0.5)
+        self._step(self._ranks, spent)
+        elite = task.points(members[np.argsort(failures_last(values))[: settings.elite]])
+        shares = np.log((settings.elite + 0.5) / np.arange(1, len(elite) + 1))
+        self.centre += settings.elite_pull * (shares @ elite / shares.sum() - self.centre)
         tried = task.spent - self.first > settings.wide_trial * task.dimension
         return progress < 1 and not (tried and self.best()[1] >= self.paused.best()[1])
+
+    def _worth_going_on(self) -> bool:
+        values = failures_last(self.task.history.ys[self.members])
+        quantiles = np.quantile(values, [0.16, 0.5], method="lower").tolist()
+        low, self.level = map(self.paused.stall.level, quantiles)
+        walled = self.level > self.settings.wide_bowl * (self.level - low)
+        return self.level < self.tolerated and (self.tolerated == math.inf or not walled)
+
+    def _step(self, model: RankModel, spent: int) -> None:
+        slope = model.gradient(self.centre)
+        slope *= (np.abs(self.centre) < 0.5) | (self.centre * slope > 0)
+        reach = self.settings.wide_step * self.radius.sigma * math.sqrt(spent)
+        self.centre = np.clip(self.centre - reach * slope / (np.linalg.norm(slope) or 1), -0.5, 0.5)
