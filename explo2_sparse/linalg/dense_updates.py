@@ -34,7 +34,7 @@ class DenseSystem(ChangingSystem):
         v = self._factor.forward(border[2][1:])
         return self.make_pool(candidates, border, dot(v, v), lambda pick: dot(v[:, pick], v))
 
-    def extend(self, points: np.ndarray, labels: np.ndarray, distances: np.ndarray) -> bool:
+    def extend(self, points: np.ndarray, distances: np.ndarray) -> bool:
         g_x, kappa, k = self.border(distances.copy())
         new, columns = Space.of(points, self.metric), self._factor.forward(k[1:])
         own = reduce_gaps(to_gaps(new.distances(new), self.t), g_x, g_x, self.t)
@@ -45,7 +45,7 @@ class DenseSystem(ChangingSystem):
         if (corner.diagonal() ** 2 <= NEGLIGIBLE * kappa).any():
             return False
         self._factor.extend(columns, corner)
-        self.append_points(points, labels)
+        self.append_points(points)
         self._unknowns = None
         return True
 

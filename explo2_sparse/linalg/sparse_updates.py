@@ -112,12 +112,12 @@ class SparseSystem(ChangingSystem):
         explained = dot(values.T, k[near.T, np.arange(m)])
         return self.make_pool(candidates, border, explained, explained_with)
 
-    def extend(self, points: np.ndarray, labels: np.ndarray, distances: np.ndarray) -> bool:
+    def extend(self, points: np.ndarray, distances: np.ndarray) -> bool:
         n, new = len(self), Space.of(points, self.metric)
         own = np.where(np.tri(len(new), dtype=bool), np.inf, new.distances(new))  # earlier ones
         pattern = np.column_stack([self._nearest(np.vstack([distances, own])), n + new.rows])
         pattern[:, :-1][pattern[:, :-1] >= pattern[:, -1:]] = -1
-        self.append_points(points, labels)
+        self.append_points(points)
         self._factor = self._factor.joined(self._rows_of_factor(pattern))
         self._unknowns, self._solved = np.append(self._unknowns, np.zeros(len(new))), False
         return True

@@ -1,5 +1,6 @@
 """The hard-thresholded Z: only the similarities between neighbours."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,6 +11,8 @@ from explo2_kernels import csr
 from .. import progress, threads
 from ..geometry.space import Space
 from .entries import as_columns, to_similarities
+from .factor import Factor
+from .krylov import Operator
 
 
 @dataclass(frozen=True)
@@ -48,3 +51,20 @@ class Thresholded:
 
         threads.run(fill, threads.split(len(x), 50 * len(self.data) / len(x)))
         return out.reshape(x.shape)
+
+
+def cut_similarity(space: Space, t: float, n_neighbors: int) -> float:
+    """The similarity that thresholding would cut from a typical row."""
+    kept = min(n_neighbors + 1, len(space) - 1)
+    rows = (np.partition(space.distances_from(i), kept)[kept:] for i in space.sample(16))
+    return math.sqrt(np.mean([to_similarities(row, t).sum() ** 2 for row in rows]))
+
+
+@progress.phase("preconditioner")
+def local_factor(space: Space, t: float, neighbors: np.ndarray) -> Operator:
+    """A cheap preconditioner for the thresholded Z, from each point's very nearest neighbours."""
+    if t == 0 or not space.symmetric:
+        return np.copy
+    own, near = np.arange(len(space))[:, None], neighbors[:, :10]
+    pattern = np.hstack([np.where(near < own, near, -1), own])
+    return Factor.of_similarities(space, t, pattern)

@@ -13,6 +13,7 @@ import numpy as np
 
 from explo2_kernels.schur import condition_on
 
+from ..geometry.duplicates import merging_radius
 from ..geometry.metrics import Metric
 from ..geometry.space import Space
 from .entries import to_gaps, to_similarities
@@ -80,15 +81,63 @@ class Picker:
         self.picks.append(pick)
 
 
-class ChangingSystem(ABC):
-    """Distinct points in the order that the factor needs, each with the caller's label."""
+class ChangingSet(ABC):
+    """At least one point. They are distinct, and each keeps a label while it stays."""
+
+    @property
+    @abstractmethod
+    def labels(self) -> np.ndarray: ...
+
+    @property
+    @abstractmethod
+    def space(self) -> Space: ...
+
+    @property
+    @abstractmethod
+    def system(self) -> ReducedSystem:
+        """With the true Z."""
+
+    @abstractmethod
+    def weights(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def magnitude(self) -> float: ...
+
+    def risks(self) -> list[np.ndarray]:
+        """Numbers that are large where errors are likely."""
+        return []
+
+    @abstractmethod
+    def add(self, point: Space) -> int:
+        """Its label, or that of its copy. Raises LinAlgError if it would make Z singular."""
+
+    def add_together(self, points: Space) -> np.ndarray | None:
+        """Their labels; or None, with nothing changed, if they must be added one by one."""
+        return None
+
+    @abstractmethod
+    def discard(self, label: int) -> None:
+        """One of at least two points."""
+
+    @abstractmethod
+    def pool(self, candidates: Space, *, exact: bool = True) -> Pool:
+        """Unless `exact`, the gains may be lower bounds."""
+
+    @abstractmethod
+    def gain_gradients(self, candidates: Space) -> np.ndarray:
+        """Of the gains over t."""
+
+
+class ChangingSystem(ChangingSet):
+    """On the true Z, with the points in the order that a factor of K needs."""
 
     def __init__(self, points: np.ndarray, labels: np.ndarray, metric: Metric, t: float) -> None:
-        self.metric, self.t, self.labels = metric, t, labels
+        self.metric, self.t, self._labels = metric, t, labels
+        self._next_label = int(labels.max()) + 1
         self._buffer = points
         self._rows = np.arange(len(points))
         self._spare: list[int] = []
-        self.system = ReducedSystem(Tiles(self.space), t, 0)
+        self._system = ReducedSystem(Tiles(self.space), t, 0)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -96,6 +145,43 @@ class ChangingSystem(ABC):
     @property
     def space(self) -> Space:
         return Space.of(self._buffer, self.metric).take(self._rows)
+
+    @property
+    def labels(self) -> np.ndarray:
+        return self._labels
+
+    @property
+    def system(self) -> ReducedSystem:
+        return self._system
+
+    def weights(self) -> np.ndarray:
+        return self.system.weights(self.unknowns())
+
+    def magnitude(self) -> float:
+        return self.system.magnitude(self.unknowns())
+
+    def add(self, point: Space) -> int:
+        distances = point.distances(self.space)[0]
+        nearest, radius = int(np.argmin(distances)), merging_radius(distances[0], self.t)
+        if distances[nearest] > radius and self.extend(point.data, distances[:, None]):
+            return self._next_label - 1
+        if distances[nearest] > 1e3 * radius:
+            raise np.linalg.LinAlgError
+        return int(self.labels[nearest])
+
+    def add_together(self, points: Space) -> np.ndarray | None:
+        distances, own = self.space.distances(points), points.distances(points)
+        np.fill_diagonal(own, np.inf)
+        nearest = np.minimum(distances.min(axis=0), own.min(axis=0))
+        distinct = (nearest > merging_radius(distances[0], self.t)).all()
+        return (
+            self.labels[-len(points) :]
+            if distinct and self.extend(points.data, distances)
+            else None
+        )
+
+    def discard(self, label: int) -> None:
+        self.remove(int(np.argmax(self.labels == label)))
 
     @abstractmethod
     def unknowns(self) -> np.ndarray:
@@ -106,11 +192,7 @@ class ChangingSystem(ABC):
         """K⁻¹b"""
 
     @abstractmethod
-    def pool(self, candidates: Space, *, exact: bool = True) -> Pool:
-        """Unless `exact`, the gains may be lower bounds."""
-
-    @abstractmethod
-    def extend(self, points: np.ndarray, labels: np.ndarray, distances: np.ndarray) -> bool:
+    def extend(self, points: np.ndarray, distances: np.ndarray) -> bool:
         """Add distinct points, each with a column of `distances` from the set's.
 
         If that would make K singular, none is added and the result is False.
@@ -165,7 +247,7 @@ class ChangingSystem(ABC):
         shortfalls = g_x - dot(self.unknowns(), k)
         return Pool(shortfalls, kappa - explained, NEGLIGIBLE * kappa, covariances)
 
-    def append_points(self, points: np.ndarray, labels: np.ndarray) -> None:
+    def append_points(self, points: np.ndarray) -> None:
         count = len(points)
         if len(self._spare) < count:
             n, more = len(self._buffer), len(self._buffer) // 4 + count + 16
@@ -173,13 +255,14 @@ class ChangingSystem(ABC):
             self._spare += range(n + more - 1, n - 1, -1)
         rows = [self._spare.pop() for _ in range(count)]
         self._buffer[rows] = points
-        self._rows, self.labels = np.append(self._rows, rows), np.append(self.labels, labels)
+        self._rows, self._next_label = np.append(self._rows, rows), self._next_label + count
+        self._labels = np.append(self._labels, self._next_label + np.arange(-count, 0))
         space = self.space
         g_x = to_gaps(space.take(slice(1)).distances(space.take(slice(-count, None)))[0], self.t)
-        self.system = ReducedSystem(Tiles(space), self.t, 0, np.append(self.system.g, g_x))
+        self._system = ReducedSystem(Tiles(space), self.t, 0, np.append(self.system.g, g_x))
 
     def keep_points(self, positions: np.ndarray, removed: int) -> None:
         self._spare.append(int(self._rows[removed]))
-        self._rows, self.labels = self._rows[positions], self.labels[positions]
+        self._rows, self._labels = self._rows[positions], self.labels[positions]
         g = self.system.g[positions] if removed > 0 else None
-        self.system = ReducedSystem(Tiles(self.space), self.t, 0, g)
+        self._system = ReducedSystem(Tiles(self.space), self.t, 0, g)

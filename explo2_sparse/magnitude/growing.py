@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -9,16 +10,19 @@ import numpy as np
 
 from .. import checks, memory, threads
 from ..errors import SingularMatrixError
-from ..geometry.duplicates import find_copies, merging_radius
+from ..geometry.duplicates import Copies, find_copies
 from ..geometry.inputs import PointSet, as_points, as_space, working_scale
 from ..geometry.space import Space
 from ..linalg.dense_updates import DenseSystem
 from ..linalg.reduced import norm
 from ..linalg.sparse_updates import SparseSystem
-from ..linalg.updates import ChangingSystem, Interpolant, Picker
+from ..linalg.threshold_updates import ThresholdedSet
+from ..linalg.updates import ChangingSet, ChangingSystem, Interpolant, Picker
+from .estimates import Errors, estimate
 from .layout import Layout
-from .plan import plan
+from .plan import GRAPH_WORK, plan
 from .problem import Goal, Problem
+from .residual import Residual
 
 
 class GrowingSet:
@@ -35,9 +39,11 @@ class GrowingSet:
     solver
         "dense" keeps a Cholesky factor: O(n²) memory, and O(n²) time for a change or a candidate.
         "sparse" keeps the neighbour factor in O(n) memory, and solves with the true Z by
-        warm-started CG when a result is asked for. "auto" chooses by the starting size.
+        warm-started CG when a result is asked for. "auto" takes one of these by the starting size.
+        "threshold" keeps only the similarities between neighbours, so that a change or a
+        candidate costs about the same at any size. It suits large scales, and warns at small ones.
     rtol, n_neighbors, rng
-        For the sparse solver, as in `weighting`.
+        For the last two solvers, as in `weighting`.
 
     Examples
     --------
@@ -72,30 +78,48 @@ class GrowingSet:
         self._dimension = space.dimension if len(space) or np.ndim(points) == 2 else None
 
         copies = find_copies(space, self._t)
-        if checks.choice("solver", solver, ["auto", "dense", "sparse"]) == "auto":
+        if checks.choice("solver", solver, ["auto", "dense", "sparse", "threshold"]) == "auto":
             layout = Layout(space, copies, self._n_neighbors, "auto", self._rng)
             chosen = plan(Problem(layout, self._t, Goal(self._rtol), changing=True))
             solver = "dense" if chosen.method == "dense" else "sparse"
+        if solver == "threshold" and not self._t:
+            raise ValueError(
+                "t=0 is too small for solver='threshold', since no similarity is negligible; "
+                "raise t, or use solver='sparse'"
+            )
         self._solver = solver
+        self._core: ChangingSet | None = None
         # Each point of the list has the label of the distinct point that stands for it.
-        self._labels, self._next_label = copies.groups, len(copies.originals)
-        self._core: ChangingSystem | None = None
+        self._labels: list[int] = []
+        self._copies = Counter[int]()
+        self._errors: Errors | None = None
         if len(space):
-            distinct, labels = space.take(copies.originals), np.arange(self._next_label)
-            labels[[0, distinct.centre]] = distinct.centre, 0
-            self._start(distinct.data[distinct.rows[labels]].astype(float, copy=False), labels)
+            self._start(space, copies)
 
-    def _start(self, points: np.ndarray, labels: np.ndarray) -> None:
-        settings = points, labels, self._metric, self._t
-        if self._solver == "sparse":
-            self._core = SparseSystem(*settings, self._n_neighbors, self._rtol, self._rng)
-            return
-        what = f"a dense set of {len(points):,} points"
-        memory.require(8 * len(points) ** 2, what, "use solver='sparse'")
-        try:
-            self._core = DenseSystem(*settings)
-        except np.linalg.LinAlgError:
-            raise self._singular() from None
+    def _start(self, space: Space, copies: Copies) -> None:
+        distinct, labels = space.take(copies.originals), np.arange(len(copies.originals))
+        if self._solver != "threshold":  # the anchor comes first
+            labels[[0, distinct.centre]] = distinct.centre, 0
+        points = distinct.data[distinct.rows[labels]].astype(float, copy=False)
+        settings = self._metric, self._t, self._n_neighbors, self._rtol, self._rng
+        if self._solver == "threshold":
+            self._core = ThresholdedSet(points, *settings)
+        elif self._solver == "sparse":
+            self._core = SparseSystem(points, labels, *settings)
+        else:
+            what = f"a dense set of {len(points):,} points"
+            memory.require(8 * len(points) ** 2, what, "use solver='sparse'")
+            try:
+                self._core = DenseSystem(points, labels, self._metric, self._t)
+            except np.linalg.LinAlgError:
+                raise self._singular() from None
+        self._labels, self._copies, self._dimension = [], Counter(), space.dimension
+        self._append(copies.groups.tolist())
+
+    def _append(self, labels: list[int]) -> None:
+        self._labels += labels
+        self._copies.update(labels)
+        self._errors = None
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -125,26 +149,53 @@ class GrowingSet:
         if self._core is None:
             return np.empty(0)
         positions = self._positions(self._core)
-        weights = self._core.system.weights(self._core.unknowns())
-        return (weights / np.bincount(positions))[positions]
+        return (self._core.weights() / np.bincount(positions))[positions]
 
     @property
     def magnitude(self) -> float:
-        return 0.0 if self._core is None else self._core.system.magnitude(self._core.unknowns())
+        return 0.0 if self._core is None else self._core.magnitude()
 
     @property
     def residual(self) -> float:
         """As `Weighting.scaled_residual`, measured afresh by a pass over the true Z."""
-        if self._core is None or len(self._core) == 1:
+        if self._core is None or len(self._copies) == 1:
             return 0.0
-        system = self._core.system
-        return float(norm(system.g - system.product(self._core.unknowns())) / norm(system.g))
+        system, w = self._core.system, self._core.weights()
+        r = system.g - system.product(a := system.unknowns(w))
+        if self._solver == "threshold":  # the anchor's own row is not met exactly
+            r -= (w - system.weights(a))[system.anchor] * system.q_from / system.t
+        return float(norm(r) / norm(system.g))
+
+    @property
+    def weights_error(self) -> float:
+        """As `Weighting.weights_error`. It is estimated on demand, in a pass or about a second."""
+        return self._estimated().weights
+
+    @property
+    def magnitude_error(self) -> float:
+        """As `Weighting.magnitude_error`, from the same estimate."""
+        return self._estimated().magnitude
+
+    def _estimated(self) -> Errors:
+        if (core := self._core) is None or len(self._copies) == 1:
+            return Errors(0.0, 0.0)
+        if self._errors is None:
+            system, w, risks, rng = (
+                core.system,
+                core.weights(),
+                core.risks(),
+                np.random.default_rng(0),
+            )
+            residual = Residual.measured(system, system.unknowns(w), risks or [w], rng)
+            own = w if self._solver == "threshold" else None
+            self._errors = estimate(residual, risks, GRAPH_WORK * len(w), rng, own)
+        return self._errors
 
     def gain(self, candidates: Any, *, exact: bool = True) -> np.ndarray:
         """The growth in magnitude if each candidate alone were added.
 
         With `exact=False` the sparse solver skips its CG solve for each candidate, and returns
-        lower bounds from the candidates' neighbours.
+        lower bounds from the candidates' neighbours. The thresholded one always uses only those.
         """
         space = self._candidates(candidates)
         if self._core is None:
@@ -165,7 +216,7 @@ class GrowingSet:
 
     def _interpolant(self, values: np.ndarray) -> Interpolant:
         """Through a value for each point of the list; copies get their mean. For the optimizer."""
-        assert self._core is not None
+        assert isinstance(self._core, ChangingSystem)
         assert self._unit == 1
         positions = self._positions(self._core)
         return self._core.interpolant(np.bincount(positions, values) / np.bincount(positions))
@@ -188,8 +239,10 @@ class GrowingSet:
             raise ValueError(f"cannot select {count} of {len(space)} candidates; lower the count")
         if self._core is None:
             raise ValueError("all gains are equal in an empty set; add a first point")
-        size = 8 * len(space) * (3 * len(self) + count)
+        size = 8 * len(space) * (3 * self._rows + count)
         memory.require(size, f"selecting among {len(space):,} candidates", "pass fewer")
+        if not count:
+            return np.empty(0, np.intp)
         picker = Picker(self._core.pool(space, exact=exact), count)
         for _ in range(count):
             picker.take(int(choose(picker.gains())))
@@ -198,55 +251,42 @@ class GrowingSet:
     def add(self, point: Any) -> None:
         """Append a point to the list."""
         space = self._candidates(checks.real_array("point", point).reshape(1, -1), "point")
-        core, label = self._core, self._next_label
-        if core is None:
-            self._start(space.data.copy(), np.array([label]))
-            self._dimension = space.dimension
-        else:
-            distances = space.distances(core.space)[0]
-            nearest = int(np.argmin(distances))
-            radius = merging_radius(distances[0], self._t)
-            if distances[nearest] <= radius:
-                label = core.labels[nearest]
-            elif not core.extend(space.data, np.array([label]), distances[:, None]):
-                if distances[nearest] > 1e3 * radius:
-                    raise self._singular()
-                label = core.labels[nearest]
-        self._labels = np.append(self._labels, label)
-        self._next_label += 1
+        if self._core is None:
+            self._start(space, find_copies(space, self._t))
+            return
+        try:
+            self._append([self._core.add(space)])
+        except np.linalg.LinAlgError:
+            raise self._singular() from None
 
     def extend(self, points: Any) -> None:
         """Append several points to the list. It is faster than adding them one by one."""
         space = self._candidates(points, "points")
+        if self._solver == "threshold" and len(space) > 64 + len(self) / 16:  # afresh is cheaper
+            old = self.points.reshape(-1, space.dimension) / self._unit
+            space = Space.of(np.vstack([old, space.data]), self._metric)
+            self._start(space, find_copies(space, self._t))
+            return
         for part in threads.slices(len(space), 256):
-            if not self._add_distinct(Space.of(space.data[part], self._metric)):
-                for point in space.data[part]:
-                    self.add(point * self._unit)
-
-    def _add_distinct(self, new: Space) -> bool:
-        """Add the points together, unless there is a copy among them."""
-        if (core := self._core) is None:
-            return False
-        distances, own = core.space.distances(new), new.distances(new)
-        np.fill_diagonal(own, np.inf)
-        nearest = np.minimum(distances.min(axis=0), own.min(axis=0))
-        labels = self._next_label + new.rows
-        if (nearest <= merging_radius(distances[0], self._t)).any():
-            return False
-        if not core.extend(new.data, labels, distances):
-            return False
-        self._labels, self._next_label = np.append(self._labels, labels), labels[-1] + 1
-        return True
+            new = Space.of(space.data[part], self._metric)
+            if self._core is not None and (labels := self._core.add_together(new)) is not None:
+                self._append(labels.tolist())
+                continue
+            for point in new.data:
+                self.add(point * self._unit)
 
     def remove(self, index: int) -> None:
         """Delete the point at `index` of the list. Later points move up by one."""
         if self._core is None or not -len(self) <= operator.index(index) < len(self):
             raise _NoSuchPoint(f"index {index} is out of range for a set of {len(self)} points")
-        label, self._labels = self._labels[index], np.delete(self._labels, index)
-        if not len(self._labels):
+        label, self._errors = self._labels.pop(index), None
+        self._copies[label] -= 1
+        if not self._labels:
             self._core = None
-        elif label not in self._labels:
-            self._core.remove(int(np.argmax(self._core.labels == label)))
+        if not self._copies[label]:
+            del self._copies[label]
+            if self._core is not None:
+                self._core.discard(label)
 
     @property
     def _gain_unit(self) -> float:
@@ -254,12 +294,18 @@ class GrowingSet:
             return self._unit
         return self._t or self.t * self._unit
 
-    def _positions(self, core: ChangingSystem) -> np.ndarray:
-        order = np.argsort(core.labels)
-        return order[np.searchsorted(core.labels, self._labels, sorter=order)]
+    def _positions(self, core: ChangingSet) -> np.ndarray:
+        order = np.argsort(labels := core.labels)
+        return order[np.searchsorted(labels, self._labels, sorter=order)]
+
+    @property
+    def _rows(self) -> int:
+        """How many numbers a candidate takes."""
+        local = 2 * self._n_neighbors * (self._dimension or 1)
+        return local if self._solver == "threshold" else len(self)
 
     def _blocks(self, count: int) -> list[slice]:
-        return threads.slices(count, max(32, 2**21 // len(self)))
+        return threads.slices(count, max(32, 2**21 // self._rows))
 
     def _candidates(self, candidates: Any, name: str = "candidates") -> Space:
         array = checks.real_array(name, candidates)

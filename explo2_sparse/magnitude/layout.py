@@ -1,6 +1,5 @@
 """Distinct points, with all that is known of them at every scale."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -18,7 +17,6 @@ from ..geometry.ordering import Ordering, coarse_to_fine
 from ..geometry.partition import Partition
 from ..geometry.space import Space
 from ..linalg.coordinates import NEIGHBORS, Expansion
-from ..linalg.entries import to_similarities
 from ..linalg.factor import factor_pattern
 from ..linalg.operators.base import SimilarityOperator
 from ..linalg.operators.distributed import exact_operator_on
@@ -165,9 +163,3 @@ class Layout:
     def spacing(self) -> float:
         """The typical distance to the nearest neighbour."""
         return float(np.median(np.partition(self.sampled_distances, 1)[:, 1]))
-
-    def cut_similarity(self, t: float) -> float:
-        """The similarity that thresholding would cut from a typical row."""
-        space, kept = self.space, min(self.n_neighbors + 1, len(self.space) - 1)
-        rows = (np.partition(space.distances_from(i), kept)[kept:] for i in space.sample(16))
-        return math.sqrt(np.mean([to_similarities(row, t).sum() ** 2 for row in rows]))

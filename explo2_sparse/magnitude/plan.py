@@ -11,6 +11,7 @@ from functools import partial
 from .. import memory
 from ..linalg.operators import hierarchical, single
 from ..linalg.operators.stored import StoredSingles
+from ..linalg.thresholded import cut_similarity
 from .problem import Problem
 
 METHODS = "auto", "dense", "iterative", "hierarchical", "threshold", "factor"
@@ -33,7 +34,7 @@ INEXACT_POINTS = 4000
 STORED_BYTES = 1.7e9
 _HIERARCHY_BYTES = 1500  # for each point
 # The set-up for each point: of a neighbour graph or factor, and of the thin and the rich blocks.
-_GRAPH_WORK, _THIN_WORK, _RICH_WORK = 2e5, 4e5, 2e6
+GRAPH_WORK, _THIN_WORK, _RICH_WORK = 2e5, 4e5, 2e6
 # A scale that joins a pass costs about this share of it.
 _JOINING = 0.3
 # Blocks repay their set-up under this t·spacing, or a quarter of it if scales share their passes.
@@ -67,9 +68,7 @@ def plan(problem: Problem) -> Plan:
     if problem.changing:
         if n <= CHANGING_DENSE:
             return _dense(problem, "the factor of a changing set fits in memory")
-        return Plan(
-            "iterative", "a dense factor would be large", n * _GRAPH_WORK, "exact", "factor"
-        )
+        return Plan("iterative", "a dense factor would be large", n * GRAPH_WORK, "exact", "factor")
     if n < 2:
         return Plan("dense" if method == "auto" else method, "there is nothing to solve", 0.0)
     if method == "dense":
@@ -107,7 +106,7 @@ def _cheapest(problem: Problem) -> Plan:
     if n <= _ALWAYS_DENSE:
         return _dense(problem, "there are few points")
     if "threshold" not in problem.ruled_out:
-        cut = problem.layout.cut_similarity(problem.t)
+        cut = cut_similarity(problem.space, problem.t, problem.layout.n_neighbors)
         if cut <= (problem.goal.tolerance if affordable else 0.5):
             return _threshold(problem, f"it cuts a similarity of only {cut:.1g} from a typical row")
     if _dense_beats_iterating(problem):
@@ -122,7 +121,7 @@ def _dense(problem: Problem, reason: str) -> Plan:
 
 
 def _threshold(problem: Problem, reason: str) -> Plan:
-    return Plan("threshold", reason, _GRAPH_WORK * len(problem.space))
+    return Plan("threshold", reason, GRAPH_WORK * len(problem.space))
 
 
 def _factor(problem: Problem, reason: str) -> Plan:
@@ -168,7 +167,7 @@ def _setting_up(problem: Problem, preconditioner: str) -> float:
     n, layout = len(problem.space), problem.layout
     if preconditioner == "block":
         return n * _THIN_WORK if layout.low_dimensional else n * _RICH_WORK + layout.exact.work
-    return 0.0 if preconditioner == "none" else n * _GRAPH_WORK
+    return 0.0 if preconditioner == "none" else n * GRAPH_WORK
 
 
 def _against_hierarchy(problem: Problem) -> str | None:

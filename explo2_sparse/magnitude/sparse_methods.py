@@ -5,14 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from .. import memory, progress
-from ..geometry.space import Space
+from .. import memory
 from ..geometry.sparse_space import SparseSpace
 from ..linalg import dense, krylov
 from ..linalg.entries import to_similarities
-from ..linalg.factor import Factor
 from ..linalg.reduced import norm
-from ..linalg.thresholded import Thresholded
+from ..linalg.thresholded import Thresholded, local_factor
 from .estimates import UNKNOWN, estimate, relative
 from .plan import Plan
 from .problem import Answer, Problem
@@ -35,7 +33,7 @@ def by_threshold(problem: Problem, chosen: Plan) -> Answer:
         symmetric=space.symmetric,
         rtol=(rtol := _residual_to_reach(problem)) / 2,
         max_iter=problem.max_iter or 1000,
-        precondition=np.copy if plain else _local_factor(space, t, neighbors.indices),
+        precondition=np.copy if plain else local_factor(space, t, neighbors.indices),
         start=problem.start,
     )
     w = found.x
@@ -62,16 +60,6 @@ def by_threshold(problem: Problem, chosen: Plan) -> Answer:
         "use method='auto', or raise max_iter"
     )
     return Answer(result, (doubt,) if found.residual > rtol else ())
-
-
-@progress.phase("preconditioner")
-def _local_factor(space: Space, t: float, neighbors: np.ndarray) -> krylov.Operator:
-    """A cheap preconditioner for the thresholded Z, from each point's very nearest neighbours."""
-    if t == 0 or not space.symmetric:
-        return np.copy
-    own, near = np.arange(len(space))[:, None], neighbors[:, :10]
-    pattern = np.hstack([np.where(near < own, near, -1), own])
-    return Factor.of_similarities(space, t, pattern)
 
 
 def by_sparse(problem: Problem, chosen: Plan) -> Answer:

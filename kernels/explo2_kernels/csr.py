@@ -90,3 +90,30 @@ def multiply(
                 value, j = data[at], indices[at]
                 for v in range(x.shape[1]):
                     out[i, v] += value * x[j, v]
+
+
+@kernel
+def dense_block(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, at: np.ndarray, places: np.ndarray
+) -> np.ndarray:
+    """The columns `at` of these rows. `places` is all −1, before and after."""
+    block = np.zeros((len(indptr) - 1, len(at)))
+    for place, j in enumerate(at):
+        places[j] = place
+    for i in range(len(block)):
+        for entry in range(indptr[i], indptr[i + 1]):
+            if places[indices[entry]] >= 0:
+                block[i, places[indices[entry]]] = data[entry]
+    for j in at:
+        places[j] = -1
+    return block
+
+
+@kernel
+def subtract_at(x: np.ndarray, at: np.ndarray, amounts: np.ndarray) -> float:
+    """x[at] −= amounts, repeats included. Returns the growth of ‖x‖²."""
+    growth = 0.0
+    for c, i in enumerate(at):
+        growth += amounts[c] * (amounts[c] - 2 * x[i])
+        x[i] -= amounts[c]
+    return growth

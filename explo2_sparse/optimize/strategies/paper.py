@@ -11,7 +11,7 @@ from scipy import optimize
 from ... import checks, memory
 from ...errors import SingularMatrixError
 from ...geometry.space import Space
-from ...linalg.updates import Interpolant
+from ...linalg.updates import ChangingSystem, Interpolant
 from ...magnitude.growing import GrowingSet
 from .base import Task
 from .schedules import exploration
@@ -177,7 +177,7 @@ class PaperSearch:
         """The minimum of S, or a uniform point if none is found."""
         task, rng, size = self._task, self._task.rng, self._task.dimension
         best, least = rng.random(size) - 0.5, np.inf
-        if (core := self._set._core) is None:
+        if not isinstance(core := self._set._core, ChangingSystem):
             return best
         greatest = core.pool(Space.of(self._corners()), exact=False).gains().max()
         weight = self._weight(task.spent) / greatest if greatest > 0 else 0.0
