@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .magnitude.measurements import Profile as Profile
     from .magnitude.profiler import profile as profile
     from .magnitude.result import Weighting as Weighting
+    from .magnitude.streaming import profile_updates as profile_updates
     from .magnitude.subset import diverse_subset as diverse_subset
     from .magnitude.weighting import coweighting as coweighting
     from .magnitude.weighting import weighting as weighting
@@ -65,6 +66,7 @@ _MODULES = {
     "nearest_neighbors": "geometry.neighbors",
     "positive_cutoff": "magnitude.diversity",
     "profile": "magnitude.profiler",
+    "profile_updates": "magnitude.streaming",
     "scipy_method": "optimize.scipy_method",
     "similarity_matrix": "linalg.similarity",
     "similarity_operator": "linalg.similarity",

@@ -64,6 +64,19 @@ def coco(function: int, dimension: int, instance: int, observer: Any = None) -> 
     return problem
 
 
+def coco_100(function: int, instance: int) -> Problem:
+    """COCO has no suite of 100 variables, so this is the sum of the function in 80 and in 20."""
+    a, b = coco(function, 80, instance), coco(function, 20, instance)
+    return Problem(lambda x: a.fun(x[:80]) + b.fun(x[80:]), [(-5, 5)] * 100, a.optimum + b.optimum)
+
+
+def noisy_sphere(dimension: int, instance: int) -> Problem:
+    """With Gaussian noise of standard deviation 1."""
+    problem = Problem(*gallery.shifted_problem("sphere", dimension, instance))
+    problem.noise = np.random.default_rng(instance).normal
+    return problem
+
+
 def mixint(function: int, dimension: int, instance: int) -> Problem:
     """One of COCO's `bbob-mixint`. Its optimum is not known here, so values are as they come."""
     import cocoex

@@ -12,7 +12,8 @@ SUMMARY = "Measure how the weighting methods scale, and name the one to use."
 EXAMPLES = """\
   explo2 profile --sizes 1000 2000 4000 --dimensions 2 64 --plot scaling.png
   explo2 profile points.npy --scales 1 --methods iterative --preconditioners none factor block
-  explo2 profile --dimensions 8 --threads 1 2 --predict 1000000 --json"""
+  explo2 profile --dimensions 8 --threads 1 2 --predict 1000000 --json
+  explo2 profile --streaming --sizes 10000 100000 --solvers threshold"""
 
 _LISTS = {
     "sizes": (int, "numbers of points (default 1000 2000 4000)"),
@@ -23,6 +24,7 @@ _LISTS = {
     "methods": (str, "default: dense iterative hierarchical threshold factor"),
     "preconditioners": (str, "auto (default), none, block, factor or coordinates"),
 }
+_STREAMING = "sizes", "dimensions", "scales", "solvers", "updates", "metric", "max_seconds"
 # For people, the columns that fit on a screen, by shorter names.
 _SHORT = {
     "dimension": "D",
@@ -40,6 +42,9 @@ _SHORT = {
     "true_weights_error": "true",
     "warm_iterations": "warm its",
     "warm_seconds": "warm s",
+    "cold_seconds": "cold s",
+    "add_seconds": "add s",
+    "remove_seconds": "remove s",
 }
 
 
@@ -58,6 +63,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=60,
         help="a slower setting is not tried at larger sizes",
     )
+    add("--streaming", action="store_true", help="time one update of a changing set instead")
+    add("--solvers", nargs="+", help="with --streaming (default: dense sparse threshold)")
+    add("--updates", type=int, help="with --streaming: how many adds and removes (default 20)")
     shared.add_points(parser, optional=True)
     shared.add_output(parser, "the measurements", "time against size")
 
@@ -69,6 +77,10 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     from ..magnitude.profiler import profile
 
     shared.check_output(options)
+    if options.streaming:
+        return _streaming(options)
+    if options.solvers or options.updates is not None:
+        raise ValueError("--solvers and --updates time a changing set; add --streaming")
     result = profile(
         shared.load_points(options).values if options.file else None,
         metric=options.metric,
@@ -98,6 +110,34 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     if not options.json:
         tables = {name: list(map(_shortened, table)) for name, table in tables.items()}
     return {"compile_seconds": result.compile_seconds, "predict_n": result.predict_n, **tables}
+
+
+def _streaming(options: argparse.Namespace) -> dict[str, Any]:
+    import numpy as np
+
+    from ..io.write import write_columns
+    from ..magnitude.streaming import UpdateCost, profile_updates
+
+    if options.methods or options.preconditioners or options.threads or options.weights_rtol:
+        raise ValueError("--streaming takes no methods, threads or tolerance; use --solvers")
+    given = {name: getattr(options, name) for name in _STREAMING}
+    if options.n_neighbors:
+        if len(options.n_neighbors) > 1:
+            raise ValueError("--streaming takes one value of --n-neighbors; run it once for each")
+        given["n_neighbors"] = options.n_neighbors[0]
+    costs = profile_updates(
+        shared.load_points(options).values if options.file else None,
+        rng=options.seed,
+        **{name: value for name, value in given.items() if value is not None},
+    )
+    if options.out and costs:
+        columns = zip(UpdateCost._fields, map(list, zip(*costs, strict=True)), strict=True)
+        write_columns(
+            options.out, [(k, xs if k == "solver" else np.array(xs)) for k, xs in columns]
+        )
+    shared.save_plot(options, lambda plot, figure: plot.updates(costs, figure.subplots()))
+    rows = [cost._asdict() for cost in costs]
+    return {"updates": rows if options.json else list(map(_shortened, rows))}
 
 
 def _row(m: "Measurement") -> dict[str, Any]:

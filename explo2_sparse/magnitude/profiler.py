@@ -98,11 +98,9 @@ def profile(
     options = {"metric": metric, "rtol": rtol, "weights_rtol": weights_rtol}
     predict_n = checks.integer("predict_n", predict_n, 1)
     max_seconds = checks.nonnegative("max_seconds", max_seconds, finite=False)
-    counts = sorted(_each(sizes, partial(checks.integer, "each size", least=2)))
+    counts = sorted(each(sizes, partial(checks.integer, "each size", least=2)))
     if points is None:
-        widths = _each(dimensions, partial(checks.integer, "each dimension", least=1))
-        memory.require(8 * counts[-1] * sum(widths), "the generated points", "lower the sizes")
-        sources = {width: generator.normal(size=(counts[-1], width)) for width in widths}
+        sources = gaussian_clouds(counts[-1], dimensions, generator)
     else:
         whole = as_space(points, metric)
         if len(whole) < 2:
@@ -131,7 +129,13 @@ def profile(
     return Profile(measurements, compile_seconds, predict_n, rtol, room, weights_rtol)
 
 
-def _each(values: Any, check: Callable[[Any], Any]) -> list[Any]:
+def gaussian_clouds(n: int, dimensions: Any, rng: np.random.Generator) -> dict[int, Any]:
+    widths = each(dimensions, partial(checks.integer, "each dimension", least=1))
+    memory.require(8 * n * sum(widths), "the generated points", "lower the sizes")
+    return {width: rng.normal(size=(n, width)) for width in widths}
+
+
+def each(values: Any, check: Callable[[Any], Any]) -> list[Any]:
     listed = list(dict.fromkeys(map(check, [values] if np.ndim(values) == 0 else values)))
     if not listed:
         raise ValueError("a list of settings is empty; give at least one value")
@@ -147,16 +151,16 @@ def _settings(
     preconditioners: Any,
 ) -> list[Setting]:
     most = numba.config.NUMBA_NUM_THREADS
-    counts = _each(counts or threads.thread_count(), partial(checks.integer, "threads", least=1))
+    counts = each(counts or threads.thread_count(), partial(checks.integer, "threads", least=1))
     if max(counts) > most:
         raise ValueError(f"at most {most} threads are available; raise NUMBA_NUM_THREADS")
     settings = itertools.product(
         dimensions,
-        _each(scales, partial(checks.nonnegative, "each scale")),
-        _each(neighbors, partial(checks.integer, "n_neighbors", least=1)),
+        each(scales, partial(checks.nonnegative, "each scale")),
+        each(neighbors, partial(checks.integer, "n_neighbors", least=1)),
         counts,
-        _each(methods, partial(checks.choice, "method", options=METHODS)),
-        _each(preconditioners, partial(checks.choice, "preconditioner", options=PRECONDITIONERS)),
+        each(methods, partial(checks.choice, "method", options=METHODS)),
+        each(preconditioners, partial(checks.choice, "preconditioner", options=PRECONDITIONERS)),
     )
     plain = (
         s._replace(preconditioner=None) if s.method == "dense" else s
@@ -175,13 +179,13 @@ def _warm_up(sources: dict[int, Any], settings: list[Setting], metric: str) -> f
     for points in sources.values():
         few = _subset(points, np.arange(min(points.shape[0], 2100)), metric)
         for method in {setting.method for setting in settings}:
-            weighting(few, 1 / _spacing(few, metric), metric, method, rtol=0.01)
+            weighting(few, 1 / spacing(few, metric), metric, method, rtol=0.01)
             if method == "factor" and not as_metric(metric).is_matrix:
                 weighting(few, 1.0, metric, method, neighbors="tree", preconditioner="factor")
     return time.perf_counter() - start
 
 
-def _spacing(points: Any, metric: str) -> float:
+def spacing(points: Any, metric: str) -> float:
     """The median distance to the nearest distinct neighbour, from a sample."""
     space = as_space(points, metric)
     rows = (space.distances_from(i) for i in space.sample(200))
@@ -206,7 +210,7 @@ def _on_threads(count: int) -> Iterator[None]:
 
 def _compare(points: Any, settings: list[Setting], options: dict[str, Any]) -> list[Measurement]:
     """Settings of one dimension and scale."""
-    t, pairs = settings[0].scale / _spacing(points, options["metric"]), []
+    t, pairs = settings[0].scale / spacing(points, options["metric"]), []
     for setting in settings:
         own: dict[str, Any] = {
             "n_neighbors": setting.n_neighbors,

@@ -5,7 +5,7 @@ They need the `plot` extra.
 
 from .optimization import convergence
 from .points import magnitude_function, subset, weights
-from .scaling import scaling
+from .scaling import scaling, updates
 from .series import coweights, pairs, series, series_overview, window_map, witnesses
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "series",
     "series_overview",
     "subset",
+    "updates",
     "weights",
     "window_map",
     "witnesses",

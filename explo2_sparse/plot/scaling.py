@@ -1,8 +1,10 @@
-"""The picture of a profile."""
+"""The pictures of a profile."""
 
+from itertools import groupby
 from typing import Any
 
 from ..magnitude.measurements import Profile
+from ..magnitude.streaming import UpdateCost
 from .canvas import axes
 
 _DASHES, _MARKERS = ("-", "--", ":", "-."), "os^Dv<>P"
@@ -37,5 +39,26 @@ def scaling(profile: Profile, ax: Any = None) -> Any:
     if profile.weights_rtol is not None:
         missed = f"error in the weights above {profile.weights_rtol:g}"
     ax.set(xlabel="points", ylabel="seconds", title=f"hollow: {missed}")
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def updates(costs: list[UpdateCost], ax: Any = None) -> Any:
+    """The time of one `add` against size, beside that of a warm and a cold solve."""
+    ax, kinds = axes(ax), {"one add": "add", "warm solve": "warm", "cold solve": "cold"}
+    for i, ((dimension, scale, solver), group) in enumerate(groupby(costs, key=lambda c: c[:3])):
+        runs = list(group)
+        for dashes, kind in zip(_DASHES, kinds.values(), strict=False):
+            seconds = [getattr(run, f"{kind}_seconds") for run in runs]
+            ax.loglog([run.n for run in runs], seconds, f"C{i % 10}o", linestyle=dashes, ms=4)
+        ax.plot(
+            [], [], f"C{i % 10}", linewidth=3, label=f"{solver}, D={dimension}, scale {scale:g}"
+        )
+    for dashes, name in zip(_DASHES, kinds, strict=False):
+        ax.plot([], [], color="grey", linestyle=dashes, label=name)
+    sizes = sorted({cost.n for cost in costs})
+    ax.set_xticks(sizes, [f"{n:,}" for n in sizes])
+    ax.set_xticks([], minor=True)
+    ax.set(xlabel="points", ylabel="seconds")
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return ax

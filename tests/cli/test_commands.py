@@ -125,6 +125,7 @@ def test_series_with_times_gaps_and_smoothing(run, tmp_path, rng):
         "select FILE -k 3 --drop-missing --label name",
         "series FILE -L 4 --column y --map pca",
         "profile FILE --column x --scales 1 --methods dense iterative",
+        "profile FILE --column x --streaming --solvers dense threshold --updates 2",
     ],
 )
 def test_every_command_prints_saves_and_draws(command, table, tmp_path, capsys):

@@ -140,3 +140,13 @@ def test_every_solver_extends_empties_and_gives_its_error(rng, solver):
         s.remove(-1)
     s.add(points[0])
     assert s.magnitude == pytest.approx(1)
+
+
+def test_the_streaming_profile_covers_each_solver_and_size():
+    costs = ex.profile_updates(sizes=[200, 100], dimensions=2, updates=3)
+    assert [(c.solver, c.n) for c in costs] == [
+        (solver, n) for solver in ("dense", "sparse", "threshold") for n in (100, 200)
+    ]
+    assert all(c.drift < 1e-4 and min(c[4:8]) > 0 for c in costs)
+    with pytest.raises(ValueError, match="lower updates"):
+        ex.profile_updates(np.eye(5))
