@@ -61,14 +61,28 @@ class Epoch:
             points += [self._departure + share * step for share in shares]
             if len(self._trail) > 3:
                 points.append(centre + (centre - self._trail[-4]) / 2)
+            points += list(self._further_steps(size))
         # The model could not tell a point from the centre if it lies deep inside the cloud.
         offsets = np.linalg.norm(self.model.shape.from_cube(np.array(points) - centre), axis=1)
         telling = offsets >= settings.blurred * self.radius.length * min(self.radius.roughness, 1)
         telling[0] = True
         return np.clip(points, -0.5, 0.5)[telling]
 
+    def _further_steps(self, size: int) -> np.ndarray:
+        """A large round has few after it, so it tries many steps at once: longer and shorter ones,
+        and mixtures with the last two. They take the points that the slopes can spare."""
+        task, step, left = self.task, self.centre - self._departure, self.task.budget - self.task.spent
+        count = left * 3 // 4 if left <= size else min(size // 6, (size - task.dimension) // 2)
+        if size < 2 * self.settings.usual_round or count < 3:
+            return np.empty((0, task.dimension))
+        line = self._departure + np.geomspace(0.3, 4, count // 3)[:, None] * step
+        moves = np.vstack([step, np.diff(self._trail[:-1], axis=0)])
+        moves *= np.linalg.norm(step) / (np.linalg.norm(moves, axis=1, keepdims=True) + 1e-300)
+        mixes = task.rng.normal(0, 0.35, (count - len(line) if len(moves) > 1 else 0, len(moves)))
+        return np.vstack([line, self.centre + mixes @ moves])
+
     def probes(self, size: int) -> int:
-        return max(self.settings.least_probes, size // 7)
+        return max(self.settings.least_probes, min(size // 7, 4 + size // 50))
 
     def echo(self) -> np.ndarray:
         """A point, if the objective is rough, as near to the centre as probes will ever be."""
@@ -157,7 +171,8 @@ class Epoch:
         self.stall.observe(least, around, near, spent, radius)
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
-        eligible = np.array(self._sigmas) <= settings.eligible * radius.sigma
+        widest = settings.eligible * max(spent / settings.usual_round // 1, 1) * radius.sigma
+        eligible = np.array(self._sigmas) <= widest
         eligible[-2 * spent :] = eligible[members == best] = True
         self.surrogate = self.model.fit(
             self.centre,
@@ -178,8 +193,10 @@ class Epoch:
         task, shape, members = self.task, self.model.shape, self.model.members
         usual = self.radius.sigma * math.sqrt(spent)
         step = self.centre - self._departure
-        if self.radius.noisy or not self._reach:  # under noise a line search means little
+        if self.radius.noisy:  # a line search then means little
             self._reach = usual
+        elif not self._reach:  # a large round that has all the slopes can trust them further
+            self._reach = usual * (1 + (spent >= max(task.dimension, 2 * self.settings.usual_round)))
         else:
             # The model now knows how far along the last step the minimum really lay.
             shares = np.linspace(0, 2.5, 26)

@@ -9,6 +9,8 @@ class Settings:
 
     # Rounds
     least_round: int = 12
+    usual_round: int = 32
+    """A round of twice this is large."""
     least_probes: int = 3
     probe: float = 1 / 8
     """A probe's distance from the centre, in radii."""
@@ -46,7 +48,8 @@ class Settings:
 
     # The radial basis model
     eligible: float = 4.0
-    """It uses points from clouds up to this many times wider than the present one."""
+    """It uses points from clouds up to this many times wider than the present one, for each usual
+    round in a large one."""
     kernel_range: float = 10.0
     """In extents of the sample. The next four are in powers of the radius."""
     kink: float = 20.0
