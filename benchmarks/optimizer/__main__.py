@@ -12,8 +12,8 @@ from .store import Store, perform
 SECTIONS = {
     section.__name__: section
     for section in (
-        comparison.solvers,
         comparison.coco,
+        comparison.batches,
         ablation.ablation,
         studies.paper,
         studies.real,

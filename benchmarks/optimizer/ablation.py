@@ -31,7 +31,7 @@ def ablation(plan: Plan, targets: Targets) -> str:
     cases += [("auto either-side", "", 40, (1000, 128))]
     uneven = "auto no-scales", "sep-cma-0.1"
     cases += [(variant, "uneven-", d, SIZES[d]) for variant in uneven for d in (80, 320)]
-    cases += [(f"auto batch_size={b}", "", d, SIZES[d]) for d in (80, 320) for b in (1, 128)]
+    cases += [("auto batch_size=1", "", d, SIZES[d]) for d in (80, 320)]
     cases += [("sep-cma-0.1", "", d, SIZES[d]) for d in (80, 320)]
     # These parts serve noise, failures and long budgets.
     cases += [(variant, "noisy-", 80, SIZES[80]) for variant in ("auto no-echo", "sep-cma-0.1")]

@@ -92,10 +92,14 @@ def coco(plan: Plan, targets: Targets) -> str:
         ax.axhline(1, color="black", linewidth=0.6)
         ax.set(ylabel=f"D = {dimension}", xticks=plan.functions, ylim=(0.015, 27))
         if len(plan.functions) == 24:
-            least, median = (14, 1) if dimension == 20 else (18, 0.8)
+            least, median = 18, 1 if dimension == 20 else 0.8
             targets.at_least(
                 f"wins or ties at D = {dimension}", min(map(wins, against.values())), least
             )
+            own, narrow = (
+                plan.gaps(m, dimension, plan.instances) for m in ("auto", "auto no-wide")
+            )
+            targets.at_most("median ratio to the trust region alone", np.median(own / narrow), 1.1)
             targets.at_most(f"median ratio at D = {dimension}", float(np.median(to_best)), median)
     figure.legend(
         *panels[0, 0].get_legend_handles_labels(),
@@ -109,16 +113,14 @@ def coco(plan: Plan, targets: Targets) -> str:
     return summary + "\n" + table(["D", "lost to some peer (ratio)"], losses)
 
 
-def solvers(plan: Plan, targets: Targets) -> str:
-    """Both solvers against the best setting of sep-CMA-ES on three multimodal functions."""
-    three, first = Plan(plan.store, [320], [15, 17, 21], plan.instances), plan.instances[:1]
-    columns = [
-        three.gaps(method, 320, first)
-        for method in ("auto solver=dense", "auto solver=sparse", "centre")
-    ]
-    peer = np.min([three.gaps(method, 320, first) for method in FAMILIES["sep-CMA-ES"]], axis=0)
-    targets.at_most(
-        "either solver over sep-CMA-ES", float((np.max(columns[:2], axis=0) / peer).max()), 1
-    )
-    rows = zip((f"f{f}" for f in three.functions), *columns, peer, strict=True)
-    return table(["", "dense", "sparse", "centre", "sep-CMA-ES"], rows)
+def batches(plan: Plan, targets: Targets) -> str:
+    """Batches of 128 against batches of 32, with each ratio clipped to between 0.1 and 10."""
+    rows = []
+    for dimension, most in (80, 1.5), (320, 1.2):
+        large, usual = (
+            plan.gaps(m, dimension, plan.instances) for m in ("auto batch_size=128", "auto")
+        )
+        mean = float(np.exp(np.log((large / usual).clip(0.1, 10)).mean()))
+        rows.append([dimension, mean, float(np.median(large / usual))])
+        targets.at_most(f"geometric mean at D = {dimension}", mean, most)
+    return table(["D", "geometric mean", "median"], rows)

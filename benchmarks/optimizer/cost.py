@@ -5,12 +5,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import explo2_sparse as ex
 from explo2_sparse.gallery import shifted_problem
 
-from ..measure import OUTPUT, Targets, peak_gigabytes, table, timed
+from ..measure import Targets, peak_gigabytes, timed
 from .peers import bobyqa
 from .problems import Problem, coco
 
@@ -49,28 +48,6 @@ def huge(targets: Targets) -> None:
     targets.at_most("peak GB", peak_gigabytes(), 4)
 
 
-def samples(targets: Targets) -> None:
-    """Quality and time against n_sample for both solvers, on f8, f15 and f17 at D = 160."""
-    sizes, rows = (80, 100, 160, 320, 640), []
-    figure = Figure(figsize=(8, 3), layout="constrained", dpi=110)
-    quality, cost = figure.subplots(1, 2)
-    for solver in ("dense", "sparse"):
-        for size in sizes:
-            problems = [coco(function, 160, 3) for function in (8, 15, 17)]
-            seconds = np.mean([own_seconds(p, 800, n_sample=size, solver=solver) for p in problems])
-            left = np.exp(np.mean([np.log(min(p.gaps) / p.gaps[0]) for p in problems]))
-            rows.append([solver, size, float(left), float(seconds)])
-        for ax, column in (quality, 2), (cost, 3):
-            ax.semilogx(sizes, [row[column] for row in rows[-len(sizes) :]], "o-", label=solver)
-    for ax, label in (quality, "f − f_opt over the centre's"), (cost, "own seconds a run"):
-        ax.set(xlabel="n_sample (D = 160)", ylabel=label, ylim=(0, 1.1 * ax.get_ylim()[1]))
-        ax.set_xticks(sizes, map(str, sizes))
-        ax.set_xticks([], minor=True)
-    cost.legend(frameon=False)
-    figure.savefig(OUTPUT / "samples.png")
-    print(table(["solver", "n_sample", "gap over the centre's", "seconds"], rows))
-
-
 def busy(targets: Targets) -> None:
     """32 workers on evaluations that sleep 0.5 to 5 s. Batch mode's result needs no sleeping."""
     function, bounds = shifted_problem("rastrigin", 320)
@@ -95,13 +72,11 @@ def busy(targets: Targets) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (against_bobyqa, growth, huge, samples, busy)}
+    parts = {part.__name__: part for part in (against_bobyqa, growth, huge, busy)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     part, targets = parts[parser.parse_args().part], Targets()
-    OUTPUT.mkdir(exist_ok=True)
-    for solver in ("dense", "sparse"):  # loads the kernels
-        ex.minimize(*shifted_problem("rastrigin", 30), 100, solver=solver)
+    ex.minimize(*shifted_problem("rastrigin", 30), 100)  # loads the kernels
     part(targets)
     targets.exit()
 

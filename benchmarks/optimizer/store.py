@@ -24,7 +24,7 @@ PEER_RESULTS = Path(__file__).parent.parent / "results" / "peers.csv"
 
 class Run(NamedTuple):
     method: str
-    """A peer; or a strategy, then words like n_sample=100, solver=sparse or one of SWITCHES."""
+    """A peer; or a strategy, then words like n_sample=100, solver=dense or one of SWITCHES."""
     problem: str
     dimension: int
     instance: int

@@ -4,8 +4,9 @@ import numpy as np
 
 from ..measure import Targets, table
 from .comparison import Plan
+from .problems import make_problem
 from .real import REAL
-from .store import Run
+from .store import Run, ours
 
 WANTED = {"rover-60": -3.3, "rover-100": -3.3, "lasso": 0.175, "robot": -375}
 WANTED |= {"lassobench-medium": 0.9}
@@ -66,10 +67,29 @@ def real(plan: Plan, targets: Targets) -> str:
     targets.at_most("standard errors behind the trust region alone", lags[:, 1].max(), 2)
     for name, target in WANTED.items():
         targets.at_most(name, means[list(REAL).index(name), 0], target)
+    targets.at_most("evaluations in a row on a plateau", _longest_plateau(), 99)
     cells = np.vectorize("{:.4g} ± {:.2g}".format)(means, errors)
     rows = zip(cases, cells, _first(plan, fixed, cases), strict=True)
-    lines = ([*case[:3], *own, *map("{:.4g}".format, more)] for case, own, more in rows)
-    return table(["problem", "D", "budget", *methods, *fixed], lines)
+    lines = ([*c[:3], *own, *map("{:.4g}".format, more), _turbo(plan, c)] for c, own, more in rows)
+    return table(["problem", "D", "budget", *methods, *fixed, "turbo"], lines)
+
+
+def _turbo(plan: Plan, case: tuple) -> str:
+    """It is slow, so it has three seeds, and only the shortest budgets."""
+    if case[2] > 1000:
+        return "not run"
+    values = _gaps(plan, ["turbo"], [case], [3, 4, 5]).ravel()
+    return f"{values.mean():.4g} ± {values.std(ddof=1) / np.sqrt(3):.2g}"
+
+
+def _longest_plateau() -> int:
+    """Of LassoBench's medium problem in ten runs: values within 1e-6 of the one before."""
+    longest = 0
+    for seed in range(3, 13):
+        ours(problem := make_problem("lassobench-medium", 100, seed), 1000, 32, seed, method="auto")
+        steps = np.flatnonzero(np.abs(np.diff(problem.gaps, prepend=np.inf, append=np.inf)) > 1e-6)
+        longest = max(longest, int(np.diff(steps).max()))
+    return longest
 
 
 def mixint(plan: Plan, targets: Targets) -> str:

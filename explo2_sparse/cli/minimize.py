@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--batch-size", type=int, default=1, help="points chosen at a time (default 1)")
     add("--strategy", default="auto", help="auto (default), pareto or paper")
     add("--n-sample", type=int, help="points in the model (by default it grows with D)")
-    add("--solver", default="auto", help="auto (default), dense or sparse")
+    add("--solver", default="auto", help="auto (default), dense or threshold")
     add("--seed", type=int, help="makes the run repeatable")
     add = parser.add_argument_group("variables").add_argument
     add("-D", "--dimension", type=int, help="the number of variables")

@@ -27,7 +27,7 @@ class Sighting(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """The pairs that were joined (+1) or parted (−1). A pair is joined if either lists the other."""
+    """Pairs that were joined (+1) or parted (−1). A pair is joined if either lists the other."""
 
     pairs: np.ndarray
     lengths: np.ndarray
@@ -151,7 +151,8 @@ class GrowingGraph:
         distances = self._to_cells(self.points[slot])
         cell = int(np.argmin(distances))
         if self._sizes[cell] >= 2 * self._cell_size:
-            if self._sizes[cell := int(np.argmin(self._sizes))]:
+            cell = int(np.argmin(self._sizes))
+            if self._sizes[cell]:
                 cell, (centres, radii, reach, links, heads) = len(self._sizes), self._cells
                 centres, radii, reach = (grown(x, cell + 1, 0) for x in (centres, radii, reach))
                 self._cells = centres, radii, reach, links, grown(heads, cell + 1, -1)

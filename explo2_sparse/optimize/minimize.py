@@ -64,9 +64,11 @@ def minimize(
     strategy
         "auto", "pareto", "paper" or a `PaperStrategy`.
     n_sample
-        How many points the model rests on. By default 2·D + 200, and 100 for "paper".
+        How many points the model rests on. By default 2·D + 200, which noise raises 20-fold,
+        and 100 for "paper".
     solver
-        "dense", "sparse" or "auto", as in `GrowingSet`.
+        "dense" takes O(n_sample²) memory, and "threshold" O(n_sample·D); "sparse" is another name
+        for that. "auto" takes the faster.
     integrality, log_scale
         Which variables are integers, and which are searched by their logarithm.
     names

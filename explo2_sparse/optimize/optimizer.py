@@ -64,7 +64,7 @@ class Optimizer:
             self._history,
             budget,
             n_sample=None if n_sample is None else checks.integer("n_sample", n_sample, 4),
-            solver=checks.choice("solver", solver, ["auto", "dense", "sparse"]),
+            solver=checks.choice("solver", solver, ["auto", "dense", "sparse", "threshold"]),
             rng=np.random.default_rng(self._seed),
             start=None if self._x0 is None else box.to_cube(self._x0)[0],
         )

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..geometry.space import Space
 from ..linalg.entries import to_gaps
-from ..linalg.smoothing import SMOOTHERS, Variogram
+from ..linalg.smoothing import DenseSmoother, Variogram
+from ..linalg.threshold_smoothing import ThresholdSmoother
 from .curvatures import curvatures
 from .values import standardised, warped
 
@@ -17,12 +18,19 @@ from .values import standardised, warped
 class Sample:
     """Points with the solver for their system, which later batches extend."""
 
-    def __init__(self, points: np.ndarray, count: int, variogram: Variogram, solver: str) -> None:
-        """The first `count` rows of `points` are filled; the others are room to grow."""
+    def __init__(
+        self, points: np.ndarray, count: int, variogram: Variogram, knots: int | None = None
+    ) -> None:
+        """The first `count` rows of `points` are filled; the others are room to grow.
+
+        Unless the number of `knots` is None, the system is thresholded beyond them.
+        """
         self.variogram, self.count, self.capacity = variogram, count, len(points)
         self._buffer = points
-        self._smoother = SMOOTHERS[solver](Space.of(self.points), variogram, len(points))
-        self._solutions: np.ndarray | None = None
+        system = Space.of(self.points), variogram, len(points)
+        self._smoother = (
+            DenseSmoother(*system) if knots is None else ThresholdSmoother(*system, knots)
+        )
         self._may_be_uneven = True
 
     @property
@@ -33,15 +41,11 @@ class Sample:
         self._buffer[self.count : self.count + len(points)] = points
         self.count += len(points)
         self._smoother.extend(Space.of(self.points))
-        if self._solutions is not None:
-            self._solutions = np.pad(self._solutions, [(0, len(points)), (0, 0)])
 
-    def fit(
-        self, values: np.ndarray, centre: np.ndarray, blur: float, *, scales: bool
-    ) -> "Surrogate":
+    def fit(self, values: np.ndarray, centre: np.ndarray, blur: float) -> "Surrogate":
         """The model of the likeliest warp of the values.
 
-        With `scales`, it tries a curvature for each variable, until that once fails to pay.
+        It tries a curvature for each variable, until that once fails to pay.
         """
         points, n = self.points, self.count
         targets, jacobians = warped(standardised(values))
@@ -49,8 +53,7 @@ class Sample:
         squares = norms - 2 * points @ centre + centre @ centre
         unit = max(squares.max(), 1e-300)
         tail = np.column_stack([np.ones(n), squares / unit])
-        self._solutions = self._smoother.solve(np.column_stack([tail, targets]), self._solutions)
-        solved_tail, solved = self._solutions[:, :2], self._solutions[:, 2:]
+        solved_tail, solved = np.hsplit(self._smoother.solve(np.column_stack([tail, targets])), [2])
 
         # A faint prior on the curvature decides where all points are equally far from the centre.
         normal = tail.T @ solved_tail
@@ -61,13 +64,13 @@ class Sample:
             return solved - solved_tail @ betas, betas
 
         def fit_to(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return without_tail(self._smoother.solve(y, None))
+            return without_tail(self._smoother.solve(y))
 
         weights, betas = without_tail(solved)
         misfits = np.einsum("ij,ij->j", targets - tail @ betas, weights)
         best = int(np.argmax(jacobians - n / 2 * np.log(np.maximum(misfits, 1e-300))))
         weights, curvature = weights[:, best].copy(), np.full(len(centre), betas[1, best])
-        if scales and self._may_be_uneven:
+        if self._may_be_uneven:
             terms = points - centre
             terms *= terms
             terms /= unit
@@ -77,8 +80,16 @@ class Sample:
                 explained, betas = fit_to(terms @ own[:, None])
                 weights, curvature = weights - explained[:, 0], curvature + own - betas[1]
         fitted = targets[:, best] - self.variogram.ridge * weights
+        knots, weights = self._smoother.expansion(weights)
         return Surrogate(
-            points, norms, weights, fitted, centre, curvature / unit, self.variogram, blur
+            points[knots],
+            norms[knots],
+            weights,
+            fitted,
+            centre,
+            curvature / unit,
+            self.variogram,
+            blur,
         )
 
 
@@ -93,7 +104,7 @@ class Surrogate:
     norms: np.ndarray
     weights: np.ndarray
     fitted: np.ndarray
-    """The smoothed values at the points."""
+    """The smoothed values at all the points of the sample."""
     centre: np.ndarray
     curvature: np.ndarray
     variogram: Variogram

@@ -2,7 +2,7 @@
 
 `edges` is (lists, lengths, reach, links, heads). Point i lists its neighbours in any order, with −1
 and ∞ in free places, and its reach is the greatest length. Place s of its list is edge i·k + s.
-The edges that end at j form a chain from heads[j] through links[·, 0], and back through links[·, 1].
+The edges that end at j form a chain from heads[j] through links[·, 0], and back by links[·, 1].
 
 `cells` is (centres, radii, reach, links, heads), whose chains hold points. No member lies beyond
 its cell's radius, or has a greater reach than its cell.

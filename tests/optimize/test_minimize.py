@@ -48,7 +48,7 @@ def test_each_solver_runs_on_the_engine(strategy, solver, monkeypatch):
     for name in "gain", "select", "add":
         monkeypatch.setattr(ex.GrowingSet, name, spy(getattr(ex.GrowingSet, name)))
     ex.minimize(bowl, BOX, 12, batch_size=4, strategy=strategy, solver=solver, rng=0)
-    assert used == {solver}
+    assert used == {solver if strategy == "paper" else "dense"}  # the others hold only D steps
 
 
 @every_strategy

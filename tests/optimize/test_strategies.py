@@ -7,13 +7,17 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
-from explo2_sparse.linalg.smoothing import SparseSmoother, Variogram
+from explo2_sparse.geometry.space import Space
+from explo2_sparse.linalg.smoothing import Variogram
+from explo2_sparse.linalg.threshold_smoothing import ThresholdSmoother
 from explo2_sparse.optimize import surrogate
 from explo2_sparse.optimize.curvatures import curvatures
 from explo2_sparse.optimize.strategies.accidents import Odds
 from explo2_sparse.optimize.strategies.directions import Directions
 from explo2_sparse.optimize.strategies.pareto import front
 from explo2_sparse.optimize.strategies.schedules import exploration
+from explo2_sparse.optimize.strategies.settings import Settings
+from explo2_sparse.optimize.strategies.trust_region import TrustRegion
 from explo2_sparse.optimize.surrogate import Sample
 from explo2_sparse.optimize.values import filled, sound, spikes
 
@@ -22,16 +26,19 @@ VARIOGRAM = Variogram(t=0.2, kink=0.5, nugget=0.01)
 
 def fitted(points, values, solver, first):
     sample = Sample(
-        np.where(np.arange(len(points))[:, None] < first, points, 0), first, VARIOGRAM, solver
+        np.where(np.arange(len(points))[:, None] < first, points, 0),
+        first,
+        VARIOGRAM,
+        None if solver == "dense" else 150,
     )
     with mock.patch.object(surrogate, "warped", lambda excess: (excess[:, None], np.zeros(1))):
         if first < len(points):
-            sample.fit(values[:first], points[0], 0.3, scales=True)
+            sample.fit(values[:first], points[0], 0.3)
             sample.extend(points[first:])
-        return sample.fit(values, points[0], 0.3, scales=True)
+        return sample.fit(values, points[0], 0.3)
 
 
-@pytest.mark.parametrize("solver", ["dense", "sparse"])
+@pytest.mark.parametrize("solver", ["dense", "threshold"])
 @pytest.mark.parametrize("first", [60, 45])
 def test_the_model_is_the_kriging_solution(solver, first, rng):
     points, values = rng.normal(size=(60, 5)), rng.random(60)
@@ -45,7 +52,7 @@ def test_the_model_is_the_kriging_solution(solver, first, rng):
     assert_allclose(model.weights, expected[:60], atol=2e-3 * np.abs(expected).max())
 
 
-@pytest.mark.parametrize("solver", ["dense", "sparse"])
+@pytest.mark.parametrize("solver", ["dense", "threshold"])
 @pytest.mark.parametrize("dimension", [4, 40])
 def test_the_model_finds_the_curvature_of_each_variable(solver, dimension, rng):
     points, curvature = rng.normal(size=(200, dimension)), np.geomspace(1, 100, dimension)
@@ -53,12 +60,57 @@ def test_the_model_finds_the_curvature_of_each_variable(solver, dimension, rng):
     assert_allclose(model.curvature / model.curvature.sum(), curvature / curvature.sum(), atol=3e-3)
 
 
-def test_the_sparse_solver_runs_cg_once_a_round(monkeypatch):
-    solve, solves, scales = SparseSmoother.solve, [], np.geomspace(1, 100, 20)
-    monkeypatch.setattr(SparseSmoother, "solve", lambda *given: solves.append(1) or solve(*given))
-    options = {"batch_size": 32, "solver": "sparse", "rng": 0}
-    ex.minimize(lambda x: scales @ (x - 1) ** 2, [(-5, 5)] * 20, 6 * 32, **options)
-    assert len(solves) == 5
+@pytest.mark.parametrize("added", [0, 7])
+def test_the_thresholded_system_is_smooth_through_knots_and_exact_in_blocks(rng, added):
+    n, space = 300, Space.of(rng.normal(size=(300 + added, 6)))
+    smoother = ThresholdSmoother(space.take(slice(n)), VARIOGRAM, len(space), 20)
+    if added:
+        smoother.extend(space)
+    c, knots = VARIOGRAM.covariances(space, space), np.r_[:20, n : len(space)]
+
+    def through(knots):
+        return c[:, knots] @ np.linalg.solve(c[np.ix_(knots, knots)], c[knots])
+
+    block = np.r_[[np.nan] * 20, np.arange(280) // 128, [np.nan] * added]
+    matrix = through(knots) + (c - through(knots[:20])) * (block[:, None] == block)
+    b = rng.normal(size=(len(space), 2))
+    x = smoother.solve(b)
+    assert_allclose(matrix @ x + VARIOGRAM.ridge * x, b, atol=1e-5)
+    at, weights = smoother.expansion(x[:, 0])
+    assert_allclose(c[:, at] @ weights, through(knots) @ x[:, 0], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "noise", "thresholded"),
+    [
+        ({"solver": "threshold", "n_sample": 600}, 1, True),
+        ({"solver": "sparse", "n_sample": 600}, 1, True),
+        ({}, 1, True),
+        ({}, 0, False),
+        ({"n_sample": 600}, 1, False),
+        ({"solver": "dense"}, 1, False),
+    ],
+)
+def test_large_samples_and_noise_go_to_the_thresholded_solver(rng, options, noise, thresholded):
+    start = mock.patch.object(surrogate, "ThresholdSmoother", side_effect=ThresholdSmoother)
+
+    def fun(x):
+        return (x - 1) @ (x - 1) + noise * rng.normal()
+
+    with start as made:
+        result = ex.minimize(fun, [(-5, 5)] * 20, 1400, batch_size=32, rng=0, **options)
+    assert made.called == thresholded
+    assert ((result.xs - 1) ** 2).sum(axis=1).min() < 0.5
+
+
+def test_a_large_round_tries_many_steps():
+    fun, bounds = ex.gallery.shifted_problem("rosenbrock", 40)
+    usual = TrustRegion(Settings(usual_round=1000))
+    own, plain = (
+        [ex.minimize(fun, bounds, 800, batch_size=128, strategy=s, rng=i).fun for i in range(4)]
+        for s in ("auto", usual)
+    )
+    assert np.mean(np.log(own)) < np.mean(np.log(plain))
 
 
 def test_curvatures_are_the_ridge_solution_at_the_likeliest_prior(rng):
@@ -141,14 +193,14 @@ def test_random_failures_and_spikes_do_not_stall_the_search(failure, batch_size,
 
 @pytest.mark.parametrize("dimension", [12, 17, 1000])
 def test_directions_are_orthonormal(dimension, rng):
-    axes = Directions(dimension, 12, "dense", rng).take(12, np.copy)
+    axes = Directions(dimension, 12, rng).take(12, np.copy)
     assert_allclose(axes @ axes.T, np.eye(12), atol=1e-12)
 
 
 def test_magnitude_mirrors_the_last_pass_and_turns_from_a_bound(rng):
-    directions = Directions(6, 6, "dense", rng)
+    directions = Directions(6, 6, rng)
     assert_array_equal(directions.take(6, np.copy), -directions.take(6, np.copy))
-    in_a_corner = Directions(6, 6, "dense", rng).take(6, lambda u: u.clip(0))
+    in_a_corner = Directions(6, 6, rng).take(6, lambda u: u.clip(0))
     assert ((in_a_corner.clip(0) ** 2).sum(axis=1) >= 0.5).all()
 
 
@@ -195,7 +247,7 @@ def test_the_papers_point_minimises_its_surrogate(t):
     assert surrogate[found] <= around.min() + 1e-4
 
 
-@pytest.mark.parametrize("solver", ["dense", "sparse"])
+@pytest.mark.parametrize("solver", ["dense", "sparse", "threshold"])
 def test_the_paper_strategy_descends_with_a_small_sample(solver):
     def fun(x):
         return ((x - 0.3) ** 2).sum()

@@ -20,9 +20,9 @@ class Directions:
     bound it favours the side that is not cut short.
     """
 
-    def __init__(self, dimension: int, memory: int, solver: str, rng: np.random.Generator) -> None:
+    def __init__(self, dimension: int, memory: int, rng: np.random.Generator) -> None:
         self._dimension, self._rng, self._next = dimension, rng, 0
-        self._recent = Recent(np.zeros(dimension), memory, solver)
+        self._recent = Recent(np.zeros(dimension), memory)
         self.rotate()
 
     def rotate(self) -> None:

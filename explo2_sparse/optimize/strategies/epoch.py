@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ... import memory
 from ..surrogate import Surrogate
 from ..values import failures_last, sound
 from .accidents import Accidents
@@ -28,9 +27,7 @@ class Epoch:
         self.radius = Radius(settings, task.dimension)
         self.stall = Stall(settings, task.dimension)
         self.accidents, self.first = Accidents(), task.spent
-        self.n_sample = task.n_sample or 2 * task.dimension + 200
-        self.solver = _solver(task, self.n_sample)
-        self.model = RadialModel(task, settings, start, self.n_sample, self.solver)
+        self.model = RadialModel(task, settings, start)
         self.surrogate: Surrogate | None = None
         self.members: list[int] = []
         """The evaluations that belong to this epoch, as indices in the history."""
@@ -39,8 +36,8 @@ class Epoch:
         self._sigmas: list[float] = []
         self._lattice_steps: list[int] = []
         self._trail, self._departure, self._reach = [start], start, 0.0
-        recalled = min(task.dimension, self.n_sample)
-        self.directions = Directions(task.dimension, recalled, self.solver, task.rng)
+        recalled = min(task.dimension, self.model.n_sample)
+        self.directions = Directions(task.dimension, recalled, task.rng)
 
     def best(self) -> tuple[int, float]:
         """The index in the history of its least finite value, and that value."""
@@ -71,7 +68,11 @@ class Epoch:
     def _further_steps(self, size: int) -> np.ndarray:
         """A large round has few after it, so it tries many steps at once: longer and shorter ones,
         and mixtures with the last two. They take the points that the slopes can spare."""
-        task, step, left = self.task, self.centre - self._departure, self.task.budget - self.task.spent
+        task, step, left = (
+            self.task,
+            self.centre - self._departure,
+            self.task.budget - self.task.spent,
+        )
         count = left * 3 // 4 if left <= size else min(size // 6, (size - task.dimension) // 2)
         if size < 2 * self.settings.usual_round or count < 3:
             return np.empty((0, task.dimension))
@@ -169,6 +170,8 @@ class Epoch:
         around, near = self._comparable(cloud, probes)
         radius.observe(around, near, ys[echo], pace)
         self.stall.observe(least, around, near, spent, radius)
+        if radius.noisy:
+            self.model.expect_noise()
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
         widest = settings.eligible * max(spent / settings.usual_round // 1, 1) * radius.sigma
@@ -196,7 +199,9 @@ class Epoch:
         if self.radius.noisy:  # a line search then means little
             self._reach = usual
         elif not self._reach:  # a large round that has all the slopes can trust them further
-            self._reach = usual * (1 + (spent >= max(task.dimension, 2 * self.settings.usual_round)))
+            self._reach = usual * (
+                1 + (spent >= max(task.dimension, 2 * self.settings.usual_round))
+            )
         else:
             # The model now knows how far along the last step the minimum really lay.
             shares = np.linspace(0, 2.5, 26)
@@ -219,10 +224,3 @@ class Epoch:
         self.centre = np.where(last | (np.abs(goal) == 0.5), goal, short)
         self._trail = [*self._trail[-3:], self.centre]
         return shape.length(self.centre - self._departure)
-
-
-def _solver(task: Task, n_sample: int) -> str:
-    """The dense solver is the faster at every size measured, so it serves wherever it fits."""
-    if task.solver != "auto":
-        return task.solver
-    return "dense" if memory.fits(32 * min(n_sample, task.budget) ** 2) else "sparse"

@@ -79,6 +79,8 @@ class PaperSearch:
         solver = self._task.solver
         if solver == "auto":
             solver = "dense" if memory.fits(32 * len(points) ** 2) else "sparse"
+        elif solver == "threshold":  # near t = 0 no similarity is negligible
+            solver = "sparse"
         return GrowingSet(points, self._settings.t, solver=solver, rtol=1e-5)
 
     def _first_points(self) -> np.ndarray:

@@ -20,7 +20,7 @@ def front(values: np.ndarray, gains: np.ndarray) -> np.ndarray:
 class ParetoEpoch(Epoch):
     @cached_property
     def _recent(self) -> Recent:
-        return Recent(self.start, min(self.task.dimension + 16, self.n_sample), self.solver)
+        return Recent(self.start, min(self.task.dimension + 16, self.model.n_sample))
 
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:
         """Each point is a random one of the front, which is updated for those before it."""

@@ -18,11 +18,9 @@ class RadialModel:
     """New points extend the factor. The sample is chosen afresh only when it is full, or when
     the region has changed much, which is after a number of points in proportion to its size."""
 
-    def __init__(
-        self, task: Task, settings: Settings, centre: np.ndarray, n_sample: int, solver: str
-    ) -> None:
-        self._settings = settings
-        self._task, self._n_sample, self._solver = task, n_sample, solver
+    def __init__(self, task: Task, settings: Settings, centre: np.ndarray) -> None:
+        self._task, self._settings, self._knots = task, settings, 2 * task.dimension + 200
+        self.n_sample = task.n_sample or self._knots
         self.shape = Shape.round(centre, full=task.dimension <= settings.full_shape)
         self.members = np.empty(0, np.intp)
         """The sample's indices in the history."""
@@ -53,10 +51,14 @@ class RadialModel:
         share, settings = min(1, len(new) / task.dimension), self._settings
         self._shape_due += settings.shape_rate * share / (1 + settings.shape_caution * roughness)
         values, z = filled(task.history.ys[self.members], self.members), self.shape.locate(centre)
-        # Finding the scales takes up to 17 more solves, which only a factor makes cheap.
-        scales = self._solver == "dense"
-        self._surrogate = sample.fit(values, z, settings.blur * radius, scales=scales)
+        self._surrogate = sample.fit(values, z, settings.blur * radius)
         return self._surrogate
+
+    def expect_noise(self) -> None:
+        """More points then average it out, unless the user has said how many."""
+        if self._task.n_sample is None and self._task.solver != "dense":
+            most = self._settings.noisy_numbers // self._knots
+            self.n_sample = max(min(self._settings.noisy_sample * self._knots, most), self._knots)
 
     def expire(self) -> None:
         """The next fit chooses its sample afresh."""
@@ -81,8 +83,11 @@ class RadialModel:
                 for part in threads.slices(len(eligible), block)
             ]
         )
-        room = self._n_sample // 8 // max(batch, 1) * batch
-        nearest = np.argsort(np.where(eligible == best, -1, distances))[: self._n_sample - room]
+        room = min(self.n_sample // 8, math.inf if task.solver == "dense" else self._knots // 2)
+        room = int(room) // max(batch, 1) * batch
+        nearest = np.argsort(np.where(eligible == best, -1, distances))[: self.n_sample - room]
+        if thresholded := self._is_thresholded(len(nearest)):
+            nearest[self._knots :].sort()  # points of about one time lie together
         self.members = eligible[nearest]
         points = np.zeros((len(nearest) + room, task.dimension))
         for part in threads.slices(len(nearest), block):
@@ -94,4 +99,9 @@ class RadialModel:
             kink=settings.kink * roughness * radius**2,
             nugget=(settings.nugget + settings.rough_nugget * roughness) * radius**3,
         )
-        return Sample(points, len(nearest), variogram, self._solver)
+        return Sample(points, len(nearest), variogram, self._knots if thresholded else None)
+
+    def _is_thresholded(self, count: int) -> bool:
+        """With no more points than knots, the two solvers are one."""
+        least = self._settings.crossover if self._task.solver == "auto" else 1
+        return self._task.solver != "dense" and count > least * self._knots

@@ -12,12 +12,12 @@ class Recent:
     Forgetting in bulk takes one factorisation, which is cheaper than that many removals.
     """
 
-    def __init__(self, first: np.ndarray, count: int, solver: str) -> None:
-        self._count, self._solver = count, solver
+    def __init__(self, first: np.ndarray, count: int) -> None:
+        self._count = count
         self.set = self._set_of(first[None, :])
 
     def _set_of(self, points: np.ndarray) -> GrowingSet:
-        return GrowingSet(points, 0.0, solver=self._solver, rtol=1e-4, n_neighbors=20)
+        return GrowingSet(points, 0.0, solver="dense")
 
     def extend(self, points: np.ndarray) -> None:
         try:

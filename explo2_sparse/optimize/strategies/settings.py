@@ -58,6 +58,11 @@ class Settings:
     blur: float = 1.2
     blurred: float = 1.5
     """Where the objective is rough, it tells no points apart within so many radii."""
+    noisy_sample: int = 20
+    noisy_numbers: int = 2**24
+    """Under noise the sample grows so many times, while its size times the knots is under this."""
+    crossover: float = 4.0
+    """Past so many points a knot, the thresholded solver is the faster."""
     full_shape: int = 100
     """Up to this many variables the region's shape is a matrix; past it, a diagonal."""
     shape_rate: float = 0.6

@@ -1,0 +1,87 @@
+"""Large samples: the thresholded solver against the dense one. Each run has its own process."""
+
+import argparse
+import multiprocessing
+import os
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import explo2_sparse as ex
+from explo2_sparse.optimize.strategies.settings import Settings
+
+from ..measure import OUTPUT, Targets, peak_gigabytes, table
+from .cost import own_seconds
+from .problems import coco_100, noisy_sphere
+
+
+def _run(function: int, dimension: int, instance: int, budget: int, options: dict) -> list[float]:
+    """f − f_opt at `x`, the least evaluated, our seconds, and the GB that the run added."""
+    ex.minimize(lambda x: x @ x, [(-1, 2)] * 30, 300, solver="threshold", n_sample=999)  # to load
+    problem = coco_100(function, instance) if function else noisy_sphere(dimension, instance)
+    before, seconds = peak_gigabytes(), own_seconds(problem, budget, rng=instance, **options)
+    return [problem.score(budget), min(problem.gaps), seconds, peak_gigabytes() - before, before]
+
+
+def _runs(cases: list[tuple], jobs: int) -> np.ndarray:
+    """Function 0 is the noisy sphere. Each job has one thread."""
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    with multiprocessing.get_context("spawn").Pool(jobs, maxtasksperchild=1) as pool:
+        return np.array(pool.starmap(_run, cases, chunksize=1))
+
+
+def solvers(targets: Targets, jobs: int) -> None:
+    """D = 100, 10,000 evaluations and n_sample = 8,000."""
+    functions, names = (8, 10, 0, 15, 17), ("dense", "threshold")
+    cases = [(f, 100, 3, 10_000, {"solver": s, "n_sample": 8000}) for f in functions for s in names]
+    found = _runs(cases, jobs)[:, :4]
+    rows = ([f"f{c[0]}", c[-1]["solver"], *row] for c, row in zip(cases, found, strict=True))
+    print(table(["function", "solver", "at x", "least", "seconds", "GB"], rows))
+    dense, own = found[::2], found[1::2]
+    targets.at_most("time over the dense solver's", own[:, 2].sum() / dense[:, 2].sum(), 0.5)
+    targets.at_most("memory over its", own[:, 3].max() / dense[:, 3].max(), 1)
+    targets.at_most("result over its", float(np.exp(np.log(own / dense)[:, 0].mean())), 1.1)
+
+
+def long(targets: Targets, jobs: int) -> None:
+    """The noisy sphere at D = 1,000, with 40,000 evaluations."""
+    options = {"solver": "threshold", "n_sample": 30_000}, {}
+    own, default = _runs([(0, 1000, 3, 40_000, given) for given in options], jobs)
+    rows = ["n_sample=30000", *own[:4]], ["default", *default[:4]]
+    print(table(["", "at x", "least", "seconds", "GB"], rows))
+    targets.at_most("peak GB", own[3:].sum(), 3)
+    targets.at_most("result over the default's", own[0] / default[0], 1)
+
+
+def crossover(targets: Targets, jobs: int) -> None:
+    """The noisy sphere at D = 100, with a budget of a quarter more than the sample."""
+    sizes, figure = (400, 800, 1600, 3200, 6400), Figure((8, 3), 110, layout="constrained")
+    panels = figure.subplots(1, 2)
+    for solver in "dense", "threshold":
+        cases = [(0, 100, 3, n + n // 4, {"solver": solver, "n_sample": n}) for n in sizes]
+        found = _runs(cases, jobs)
+        print(solver, found[:, 2:4].round(3).T)
+        panels[0].loglog(sizes, 1e3 * found[:, 2] / [c[3] for c in cases], "o-", label=solver)
+        panels[1].loglog(sizes, 1e3 * found[:, 3], "o-")
+    for ax, label in zip(panels, ("own ms an evaluation", "MB added"), strict=True):
+        ax.axvline(Settings.crossover * 400, color="grey", linestyle=":", label="auto's crossover")
+        ax.set(xlabel="n_sample (D = 100)", ylabel=label)
+        ax.set_xticks(sizes, map(str, sizes))
+        ax.set_xticks([], minor=True)
+    panels[0].legend(frameon=False)
+    figure.savefig(OUTPUT / "samples.png")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (solvers, long, crossover)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--jobs", type=int, default=1)
+    options, targets = parser.parse_args(), Targets()
+    OUTPUT.mkdir(exist_ok=True)
+    parts[options.part](targets, options.jobs)
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()
