@@ -16,6 +16,7 @@ from explo2_sparse.optimize.strategies.accidents import Odds
 from explo2_sparse.optimize.strategies.directions import Directions
 from explo2_sparse.optimize.strategies.pareto import front
 from explo2_sparse.optimize.strategies.schedules import exploration
+from explo2_sparse.optimize.strategies.radius import Radius
 from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.trust_region import TrustRegion
 from explo2_sparse.optimize.surrogate import Sample
@@ -101,6 +102,14 @@ def test_large_samples_and_noise_go_to_the_thresholded_solver(rng, options, nois
         result = ex.minimize(fun, [(-5, 5)] * 20, 1400, batch_size=32, rng=0, **options)
     assert made.called == thresholded
     assert ((result.xs - 1) ** 2).sum(axis=1).min() < 0.5
+
+
+def test_a_few_quiet_echoes_do_not_refute_noise():
+    radius, spread, verdicts = Radius(Settings(), 10), np.array([0.0, 1.0]), []
+    for echo in [1.0] * 20 + [0.0] * 12:
+        radius.observe(spread, spread, echo * spread, 1.0)
+        verdicts.append(radius.noisy)
+    assert verdicts[1:] == [True] * 29 + [False] * 2
 
 
 def test_a_large_round_tries_many_steps():

@@ -23,7 +23,7 @@ class Radius:
     def __init__(self, settings: Settings, dimension: int) -> None:
         self.sigma, self._settings, self._dimension = settings.first_sigma, settings, dimension
         self._log_ratio, self._rounds = 0.0, 0
-        self._flat, self._echoes = False, deque[float](maxlen=5)
+        self._flat, self._echoes = False, deque[float](maxlen=21)
 
     @property
     def length(self) -> float:
@@ -36,7 +36,9 @@ class Radius:
 
     @property
     def noisy(self) -> bool:
-        return len(self._echoes) > 1 and float(np.median(self._echoes)) > 0.25
+        """A few echoes can show noise, but only many can refute it: σ would fall for good."""
+        echoes = list(self._echoes)
+        return len(echoes) > 1 and bool(max(np.median(echoes[-5:]), np.median(echoes)) > 0.25)
 
     def observe(self, cloud: np.ndarray, probes: np.ndarray, echo: np.ndarray, pace: float) -> None:
         """Learn from a round's values. `echo` holds the centre's and the echo's, or fewer.
