@@ -39,6 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("--point-format", choices=["text", "json"], default="text", help="for --command")
+    about = "so many follow the value, and are feasible at 0 or under"
+    add("--n-constraints", type=int, default=0, metavar="M", help=about)
     add("--budget", type=int, required=True, help="the number of evaluations")
     add("--batch-size", type=int, default=1, help="points chosen at a time (default 1)")
     add("--strategy", default="auto", help="auto (default), pareto or paper")
@@ -52,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--bounds-file", type=Path, metavar="FILE", help="TOML, or a table with low and high")
     add("--integer", action="append", default=[], metavar="V", help="all, or a list like a,2-5")
     add("--log", action="append", default=[], metavar="V", help="log-scaled ones, likewise")
+    add("--step", type=float, nargs="+", metavar="S", help="of a grid; once or for each variable")
     add("--x0", type=float, nargs="+", metavar="X", help="the first point")
     add = parser.add_argument_group("running").add_argument
     add("--workers", type=int, default=1, metavar="N", help="evaluations at once (default 1)")
@@ -74,6 +77,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     shared.check_output(options)
     variables = variables_of(options)
     passed = "batch_size strategy n_sample solver asynchronous checkpoint target max_time"
+    passed += " n_constraints"
     with _objective(options, variables) as objective, _prints_to_stderr():
         try:
             result = minimize(
@@ -90,9 +94,17 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
             raise ObjectiveError(str(error)) from None
     names = result.names or [f"x{i + 1}" for i in range(len(result.x))]
     if options.out:
-        write_columns(options.out, [("value", result.ys), *zip(names, result.xs.T, strict=True)])
+        columns = [("value", result.ys), *zip(names, result.xs.T, strict=True)]
+        limits = [(f"constraint {i}", cs) for i, cs in enumerate(result.cs.T, 1)]
+        write_columns(options.out, columns + limits)
     shared.save_plot(options, lambda plot, figure: plot.convergence(result, ax=figure.subplots()))
     report = {key: result[key] for key in ("fun", "nfev", "success", "message")}
+    if options.n_constraints:
+        report |= {"feasible": result.feasible, "maxcv": result.maxcv}
+    if abs(result.recommended_fun - result.fun) > 0:
+        say("the values are noisy, so fun was lucky; prefer recommended_x and recommended_fun")
+        report["recommended_fun"] = result.recommended_fun
+        report["recommended_x"] = result.recommended_x.tolist()
     return {
         **report,
         "failures": len(result.failures),
@@ -118,7 +130,8 @@ def _objective(options: argparse.Namespace, variables: dict[str, Any]) -> Iterat
     box = Box(**{key: value for key, value in variables.items() if key != "x0"})
     timeout = None if options.timeout is None else checks.positive("--timeout", options.timeout)
     arguments = shlex.split(options.command)
-    program = Program(arguments, box, timeout, as_json=options.point_format == "json")
+    as_json, count = options.point_format == "json", options.n_constraints
+    program = Program(arguments, box, timeout, as_json=as_json, n_constraints=count)
     # The programs have process groups of their own, so only we can pass a signal on.
     endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     with contextlib.ExitStack() as stack:

@@ -55,6 +55,7 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
         "bounds": [(variable.low, variable.high) for variable in variables],
         "integrality": flags(options.integer, [variable.integer for variable in variables]),
         "log_scale": flags(options.log, [variable.log for variable in variables]),
+        "step": options.step or [variable.step or 0.0 for variable in variables],
         "names": names if any(names) else None,
     }
     box, starts = Box(**settings), np.array([variable.x0 for variable in variables], float)

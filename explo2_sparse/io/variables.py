@@ -20,6 +20,7 @@ _SPELLINGS = {
     "high": ("high", "upper", "max", "maximum", "ub", "upper bound"),
     "integer": ("integer", "int", "integrality", "type"),
     "log": ("log", "log scale", "logarithmic", "scale"),
+    "step": ("step", "step size", "increment"),
     "x0": ("x0", "start", "initial"),
 }
 _FIELDS = {spelling: key for key, spellings in _SPELLINGS.items() for spelling in spellings}
@@ -34,6 +35,7 @@ class Variable(NamedTuple):
     integer: bool = False
     log: bool = False
     x0: float | None = None
+    step: float | None = None
 
 
 def read_variables(path: Path, wishes: Wishes) -> list[Variable]:
@@ -70,7 +72,7 @@ def _from_entry(path: Path, name: str | None, entry: Any) -> Variable:
     if not typed or not {"low", "high"} <= set(fields):
         raise ValueError(
             f"{path}: cannot read the variable {name or entry!r}; write name = [low, high], or "
-            "name = {low = 1, high = 9, integer = true, log = true, x0 = 2}"
+            "name = {low = 1, high = 9, integer = true, log = true, step = 2, x0 = 2}"
         )
     return Variable(**{"name": name, **{str(key): value for key, value in fields.items()}})
 
@@ -97,9 +99,11 @@ def _from_sheet(sheet: Sheet, wishes: Wishes) -> list[Variable]:
             instead = f", not {misspelt[0]!r}" if misspelt else ""
             raise ValueError(
                 f"{sheet.name} needs one column each named low and high, and may have name, "
-                f"integer, log and x0{instead}; mend its header"
+                f"integer, log, step and x0{instead}; mend its header"
             )
-    mark = find_mark(sheet, header, [where[k] for k in ("low", "high", "x0") if k in where], wishes)
+    mark = find_mark(
+        sheet, header, [where[k] for k in ("low", "high", "x0", "step") if k in where], wishes
+    )
 
     def value(key: str, line: int, cell: str) -> Any:
         if key == "name":
@@ -107,7 +111,9 @@ def _from_sheet(sheet: Sheet, wishes: Wishes) -> list[Variable]:
         if key in ("integer", "log"):
             if (yes := cell.lower() in (*_YES, *_SPELLINGS[key])) or cell.lower() in _NO:
                 return yes
-        elif (number := cells.number(cell, mark)) is not None or (key == "x0" and not cell):
+        elif (number := cells.number(cell, mark)) is not None or (
+            key in ("x0", "step") and not cell
+        ):
             return number
         wanted = "yes or no" if key in ("integer", "log") else "a number"
         column = title(header.names, where[key])

@@ -93,5 +93,5 @@ class ThresholdSmoother:
         """The knots, and the weights on them that give the same smooth part."""
         x = self._noise * weights
         for part, lower, _ in self._blocks:
-            x[part] = weights[part] @ lower
-        return self._knots, self._factor.backward(x @ self._w[: len(x), : len(self._knots)])
+            x[part] = lower.T @ weights[part]
+        return self._knots, self._factor.backward(self._w[: len(x), : len(self._knots)].T @ x)

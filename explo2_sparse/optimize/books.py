@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .evaluation.base import Value
 from .journal import Journal
 from .ledger import key
 from .replayable import Replayable
@@ -14,7 +15,13 @@ class _Finished(NamedTuple):
     serial: int
     x: np.ndarray
     value: float
+    constraints: np.ndarray | None
     failure: str | None
+
+
+def _parts(value: Value) -> tuple[float, np.ndarray | None]:
+    numbers = np.ravel(value)
+    return float(numbers[0]), numbers[1:] if len(numbers) > 1 else None
 
 
 class Books:
@@ -47,7 +54,10 @@ class Books:
                     self._serial = serial
                 else:
                     x = self.optimizer.box.checked("x", record["x"])[0]
-                    self._finish(record["serial"], x, float(record["y"]), record.get("failure"))
+                    value = np.array([record["y"], *record.get("c", ())], float)
+                    if objection := self.objection(value):
+                        raise objection
+                    self._finish(record["serial"], x, value, record.get("failure"))
             except (KeyError, TypeError, ValueError, IndexError) as error:
                 raise journal.damaged(line) from error
         self.optimizer.budget = budget
@@ -73,26 +83,36 @@ class Books:
                 self.open[self._serial] = x
                 self._serial += 1
 
-    def seed(self, xs: np.ndarray, ys: np.ndarray) -> None:
+    def seed(self, xs: np.ndarray, ys: np.ndarray, cs: np.ndarray) -> None:
         """Evaluations from elsewhere, less those that the journal already had."""
         untold = {key(done.x) for done in self._finished}
-        for x, y in zip(xs, ys.tolist(), strict=True):
+        for x, y in zip(xs, np.column_stack([ys, cs]), strict=True):
             if key(x) not in untold and not self.optimizer.was_told(x):
                 self._record(-1, x, y, None)
 
-    def finish(self, serial: int, value: float, failure: str | None) -> None:
+    def objection(self, value: Value) -> ValueError | None:
+        """If it has another number of constraints than the run."""
+        y, cs = _parts(value)
+        try:
+            self.optimizer.checked(self.optimizer.box.low[None, :], y, cs)
+        except ValueError as error:
+            return error
+        return None
+
+    def finish(self, serial: int, value: Value, failure: str | None) -> None:
         self._record(serial, self.open[serial], value, failure)
 
-    def _record(self, serial: int, x: np.ndarray, value: float, failure: str | None) -> None:
-        record = {"serial": serial, "y": value if math.isfinite(value) else str(value)}
-        self._write(record | ({"failure": failure} if failure else {}) | {"x": x.tolist()})
+    def _record(self, serial: int, x: np.ndarray, value: Value, failure: str | None) -> None:
+        y, *cs = (v if math.isfinite(v) else str(v) for v in np.ravel(value).tolist())
+        optional = {name: given for name, given in [("c", cs), ("failure", failure)] if given}
+        self._write({"serial": serial, "y": y, **optional, "x": x.tolist()})
         self._finish(serial, x, value, failure)
 
-    def _finish(self, serial: int, x: np.ndarray, value: float, failure: str | None) -> None:
+    def _finish(self, serial: int, x: np.ndarray, value: Value, failure: str | None) -> None:
         # On another machine or release, a replayed ask may not give quite the recorded point.
         if (asked := self.open.pop(serial, None)) is not None:
             self.optimizer.substitute(asked, x)
-        self._finished.append(_Finished(serial, x, value, failure))
+        self._finished.append(_Finished(serial, x, *_parts(value), failure))
 
     def tell(self) -> None:
         """Pass the finished evaluations on to the optimizer."""
@@ -101,7 +121,9 @@ class Books:
             finished.sort(key=lambda done: done.serial)
         first = self.optimizer.spent
         self.failures |= {i: done.failure for i, done in enumerate(finished, first) if done.failure}
-        self.optimizer.tell([done.x for done in finished], [done.value for done in finished])
+        unknown = np.full(self.optimizer.n_constraints, np.nan)
+        cs = [unknown if done.constraints is None else done.constraints for done in finished]
+        self.optimizer.tell([done.x for done in finished], [done.value for done in finished], cs)
         self.open = {i: x for i, x in self.open.items() if not self.optimizer.was_told(x)}
 
     def _write(self, record: dict[str, Any]) -> None:

@@ -1,6 +1,8 @@
 """The search box, and the map to the cube [−½, ½]^D in which strategies work."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from .. import checks
 class Box:
     """Variables that can take only one value are fixed, and are no part of the cube.
 
-    Each value of an integer variable gets a cell of the cube's side.
+    Each value on a variable's grid gets a cell of the cube's side.
     """
 
     def __init__(
@@ -22,6 +24,7 @@ class Box:
         integrality: Any = None,
         log_scale: Any = None,
         names: Any = None,
+        step: Any = None,
     ) -> None:
         """A `Bounds` of two numbers is repeated for `size` variables."""
         self.low, self.high = _pairs(bounds, size).T.copy()
@@ -35,19 +38,32 @@ class Box:
         low, high = np.where(self.integer, inward, np.array([self.low, self.high]))
         self._refuse(low > high, "it is an integer, so widen them to hold one")
         self.low, self.high = low + 0.0, high + 0.0
+        self._given_steps = _steps(step, len(self))
+        self._refuse(
+            self.integer & (self._given_steps % 1 > 0), "as an integer it needs a whole step"
+        )
+        self.steps = np.where(self._given_steps > 0, self._given_steps, self.integer)
+        """0 for a continuous variable."""
+        self._grid = grid = np.flatnonzero(self.steps)
+        sizes = np.maximum(np.abs(low), np.abs(high))
+        self._refuse(
+            self._given_steps * (self._given_steps < 1e-12 * sizes) > 0, "its step is too fine"
+        )
+        # Decimal grids hold the numbers that one would type.
+        self._tens = 10.0 ** np.clip(14 - np.ceil(np.log10(sizes[grid] + 1e-300)), 0, 22)
+        self._last = np.floor((high[grid] - low[grid]) / self.steps[grid] + 1e-9)
+        self.high[grid] = np.minimum(self._values(self._last), high[grid])
+        low, high = self.low, self.high
 
         self.free = np.flatnonzero(low < high)
-        self._whole, self._logs = self.integer[self.free], self.logarithmic[self.free]
-        ends = self._warp(
-            np.array([low[self.free], high[self.free]]) + [[-0.5], [0.5]] * self._whole
-        )
+        self._whole, self._logs = self.steps[self.free] > 0, self.logarithmic[self.free]
+        below = np.where(self.logarithmic, np.minimum(self.steps, low), self.steps)
+        ends = self._warp(np.array([low - below / 2, high + self.steps / 2])[:, self.free])
         # Halves, since a whole side can overflow.
         self._middle = ends[0] / 2 + ends[1] / 2
         self._half_side = np.maximum(ends[1] / 2 - ends[0] / 2, np.finfo(float).smallest_subnormal)
-        self.cells = (
-            self._whole / (np.where(self.integer, high, 0) - low * self.integer + 1)[self.free]
-        )
-        """The mean width in the cube of an integer variable's values, and 0 for the others."""
+        self.cells = np.bincount(grid, 1 / (self._last + 1), len(self))[self.free].astype(float)
+        """The mean width in the cube of the values on a grid, and 0 for the other variables."""
 
     def __len__(self) -> int:
         return len(self.low)
@@ -57,7 +73,7 @@ class Box:
         """How many points the box holds."""
         if not self._whole.all():
             return math.inf
-        return math.prod(float(side) + 1 for side in (self.high - self.low)[self.free])
+        return math.prod((self._last + 1).tolist())
 
     @property
     def description(self) -> dict[str, Any]:
@@ -67,7 +83,30 @@ class Box:
             "integer variables": np.flatnonzero(self.integer).tolist(),
             "log-scaled variables": np.flatnonzero(self.logarithmic).tolist(),
             "names": self.names,
+            "steps": self._given_steps.tolist() if self._given_steps.any() else None,
         }
+
+    def _values(self, counts: np.ndarray) -> np.ndarray:
+        """Of the variables on grids, after so many steps."""
+        low, steps = self.low[self._grid], self.steps[self._grid]
+        values = low + counts * steps
+        tidy = (counts > 0) & ~self.integer[self._grid] & (steps * self._tens > 100)
+        return np.where(tidy, np.round(values * self._tens) / self._tens, values)
+
+    def rounded(self, points: np.ndarray, within: float = 0.5) -> np.ndarray:
+        """Moves, in place, the values that are within so many steps of their grids."""
+        own, grid = points[:, self._grid], self._grid
+        counts = np.clip((own - self.low[grid]) / self.steps[grid], 0, self._last)
+        values = np.minimum(self._values(counts.round()), self.high[grid])
+        points[:, grid] = np.where(np.abs(counts - counts.round()) <= within, values, own) + 0.0
+        return points
+
+    def lattice(self) -> Iterator[np.ndarray]:
+        """Every point of a box whose free variables are all on grids."""
+        for counts in itertools.product(*(range(int(last) + 1) for last in self._last)):
+            point = self.low.copy()
+            point[self._grid] += counts * self.steps[self._grid]
+            yield self.rounded(point[None, :])[0]
 
     def label(self, i: int) -> str:
         return f"variable {i}" if self.names is None else f"variable {self.names[i]!r}"
@@ -93,14 +132,13 @@ class Box:
     def from_cube(self, cube: np.ndarray) -> np.ndarray:
         inner = self._middle + 2 * cube * self._half_side
         inner[:, self._logs] = np.exp(inner[:, self._logs])
-        inner[:, self._whole] = np.round(inner[:, self._whole])
         low, high = self.low[self.free], self.high[self.free]
         points = np.tile(self.low, (len(cube), 1))
         points[:, self.free] = np.where(cube <= -0.5, low, np.where(cube >= 0.5, high, inner))
-        return np.clip(points, self.low, self.high, out=points) + 0.0
+        return self.rounded(np.clip(points, self.low, self.high, out=points)) + 0.0
 
     def snap(self, cube: np.ndarray) -> np.ndarray:
-        """The points with their integer variables rounded."""
+        """The points rounded to the grids."""
         if not self._whole.any():
             return cube
         return np.where(self._whole, self.to_cube(self.from_cube(cube)), cube)
@@ -127,7 +165,7 @@ class Box:
                 f"{name} has {array[row, i]} for {self.label(i)}, outside its bounds "
                 f"({self.low[i]}, {self.high[i]}); move the point or widen the bounds"
             )
-        return np.clip(array, self.low, self.high, out=array) + 0.0
+        return self.rounded(np.clip(array, self.low, self.high, out=array), 1e-5) + 0.0
 
 
 def _pairs(bounds: Any, size: int | None) -> np.ndarray:
@@ -149,6 +187,15 @@ def _flags(name: str, flags: Any, size: int) -> np.ndarray:
     if array.shape not in ((), (1,), (size,)) or not np.isin(array, (0, 1)).all():
         raise ValueError(f"{name} must be True or False, once or for each of the {size} variables")
     return np.broadcast_to(array.astype(bool), size)
+
+
+def _steps(step: Any, size: int) -> np.ndarray:
+    array = checks.real_array("step", 0 if step is None else step).astype(float)
+    if array.shape not in ((), (1,), (size,)) or not ((array >= 0) & (array < np.inf)).all():
+        raise ValueError(
+            f"step must be 0 or a positive number, once or for each of the {size} variables"
+        )
+    return np.broadcast_to(array, size)
 
 
 def _names(names: Any, size: int) -> list[str] | None:

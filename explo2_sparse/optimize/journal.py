@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-FORMAT, VERSION = "explo2-journal", 1
+FORMAT, VERSION = "explo2-journal", 2
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 _open: "weakref.WeakSet[Journal]" = weakref.WeakSet()
@@ -76,12 +76,12 @@ class Journal:
             _sync_folder(self.path)
             return
         header = self._parse(line, 1)
-        if header.get("version") != VERSION:
+        if header.get("version") not in (1, VERSION):
             raise ValueError(
                 f"{self.path} has format version {header.get('version')}, and this release reads "
-                f"version {VERSION}; upgrade explo2-sparse"
+                f"versions 1 to {VERSION}; upgrade explo2-sparse"
             )
-        for name, value in problem.items():
+        for name, value in problem.items():  # what version 1 lacks is None in its problems
             if header.get("problem", {}).get(name) != value:
                 raise ValueError(
                     f"{self.path} is the journal of another problem: it differs in its {name}. "

@@ -1,11 +1,11 @@
 """Which points have been asked for and which evaluated, so that none is proposed twice."""
 
 import hashlib
-import itertools
 
 import numpy as np
 
 from .box import Box
+from .polytope import OWN, Polytope
 
 # A told point is taken for a pending one if it is this near in the cube, as after float32.
 _NEAR = 1e-5
@@ -16,8 +16,8 @@ def key(point: np.ndarray) -> bytes:
 
 
 class Ledger:
-    def __init__(self, box: Box) -> None:
-        self._box = box
+    def __init__(self, box: Box, polytope: Polytope) -> None:
+        self._box, self._polytope = box, polytope
         self.evaluated: dict[bytes, int] = {}
         """Each point's first index in the history."""
         self.pending: dict[bytes, tuple[int, np.ndarray]] = {}
@@ -53,14 +53,10 @@ class Ledger:
             moves = rng.random(cube.shape) < (1 + attempt / 4) / cube.size
             low, high = np.maximum(cube - reach, -0.5), np.minimum(cube + reach, 0.5)
             if (
-                point := box.from_cube(np.where(moves, rng.uniform(low, high), cube))[0]
+                point := self._polytope.points(np.where(moves, rng.uniform(low, high), cube))[0]
             ) not in self:
                 return point
         if box.count > 1000 * (len(self) + 1):
-            return None  # a continuous box so narrow that it holds only a few floats
-        values = (
-            np.arange(low, high + 1) if low < high else [low]
-            for low, high in zip(box.low, box.high, strict=True)
-        )
-        lattice = (np.array(point, float) + 0.0 for point in itertools.product(*values))
-        return next((point for point in lattice if point not in self), None)
+            return None  # a continuous region so narrow that it holds only a few floats
+        new = (point for point in box.lattice() if point not in self)
+        return next((x for x in new if not self._polytope.violations(x[None, :], OWN)[0]), None)

@@ -5,10 +5,12 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from .. import checks
 from .books import Books
+from .constraints import sorted_out
 from .evaluation import as_evaluator
 from .evaluation.base import Objective
 from .journal import Journal
@@ -31,6 +33,9 @@ def minimize(
     integrality: Any = None,
     log_scale: Any = None,
     names: Any = None,
+    step: Any = None,
+    constraints: Any = (),
+    n_constraints: int = 0,
     workers: Any = 1,
     vectorized: bool = False,
     asynchronous: bool = False,
@@ -38,7 +43,7 @@ def minimize(
     on_error: str = "raise",
     checkpoint: str | os.PathLike[str] | None = None,
     label: str | None = None,
-    evaluations: tuple[Any, Any] | None = None,
+    evaluations: tuple[Any, ...] | None = None,
     target: float | None = None,
     max_time: float | None = None,
     callback: Callable[..., Any] | None = None,
@@ -73,6 +78,13 @@ def minimize(
         Which variables are integers, and which are searched by their logarithm.
     names
         The variables' names, for messages and the checkpoint.
+    step
+        Puts each variable on a grid from its lower bound; 0 leaves it continuous.
+    constraints
+        SciPy's. No point that is evaluated breaks a `LinearConstraint`. A `NonlinearConstraint` or
+        a dictionary is a black box, which is called once a point, after `fun`.
+    n_constraints
+        If not 0, `fun` returns a pair: its value, and so many that are feasible at 0 or under.
     workers
         A number of processes (−1 for one a core), a function like `map`, a
         `concurrent.futures.Executor` or a Dask client.
@@ -88,9 +100,9 @@ def minimize(
         A file that keeps every finished evaluation. The same call resumes from it. One with
         other variables or another `label` is refused.
     evaluations
-        Points, one a row, and their values, to start from.
+        Points, one a row, their values, and any black-box constraints' values, to start from.
     target, max_time
-        Stop on a value that is at most `target`, or after `max_time` seconds.
+        Stop on a feasible value that is at most `target`, or after `max_time` seconds.
     callback
         Called after each batch with the result so far. It may raise StopIteration to end the run.
     progress
@@ -103,6 +115,8 @@ def minimize(
     OptimizeResult
         With the best point `x`, its value `fun`, `nfev`, `success`, `message`, all the points
         and values as `xs` and `ys`, the reasons for `failures`, and the method `diverse(k)`.
+        `x` is the best feasible point, or else the least violating: see `feasible`, `maxcv`, `cs`
+        and `violations`. Under noise, prefer `recommended_x` and `recommended_fun`.
 
     Examples
     --------
@@ -121,19 +135,31 @@ def minimize(
         callback,
     )
     timeout = None if timeout is None else checks.positive("timeout", timeout)
-    objective = Objective(fun, args if isinstance(args, tuple) else (args,), timeout)
+    linear, black_boxes = sorted_out(constraints)
+    count, args = (
+        checks.integer("n_constraints", n_constraints, 0),
+        args if isinstance(args, tuple) else (args,),
+    )
+    objective = Objective(fun, args, timeout, count, tuple(black_boxes))
     evaluator = as_evaluator(objective, workers, vectorized=vectorized)
     if asynchronous and not evaluator.streams and evaluator.capacity != 1:
         raise ValueError("asynchronous=True needs a count, an Executor or a Dask client as workers")
 
     settings = {"x0": x0, "strategy": strategy, "n_sample": n_sample, "solver": solver}
-    settings |= {"integrality": integrality, "log_scale": log_scale, "names": names}
+    settings |= {"integrality": integrality, "log_scale": log_scale, "names": names, "step": step}
+    settings |= {"constraints": linear, "n_constraints": 0 if black_boxes else count}
     optimizer = Replayable(bounds, budget, rng=rng, **settings)
-    known = None if evaluations is None else _known(optimizer, evaluations)
+    known = None if evaluations is None else _known(optimizer, evaluations, bool(black_boxes))
+    settings["n_constraints"] = optimizer.n_constraints
     with contextlib.ExitStack() as stack:
         journal = None
         if checkpoint is not None:
-            problem = {**optimizer.box.description, "label": None if label is None else str(label)}
+            problem = {**optimizer.description, "label": None if label is None else str(label)}
+            limits = [[str(c.low.tolist()), str(c.high.tolist())] for c in black_boxes]
+            problem |= {
+                "number of constraints": count or None,
+                "limits of constraints": limits or None,
+            }
             journal = stack.enter_context(Journal(checkpoint, problem, optimizer.seed))
             optimizer = Replayable(bounds, budget, rng=journal.seed, **settings)
         books = Books(optimizer, journal)
@@ -151,12 +177,16 @@ def minimize(
     return run.result
 
 
-def _known(optimizer: Replayable, evaluations: Any) -> Any:
-    if not isinstance(evaluations, tuple | list) or len(evaluations) != 2:
+def _known(optimizer: Replayable, evaluations: Any, black_boxes: bool) -> Any:
+    parts = len(evaluations) if isinstance(evaluations, tuple | list) else 0
+    if black_boxes or optimizer.n_constraints:
+        if parts != 3:
+            raise ValueError("evaluations must hold xs, ys and cs, as the result of a run does")
+    elif parts != 2 and not (parts == 3 and not np.size(evaluations[2])):
         raise ValueError("evaluations must be a pair: the points, one a row, and their values")
-    xs, ys = optimizer.checked(*evaluations)
+    xs, ys, cs = optimizer.checked(*evaluations)
     if len(ys) >= optimizer.budget:
         raise ValueError(
             f"the budget of {optimizer.budget} counts the {len(ys)} evaluations given; raise it"
         )
-    return xs, ys
+    return xs, ys, cs

@@ -7,11 +7,13 @@ import numpy as np
 from .. import checks
 from .blas import blas_threads_for
 from .box import Box
+from .constraints import sorted_out
 from .history import History
 from .ledger import Ledger, key
+from .polytope import Polytope
 from .result import Result, summarise
 from .strategies import as_strategy
-from .strategies.base import Task
+from .strategies.base import Recommending, Task
 
 # After this many proposals in a row that are not new, an unused point nearby is taken instead.
 _PATIENCE = 12
@@ -45,22 +47,34 @@ class Optimizer:
         integrality: Any = None,
         log_scale: Any = None,
         names: Any = None,
+        step: Any = None,
+        constraints: Any = (),
+        n_constraints: int = 0,
         rng: Any = None,
     ) -> None:
         size = None if x0 is None else np.size(x0)
-        self._box = box = Box(bounds, size, integrality, log_scale, names)
+        self._box = box = Box(bounds, size, integrality, log_scale, names, step)
+        linear, black_boxes = sorted_out(constraints)
+        if black_boxes:
+            raise ValueError(
+                "an Optimizer evaluates nothing, so it takes only LinearConstraint; pass "
+                "n_constraints, and tell the values of the others"
+            )
+        self._polytope = Polytope(box, linear)
         budget = checks.integer("budget", budget, 1)
         self._x0 = None if x0 is None else box.checked("x0", x0)
         if self._x0 is not None:
             if len(self._x0) != 1:
                 raise ValueError("x0 must be one point; give further points to Optimizer.tell")
-            self._x0 = np.where(box.integer, self._x0.round(), self._x0) + 0.0
-        self._history, self._ledger = History(len(box), budget), Ledger(box)
+            self._x0 = self._polytope.admitted(box.rounded(self._x0))
+        self._history, self._ledger = History(len(box), budget), Ledger(box, self._polytope)
+        self._history.expect(checks.integer("n_constraints", n_constraints, 0))
         # One integer, which a journal can store.
         whole = isinstance(rng, int | np.integer)
         self._seed = int(rng if whole else np.random.default_rng(rng).integers(2**53))
         self._task = Task(
             box,
+            self._polytope,
             self._history,
             budget,
             n_sample=None if n_sample is None else checks.integer("n_sample", n_sample, 4),
@@ -112,7 +126,7 @@ class Optimizer:
         if self._search is not None:
             with blas_threads_for(self._task.dimension):
                 cube = self._search.ask(count)
-        points = self._box.from_cube(cube)
+        points = self._polytope.points(cube)
         if first == 0 and self._x0 is not None:
             points[0] = self._x0[0]  # as given, without the rounding of the map to the cube
         self._tickets += count
@@ -123,21 +137,42 @@ class Optimizer:
         if index is not None and self._search is not None:
             self._search.tell(np.array([ticket]), np.array([index]))
 
-    def tell(self, xs: Any, ys: Any) -> None:
-        """Record the values of some points. NaN or ±∞ marks an evaluation that failed."""
-        points, values = self._checked(xs, ys)
+    def tell(self, xs: Any, ys: Any, cs: Any = None) -> None:
+        """Record the values of some points. NaN or ±∞ marks an evaluation that failed.
+
+        `cs` has a row of black-box constraints for each point, which is feasible where they are
+        all at most 0. NaN among them marks a failure too.
+        """
+        points, values, limits = self._checked(xs, ys, cs)
         indices = len(self._history) + np.arange(len(points))
-        self._history.extend(points, values)
+        self._history.extend(points, values, limits, self._polytope.violations(points))
         tickets = [self._ledger.settle(x, int(i)) for x, i in zip(points, indices, strict=True)]
         if self._search is not None and len(points):
             self._search.tell(np.array(tickets), indices)
 
-    def _checked(self, xs: Any, ys: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _checked(self, xs: Any, ys: Any, cs: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         points = self._box.checked("xs", xs)
         values = checks.real_array("ys", ys).astype(float).ravel()
         if len(values) != len(points):
             raise ValueError(f"got {len(points)} points and {len(values)} values; give one each")
-        return points, values
+        return points, values, self._checked_constraints(cs, values)
+
+    def _checked_constraints(self, cs: Any, values: np.ndarray) -> np.ndarray:
+        history, count = self._history, len(values)
+        width = history.cs.shape[1]
+        if not count or (cs is None and not (width and np.isfinite(values).any())):
+            return np.full((count, width), np.nan)
+        rows = checks.real_array("cs", np.empty((count, 0)) if cs is None else cs).astype(float)
+        if rows.ndim < 2 and (count == 1 or rows.size == count):
+            rows = rows.reshape(count, -1)
+        if rows.ndim == 2 and len(rows) == count and not width and history.best is None:
+            history.expect(width := rows.shape[1])
+        if rows.shape != (count, width):
+            raise ValueError(
+                f"expected {width} constraint values for each of {count} points, but got the shape "
+                f"{rows.shape}; give as many for every point as n_constraints says, or as at first"
+            )
+        return rows
 
     @property
     def result(self) -> Result:
@@ -147,5 +182,10 @@ class Optimizer:
         if self._search is None:
             message = "All variables are fixed by their bounds."
         elif self._exhausted or len(self._ledger.evaluated) >= self._box.count:
-            message = f"Every point of the box has been evaluated, in {spent} evaluations."
-        return summarise(self._box, self._history, message)
+            points = "feasible point in reach" if len(self._polytope.rows) else "point of the box"
+            message = f"Every {points} has been evaluated, in {spent} evaluations."
+        result = summarise(self._box, self._history, message)
+        if isinstance(self._search, Recommending) and (advice := self._search.recommendation()):
+            point, result.recommended_fun = advice
+            result.recommended_x = self._polytope.points(point[None, :])[0]
+        return result

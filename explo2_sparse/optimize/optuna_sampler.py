@@ -2,11 +2,13 @@
 
 import math
 import threading
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import checks, extras
+from .constraints import vector
 from .optimizer import Optimizer
 
 with extras.needed("optuna"):
@@ -18,6 +20,7 @@ with extras.needed("optuna"):
     from optuna.trial import FrozenTrial, TrialState
 
 Numeric: TypeAlias = FloatDistribution | IntDistribution
+_CONSTRAINTS = "constraints"
 
 
 class OptunaSampler(BaseSampler):
@@ -32,6 +35,9 @@ class OptunaSampler(BaseSampler):
         The number of trials that the study will have in all. Past it, the plan is doubled.
     independent_sampler
         Samples categorical parameters, and those that not every trial has. TPE by default.
+    constraints_func
+        As in Optuna's own samplers: it gives a finished trial's constraints, which are feasible at
+        0 or under. Those that a trial sets itself count too.
     seed, **options
         As `rng`, `strategy`, `n_sample` and `solver` in `minimize`.
     """
@@ -41,6 +47,7 @@ class OptunaSampler(BaseSampler):
         budget: int,
         *,
         independent_sampler: BaseSampler | None = None,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
         seed: int | None = None,
         **options: Any,
     ) -> None:
@@ -51,11 +58,13 @@ class OptunaSampler(BaseSampler):
         self._owner: tuple[str, dict[str, Any]] | None = None
         self._optimizer: Optimizer | None = None
         self._told: set[int] = set()
+        self._constraints_func, self._limited = constraints_func, list[str]()
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_lock": None, "_owner": None, "_optimizer": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self._constraints_func, self._limited = None, []  # the first release stored neither
         self.__dict__.update(state, _lock=threading.Lock())
 
     def reseed_rng(self) -> None:
@@ -79,7 +88,11 @@ class OptunaSampler(BaseSampler):
         if not search_space:
             return {}
         with self._lock:
-            if self._optimizer is None or self._owner != (study.study_name, search_space):
+            done = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+            names = sorted({name for t in done[:1] + done[-16:] for name in _constraints(t)})
+            same = self._owner == (study.study_name, search_space) and {*names} <= {*self._limited}
+            if self._optimizer is None or not same:
+                self._limited = names
                 self._optimizer, self._told = self._begin(search_space), set()
                 self._owner = study.study_name, search_space
             optimizer = self._optimizer
@@ -98,6 +111,7 @@ class OptunaSampler(BaseSampler):
             self._budget,
             integrality=[kind.step is not None for kind in kinds],
             log_scale=[kind.log for kind in kinds],
+            n_constraints=len(self._limited),
             rng=self._rng,
             **self._options,
         )
@@ -115,7 +129,8 @@ class OptunaSampler(BaseSampler):
             ):
                 x = [_variable(kind, trial.params[name]) for name, kind in space.items()]
                 value = trial.value if trial.state == TrialState.COMPLETE else None
-                optimizer.tell([x], [math.nan if value is None else sign * value])
+                cs = [_constraints(trial).get(name, math.nan) for name in self._limited]
+                optimizer.tell([x], [math.nan if value is None else sign * value], [cs])
 
     def sample_independent(
         self,
@@ -137,7 +152,18 @@ class OptunaSampler(BaseSampler):
         self._independent.before_trial(study, trial)
 
     def after_trial(self, study: Study, trial: FrozenTrial, state: TrialState, values: Any) -> None:
+        if self._constraints_func is not None and state == TrialState.COMPLETE:
+            cs = vector("constraints_func's result", self._constraints_func(trial))
+            stored = np.where(np.isnan(cs), np.inf, cs).tolist()  # Optuna takes no NaN
+            # Optuna's own samplers store them so, and it has no public way.
+            study._storage.set_trial_system_attr(trial._trial_id, _CONSTRAINTS, stored)
         self._independent.after_trial(study, trial, state, values)
+
+
+def _constraints(trial: FrozenTrial) -> dict[str, float]:
+    """Optuna 4 keeps them as a list, and later releases by name."""
+    listed = enumerate(trial.system_attrs.get(_CONSTRAINTS) or ())
+    return getattr(trial, "constraints", None) or {str(i): value for i, value in listed}
 
 
 def _variable(kind: Numeric, value: float) -> float:

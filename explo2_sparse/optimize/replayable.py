@@ -23,9 +23,19 @@ class Replayable(Optimizer):
     def spent(self) -> int:
         return len(self._history)
 
-    def checked(self, xs: Any, ys: Any) -> tuple[np.ndarray, np.ndarray]:
-        """As `tell` would take them."""
-        return self._checked(xs, ys)
+    def checked(
+        self, xs: Any, ys: Any, cs: Any = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `tell` would take them. The first constraints that it sees fix their number."""
+        return self._checked(xs, ys, cs)
+
+    @property
+    def n_constraints(self) -> int:
+        return self._history.cs.shape[1]
+
+    @property
+    def description(self) -> dict[str, Any]:
+        return self._box.description | {"linear constraints": self._polytope.description}
 
     def was_told(self, x: np.ndarray) -> bool:
         return key(x) in self._ledger.evaluated
@@ -38,7 +48,7 @@ class Replayable(Optimizer):
         """How many of the next points would be the same whatever is told first."""
         if self._search is None or most <= 0 or not len(cube := self._search.planned()[:most]):
             return 0
-        points, seen = self._box.from_cube(cube), set()
+        points, seen = self._polytope.points(cube), set()
         for count, point in enumerate(points):
             if point in self._ledger or key(point) in seen:
                 return count

@@ -13,16 +13,19 @@ class Result(OptimizeResult):
     """SciPy's result, with the whole history as `xs` and `ys`."""
 
     def __repr__(self) -> str:
-        shown = {key: self[key] for key in ("message", "success", "fun", "x", "nfev")}
+        keys = ["message", "success", "fun", "x", "nfev"] + ["maxcv"] * bool(self.maxcv > 0)
+        if abs(self.recommended_fun - self.fun) > 0:
+            keys += ["recommended_fun", "recommended_x"]
+        shown = {key: self[key] for key in keys}
         return repr(OptimizeResult(shown))
 
     def diverse(self, k: int, *, at_most: float | None = None) -> np.ndarray:
         """Indices in `xs` of up to `k` good points that differ most from each other.
 
         The best point comes first, and each further one gains the most magnitude at t = 0.
-        Good means a value of `at_most` or less: by default, the best quarter of the values.
+        Good means feasible, with a value of `at_most` or less: by default, the best quarter.
         """
-        k, finite = checks.integer("k", k, 1), np.flatnonzero(np.isfinite(self.ys))
+        k, finite = checks.integer("k", k, 1), np.flatnonzero(self.violations == 0)
         good = finite[np.argsort(self.ys[finite], kind="stable")]
         if at_most is None:
             good = good[: max(k, len(good) // 4)]
@@ -38,14 +41,21 @@ class Result(OptimizeResult):
 
 
 def summarise(box: Box, history: History, message: str) -> Result:
-    xs, ys, best = history.xs, history.ys, history.best
-    xs.flags.writeable = ys.flags.writeable = False
-    if best is None:
-        x, fun = np.full(len(box), np.nan), np.nan
-        message = f"None of the {len(ys)} evaluations gave a finite value."
+    arrays = {name: getattr(history, name) for name in ("xs", "ys", "cs", "violations")}
+    for array in arrays.values():
+        array.flags.writeable = False
+    if (best := history.best) is None:
+        x, fun, maxcv = np.full(len(box), np.nan), np.nan, np.nan
+        message = f"None of the {len(history)} evaluations gave a finite value."
     else:
-        x, fun = xs[best].copy(), float(ys[best])
-    result = Result(x=x, fun=fun, nfev=len(ys), success=best is not None, message=message)
-    result.update(xs=xs, ys=ys, bounds=np.column_stack([box.low, box.high]), names=box.names)
+        x, fun, maxcv = history.xs[best].copy(), float(history.ys[best]), history.violations[best]
+    if maxcv > 0:
+        message = f"None of {len(history)} points was feasible; x violates least, by {maxcv:.3g}."
+    feasible = bool(maxcv == 0)
+    result = Result(x=x, fun=fun, nfev=len(history), success=feasible, message=message, **arrays)
+    result.update(
+        feasible=feasible, maxcv=float(maxcv), recommended_x=x.copy(), recommended_fun=fun
+    )
+    result.update(bounds=np.column_stack([box.low, box.high]), names=box.names)
     result.update(log_scale=box.logarithmic, failures={})
     return result

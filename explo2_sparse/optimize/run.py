@@ -29,7 +29,7 @@ class Stopping:
     start: float = field(default_factory=time.monotonic)
 
     def reached(self, result: Result) -> str | None:
-        if self.target is not None and result.fun <= self.target:
+        if self.target is not None and result.feasible and result.fun <= self.target:
             return "The target was reached"
         if self.max_time is not None and time.monotonic() - self.start >= self.max_time:
             return "The time ran out"
@@ -103,6 +103,8 @@ class Run:
         for serial, value, error in outcomes:
             self._running.discard(serial)
             failure = None
+            if error is None:
+                error = self._books.objection(value)
             if isinstance(error, EvaluationFailed):
                 failure = str(error)
             elif isinstance(error, Exception) and self._keep_going:
@@ -111,7 +113,7 @@ class Run:
                 self._error = self._error or error
                 continue
             if serial in self._books.open:
-                self._books.finish(serial, value, failure)
+                self._books.finish(serial, math.nan if failure else value, failure)
             self._bar.update()
 
     def _tell(self) -> None:
@@ -134,6 +136,6 @@ class Run:
         result.failures = dict(self._books.failures)
         if self._reason is not None and result.success:
             result.message = f"{self._reason} after {result.nfev} evaluations."
-        elif not result.success and result.failures:
+        elif math.isnan(result.fun) and result.failures:
             result.message += f" The first failure: {next(iter(result.failures.values()))}"
         return result

@@ -35,8 +35,6 @@ def scipy_method(
     """
     if bounds is None:
         raise ValueError("this method searches a box; pass finite bounds")
-    if constraints:
-        raise ValueError("this method takes no constraints; return NaN or a penalty instead")
     if (budget := maxfev if budget is None else budget) is None:
         raise ValueError("give the number of evaluations, as options={'budget': 1000}")
     if unused := [name for name in ("jac", "hess", "hessp", "tol") if options.pop(name, None)]:
@@ -48,4 +46,6 @@ def scipy_method(
 
     report = callback if callback is None or takes_result_by_name(callback) else with_point
     options.setdefault("progress", disp)
-    return minimize(fun, bounds, budget, x0=x0, args=args, callback=report, **options)
+    return minimize(
+        fun, bounds, budget, x0=x0, args=args, constraints=constraints, callback=report, **options
+    )

@@ -11,8 +11,9 @@ from ..geometry.space import Space
 from ..linalg.entries import to_gaps
 from ..linalg.smoothing import DenseSmoother, Variogram
 from ..linalg.threshold_smoothing import ThresholdSmoother
+from .constraint_model import ConstraintModel
 from .curvatures import curvatures
-from .values import standardised, warped
+from .values import standardised, tempered, warped
 
 
 class Sample:
@@ -42,8 +43,10 @@ class Sample:
         self.count += len(points)
         self._smoother.extend(Space.of(self.points))
 
-    def fit(self, values: np.ndarray, centre: np.ndarray, blur: float) -> "Surrogate":
-        """The model of the likeliest warp of the values.
+    def fit(
+        self, values: np.ndarray, centre: np.ndarray, blur: float, cs: np.ndarray
+    ) -> "Surrogate":
+        """The model of the likeliest warp of the values, and of the constraints `cs`.
 
         It tries a curvature for each variable, until that once fails to pay.
         """
@@ -81,15 +84,14 @@ class Sample:
                 weights, curvature = weights - explained[:, 0], curvature + own - betas[1]
         fitted = targets[:, best] - self.variogram.ridge * weights
         knots, weights = self._smoother.expansion(weights)
+        nodes, limits = (points[knots], norms[knots]), None
+        if cs.shape[1]:
+            solved, (levels, bends) = fit_to(tempered(cs))
+            solved = self._smoother.expansion(solved)[1]
+            levels += self.variogram.sill * solved.sum(axis=0)
+            limits = ConstraintModel(*nodes, solved, centre, levels, bends / unit, self.variogram)
         return Surrogate(
-            points[knots],
-            norms[knots],
-            weights,
-            fitted,
-            centre,
-            curvature / unit,
-            self.variogram,
-            blur,
+            *nodes, weights, fitted, centre, curvature / unit, self.variogram, blur, limits
         )
 
 
@@ -109,6 +111,7 @@ class Surrogate:
     curvature: np.ndarray
     variogram: Variogram
     blur: float
+    constraints: ConstraintModel | None = None
 
     def _distances(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         squares = self.norms - 2 * (z @ self.points.T) + (z * z).sum(axis=-1, keepdims=True)

@@ -67,3 +67,20 @@ def warped(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Columns of increasing maps of the excess, the identity first, and their log-Jacobians."""
     logs = np.log1p(excess[:, None] / _WARPS)
     return np.column_stack([excess, _WARPS * logs]), np.append(0.0, -logs.sum(axis=0))
+
+
+def tempered(cs: np.ndarray) -> np.ndarray:
+    """Each column in units of its usual size, and cut off far above that. Signs are kept.
+
+    NaN becomes the column's mean.
+    """
+    sizes = np.sort(np.abs(cs), axis=0)  # NaN comes last
+    units = sizes[np.isfinite(cs).sum(axis=0) * 3 // 4, np.arange(cs.shape[1])]
+    units = np.where((units > 0) & (units < np.inf), units, 1.0)
+    with np.errstate(over="ignore"):
+        scaled = np.clip(cs / units, -_CLIFF / 10, _CLIFF / 10)
+    if not (failed := np.isnan(scaled)).any():
+        return scaled
+    return np.where(
+        failed, np.nansum(scaled, axis=0) / np.maximum((~failed).sum(axis=0), 1), scaled
+    )

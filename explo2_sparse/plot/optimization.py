@@ -4,15 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from .canvas import GREY, POSITIVE, axes
+from .canvas import GREY, NEGATIVE, POSITIVE, axes
 
 
 def convergence(result: Any, ax: Any = None) -> Any:
-    """Each value of a result of `minimize`, and the best so far."""
+    """Each value of a result of `minimize`, and the best feasible one so far."""
     ax, ys = axes(ax), np.where(np.isfinite(result.ys), result.ys, np.nan)
-    counts, best = np.arange(1, len(ys) + 1), np.fmin.accumulate(ys)
-    shown = slice(None, None, 1 + len(ys) // 20_000)
-    ax.scatter(counts[shown], ys[shown], s=5, color=GREY, linewidths=0, label="evaluation")
+    broken = np.isfinite(ys) & (getattr(result, "violations", 0) > 0)
+    counts, best = np.arange(1, len(ys) + 1), np.fmin.accumulate(np.where(broken, np.nan, ys))
+    shown = (counts - 1) % (1 + len(ys) // 20_000) == 0
+    for among, colour, label in (~broken, GREY, "evaluation"), (broken, NEGATIVE, "infeasible"):
+        if (at := shown & among).any():
+            ax.scatter(counts[at], ys[at], s=5, color=colour, linewidths=0, label=label)
     ax.plot(counts, best, drawstyle="steps-post", color=POSITIVE, label="best so far")
     if (finite := ys[np.isfinite(ys)]).size:
         low, high = finite.min(), max(np.quantile(finite, 0.95), finite[0])

@@ -38,7 +38,6 @@ def test_scipy_passes_arguments_bounds_and_both_kinds_of_callback():
     for settings, message in [
         ({"bounds": None}, "bounds"),
         ({"options": {}}, "budget"),
-        ({"constraints": {"type": "eq", "fun": sum}}, "constraints"),
     ]:
         with pytest.raises(ValueError, match=message):
             run(**settings)

@@ -88,7 +88,7 @@ def test_other_problems_other_files_and_live_runs_are_refused(tmp_path):
         run(Bowl(), path)
     for content, message in [
         (b"my thesis", "not a journal"),
-        (whole.replace(b'"version": 1', b'"version": 9'), "upgrade"),
+        (whole.replace(b'"version": 2', b'"version": 9'), "upgrade"),
         (whole.replace(b'"serial": 2,', b'"serial" 2,'), "line 5 .* damaged"),
     ]:
         path.write_bytes(content)

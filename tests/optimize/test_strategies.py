@@ -15,8 +15,8 @@ from explo2_sparse.optimize.curvatures import curvatures
 from explo2_sparse.optimize.strategies.accidents import Odds
 from explo2_sparse.optimize.strategies.directions import Directions
 from explo2_sparse.optimize.strategies.pareto import front
-from explo2_sparse.optimize.strategies.schedules import exploration
 from explo2_sparse.optimize.strategies.radius import Radius
+from explo2_sparse.optimize.strategies.schedules import exploration
 from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.trust_region import TrustRegion
 from explo2_sparse.optimize.surrogate import Sample
@@ -34,9 +34,9 @@ def fitted(points, values, solver, first):
     )
     with mock.patch.object(surrogate, "warped", lambda excess: (excess[:, None], np.zeros(1))):
         if first < len(points):
-            sample.fit(values[:first], points[0], 0.3)
+            sample.fit(values[:first], points[0], 0.3, points[:first, :0])
             sample.extend(points[first:])
-        return sample.fit(values, points[0], 0.3)
+        return sample.fit(values, points[0], 0.3, points[:, :0])
 
 
 @pytest.mark.parametrize("solver", ["dense", "threshold"])

@@ -9,6 +9,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..constraints import BlackBox, vector
+
+Value = float | np.ndarray
+"""With black-box constraints, an array of the value and then theirs."""
+
 
 class EvaluationFailed(Exception):
     """An evaluation hung or was killed. It is recorded, and never ends the run."""
@@ -16,7 +21,7 @@ class EvaluationFailed(Exception):
 
 class Outcome(NamedTuple):
     serial: int
-    value: float = math.nan
+    value: Value = math.nan
     error: BaseException | None = None
 
 
@@ -40,12 +45,14 @@ class Objective:
     fun: Callable[..., Any]
     args: tuple[Any, ...] = ()
     timeout: float | None = None
+    n_constraints: int = 0
+    black_boxes: tuple[BlackBox, ...] = ()
 
-    def __call__(self, x: np.ndarray) -> float:
+    def __call__(self, x: np.ndarray) -> Value:
         """On workers that we cannot kill, an evaluation that is overdue is left behind."""
         if self.timeout is None:
             return self.untimed(x)
-        future: Future[float] = Future()
+        future: Future[Value] = Future()
 
         def run() -> None:
             try:
@@ -60,13 +67,41 @@ class Objective:
             raise self.overdue()
         return future.result()
 
-    def untimed(self, x: np.ndarray) -> float:
-        value = self.fun(x.copy(), *self.args)
+    def untimed(self, x: np.ndarray) -> Value:
+        return self.completed(x, *self.split(self.fun(x.copy(), *self.args)))
+
+    def split(self, returned: Any) -> tuple[Any, Any]:
+        """The value and the constraints. A failure needs none."""
+        if isinstance(returned, tuple | list) and len(returned) == 2:
+            if self.n_constraints:
+                return returned[0], returned[1]
+            raise TypeError(
+                "the objective must return one real number, not a pair; pass n_constraints if "
+                "the second is constraints"
+            )
+        if self.n_constraints and not (isinstance(returned, float) and not math.isfinite(returned)):
+            raise TypeError(
+                f"with n_constraints={self.n_constraints} the objective must return a pair "
+                f"(value, constraints), not {type(returned).__name__}"
+            )
+        return returned, np.full(self.n_constraints, np.nan)
+
+    def completed(self, x: np.ndarray, value: Any, own: Any) -> Value:
+        """With the other constraints, unless the evaluation has failed."""
         array = np.asarray(value)
         if value is None or array.size != 1 or array.dtype.kind not in "biufO":
             got = f"an array of shape {array.shape}" if array.size != 1 else repr(value)
             raise TypeError(f"the objective must return one real number, not {got}")
-        return float(array.item())
+        if not math.isfinite(y := float(array.item())) or not (
+            self.n_constraints or self.black_boxes
+        ):
+            return y
+        if len(cs := vector("the objective's constraints", own)) != self.n_constraints:
+            raise ValueError(
+                f"the objective returned {len(cs)} constraint values, but "
+                f"n_constraints={self.n_constraints}; make them agree"
+            )
+        return np.concatenate([[y], cs, *(black_box(x) for black_box in self.black_boxes)])
 
     def overdue(self) -> EvaluationFailed:
         return EvaluationFailed(f"it did not finish within {self.timeout:g} s")
@@ -75,7 +110,7 @@ class Objective:
         """Lets lambdas and closures pass through the plain pickle of other people's pools."""
         import cloudpickle
 
-        return _rebuild, (cloudpickle.dumps((self.fun, self.args, self.timeout)),)
+        return _rebuild, (cloudpickle.dumps(tuple(vars(self).values())),)
 
     def outcome(self, task: tuple[int, np.ndarray]) -> Outcome:
         try:

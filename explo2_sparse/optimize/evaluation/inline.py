@@ -58,13 +58,27 @@ class Vectorized:
             )
         except Exception as error:
             return [Outcome(serial, error=error) for serial in tasks]
+        objective, count = self._objective, self._objective.n_constraints
+        returned, cs = objective.split(returned) if count else (returned, np.empty((0, len(tasks))))
         values = checks.real_array("the objective's result", returned).ravel()
         if len(values) != len(tasks):
             raise ValueError(
                 f"the objective returned {len(values)} values for {len(tasks)} points; with "
                 "vectorized=True it gets an array of shape (variables, points)"
             )
-        return [Outcome(serial, float(y)) for serial, y in zip(tasks, values, strict=True)]
+        cs = np.atleast_2d(checks.real_array("the objective's constraints", cs))
+        if cs.shape != (count, len(tasks)):
+            raise ValueError(
+                f"the objective returned constraints of shape {cs.shape}; with vectorized=True "
+                f"give one row for each and one column a point: {(count, len(tasks))}"
+            )
+        outcomes = []
+        for (serial, x), y, own in zip(tasks.items(), values, cs.T, strict=True):
+            try:
+                outcomes.append(Outcome(serial, objective.completed(x, y, own)))
+            except Exception as error:
+                outcomes.append(Outcome(serial, error=error))
+        return outcomes
 
     def close(self) -> list[Outcome]:
         return []

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from . import worker
-from .base import EvaluationFailed, Objective, Outcome
+from .base import EvaluationFailed, Objective, Outcome, Value
 
 _THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 
 
-def _outcome(serial: int, future: Future[float]) -> Outcome:
+def _outcome(serial: int, future: Future[Value]) -> Outcome:
     error = EvaluationFailed("it was cancelled") if future.cancelled() else future.exception()
     if error is None:
         return Outcome(serial, future.result())
@@ -112,7 +112,7 @@ class OnExecutor:
 
     def __init__(self, objective: Objective, executor: Executor, capacity: int | None) -> None:
         self.capacity, self._objective, self._executor = capacity, objective, executor
-        self._running: dict[Future[float], tuple[int, np.ndarray]] = {}
+        self._running: dict[Future[Value], tuple[int, np.ndarray]] = {}
         self._successor: OnProcesses | None = None
 
     def submit(self, serial: int, x: np.ndarray) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -28,18 +29,24 @@ class Program:
     """Runs it once for each point, without a shell, in a process group of its own.
 
     The point goes to standard input, or to a file whose path replaces PLACEHOLDER among the
-    arguments. The value is the last word of the last line of standard output.
+    arguments. Standard output ends with the value, and then with those of any constraints.
     """
 
     def __init__(
-        self, arguments: Sequence[str], box: Box, timeout: float | None, *, as_json: bool = False
+        self,
+        arguments: Sequence[str],
+        box: Box,
+        timeout: float | None,
+        *,
+        as_json: bool = False,
+        n_constraints: int = 0,
     ) -> None:
         if not arguments or shutil.which(arguments[0]) is None:
             name = arguments[0] if arguments else ""
             raise ValueError(f"cannot run {name!r}; give the path of a file that is executable")
         self._arguments, self._box, self._timeout, self._json = arguments, box, timeout, as_json
         self._running: set[subprocess.Popen[bytes]] = set()
-        self._closed = False
+        self._closed, self._count = False, n_constraints
 
     def _text(self, x: np.ndarray) -> str:
         values = [
@@ -50,7 +57,7 @@ class Program:
         names = self._box.names
         return json.dumps(dict(zip(names, values, strict=True)) if names else values) + "\n"
 
-    def __call__(self, x: np.ndarray) -> float:
+    def __call__(self, x: np.ndarray) -> float | tuple[float, list[float]]:
         # Files, not pipes: a program may print without limit, or leave a child holding them.
         with (
             tempfile.TemporaryDirectory(prefix="explo2-") as folder,
@@ -62,20 +69,35 @@ class Program:
             arguments = [part.replace(PLACEHOLDER, str(path)) for part in self._arguments]
             with path.open("rb") as point:
                 code = self._run(arguments, point, out, err)
-            output, complaint = _tail(out), _tail(err)
-        said = f":\n{complaint or output}" if complaint or output else ""
+            output, complaint = _tail(out, _TAIL + 100 * self._count), _tail(err, _TAIL)
+        said = f":\n{complaint or output[-_TAIL:]}" if complaint or output else ""
         if code < 0:
             raise EvaluationFailed(f"the program was killed by signal {-code}{said}")
         if code:
             raise ProgramError(f"the program exited with status {code}{said}")
+        if self._count:
+            return self._with_constraints(output, said)
         word = (output.replace("=", " ").replace(":", " ").split() or [""])[-1]
-        try:
-            return float(word.lower().replace("d", "e"))  # Fortran writes 1.5D+03
-        except ValueError:
+        if (value := _number(word)) is None:
             ending = f"but it ends with {word!r}" if word else "but it printed nothing"
+            raise ProgramError(f"the program's output must end with the value, {ending}{said}")
+        return value
+
+    def _with_constraints(self, output: str, said: str) -> tuple[float, list[float]]:
+        """Whole lines of numbers, so that one too many or too few is noticed."""
+        numbers: list[float] = []
+        for line in reversed(output.splitlines()):
+            words = [word for word in re.split(r"[\s,;=:()\[\]]+", line) if word]
+            found = [n for n in map(_number, words) if n is not None]
+            if len(numbers) > self._count or (words and _number(words[-1]) is None):
+                break
+            numbers = found + numbers
+        if len(numbers) != 1 + self._count:
             raise ProgramError(
-                f"the program's output must end with the value, {ending}{said}"
-            ) from None
+                f"the program's output must end with the value and {self._count} constraints, but "
+                f"it ends with {len(numbers)} numbers{said}"
+            )
+        return numbers[0], numbers[1:]
 
     def _run(self, arguments: list[str], point: IO[bytes], out: IO[bytes], err: IO[bytes]) -> int:
         child = subprocess.Popen(
@@ -104,6 +126,13 @@ def _kill(child: subprocess.Popen[bytes]) -> None:
         os.killpg(child.pid, signal.SIGKILL) if os.name == "posix" else child.kill()
 
 
-def _tail(file: IO[bytes]) -> str:
-    file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL))
+def _number(word: str) -> float | None:
+    try:
+        return float(word.lower().replace("d", "e"))  # Fortran writes 1.5D+03
+    except ValueError:
+        return None
+
+
+def _tail(file: IO[bytes], size: int) -> str:
+    file.seek(max(0, file.seek(0, os.SEEK_END) - size))
     return file.read().decode(errors="replace").strip()

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from .base import Objective
+from .base import Objective, Value
 
 _objective: Objective
 
@@ -26,5 +26,5 @@ def _follow(parent: int) -> None:
     os._exit(1)
 
 
-def evaluate(x: np.ndarray) -> float:
+def evaluate(x: np.ndarray) -> Value:
     return _objective.untimed(x)

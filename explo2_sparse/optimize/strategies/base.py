@@ -7,6 +7,7 @@ import numpy as np
 
 from ..box import Box
 from ..history import History
+from ..polytope import Polytope
 
 
 @dataclass
@@ -14,6 +15,8 @@ class Task:
     """A minimisation over the cube [−½, ½]^dimension. The budget may be raised in mid-run."""
 
     box: Box
+    polytope: Polytope
+    """Proposals are projected onto it, so a strategy may ignore it."""
     history: History
     budget: int
     n_sample: int | None
@@ -29,6 +32,15 @@ class Task:
     @property
     def spent(self) -> int:
         return len(self.history)
+
+    @property
+    def n_constraints(self) -> int:
+        """Of black boxes. The first values may change it from 0."""
+        return self.history.cs.shape[1]
+
+    @property
+    def constrained(self) -> bool:
+        return self.n_constraints + len(self.polytope.rows) > 0
 
     def points(self, indices: np.ndarray) -> np.ndarray:
         """Some evaluated points, in the cube."""
@@ -53,6 +65,14 @@ class Search(Protocol):
         A point that was never asked for has the ticket −1. A point that had been evaluated before
         it was asked for gets that earlier index. A value that is not finite is a failure.
         """
+
+
+@runtime_checkable
+class Recommending(Protocol):
+    """A search that can tell noise."""
+
+    def recommendation(self) -> tuple[np.ndarray, float] | None:
+        """The point that it believes best, and its value without noise. None if there is none."""
 
 
 @runtime_checkable

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from ..surrogate import Surrogate
-from ..values import failures_last, sound
+from ..values import sound
 from .accidents import Accidents
+from .averages import Averages
 from .base import Task
+from .constrained import ConstrainedDescent
 from .descent import descend
 from .directions import Directions
 from .radial_model import RadialModel
@@ -29,6 +31,8 @@ class Epoch:
         self.accidents, self.first = Accidents(), task.spent
         self.model = RadialModel(task, settings, start)
         self.surrogate: Surrogate | None = None
+        self._constrained, self._edge = ConstrainedDescent(task), start
+        self.averages = Averages(task)
         self.members: list[int] = []
         """The evaluations that belong to this epoch, as indices in the history."""
         self.bests: list[float] = []
@@ -40,9 +44,10 @@ class Epoch:
         self.directions = Directions(task.dimension, recalled, task.rng)
 
     def best(self) -> tuple[int, float]:
-        """The index in the history of its least finite value, and that value."""
-        values = failures_last(self.task.history.ys[self.members])
-        return self.members[np.argmin(values)], float(values.min())
+        """The index in the history of its best point, and its value; ∞ if that is infeasible."""
+        history = self.task.history
+        best = history.best_of(np.array(self.members))
+        return best, math.inf if history.violations[best] else float(history.ys[best])
 
     def record(self, index: int, sigma: float) -> None:
         """An evaluation that was proposed at this σ."""
@@ -52,6 +57,11 @@ class Epoch:
     def key_points(self, size: int) -> np.ndarray:
         """The centre, and guesses at a better one, for a round of this size."""
         centre, points, settings = self.centre, [self.centre], self.settings
+        if len(self._trail) > 1 and self.task.n_constraints:
+            last = self.task.budget - self.task.spent <= size
+            shares = settings.ventures[: size - 4 if last else max(1, size // 12)]
+            ventures = [centre + share * (self._edge - centre) for share in shares]
+            return np.clip([centre, *ventures, (centre + self._departure) / 2], -0.5, 0.5)
         if len(self._trail) > 1:
             step = centre - self._departure
             shares = settings.line[: max(2, size // 16)]
@@ -159,7 +169,7 @@ class Epoch:
         task, members, ys = self.task, np.array(self.members), self.task.history.ys
         best, least = self.best()
         self.bests.append(least)
-        if least == math.inf or (ys[members] == least).all():
+        if not np.isfinite(ys[best]) or (ys[members] == least).all():
             return False
         settings, radius, accidents = self.settings, self.radius, self.accidents
         rate = min(settings.pace / self.horizon, settings.pace_a_variable / task.dimension)
@@ -172,6 +182,7 @@ class Epoch:
         self.stall.observe(least, around, near, spent, radius)
         if radius.noisy:
             self.model.expect_noise()
+        self.averages.observe(echo, near, radius)
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
         widest = settings.eligible * max(spent / settings.usual_round // 1, 1) * radius.sigma
@@ -206,7 +217,7 @@ class Epoch:
             # The model now knows how far along the last step the minimum really lay.
             shares = np.linspace(0, 2.5, 26)
             line = np.clip(self._departure + shares[:, None] * step, -0.5, 0.5)
-            share = shares[np.argmin(model(shape.locate(line)))]
+            share = shares[np.argmin(self._constrained.merits(model, shape.locate(line)))]
             if share < 0.7:
                 self._reach = shape.length(step) * max(share, 0.25) ** 0.7
             elif share > 0.9:
@@ -217,9 +228,17 @@ class Epoch:
         fitted = np.where(sound(task.history.ys[members]), model.fitted, np.inf)
         options = np.vstack([task.points(members[[np.argmin(fitted)]]), self.centre])
         options = options[int(self.radius.noisy) :]  # under noise the best point was lucky
-        self._departure = options[np.argmin(model(shape.locate(task.box.snap(options))))]
-        goal = descend(model, shape, self._departure, self._reach)
-        last = task.budget - task.spent <= spent
+        if task.n_constraints:  # the least value is seldom feasible
+            options = self.centre - np.array([[0], [0.5]]) * step
+        merits = self._constrained.merits(model, shape.locate(task.box.snap(options)))
+        self._departure = task.polytope.relaxed(options[np.argmin(merits)])
+        if task.constrained:
+            limits = self._reach, self.settings.margin * self.radius.sigma
+            goal, self._edge = self._constrained.step(model, shape, self._departure, *limits)
+            self.model.guide = self._constrained.lagrangian(model)
+        else:
+            goal = descend(model, shape, self._departure, self._reach)
+        last = task.budget - task.spent <= spent or task.constrained
         short = stride * goal + (1 - stride) * self._departure
         self.centre = np.where(last | (np.abs(goal) == 0.5), goal, short)
         self._trail = [*self._trail[-3:], self.centre]

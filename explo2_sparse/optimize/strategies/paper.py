@@ -120,6 +120,9 @@ class PaperSearch:
         ys = self._task.history.ys
         if not (finite := np.isfinite(ys)).any():
             return
+        if self._task.n_constraints:  # it knows none, so each infeasible point ranks behind
+            keys = np.where(finite, ys, np.inf), self._task.history.violations
+            ys = np.argsort(np.lexsort(keys)).astype(float)
         unit = float(np.abs(ys[finite]).max()) or 1.0
         values = np.where(finite, ys, ys[finite].max()) / unit  # a failure counts as the worst
         self._hold(self._sample(values, unit))

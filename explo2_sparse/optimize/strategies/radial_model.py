@@ -25,7 +25,8 @@ class RadialModel:
         self.members = np.empty(0, np.intp)
         """The sample's indices in the history."""
         self._sample: Sample | None = None
-        self._surrogate: Surrogate | None = None
+        self.guide: Surrogate | None = None
+        """The shape follows its Hessian. It is the last fit, unless it is replaced."""
         self._seen, self._built_for, self._shape_due = 0, np.zeros(2), 0.0
 
     def fit(
@@ -51,8 +52,8 @@ class RadialModel:
         share, settings = min(1, len(new) / task.dimension), self._settings
         self._shape_due += settings.shape_rate * share / (1 + settings.shape_caution * roughness)
         values, z = filled(task.history.ys[self.members], self.members), self.shape.locate(centre)
-        self._surrogate = sample.fit(values, z, settings.blur * radius)
-        return self._surrogate
+        self.guide = sample.fit(values, z, settings.blur * radius, task.history.cs[self.members])
+        return self.guide
 
     def expect_noise(self) -> None:
         """More points then average it out, unless the user has said how many."""
@@ -66,11 +67,13 @@ class RadialModel:
 
     def _reshape(self, centre: np.ndarray) -> None:
         shape = self.shape
-        if self._surrogate is not None and self._shape_due:
-            hessian = self._surrogate.hessian(shape.locate(centre), full=shape.full)
+        if shape.full and self._task.constrained:
+            shape = Shape.round(centre, full=False)
+        elif self.guide is not None and self._shape_due:
+            hessian = self.guide.hessian(shape.locate(centre), full=shape.full)
             shape = shape.adapted(hessian, min(1, self._shape_due))
         self.shape, self._shape_due = replace(shape, origin=centre), 0.0
-        self._sample = self._surrogate = None  # frees their memory for the next
+        self._sample = self.guide = None  # frees their memory for the next
 
     def _choose(
         self, radius: float, roughness: float, eligible: np.ndarray, best: int, batch: int

@@ -70,6 +70,12 @@ class Settings:
     shape_caution: float = 10.0
     """and how much roughness slows that."""
 
+    # Black-box constraints
+    margin: float = 1.5
+    """The centre stays so many σ inside them,"""
+    ventures: tuple[float, ...] = (0.8, 0.5, 0.95, 0.25, 1.1, 0.65, 0.9, 1.0)
+    """and some points give up these shares of that. Larger rounds and the last take more."""
+
     # When to go wide
     least_dimension: int = 30
     """In fewer variables a trust region converges soon, and a restart serves better."""

@@ -48,6 +48,8 @@ class TrustRegionSearch:
         self._indices: dict[int, int] = {}
         self._first_ticket, self._told, self._budget = 0, 0, task.budget
         self._visited: list[np.ndarray] = []
+        self._ended: list[tuple[tuple[np.ndarray, float] | None, float]] = []
+        """Each earlier epoch's estimate under noise, and its least value."""
 
     def ask(self, count: int) -> np.ndarray:
         points = []
@@ -66,6 +68,15 @@ class TrustRegionSearch:
             self._indices[ticket] = index
             if self._epoch is not None and not 0 <= ticket < self._first_ticket:
                 self._epoch.record(index, self._sigmas[ticket] if ticket >= 0 else 0.0)
+
+    def recommendation(self) -> tuple[np.ndarray, float] | None:
+        """That of the epoch whose estimate is least. One that saw no noise has its least value."""
+        epoch = self._epoch.paused if isinstance(self._epoch, WideEpoch) else self._epoch
+        found = self._ended.copy()
+        if epoch is not None and epoch.bests:
+            found.append((epoch.averages.estimate(), epoch.bests[-1]))
+        best = min(found, key=lambda pair: pair[0][1] if pair[0] else pair[1], default=None)
+        return best and best[0]
 
     def _refill(self, missing: int, portion: int) -> None:
         epoch, last = self._epoch or self._first_epoch(), self._round
@@ -93,7 +104,11 @@ class TrustRegionSearch:
         if not moved or self._converged(epoch, size):
             return self._restart(epoch)
         late = self._task.spent - epoch.first > self._settings.latest_stall * epoch.horizon
-        if late or (tolerated := epoch.stall.tolerated_level(epoch.horizon)) <= self._refuted:
+        if (
+            late
+            or self._task.n_constraints
+            or (tolerated := epoch.stall.tolerated_level(epoch.horizon)) <= self._refuted
+        ):
             return epoch
         return self._switch(WideEpoch(epoch, tolerated))
 
@@ -173,6 +188,7 @@ class TrustRegionSearch:
 
     def _begin(self, start: np.ndarray) -> Epoch:
         task = self._task
+        start = task.polytope.relaxed(start)
         return self._switch(self._kind(task, self._settings, start, self._horizon(task.spent)))
 
     def _horizon(self, first: int) -> int:
@@ -189,8 +205,10 @@ class TrustRegionSearch:
             return False
         if overdue := task.spent - epoch.first > epoch.horizon:
             window = max(window, len(bests) // 5)
-        elif epoch.radius.sigma > 1e-3:
+        elif epoch.radius.sigma > (1e-8 if task.n_constraints else 1e-3):  # σ keeps a margin
             return False
+        if bests[-1] == math.inf:  # nothing is feasible
+            return overdue
         first = next(value for value in bests if np.isfinite(value))
         record = float(task.history.ys[task.history.best])
         gained, behind = bests[-1 - window] - bests[-1], bests[-1] - record
@@ -200,6 +218,7 @@ class TrustRegionSearch:
     def _restart(self, epoch: Epoch) -> Epoch:
         """Start again where the magnitude of the places visited would grow most."""
         task = self._task
+        self._ended.append((epoch.averages.estimate(), epoch.best()[1]))
         self._visited = [*self._visited[-200:], epoch.start, epoch.centre]
         candidates = task.rng.uniform(-0.45, 0.45, (8, task.dimension))
         gains = GrowingSet(np.round(self._visited, 6), 0.0).gain(candidates)

@@ -107,6 +107,7 @@ class WideEpoch(Epoch):
         elite = task.points(members[np.argsort(failures_last(values))[: settings.elite]])
         shares = np.log((settings.elite + 0.5) / np.arange(1, len(elite) + 1))
         self.centre += settings.elite_pull * (shares @ elite / shares.sum() - self.centre)
+        self.centre = task.polytope.relaxed(self.centre)
         tried = task.spent - self.first > settings.wide_trial * task.dimension
         return progress < 1 and not (tried and self.best()[1] >= self.paused.best()[1])
 
