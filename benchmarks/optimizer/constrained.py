@@ -22,7 +22,7 @@ from .store import PEER_RESULTS
 
 PEERS, SEEDS, STORED = ("COBYQA", "COBYLA", "cma"), range(5), PEER_RESULTS.with_stem("constrained")
 PATIENCE, FEASIBLE = 120, 1e-6
-"""A peer is stopped after so many seconds, and may violate by so much. We may not violate at all."""
+"""A peer is stopped after so many seconds, and may violate by so much. We may not at all."""
 
 
 class _Spent(Exception):

@@ -34,7 +34,7 @@ def truss(bays: int = 20) -> Design:
 
 
 def stepped_beam(segments: int = 50) -> Design:
-    """The volume of Vanderplaats's cantilever, with a width and a height for each segment. Stresses,
+    """The volume of Vanderplaats's cantilever, with a width and a height a segment. Stresses,
     the ratios of height to width, and the tip's deflection are limited."""
     load, modulus, arms = 5e4, 2e7, np.linspace(500, 0, segments + 1)
 

@@ -10,6 +10,7 @@ from .store import Run, ours
 
 WANTED = {"rover-60": -3.3, "rover-100": -3.3, "lasso": 0.175, "robot": -375}
 WANTED |= {"lassobench-medium": 0.9}
+FOR_TURBO = "rover-60", "rover-100", "reactor", "lassobench-simple", "lassobench-medium"
 
 
 def _gaps(plan: Plan, methods: list[str], cases: list[tuple], instances: list[int]) -> np.ndarray:
@@ -75,8 +76,8 @@ def real(plan: Plan, targets: Targets) -> str:
 
 
 def _turbo(plan: Plan, case: tuple) -> str:
-    """It is slow, so it has three seeds, and only the shortest budgets."""
-    if case[2] > 1000:
+    """It is slow, so it has three seeds, on five problems."""
+    if case[0] not in FOR_TURBO:
         return "not run"
     values = _gaps(plan, ["turbo"], [case], [3, 4, 5]).ravel()
     return f"{values.mean():.4g} ± {values.std(ddof=1) / np.sqrt(3):.2g}"

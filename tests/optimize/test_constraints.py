@@ -183,7 +183,7 @@ def test_a_wrong_length_is_an_error_that_loses_nothing(tmp_path, own):
     r = ex.minimize(**options)
     assert len(calls) == 21
     assert_array_equal(r.cs, r.xs[:, :2])
-    with pytest.raises(ValueError, match="differs in its .* of constraints"):
+    with pytest.raises(ValueError, match=r"differs in its .* of constraints"):
         ex.minimize(bowl, BOX, 20, checkpoint=options["checkpoint"])
 
 
