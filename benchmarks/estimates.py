@@ -28,8 +28,11 @@ RUNS = {
 def ratios(points: np.ndarray, t: float, runs: list[str]) -> dict[str, list[float]]:
     """Each estimate over the true error, where that exceeds 1e-6; that over `weights_rtol`; and
     the time of the estimates over that of the rest."""
-    true, found = ex.weighting(points, t, method="dense", rtol=1e-13), {}
-    assert true.weights_error < 1e-7
+    large, found = len(points) > 20_000, {}
+    tight = {"weights_rtol": 1e-4} if large else {"method": "dense", "rtol": 1e-13}
+    true = ex.weighting(points, t, **tight)
+    assert true.magnitude_error < 1e-7
+    assert true.weights_error <= (1e-4 if large else 1e-7)
     for name in runs:
         with watched_by(clock := _Clock()):
             r = ex.weighting(points, t, **RUNS[name])

@@ -25,10 +25,9 @@ def ablation(plan: Plan, targets: Targets) -> str:
     others = [f"auto {name}" for name in SWITCHES if name.startswith("no-")] + ["pareto"]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
     cases += [("auto no-shape", "", 20, SIZES[20])]
-    cases += [("auto no-damping", "", 320, (1600, 128)), ("auto no-damping", "", 640, SIZES[640])]
-    # The side of an axis matters most at bounds, and in rounds of more than D points.
+    cases += [("auto no-damping", "", 640, SIZES[640])]
+    # The side of an axis matters most at bounds.
     cases += [("auto either-side", "cornered-", 40, (600, 16))]
-    cases += [("auto either-side", "", 40, (1000, 128))]
     uneven = "auto no-scales", "sep-cma-0.1"
     cases += [(variant, "uneven-", d, SIZES[d]) for variant in uneven for d in (80, 320)]
     cases += [("auto batch_size=1", "", d, SIZES[d]) for d in (80, 320)]

@@ -1,6 +1,6 @@
 """The step of a trust region under constraints: sequential quadratic programming on the models.
 
-The centre stays a few σ inside the black-box constraints, so that most of its cloud is feasible
+The centre stays about σ inside the black-box constraints, so that most of its cloud is feasible
 and the models' errors do no harm. That margin vanishes with σ, like a barrier.
 """
 

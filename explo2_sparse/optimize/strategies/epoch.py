@@ -233,7 +233,9 @@ class Epoch:
         merits = self._constrained.merits(model, shape.locate(task.box.snap(options)))
         self._departure = task.polytope.relaxed(options[np.argmin(merits)])
         if task.constrained:
-            limits = self._reach, self.settings.margin * self.radius.sigma
+            wide, narrow = self.settings.margins
+            margin = wide * (narrow / wide) ** min((task.spent - self.first) / self.horizon, 1)
+            limits = self._reach, margin * self.radius.sigma
             goal, self._edge = self._constrained.step(model, shape, self._departure, *limits)
             self.model.guide = self._constrained.lagrangian(model)
         else:

@@ -71,8 +71,8 @@ class Settings:
     """and how much roughness slows that."""
 
     # Black-box constraints
-    margin: float = 1.5
-    """The centre stays so many σ inside them,"""
+    margins: tuple[float, float] = (1.2, 0.1)
+    """The centre stays so many σ inside them, at first and at last,"""
     ventures: tuple[float, ...] = (0.8, 0.5, 0.95, 0.25, 1.1, 0.65, 0.9, 1.0)
     """and some points give up these shares of that. Larger rounds and the last take more."""
 
