@@ -93,6 +93,8 @@ class Books:
     def objection(self, value: Value) -> ValueError | None:
         """If it has another number of constraints than the run."""
         y, cs = _parts(value)
+        if (0 if cs is None else len(cs)) == self.optimizer.n_constraints:
+            return None
         try:
             self.optimizer.checked(self.optimizer.box.low[None, :], y, cs)
         except ValueError as error:

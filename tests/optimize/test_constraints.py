@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -150,6 +151,22 @@ def test_without_a_feasible_point_the_least_violating_is_given(strategy):
     assert "feasible" in r.message
 
 
+@pytest.mark.parametrize(
+    "fun",
+    [
+        lambda x: (0.0, [x[0] + 1, -1]),
+        lambda x: (bowl(x), [np.inf if x[0] > 0.3 else x[0], -np.inf]),
+        lambda x: (1e300 * bowl(x), [1e300 * (x[0] + 1), 1e-300 * x[1]]),
+        lambda x: (bowl(x), [float(x[0] > 0.5), 0]),
+        lambda x: (bowl(x), [x[0] + 1, x[0] + 1]) if x[1] < 0.5 else np.nan,
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"batch_size": 64}, {"step": 0.25}])
+def test_awkward_constraints_raise_no_warning(fun, options):
+    with warnings.catch_warnings(action="error"):
+        assert ex.minimize(fun, BOX, 260, n_constraints=2, rng=0, **options).feasible
+
+
 def test_nan_is_a_failure_and_each_constraint_is_called_once_a_point(rng):
     calls = []
 
@@ -232,6 +249,25 @@ def test_under_noise_the_recommendation_is_better_and_honest(rng, noise):
     assert bowl(r.recommended_x) < bowl(r.x)
     assert abs(r.recommended_fun - bowl(r.recommended_x)) < noise
     assert "recommended_fun" in repr(r)
+
+
+def test_a_result_of_the_first_release_still_shows_and_picks():
+    r = ex.minimize(bowl, BOX, 20, rng=0)
+    for key in "cs", "violations", "feasible", "maxcv", "recommended_x", "recommended_fun":
+        del r[key]
+    assert "nfev: 20" in repr(r)
+    assert len(r.diverse(2)) == 2
+
+
+def test_the_command_says_when_values_are_noisy(tmp_path, capsys):
+    (path := tmp_path / "jittery.py").write_text(
+        "import random\nr = random.Random(0)\nf = lambda x: x @ x + r.gauss(0, 1)\n"
+    )
+    options = ["-D", "5", "--bounds", "-4", "5", "--budget", "400", "--seed", "0", "--json"]
+    assert main(["minimize", f"{path}:f", *options]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["recommended_fun"] > json.loads(out)["fun"] + 1
+    assert "noisy" in err
 
 
 def test_scipy_passes_its_constraints():

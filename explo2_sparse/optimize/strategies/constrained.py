@@ -16,6 +16,10 @@ from .shape import Shape
 _STEPS, _SOFTNESS = 5, 1e-4
 
 
+def _within(vector: np.ndarray, length: float) -> np.ndarray:
+    return vector * (length / max(float(np.linalg.norm(vector)), length))
+
+
 class ConstrainedDescent:
     """It works in the coordinates of a diagonal shape, where the cube is still a box."""
 
@@ -53,59 +57,39 @@ class ConstrainedDescent:
         """
         first = z = shape.locate(start)
         box = shape.locate(self._task.polytope.box[0]), shape.locate(self._task.polytope.box[1])
-        gradient, (rows, limits, inner) = (
-            model.value_and_gradient(z)[1],
-            self._tangents(model, shape, z),
-        )
-        stiffest = (float(np.linalg.norm(gradient)) or 1.0) / reach
+        gradient = model.value_and_gradient(z)[1]
+        rows, limits, inner = self._tangents(model, shape, z)
+        force = float(np.linalg.norm(gradient)) or 1.0
+        stiffest, tolerances = force / reach, (1e-4 * min(reach, margin), _SOFTNESS * inner)
         spring, bend = min(self._stiffness or stiffest, stiffest), 0.0
         pulls = self._pulls if len(self._pulls) == len(rows) else np.zeros(len(rows))
         for left in range(_STEPS, 0, -1):
-            self._stiffness = spring + bend
-            aim = z - (gradient + spring * (z - first)) / self._stiffness
-            tolerances = 1e-4 * min(reach, margin), _SOFTNESS * inner
-            goal, found = project(
-                aim, box, rows, limits - margin * inner, *tolerances, pulls / self._stiffness
-            )
-            length = float(np.linalg.norm(goal - first))
+            self._stiffness = stiffness = spring + bend
+            aim, inside = z - (gradient + spring * (z - first)) / stiffness, limits - margin * inner
+            goal, found = project(aim, box, rows, inside, *tolerances, pulls / stiffness)
             # What it takes to become feasible says nothing of the objective.
-            pulls = (
-                found
-                * self._stiffness
-                * min(
-                    1, 100 * stiffest * reach / (self._stiffness * np.linalg.norm(found) + 1e-300)
-                )
-            )
-            if length > reach:
-                goal = first + (goal - first) * reach / length
+            pulls = _within(stiffness * found, 100 * force)
+            length, goal = float(np.linalg.norm(goal - first)), first + _within(goal - first, reach)
             if left == 1 or np.linalg.norm(moved := goal - z) < 0.02 * min(length, reach):
                 break
-            slope, z = gradient + pulls @ rows, goal
-            gradient, (rows, limits, inner) = (
-                model.value_and_gradient(z)[1],
-                self._tangents(model, shape, z),
-            )
-            bend = max(
-                moved @ (gradient + pulls @ rows - slope) / (moved @ moved + 1e-300), bend / 2
-            )
-            spring = min(
-                max(
-                    (spring + bend) * max(length / reach, 0.25) - bend, spring / 8, 1e-6 * stiffest
-                ),
-                stiffest,
-            )
+            before, z = gradient + pulls @ rows, goal
+            gradient = model.value_and_gradient(z)[1]
+            rows, limits, inner = self._tangents(model, shape, z)
+            turned = gradient + pulls @ rows - before
+            bend = max(moved @ turned / (moved @ moved + 1e-300), bend / 2)
+            wanted = (spring + bend) * max(length / reach, 0.25) - bend
+            spring = min(max(wanted, spring / 8, 1e-6 * stiffest), stiffest)
         self._pulls, self._margin, bold = pulls, margin, goal
         if inner.any():
             bold = project(aim, box, rows, limits, *tolerances, found)[0]
-            bold = first + (bold - first) * min(
-                1, 1.5 * reach / (np.linalg.norm(bold - first) or 1)
-            )
+            bold = first + _within(bold - first, 1.5 * reach)
         return self._in_cube(shape, box, goal), self._in_cube(shape, box, bold)
 
     def _in_cube(self, shape: Shape, box: tuple[np.ndarray, ...], z: np.ndarray) -> np.ndarray:
         """A bound that is reached is reached exactly."""
         (low, high), x = self._task.polytope.box, shape.origin + shape.to_cube(z)
-        return np.where(z <= box[0], low, np.where(z >= box[1], high, x)).clip(-0.5, 0.5)
+        slack = 1e-15 * (box[1] - box[0])
+        return np.where(z <= box[0] + slack, low, np.where(z >= box[1] - slack, high, x))
 
     def _tangents(self, model: Surrogate, shape: Shape, z: np.ndarray) -> tuple[np.ndarray, ...]:
         """rows·z ≤ limits for all constraints, with rows of length 1, and which are black boxes."""
