@@ -57,6 +57,7 @@ def test_what_counts_as_a_stall(gain, spread, height, roughness, dimension, leve
         cloud = best + height + spread * np.array([-1.0, 1.0])
         stall.observe(best, cloud, np.array([best]), 32, radius)
     assert stall.tolerated_level(1000) == level
+    assert stall.tolerated_level(2000) == (0 if level == Settings.slow_level else level)
 
 
 def test_a_wide_round_that_lies_high_costs_only_itself():

@@ -94,7 +94,9 @@ class Settings:
     slow: float = 0.28
     earliest_slow: int = 6
     slow_level: float = 0.85
-    """Progress under the first share, after so many rounds, goes wide under this level."""
+    """Progress under the first share, after so many rounds, goes wide under this level,"""
+    slow_horizon: int = 25
+    """up to so many evaluations a variable. A longer run can wait for a stall."""
     settled: float = 0.03
     flat: float = 0.5
     plateau_level: float = 0.4

@@ -66,7 +66,8 @@ class Stall:
             gain = math.inf  # the radius has yet to shrink
         if age >= settings.earliest_stall and gain <= settings.stalled * spreads[0]:
             return math.inf
-        if age >= settings.earliest_slow and gain <= settings.slow * spreads[window // 2]:
+        short = horizon <= settings.slow_horizon * dimension
+        if short and age >= settings.earliest_slow and gain <= settings.slow * spreads[window // 2]:
             return settings.slow_level
         rise = sorted(r.rise for r in rounds)[window // 2]
         flat = self.level(rounds[-1].best + rise) < settings.flat
