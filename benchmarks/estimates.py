@@ -26,12 +26,11 @@ RUNS = {
 
 
 def ratios(points: np.ndarray, t: float, runs: list[str]) -> dict[str, list[float]]:
-    """Each estimate over the true error, where that exceeds 1e-6; that over `weights_rtol`; and
+    """Each estimate over the true error, where that can be told; that over `weights_rtol`; and
     the time of the estimates over that of the rest."""
     large, found = len(points) > 20_000, {}
     tight = {"weights_rtol": 1e-4} if large else {"method": "dense", "rtol": 1e-13}
     true = ex.weighting(points, t, **tight)
-    assert true.magnitude_error < 1e-7
     assert true.weights_error <= (1e-4 if large else 1e-7)
     for name in runs:
         with watched_by(clock := _Clock()):
@@ -39,7 +38,11 @@ def ratios(points: np.ndarray, t: float, runs: list[str]) -> dict[str, list[floa
         estimating = clock.seconds.pop("estimate")
         wrong = np.linalg.norm(r.weights - true.weights) / np.linalg.norm(true.weights)
         pairs = (r.weights_error, wrong), (r.magnitude_error, abs(r.magnitude / true.magnitude - 1))
-        found[name] = [guess / error if error > 1e-6 else np.nan for guess, error in pairs]
+        floors = np.maximum(1e-6, [10 * true.weights_error, 10 * true.magnitude_error])
+        known = zip(pairs, floors, strict=True)
+        found[name] = [
+            guess / error if error > floor else np.nan for (guess, error), floor in known
+        ]
         found[name] += [wrong / RUNS[name].get("weights_rtol", np.nan)]
         found[name] += [estimating / sum(clock.seconds.values())]
     return found
