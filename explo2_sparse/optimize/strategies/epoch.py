@@ -97,13 +97,9 @@ class Epoch:
 
     def echo(self) -> np.ndarray:
         """A point, if the objective is rough, as near to the centre as probes will ever be."""
-        last = self.settings.last_sigma
-        wanted = self.radius.roughness > 0.5 and self.radius.sigma > 30 * last
-        steps = (
-            self.settings.probe
-            * last
-            * self.task.rng.normal(size=(int(wanted), self.task.dimension))
-        )
+        wanted = self.radius.roughness > 0.5 and self.radius.needs_echo
+        size = self.settings.probe * self.settings.last_sigma
+        steps = size * self.task.rng.normal(size=(int(wanted), self.task.dimension))
         return np.clip(self.centre + steps * (self.task.box.cells == 0), -0.5, 0.5)
 
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:

@@ -41,9 +41,14 @@ class Radius:
         return len(echoes) > 1 and bool(max(np.median(echoes[-5:]), np.median(echoes)) > 0.25)
 
     @property
+    def needs_echo(self) -> bool:
+        """Whether probes lie too far from the centre to tell noise from ripples."""
+        return self.sigma > 30 * self._settings.last_sigma
+
+    @property
     def unsettled(self) -> bool:
         """Whether values scatter as noise does, though σ is too small to need an echo."""
-        return self.sigma <= 30 * self._settings.last_sigma and self.roughness > 2
+        return not self.needs_echo and self.roughness > 2
 
     def observe(self, cloud: np.ndarray, probes: np.ndarray, echo: np.ndarray, pace: float) -> None:
         """Learn from a round's values. `echo` holds the centre's and the echo's, or fewer.
