@@ -34,8 +34,13 @@ if TYPE_CHECKING:
     from .optimize.strategies.paper import PaperStrategy as PaperStrategy
     from .timeseries.coweighting import WindowCoweighting as WindowCoweighting
     from .timeseries.coweighting import window_coweighting as window_coweighting
+    from .timeseries.events import Pair as Pair
+    from .timeseries.match import Matches as Matches
+    from .timeseries.match import match as match
     from .timeseries.profile import MatrixProfile as MatrixProfile
     from .timeseries.profile import matrix_profile as matrix_profile
+    from .timeseries.weights import WindowWeighting as WindowWeighting
+    from .timeseries.weights import window_weighting as window_weighting
     from .timeseries.windows import Windows as Windows
 
 __version__ = "0.1.0"
@@ -45,22 +50,26 @@ _MODULES = {
     "AccuracyWarning": "errors",
     "GrowingSet": "magnitude.growing",
     "MagnitudeFunction": "magnitude.curve",
+    "Matches": "timeseries.match",
     "MatrixProfile": "timeseries.profile",
     "Neighbors": "geometry.neighbors",
     "Optimizer": "optimize.optimizer",
     "OptunaSampler": "optimize.optuna_sampler",
+    "Pair": "timeseries.events",
     "PaperStrategy": "optimize.strategies.paper",
     "Profile": "magnitude.measurements",
     "SingularMatrixError": "errors",
     "TooLargeError": "errors",
     "Weighting": "magnitude.result",
     "WindowCoweighting": "timeseries.coweighting",
+    "WindowWeighting": "timeseries.weights",
     "Windows": "timeseries.windows",
     "convergence_scale": "magnitude.function",
     "coweighting": "magnitude.weighting",
     "diverse_subset": "magnitude.subset",
     "diversity_distribution": "magnitude.diversity",
     "magnitude_function": "magnitude.function",
+    "match": "timeseries.match",
     "matrix_profile": "timeseries.profile",
     "minimize": "optimize.minimize",
     "nearest_neighbors": "geometry.neighbors",
@@ -73,6 +82,7 @@ _MODULES = {
     "spread": "magnitude.diversity",
     "weighting": "magnitude.weighting",
     "window_coweighting": "timeseries.coweighting",
+    "window_weighting": "timeseries.weights",
 }
 
 __all__ = [name for name in _MODULES if name != "OptunaSampler"]  # which needs an extra

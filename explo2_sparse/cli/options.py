@@ -88,7 +88,8 @@ def check_output(options: argparse.Namespace) -> None:
     """Before the work, so that its result is not lost to a typing error or a missing extra."""
     from ..io.write import check_writable
 
-    taken = [getattr(options, name, None) for name in ("file", "bounds_file", "checkpoint")]
+    inputs = "file", "other", "match", "bounds_file", "checkpoint"
+    taken = [getattr(options, name, None) for name in inputs]
     for path in filter(None, (options.out, options.plot)):
         check_writable(path)
         if any(other and other.resolve() == path.resolve() for other in taken):

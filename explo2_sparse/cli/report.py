@@ -6,6 +6,8 @@ import re
 import sys
 from typing import Any
 
+Report = dict[str, Any]
+
 _SHOWN = 6
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 

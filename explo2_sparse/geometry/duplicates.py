@@ -12,6 +12,8 @@ RESOLUTION = 1e-13
 """Points count as copies when they are this close, relative both to 1/t and to their distance
 from the set's centre. float64 cannot tell their weights apart, and the magnitude is the same."""
 
+_OF_SPACING = 1e-3
+
 
 @dataclass(frozen=True)
 class Copies:
@@ -37,6 +39,13 @@ def merging_radius(reach: np.ndarray, t: float) -> np.ndarray:
     return RESOLUTION * (np.minimum(reach, 1 / t) if t > 0 else reach)
 
 
+def _rounding_radii(space: Space, sizes: np.ndarray) -> np.ndarray:
+    """What rounding can do, but far under the spacing: a set may use all the digits it has."""
+    radii = space.rounding * sizes
+    spacing = space.spacing(16, float(np.median(radii)))
+    return np.minimum(radii, _OF_SPACING * spacing)
+
+
 def find_copies(space: Space, t: float) -> Copies:
     if len(space) < 2 or space.sparse:
         return Copies(np.arange(len(space)), np.arange(len(space)))
@@ -50,6 +59,8 @@ def _in_coordinates(space: Space, t: float) -> np.ndarray:
     order = np.argsort(heights, kind="stable")
     reach = space.distances_from(space.centre)[order]
     radii = merging_radius(reach, t)
+    if space.rounding:
+        radii = np.maximum(radii, _rounding_radii(space, space.sizes())[order])
     slack = radii + 1e-15 * np.sqrt(space.dimension) * reach  # the heights' rounding
     first = np.empty(len(space), np.intp)
     first[order] = order[

@@ -8,7 +8,7 @@ import numpy as np
 from .. import checks, memory, progress, threads
 from .balls import BallTree
 from .inputs import as_space
-from .searches import SEARCHES, by_tiles, choose, suits_kd_tree
+from .searches import EXACT, SEARCHES, by_tiles, choose, suits_kd_tree
 from .space import Space
 
 Source = str | np.ndarray
@@ -24,7 +24,7 @@ class Neighbors:
     indices: np.ndarray = field(repr=False)
     distances: np.ndarray = field(repr=False)
     search: str
-    """One of "tiles", "tree", "pynndescent", or "given" for the user's own lists."""
+    """One of "tiles", "tree", "pynndescent", "diagonals", or "given" for the user's own lists."""
     recall: float
     """The share of the true neighbours that were found. Estimated from a sample of points,
     unless the search is exact."""
@@ -40,8 +40,9 @@ def nearest_neighbors(
 ) -> Neighbors:
     """Find each point's nearest neighbours, to inspect them or to use them at many scales.
 
-    `search` is "auto" (the cheapest), "exact" (the cheapest exact one), "tiles", "tree" or
-    "pynndescent". Distances are always computed in float64.
+    `search` is "auto" (the cheapest), "exact" (the cheapest exact one), "tiles", "tree",
+    "pynndescent", or for `Windows` the approximate "diagonals".
+    Distances are always computed in float64.
 
     >>> nearest_neighbors([0.0, 1.0, 3.0], 1).indices.ravel().tolist()
     [1, 0, 1]
@@ -60,6 +61,8 @@ def as_source(neighbors: Any, space: Space) -> Source:
             neighbors == "pynndescent" and space.metric.descent is None
         ):
             raise ValueError(f"the {neighbors!r} search needs coordinates; use 'auto' or 'tiles'")
+        if neighbors == "diagonals" and not space.by_diagonals:
+            raise ValueError("the 'diagonals' search is for Windows; use 'auto'")
         return neighbors
     if isinstance(neighbors, Neighbors):
         neighbors = neighbors.indices
@@ -102,7 +105,7 @@ def find_neighbors(space: Space, count: int, source: Source, rng: np.random.Gene
     else:
         search, lists = "given", source
     indices, distances = tidy(space, everyone, lists, count)
-    recall = 1.0 if search in ("tiles", "tree") else _recall(space, distances)
+    recall = 1.0 if search in EXACT else _recall(space, distances)
     return Neighbors(indices, distances, search, recall)
 
 
@@ -153,6 +156,8 @@ def earlier_neighbors(
     earlier neighbours, and so on down the list: the cost stays near-linear.
     """
     indices = np.full((len(space), count), -1)
+    if space.by_diagonals and isinstance(source, str) and source == "auto":
+        source = "exact"  # it costs about one product, and each missed pair would cost CG more
     stop, wider, search = len(space), count + count // 2, ""
     while stop > 0:
         head, queries = space.take(slice(stop)), np.arange(2 * stop // 3, stop)

@@ -21,6 +21,7 @@ _TILE_PER_OPERATION = 6e-12
 _TREE_PER_VISIT = 4e-10
 _DESCENT_PER_NEIGHBOR = 3e-6
 _DESCENT_START = 80.0  # PyNNDescent compiles itself; older versions do so in every process
+_WALK_PER_NEIGHBOR, _WALK_START = 5e-7, 1.0
 _NOT_WORTH_CHOOSING = 0.03
 # Up to this many coordinates a k-d tree prunes better than balls, and its copy is small.
 _KD_DIMENSION = 8
@@ -108,13 +109,28 @@ def _sparse_sets(space: Space) -> Any:
     return csr_matrix((np.ones(len(columns), np.float32), columns, np.append(0, starts)))
 
 
-SEARCHES = {"tiles": by_tiles, "tree": by_tree, "pynndescent": by_descent}
+def by_diagonals(space: Space, count: int, queries: np.ndarray, rng: object = None) -> np.ndarray:
+    """Approximate and near-linear, for the windows of a series."""
+    lists = space.nearest(count, earlier=False, exact=False)
+    assert lists is not None
+    return lists[queries]
+
+
+SEARCHES = {
+    "tiles": by_tiles,
+    "tree": by_tree,
+    "pynndescent": by_descent,
+    "diagonals": by_diagonals,
+}
+EXACT = "tiles", "tree"
 
 
 def predicted_seconds(space: Space, count: int, *, started: bool = False) -> dict[str, float]:
     """The cost of each search that can serve. `started` says that PyNNDescent is compiled."""
-    n, pair_work = len(space), 10 if space.by_diagonals else space.pair_work
+    n, pair_work = len(space), 20 if space.by_diagonals else space.pair_work
     costs = {"tiles": _TILE_PER_OPERATION * n * (n * pair_work + 3e4 * count)}
+    if space.by_diagonals:  # it takes all the windows, even for some of them
+        costs["diagonals"] = _WALK_START + _WALK_PER_NEIGHBOR * space.data.shape[1] * (count + 3)
     if space.metric.descent is None or costs["tiles"] < _NOT_WORTH_CHOOSING or count >= n:
         return costs
     # A tree visits about as many points as lie within a multiple of the last neighbour's distance.
@@ -136,6 +152,6 @@ def choose(space: Space, count: int, wanted: str, *, started: bool = False) -> s
     if wanted in SEARCHES:
         return wanted if len(space) > 2 * count else "tiles"
     costs = predicted_seconds(space, count, started=started)
-    if wanted == "exact":
-        costs.pop("pynndescent", None)
-    return min(costs, key=costs.__getitem__)
+    return min(
+        (name for name in costs if wanted != "exact" or name in EXACT), key=costs.__getitem__
+    )

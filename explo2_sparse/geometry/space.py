@@ -32,6 +32,8 @@ class Space:
     """Whether no distance is ∞."""
     unit: float = 1.0
     """The user's length of one unit of `data`."""
+    rounding: float = 0.0
+    """Copies of a point may differ by this share of its size, as their type has few digits."""
     sparse: ClassVar[bool] = False
     by_diagonals: ClassVar[bool] = False
     """Whether its products and its search cost O(1) a pair, whatever the dimension."""
@@ -116,8 +118,8 @@ class Space:
         threads.run(fill, threads.split(len(self), 4 * lists.shape[1] * self.pair_work))
         return out
 
-    def nearest(self, count: int, *, earlier: bool) -> np.ndarray | None:
-        """All points' neighbours, if the space has a faster exact search than tiles."""
+    def nearest(self, count: int, *, earlier: bool, exact: bool = True) -> np.ndarray | None:
+        """All points' neighbours, if the space has a search of its own that beats tiles."""
         return None
 
     def heights(self) -> np.ndarray:
@@ -159,6 +161,24 @@ class Space:
             return np.arange(len(self))
         spread = (np.arange(count) * 0.6180339887498949 % 1 * len(self)).astype(np.intp)
         return np.array(sorted(set(spread.tolist())))
+
+    def sizes(self) -> np.ndarray:
+        """The length of each point's coordinates, by a norm that is near the metric's."""
+        order = self.metric.code if self.metric.code in (1, np.inf) else 2
+        parts = threads.slices(len(self), max(1, 2**18 // self.dimension))
+        blocks = (self.data[self.rows[part]].astype(float) for part in parts)
+        return np.concatenate([np.linalg.norm(block, order, axis=1) for block in blocks])
+
+    def spacing(self, count: int = 200, beyond: float = 0.0) -> float:
+        """The median distance to the nearest point further than `beyond`, from at most `count`
+        points; ∞ if there is none."""
+        n = max(len(self), 1)
+        few = self.take(self.sample(min(count, max(16, 2**25 // n))))
+        blocks = (
+            few.take(part).distances(self) for part in threads.slices(len(few), 1 + 2**22 // n)
+        )
+        nearest = [row.min(where=row > beyond, initial=np.inf) for d in blocks for row in d]
+        return float(np.median([d for d in nearest if d < np.inf] or [np.inf]))
 
     @cached_property
     def centre(self) -> int:

@@ -78,11 +78,13 @@ def as_points(table: Table, *, drop: bool, standardise: bool, distances: bool) -
     return Points(values, np.flatnonzero(whole), table)
 
 
-def as_series(table: Table) -> np.ndarray:
-    """The table's one column, or its one row. Gaps stay as NaN."""
-    if 1 not in table.values.shape:
+def as_series(table: Table, *, channels: bool = False) -> np.ndarray:
+    """The table's one column or one row, or else its `channels`. Gaps stay as NaN."""
+    if 1 in table.values.shape:
+        return table.values.ravel()
+    if not channels:
         raise ValueError(
             f"{table.name} has several columns of numbers: {listed(table.titles, 30)}; "
-            "choose one with --column"
+            "choose one with --column, or a list of them as channels"
         )
-    return table.values.ravel()
+    return table.values

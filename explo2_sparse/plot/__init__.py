@@ -3,6 +3,7 @@
 They need the `plot` extra.
 """
 
+from .findings import findings, matches
 from .optimization import convergence
 from .points import magnitude_function, subset, weights
 from .scaling import scaling, updates
@@ -11,7 +12,9 @@ from .series import coweights, pairs, series, series_overview, window_map, witne
 __all__ = [
     "convergence",
     "coweights",
+    "findings",
     "magnitude_function",
+    "matches",
     "pairs",
     "scaling",
     "series",

@@ -16,7 +16,7 @@ with extras.needed("plot"):
 
 INK, GREY, NEGATIVE, POSITIVE = "#222222", "#a0a0a0", "#2166ac", "#b2182b"
 DIVERGING = colors.LinearSegmentedColormap.from_list("weights", [NEGATIVE, "#d9d9d9", POSITIVE])
-_FORMATS, _COLUMNS = (".png", ".pdf", ".svg"), 2000
+_FORMATS, _COLUMNS, _CHANNELS = (".png", ".pdf", ".svg"), 2000, 6
 
 
 def check_format(path: Path) -> None:
@@ -41,16 +41,65 @@ def axes(ax: Any) -> Any:
     return ax
 
 
-def trace(ax: Any, values: np.ndarray, **style: Any) -> None:
-    """A line. A long one is drawn through the extremes of each stretch, so no spike is lost."""
+def sized(figure: Any, width: float, height: float) -> Any:
+    """The figure, or a new one. A part of a figure keeps its size."""
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(layout="constrained")
+    if isinstance(figure, Figure):
+        figure.set_size_inches(width, height)
+    return figure
+
+
+def as_text(label: object) -> str:
+    """Matplotlib would read what lies between dollar signs as a formula."""
+    return str(label).replace("$", r"\$")
+
+
+def trace(ax: Any, values: np.ndarray, step: int = 1, **style: Any) -> None:
+    """A line. A long one is drawn through the extremes of each stretch, so no spike is lost,
+    and a very long one through their means too."""
     values = np.where(np.isfinite(values), values, np.nan)
-    x = np.arange(len(values))
+    x = step * np.arange(len(values))
     if len(values) > 2 * _COLUMNS:
         starts = np.linspace(0, len(values), _COLUMNS, endpoint=False).astype(np.intp)
         extremes = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-        x, values = np.repeat(starts, 2), np.column_stack(extremes).ravel()
+        if len(values) > 50 * _COLUMNS and "color" not in style:  # its extremes would be a block
+            known = np.add.reduceat(~np.isnan(values), starts, dtype=float)
+            means = np.add.reduceat(np.nan_to_num(values), starts) / np.where(known, known, np.nan)
+            ax.plot(step * starts, means, linewidth=0.6, color=INK, zorder=2.1)
+            style["color"] = "#8c8c8c"
+        x, values = np.repeat(step * starts, 2), np.column_stack(extremes).ravel()
     ax.plot(x, values, **{"linewidth": 0.6, "color": INK, **style})
     ax.margins(x=0)
+
+
+def channels(ax: Any, series: np.ndarray) -> None:
+    """A series. Several channels lie one under another, each on a scale of its own."""
+    if series.ndim == 1:
+        trace(ax, series)
+        return
+    for level, x in enumerate(series.T[:_CHANNELS]):
+        trace(ax, fitted(x) - level)
+    shown = np.arange(min(series.shape[1], _CHANNELS))
+    ax.set_yticks(-shown, [f"{i + 1} of {series.shape[1]}" for i in shown])
+
+
+def fitted(values: np.ndarray) -> np.ndarray:
+    """Scaled to lie within ±0.45."""
+    finite = values[np.isfinite(values)] / 2
+    low, high = (finite.min(), finite.max()) if finite.size else (0, 0)
+    return 0.9 * (values / 2 - (low + high) / 2) / (high - low or 1)
+
+
+def stacked(ax: Any, groups: list[np.ndarray], labels: list[str], colours: tuple[str, ...]) -> None:
+    """Groups of overlaid windows, the first at the top."""
+    for level, shapes in enumerate(groups):
+        for shape, colour in zip(fitted(shapes), colours, strict=False):
+            trace(ax, shape - level, color=colour, linewidth=0.9, zorder=1 + (colour != GREY))
+    ax.set_yticks(-np.arange(len(labels)), labels, fontsize="small")
+    ax.set_xlabel("sample within the window")
 
 
 def signed_norm(values: np.ndarray) -> Any:

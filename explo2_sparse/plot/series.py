@@ -8,13 +8,24 @@ import numpy as np
 
 from .. import checks, extras
 from ..timeseries.coweighting import WindowCoweighting
-from .canvas import INK, NEGATIVE, POSITIVE, axes, dots, principal_plane, trace
+from .canvas import (
+    INK,
+    NEGATIVE,
+    POSITIVE,
+    axes,
+    channels,
+    dots,
+    principal_plane,
+    sized,
+    stacked,
+    trace,
+)
 
 
 def series(result: WindowCoweighting, ax: Any = None, *, k: int = 3) -> Any:
     """The series, with the k pairs shaded and numbered, and a triangle at each witness."""
     ax, length, top = axes(ax), result.window, {"ha": "center", "va": "bottom", "fontsize": "small"}
-    trace(ax, result.series)
+    channels(ax, result.series)
     for number, pair in enumerate(result.pairs(k), 1):
         for start, colour in zip(pair, (NEGATIVE, POSITIVE), strict=True):
             ax.axvspan(start, start + length, color=colour, alpha=0.35, zorder=3)
@@ -42,23 +53,11 @@ def coweights(result: WindowCoweighting, ax: Any = None) -> Any:
     return ax
 
 
-def _stacked(
-    ax: Any, groups: list[np.ndarray], labels: list[str], colours: tuple[str, ...]
-) -> None:
-    """Groups of overlaid windows, the first at the top."""
-    for level, shapes in enumerate(groups):
-        scaled = 0.9 * (shapes - (shapes.max() + shapes.min()) / 2) / (np.ptp(shapes) or 1)
-        for shape, colour in zip(scaled, colours, strict=True):
-            trace(ax, shape - level, color=colour, linewidth=0.9)
-    ax.set_yticks(-np.arange(len(labels)), labels, fontsize="small")
-    ax.set_xlabel("sample within the window")
-
-
 def pairs(result: WindowCoweighting, ax: Any = None, *, k: int = 3) -> Any:
     """The two windows of each pair, overlaid: blue for the negative and red for the positive."""
     ax, found, v = axes(ax), result.pairs(k), result.coweights
     labels = [f"{i} ({v[i]:+g})\n{j} ({v[j]:+g})" for i, j in found]
-    _stacked(ax, [result.shapes(pair) for pair in found], labels, (NEGATIVE, POSITIVE))
+    stacked(ax, [result.shapes(pair) for pair in found], labels, (NEGATIVE, POSITIVE))
     ax.set_title("pairs that cancel")
     return ax
 
@@ -66,7 +65,7 @@ def pairs(result: WindowCoweighting, ax: Any = None, *, k: int = 3) -> Any:
 def witnesses(result: WindowCoweighting, ax: Any = None, *, most: int = 12) -> Any:
     """The first witnesses, each by its start."""
     ax, found = axes(ax), result.witnesses()
-    _stacked(ax, [result.shapes(i) for i in found[:most]], list(map(str, found[:most])), (INK,))
+    stacked(ax, [result.shapes(i) for i in found[:most]], list(map(str, found[:most])), (INK,))
     ax.set_title("witnesses" + f" (first {most} of {len(found)})" * (len(found) > most))
     return ax
 
@@ -103,11 +102,7 @@ def series_overview(
     result: WindowCoweighting, figure: Any = None, *, k: int = 3, method: str = "auto"
 ) -> Any:
     """All five views on one figure, which is returned."""
-    if figure is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(layout="constrained")
-    figure.set_size_inches(13, 8.5)
+    figure = sized(figure, 13, 8.5)
     panels = figure.subplot_mosaic("sss;ccc;pwm", height_ratios=[1, 0.8, 2])
     series(result, panels["s"], k=k)
     coweights(result, panels["c"])

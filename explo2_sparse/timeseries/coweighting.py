@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from explo2_kernels.peeling import peel
+
 from .. import checks
-from .events import Pair, distinct_pairs
-from .peeling import peel
-from .profile import MatrixProfile, matrix_profile
+from .events import Pair
+from .profile import Comparison, MatrixProfile, matrix_profile
 from .terms import Terms, as_series
 from .windows import WindowSpace
 from .witnesses import erode
@@ -30,12 +31,10 @@ class WindowCoweighting:
     def pairs(self, k: int = 3) -> list[Pair]:
         """The k most extreme windows that cancel, as (negative, positive), none overlapping
         another pair. The two of a pair are linked as nearest neighbours, and are ranked by the
-        lesser of their two coweights."""
+        lesser of their two coweights. Flat stretches are treated as in `motifs`."""
         v, neighbors = self.coweights, self.profile._nearest()[1]
-        linked = np.flatnonzero((neighbors >= 0) & (v * v[neighbors] < 0))
-        strength = np.minimum(np.abs(v[linked]), np.abs(v[neighbors[linked]]))
-        order = linked[np.argsort(-strength, kind="stable")]
-        found = distinct_pairs(order, neighbors, self.window, k)
+        strength = np.minimum(np.abs(v), np.abs(v[neighbors]))
+        found = self.profile._pairs(np.where(v * v[neighbors] < 0, strength, np.nan), k)
         return [pair if v[pair.window] < 0 else Pair(*pair[::-1]) for pair in found]
 
     def witnesses(self) -> np.ndarray:
@@ -80,22 +79,25 @@ def window_coweighting(
     [1.0, 1.0, -1.0, 2.0]
     """
     values = as_series(series)
-    space = WindowSpace.over(Terms.of(values, window, normalize=normalize))
+    if options.get("other") is not None or getattr(indices, "exclusion", 0) < 0:
+        raise ValueError("coweights need the neighbours within one series; leave out other")
     if indices is None:
         indices = matrix_profile(values, window, normalize=normalize, **options)
     elif options:
         raise TypeError(
             f"{', '.join(options)} cannot apply to ready indices; pass one or the other"
         )
+    space = WindowSpace.over(Terms.of(values, window, normalize=normalize))
     known = isinstance(indices, MatrixProfile)
     neighbors = _as_neighbors(indices._nearest()[1] if known else indices, len(space))
     if not known:
         distances = space.listed_distances(space, neighbors[:, None])[:, 0] * space.unit
         gaps = np.abs(neighbors - space.rows)[neighbors >= 0]
-        indices = MatrixProfile(
-            distances, neighbors, space.dimension, int(gaps.min(initial=len(space))) - 1, 1.0
-        )
-    return WindowCoweighting(*peel(neighbors), indices, values, space)
+        length, zone = space.terms.length, int(gaps.min(initial=len(space))) - 1
+        of = Comparison(values, None, length, normalize)
+        indices = MatrixProfile(distances, neighbors, length, zone, 1.0, _of=of)
+    coweights, singular = peel(neighbors)
+    return WindowCoweighting(coweights, singular, indices, values, space)
 
 
 def _as_neighbors(indices: Any, n: int) -> np.ndarray:

@@ -2,27 +2,37 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from explo2_kernels.diagonals import DF, DG, FACTOR, MEAN, SERIES, SQUARE, window_moments
-from explo2_kernels.simd import WIDTH
+from explo2_kernels import diagonals as kernels
+from explo2_kernels.diagonals import DF, DG, FACTOR, MEAN, ROWS, SERIES, SQUARE
+from explo2_kernels.simd import WIDEST
 
-from .. import checks, threads
+from .. import checks, memory, threads
 from ..geometry.space import read_only
 
-BAND = 256
+BAND = 512
 # A running sum keeps the rounding error of its largest terms. It is computed afresh where the
 # windows' norm has fallen by this factor.
 _DROP = 30.0
 
 
-def as_series(series: Any) -> np.ndarray:
-    values = checks.real_array("series", series)
-    if values.ndim != 1 and (values.ndim != 2 or 1 not in values.shape):
-        raise ValueError(f"series must be one column of numbers, not of shape {values.shape}")
-    return values.astype(float).ravel()
+def as_series(series: ArrayLike, name: str = "series") -> np.ndarray:
+    """Flat for one channel, and otherwise with a column for each."""
+    values = checks.real_array(name, series)
+    if values.ndim not in (1, 2) or values.shape[1:] == (0,):
+        raise ValueError(
+            f"{name} must be a column of numbers for each channel, not of shape {values.shape}"
+        )
+    return values.astype(float).ravel() if 1 in values.shape else values.astype(float)
+
+
+def channels_of(series: np.ndarray) -> np.ndarray:
+    """One a row."""
+    return np.atleast_2d(series.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,52 +45,54 @@ class Terms:
     whole: np.ndarray
     """Which windows hold no NaN or ∞."""
     constant: np.ndarray
+    """Which are constant in every channel."""
     unit: float
     """The user's length of one unit of distance."""
+    joint: int = 0
+    """Where a second series begins, after a gap that is wider than a band."""
 
     @classmethod
-    def of(cls, series: np.ndarray, window: Any, *, normalize: bool) -> Self:
+    def of(
+        cls, series: np.ndarray, window: int, *, normalize: bool, other: np.ndarray | None = None
+    ) -> Self:
         length = checks.integer("window", window, 3 if normalize else 1)
-        if length > len(series):
-            raise ValueError(
-                f"the window of {length:,} is longer than the series of {len(series):,} values; "
-                "use a shorter window"
-            )
-        finite, count = np.isfinite(series), len(series) - length + 1
-        whole = _counts(~finite, length) == 0
-        x, unit = _centred(series, finite)
-        changes = np.append(x[1:] != x[:-1], False)
-        constant = _counts(changes, length) - changes[length - 1 :] == 0
+        parts = [channels_of(part) for part in (series, other) if part is not None]
+        _check_shapes(parts, length)
+        size = sum(part.shape[1] + BAND for part in parts)
+        memory.require(170 * len(parts[0]) * size, "the series", "take a part of it")
+        array, count = np.zeros((len(parts[0]), ROWS, size + WIDEST)), size - BAND - length + 1
+        joint = parts[0].shape[1] + BAND if other is not None else 0
+        finite, unit = _fill_series(array[:, SERIES, : size - BAND], parts, joint, normalize)
 
-        array = np.zeros((6, len(series) + BAND + WIDTH))
-        array[SERIES, : len(x)] = x
-        means, squares = array[MEAN, :count], array[SQUARE, :count]
-        threads.run(
-            lambda part: window_moments(x, length, part.start, means[part], squares[part]),
-            threads.split(count, 4 * length),
-        )
-        constant |= squares < 1e-290
-        array[DF, 1:count] = (x[length:] - x[: count - 1]) / 2
-        array[DG, 1:count] = (x[length:] - means[1:]) + (x[: count - 1] - means[:-1])
-        restarts = _restarts(squares, array.shape[1])
-        array[DF : DG + 1, np.flatnonzero(restarts[:count] == np.arange(count))] = 0
-        array[FACTOR, :count] = 1
-        if normalize:
-            array[FACTOR, :count] = math.sqrt(length) / np.sqrt(np.where(constant, np.inf, squares))
-            squares[:] = length * ~constant
-        return cls(
-            array, restarts, length, not normalize, whole, constant, 1.0 if normalize else unit
-        )
+        marks, constant = np.zeros(array.shape[2] + 1, bool), np.ones(count, bool)
+        for rows in array:
+            constant &= _fill_channel(rows, length, count, marks, normalize)
+        marks[joint] |= joint > 0
+        array[:, DF : DG + 1, np.flatnonzero(marks)] = 0
+        restarts = np.where(marks, np.arange(len(marks)), array.shape[2])
+        restarts = np.minimum.accumulate(restarts[::-1])[::-1].copy()
+        whole, flat = window_counts(~finite, length) == 0, array.reshape(-1, array.shape[2])
+        return cls(flat, restarts, length, not normalize, whole, constant, unit, joint)
 
     def __len__(self) -> int:
         return len(self.whole)
 
     @property
+    def channels(self) -> int:
+        return len(self.array) // ROWS
+
+    @property
+    def own(self) -> int:
+        """How many windows the first series has."""
+        return self.joint - BAND - self.length + 1 if self.joint else len(self)
+
+    @property
     def points(self) -> np.ndarray:
         """The windows in the form that the distance kernels take."""
-        points = self.array[[SERIES, MEAN, FACTOR]]
+        rows = [ROWS * c + row for c in range(self.channels) for row in (SERIES, MEAN, FACTOR)]
+        points = self.array[rows]
         if self.plain:
-            points[1] = 0
+            points[1::3] = 0
         return points
 
     @property
@@ -90,35 +102,86 @@ class Terms:
     def bands(self, first: int, width: int = BAND) -> list[slice]:
         """The diagonals from `first` on, in an order that is scattered, so that any head of it is
         a fair sample, and one band seldom improves on the last."""
-        starts = np.arange(first, len(self), width)
-        order = np.argsort((np.arange(len(starts)) + 1) * 0.6180339887498949 % 1)
-        return [slice(start, start + width) for start in starts[np.argsort(order)].tolist()]
+        starts = scattered(np.arange(first, len(self), width))
+        return [slice(start, start + width) for start in starts.tolist()]
 
 
-def _counts(flags: np.ndarray, length: int) -> np.ndarray:
+def scattered(items: np.ndarray) -> np.ndarray:
+    order = np.argsort((np.arange(len(items)) + 1) * 0.6180339887498949 % 1)
+    return items[np.argsort(order)]
+
+
+def window_counts(flags: np.ndarray, length: int) -> np.ndarray:
     totals = np.append(0, np.cumsum(flags))
     return totals[length:] - totals[:-length]
 
 
-def _centred(series: np.ndarray, finite: np.ndarray) -> tuple[np.ndarray, float]:
-    """With 0 in the gaps, and rescaled by a power of two if squares would leave the range."""
-    x = np.where(finite, series, 0)
-    size = np.abs(x).max()
+def _check_shapes(parts: list[np.ndarray], length: int) -> None:
+    for name, (channels, size) in zip(("the", "the other"), (p.shape for p in parts), strict=False):
+        if length > size:
+            turn = ", or transpose the table: a channel is a column" * (channels > size > 0)
+            raise ValueError(
+                f"the window of {length:,} is longer than {name} series of {size:,} values; "
+                f"use a shorter window{turn}"
+            )
+    if len(parts[0]) != len(parts[-1]):
+        raise ValueError(
+            f"one series has {len(parts[0])} channels and the other {len(parts[-1])}; "
+            "give both the same columns"
+        )
+
+
+def _fill_series(
+    x: np.ndarray, parts: list[np.ndarray], joint: int, normalize: bool
+) -> tuple[np.ndarray, float]:
+    """With 0 in the gaps. Returns which samples are finite in all channels, and the unit."""
+    spans = [slice(at, at + part.shape[1]) for at, part in zip((0, joint), parts, strict=False)]
+    x[:] = np.nan
+    for span, part in zip(spans, parts, strict=True):
+        x[:, span] = part
+    finite = np.isfinite(x).all(axis=0)
+    x[:, ~finite] = 0
+    unit = 1.0 if normalize else _rescale(x)
+    for channel in x:
+        for span in spans if normalize else [slice(None)]:
+            if normalize:
+                _rescale(channel[span])
+            _centre(channel[span], finite[span])
+    return finite, unit
+
+
+def _rescale(x: np.ndarray) -> float:
+    """By a power of two, if squares would leave the range."""
+    size = max(x.max(), -x.min())
     unit = 1.0 if size == 0 or 1e-30 < size < 1e30 else math.ldexp(0.5, math.frexp(size)[1])
     x /= unit
-    # Subtracting an offset rounds nothing if every value is within a factor of 2 of it.
+    return unit
+
+
+def _centre(x: np.ndarray, finite: np.ndarray) -> None:
+    """Subtracting an offset rounds nothing if every value is within a factor of 2 of it."""
     low, high = x.min(where=finite, initial=np.inf), x.max(where=finite, initial=-np.inf)
     if finite.any() and high - low <= min(abs(low), abs(high)):
         x[finite] -= (low + high) / 2
-    return x, unit
 
 
-def _restarts(squares: np.ndarray, size: int) -> np.ndarray:
-    """For each window, the next from it on at which sums must be computed afresh."""
-    marks, peak = np.full(size + 1, size), 0.0
-    for i, square in enumerate(squares.tolist()):
-        if square > peak:
-            peak = square
-        elif square * _DROP**2 < peak:
-            marks[i], peak = i, square
-    return np.minimum.accumulate(marks[::-1])[::-1].copy()
+def _fill_channel(
+    rows: np.ndarray, length: int, count: int, marks: np.ndarray, normalize: bool
+) -> np.ndarray:
+    """Its other rows from its series. Returns which windows are constant."""
+    x, means, squares = rows[SERIES, : count + length - 1], rows[MEAN, :count], rows[SQUARE, :count]
+    threads.run(
+        lambda part: kernels.window_moments(x, length, part.start, means[part], squares[part]),
+        threads.split(count, 4 * length),
+    )
+    constant = squares < 1e-290
+    if length > 1:
+        constant |= window_counts(x[1:] != x[:-1], length - 1) == 0
+    rows[DF, 1:count] = (x[length:] - x[: count - 1]) / 2
+    rows[DG, 1:count] = (x[length:] - means[1:]) + (x[: count - 1] - means[:-1])
+    kernels.mark_drops(squares, _DROP**2, marks)
+    rows[FACTOR, :count] = 1
+    if normalize:
+        rows[FACTOR, :count] = math.sqrt(length) / np.sqrt(np.where(constant, np.inf, squares))
+        squares[:] = length * ~constant
+    return constant

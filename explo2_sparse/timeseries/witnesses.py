@@ -15,9 +15,9 @@ _MOST, _ROUNDING = 1000, 1e-9
 def erode(space: WindowSpace, coweights: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """The peaks of |v| above the least threshold at which their weighting at t = 0 has no
     negative weight, from the highest peak down."""
-    sizes, half = np.where(usable, np.abs(coweights), 0), space.dimension // 2
-    peaks = np.flatnonzero((sizes == maximum_filter1d(sizes, 2 * half + 1)) & (sizes > 0))
-    peaks = distinct(peaks[np.argsort(-sizes[peaks], kind="stable")], len(sizes), half + 1, _MOST)
+    sizes, half = np.where(usable, np.abs(coweights), 0), space.terms.length // 2
+    highest = (sizes == maximum_filter1d(sizes, 2 * half + 1)) & (sizes > 0)
+    peaks = distinct(np.where(highest, sizes, np.nan), half + 1, _MOST)
     points = space.take(peaks).coordinates()
     originals = find_copies(Space.of(points.round(9)), 0.0).originals
     peaks, points = peaks[originals], points[originals]

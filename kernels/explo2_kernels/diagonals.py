@@ -4,12 +4,10 @@ The covariance of windows i and j is that of i − 1 and j − 1 plus df[i]·dg[
 (Zimmerman et al., "Matrix Profile XIV", 2019). A band of diagonals advances row by row, as
 vectors. A pair's arithmetic does not depend on the band or thread that it falls in.
 
-`terms` has the rows named below, padded past the last window by a band's width. The sum is
-computed afresh at regular rows, and for a window j with restarts[j] = j, whose df and dg
-are 0. Otherwise restarts[j] is the next such window.
+`terms` has the ROWS rows named below for each channel, padded past the last window by a band's
+width. The sum is computed afresh at regular rows, and for a window j with restarts[j] = j, whose
+df and dg are 0. Otherwise restarts[j] is the next such window. `sums` has a row for each channel.
 """
-
-import math
 
 import numpy as np
 
@@ -18,7 +16,7 @@ from .exponential import entries, exp, stepped
 from .jit import helper, kernel, subroutine
 from .simd import WIDTH, Vector, any_at_most, fma, load, splat, sqrt, store, total, where_less
 
-SERIES, MEAN, DF, DG, FACTOR, SQUARE = range(6)
+SERIES, MEAN, DF, DG, FACTOR, SQUARE, ROWS = range(7)
 """FACTOR scales a centred window, and SQUARE is its squared norm after that."""
 
 # A squared distance under this share of the squared norms has lost digits, and is recomputed.
@@ -40,128 +38,124 @@ def window_moments(
         means[r], squares[r] = mean, square
 
 
+@kernel
+def mark_drops(squares: np.ndarray, drop: float, marks: np.ndarray) -> None:
+    """Mark each value that lies a factor of `drop` under the peak since the last mark."""
+    peak = 0.0
+    for i in range(len(squares)):
+        if squares[i] > peak:
+            peak = squares[i]
+        elif squares[i] * drop < peak:
+            marks[i], peak = True, squares[i]
+
+
+@helper
+def period(length: int) -> int:
+    """How many rows a sum may run: a power of 2."""
+    rows = 4096
+    while rows < 16 * length:
+        rows *= 2
+    return rows
+
+
 @subroutine
-def _restart(
+def _restart_all(terms: np.ndarray, length: int, i: int, j: int, sums: np.ndarray) -> None:
+    """Four sums take turns, since each must wait for its own last step."""
+    size, width = terms.shape[1], sums.shape[1]
+    for channel in range(len(sums)):
+        base = channel * ROWS
+        x, mean = terms[base + SERIES, i:], terms[base + MEAN, i]
+        for c in range(0, width, WIDTH):
+            at, means = base * size + j + c, load(terms, (base + MEAN) * size + j + c)
+            s0 = s1 = s2 = s3 = splat(0.0)
+            for k in range(0, length - 3, 4):
+                s0 = fma(load(terms, at + k) - means, x[np.uintp(k)] - mean, s0)
+                s1 = fma(load(terms, at + k + 1) - means, x[np.uintp(k + 1)] - mean, s1)
+                s2 = fma(load(terms, at + k + 2) - means, x[np.uintp(k + 2)] - mean, s2)
+                s3 = fma(load(terms, at + k + 3) - means, x[np.uintp(k + 3)] - mean, s3)
+            for k in range(length // 4 * 4, length):
+                s0 = fma(load(terms, at + k) - means, x[k] - mean, s0)
+            store(sums, channel * width + c, (s0 + s1) + (s2 + s3))
+
+
+@subroutine
+def _restart_marked(
+    terms: np.ndarray, restarts: np.ndarray, length: int, i: int, j: int, sums: np.ndarray
+) -> None:
+    column = restarts[j]
+    while column < j + sums.shape[1]:
+        for channel in range(len(sums)):
+            x, means = terms[channel * ROWS + SERIES], terms[channel * ROWS + MEAN]
+            a, b, result = x[i : i + length], x[column : column + length], 0.0
+            for k in range(length):
+                result += (a[k] - means[i]) * (b[k] - means[column])
+            sums[channel, column - j] = result
+        column = restarts[column + 1]
+
+
+@helper
+def begin_row(
     terms: np.ndarray,
     restarts: np.ndarray,
     length: int,
     i: int,
     j: int,
-    whole: bool,
+    afresh: bool,
     sums: np.ndarray,
-) -> None:
-    """Recompute all the band's sums for row i and the columns from j on, or those that need it."""
-    size, width = terms.shape[1], sums.shape[1]
-    if whole:
-        for c in range(0, width, WIDTH):
-            total, means = splat(0.0), load(terms, MEAN * size + j + c)
-            for k in range(length):
-                total = fma(
-                    load(terms, j + c + k) - means, terms[SERIES, i + k] - terms[MEAN, i], total
-                )
-            store(sums, c, total)
-        return
-    column = restarts[j]
-    while column < j + width:
-        a, b, result = terms[SERIES, i : i + length], terms[SERIES, column : column + length], 0.0
-        for k in range(length):
-            result += (a[k] - terms[MEAN, i]) * (b[k] - terms[MEAN, column])
-        sums[0, column - j] = result
-        column = restarts[column + 1]
+) -> float:
+    """Recompute the sums that need it, for row i and the columns from j on.
+
+    Returns the `moving` to pass on: 0 if that was all of them, and otherwise 1.
+    """
+    if afresh or restarts[np.uintp(i)] == i:
+        _restart_all(terms, length, i, j, sums)
+        return 0.0
+    if restarts[np.uintp(j)] < j + sums.shape[1]:
+        _restart_marked(terms, restarts, length, i, j, sums)
+    return 1.0
 
 
 @helper
-def _begin_row(
-    terms: np.ndarray, restarts: np.ndarray, length: int, i: int, j: int, sums: np.ndarray
-) -> tuple[float, float]:
-    """The df and dg with which to advance the sums to row i."""
-    whole = i % (8 * length + 2048) == 0 or restarts[i] == i
-    if whole or restarts[j] < j + sums.shape[1]:
-        _restart(terms, restarts, length, i, j, whole, sums)
-    return (0.0, 0.0) if whole else (terms[DF, i], terms[DG, i])
-
-
-@helper
-def _advance(terms: np.ndarray, j: int, c: int, df: float, dg: float, sums: np.ndarray) -> Vector:
-    size = terms.shape[1]
-    total = fma(load(terms, DG * size + j + c), df, load(sums, c))
-    total = fma(load(terms, DF * size + j + c), dg, total)
-    store(sums, c, total)
-    return total
-
-
-@subroutine
-def _offer(
-    scores: np.ndarray, indices: np.ndarray, floors: np.ndarray, i: int, j: int, score: float
-) -> None:
-    """Put j in i's list, which is sorted by falling score and then by index, if it belongs."""
-    slot = last = scores.shape[1]
-    while slot > 0 and (
-        score > scores[i, slot - 1] or (score == scores[i, slot - 1] and j < indices[i, slot - 1])
-    ):
-        if slot < last:
-            scores[i, slot], indices[i, slot] = scores[i, slot - 1], indices[i, slot - 1]
-        slot -= 1
-    if slot < last:
-        scores[i, slot], indices[i, slot] = score, j
-        floors[i] = scores[i, last - 1]
-
-
-@kernel
-def band_neighbors(
+def squares_at(
     terms: np.ndarray,
-    restarts: np.ndarray,
     length: int,
     plain: bool,
-    ranks: np.ndarray,
-    first: int,
-    width: int,
-    scores: np.ndarray,
-    indices: np.ndarray,
-    floors: np.ndarray,
-) -> None:
-    """Improve each window's list by the pairs on `width` diagonals from `first` on.
-
-    A score is the covariance of the scaled windows, or for `plain` distances −d²/2. A window with
-    NaN as its FACTOR takes no part, and none takes a neighbour of higher rank. `floors` holds the
-    last score of each list, and is padded like `terms`.
-    """
-    size, sums, lanes = terms.shape[1], aligned_zeros(1, width), np.empty(WIDTH)
-    for i in range(len(scores) - first):
-        j = i + first
-        df, dg = _begin_row(terms, restarts, length, i, j, sums)
-        factor, mean, square, floor = terms[FACTOR, i], terms[MEAN, i], terms[SQUARE, i], floors[i]
-        for c in range(0, width, WIDTH):
-            score = (
-                _advance(terms, j, c, df, dg, sums) * load(terms, FACTOR * size + j + c) * factor
-            )
-            if plain:
-                apart = load(terms, MEAN * size + j + c) - mean
-                rest = fma(
-                    apart * float(length), apart, load(terms, SQUARE * size + j + c) + square
-                )
-                score = fma(rest, -0.5, score)
-            theirs = load(floors, j + c)
-            if not any_at_most(where_less(theirs, floor, theirs, floor), score):
-                continue
-            store(lanes, 0, score)
-            for lane in range(WIDTH):
-                other = j + c + lane
-                if lanes[lane] >= floors[i] and ranks[other] <= ranks[i]:
-                    _offer(scores, indices, floors, i, other, lanes[lane])
-                if lanes[lane] >= floors[other] and ranks[i] <= ranks[other]:
-                    _offer(scores, indices, floors, other, i, lanes[lane])
-            floor = floors[i]
+    i: int,
+    j: int,
+    c: int,
+    moving: float,
+    sums: np.ndarray,
+) -> tuple[Vector, Vector]:
+    """Advance the sums at c to row i. Returns d², and the squared norms that it is left of."""
+    size, width, row = terms.shape[1], sums.shape[1], np.uintp(i)
+    square = norms = splat(0.0)
+    for channel in range(len(sums)):
+        base = channel * ROWS
+        at, df, dg = base * size + j + c, terms[base + DF, row], terms[base + DG, row]
+        shared = fma(load(terms, DG * size + at), df * moving, load(sums, channel * width + c))
+        shared = fma(load(terms, DF * size + at), dg * moving, shared)
+        store(sums, channel * width + c, shared)
+        own = load(terms, SQUARE * size + at) + terms[base + SQUARE, row]
+        shared = shared * load(terms, FACTOR * size + at)
+        square, norms = square + fma(shared, -2 * terms[base + FACTOR, row], own), norms + own
+        if plain:
+            apart = load(terms, MEAN * size + at) - terms[base + MEAN, row]
+            square = fma(apart * float(length), apart, square)
+    return square, norms
 
 
 @subroutine
-def _direct(terms: np.ndarray, length: int, plain: bool, i: int, j: int) -> float:
-    a, b, result = terms[SERIES, i : i + length], terms[SERIES, j : j + length], 0.0
-    mean_a, mean_b = (0.0, 0.0) if plain else (terms[MEAN, i], terms[MEAN, j])
-    for k in range(length):
-        difference = (a[k] - mean_a) * terms[FACTOR, i] - (b[k] - mean_b) * terms[FACTOR, j]
-        result += difference * difference
-    return math.sqrt(result)
+def direct_square(terms: np.ndarray, length: int, plain: bool, i: int, j: int) -> float:
+    """d², from the windows themselves."""
+    result = 0.0
+    for base in range(0, len(terms), ROWS):
+        x, means, factors = terms[base + SERIES], terms[base + MEAN], terms[base + FACTOR]
+        a, b = x[i : i + length], x[j : j + length]
+        mean_a, mean_b = (0.0, 0.0) if plain else (means[i], means[j])
+        for k in range(length):
+            difference = (a[k] - mean_a) * factors[i] - (b[k] - mean_b) * factors[j]
+            result += difference * difference
+    return result
 
 
 @helper
@@ -217,22 +211,20 @@ def band_products(
 
     `values` and `out` have a row for each scale, and are padded like `terms`.
     """
-    size, sums, work = terms.shape[1], aligned_zeros(1, width), aligned_zeros(3, width)
+    size, work = terms.shape[1], aligned_zeros(3, width)
+    sums = aligned_zeros(len(terms) // ROWS, width)
     for i in range(count - first):
         j = i + first
-        df, dg = _begin_row(terms, restarts, length, i, j, sums)
+        moving = begin_row(terms, restarts, length, i, j, i % period(length) == 0, sums)
         for c in range(0, width, WIDTH):
-            shared = _advance(terms, j, c, df, dg, sums) * load(terms, FACTOR * size + j + c)
-            norms = load(terms, SQUARE * size + j + c) + terms[SQUARE, i]
-            square = fma(shared, -2 * terms[FACTOR, i], norms)
-            if plain:
-                apart = load(terms, MEAN * size + j + c) - terms[MEAN, i]
-                square = fma(apart * float(length), apart, square)
-            store(work, c, sqrt(where_less(square, norms * _CLOSE, np.inf, square)))
-            if any_at_most(np.inf, load(work, c)):
+            square, norms = squares_at(terms, length, plain, i, j, c, moving, sums)
+            if any_at_most(square, norms * _CLOSE):
+                store(work, c, where_less(square, norms * _CLOSE, -1.0, square))
                 for lane in range(c, c + WIDTH):
-                    if work[0, lane] == np.inf:
-                        work[0, lane] = _direct(terms, length, plain, i, j + lane)
+                    if work[0, lane] < 0:
+                        work[0, lane] = direct_square(terms, length, plain, i, j + lane)
+                square = load(work, c)
+            store(work, c, sqrt(square))
             if step:
                 store(work, 2 * width + c, exp(load(work, c), step))
         for v in range(len(scales)):

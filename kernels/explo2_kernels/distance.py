@@ -5,8 +5,8 @@ A metric is a number: the power of a Minkowski distance, or one of the codes bel
 
 - With PRECOMPUTED, the array is the matrix of distances.
 - With JACCARD, a row lists its set's members in ascending order, and is filled up with ∞.
-- With WINDOWS − L, the array's rows are a series, and each window's offset and factor. Point i
-  is (series[i : i + L] − offset[i])·factor[i], and distances are Euclidean.
+- With WINDOWS − L, the array's rows are a series, and each window's offset and factor, for each
+  channel. Point i is (series[i : i + L] − offset[i])·factor[i], and distances are Euclidean.
 
 A tile is computed in strips. Its columns are packed once into a panel that stays in cache; then
 STRIP rows at a time meet WIDTH columns at a time, with all their sums in registers.
@@ -54,10 +54,11 @@ def distance(a: np.ndarray, i: int, b: np.ndarray, j: int, metric: float) -> flo
 def _other_distance(a: np.ndarray, i: int, b: np.ndarray, j: int, metric: float) -> float:
     result, size = 0.0, a.shape[1]
     if metric < WINDOWS:
-        for k in range(np.uintp(WINDOWS - metric)):
-            x, y = a[0, np.uintp(i) + k] - a[1, i], b[0, np.uintp(j) + k] - b[1, j]
-            difference = x * a[2, i] - y * b[2, j]
-            result += difference * difference
+        for c in range(0, len(a), 3):
+            for k in range(np.uintp(WINDOWS - metric)):
+                x, y = a[c, np.uintp(i) + k] - a[c + 1, i], b[c, np.uintp(j) + k] - b[c + 1, j]
+                difference = x * a[c + 2, i] - y * b[c + 2, j]
+                result += difference * difference
         return math.sqrt(result) if i != j else 0.0
     if metric == CITYBLOCK:
         for k in range(size):
@@ -122,9 +123,12 @@ def _fetch(
     """Put a point's centred coordinates in out[r], and return their squared norm."""
     norm = 0.0
     if metric < WINDOWS:
-        for k in range(np.uintp(len(centre))):
-            out[r, k] = (a[0, np.uintp(i) + k] - a[1, i]) * a[2, i]
-            norm += out[r, k] * out[r, k]
+        length = np.uintp(WINDOWS - metric)
+        for c in range(0, len(a), 3):
+            own, offset, factor = out[r, np.uintp(c // 3) * length :], a[c + 1, i], a[c + 2, i]
+            for k in range(length):
+                own[k] = (a[c, np.uintp(i) + k] - offset) * factor
+                norm += own[k] * own[k]
         return norm
     for k in range(len(centre)):
         out[r, k] = a[i, k] - centre[k]
@@ -139,7 +143,7 @@ def pack(b: np.ndarray, columns: np.ndarray, metric: float) -> tuple[Any, np.nda
     The strip's width is rounded up to a multiple of WIDTH, by repeating the last column.
     """
     if metric < WINDOWS:
-        centre = np.zeros(int(WINDOWS - metric))
+        centre = np.zeros(int(WINDOWS - metric) * (len(b) // 3))
     else:
         centre = _exact_centre(b, columns, b.shape[1] if metric in (EUCLIDEAN, CITYBLOCK) else 0)
     dimension, groups = len(centre), -(-len(columns) // WIDTH)

@@ -15,7 +15,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 # Numba only notices edits to a kernel's own file, not to the helpers that it inlines.
-_INLINED = "jit", "simd", "exponential", "distance", "single"
+_INLINED = "jit", "simd", "exponential", "distance", "single", "diagonals"
 _SHARED = [Path(__file__).with_stem(name) for name in _INLINED]
 _SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED))
 

@@ -25,6 +25,8 @@ def _has_avx512() -> bool:
 # Six vectors of sums and one of operands must fit: 28 of 32 AVX-512 registers, 14 of 16 in AVX2.
 WIDTH, REGISTER = (32, 8) if _has_avx512() else (8, 4)
 SINGLES = 2 * REGISTER
+WIDEST = 32
+"""WIDTH divides this on any processor. Work that may go to another machine is cut by it."""
 
 
 class Vector(types.Type):

@@ -116,6 +116,22 @@ def test_series_with_times_gaps_and_smoothing(run, tmp_path, rng):
     np.testing.assert_array_equal(np.load(out), expected.coweights)
 
 
+def test_series_with_channels_another_series_and_a_query(run, tmp_path, rng):
+    a, b = rng.normal(size=(2, 300, 2)).cumsum(axis=1)
+    for name, values in ("a", a), ("b", b), ("q", a[40:60, 0]):
+        np.savetxt(tmp_path / name, values)
+    first, picture = ("series", tmp_path / "a"), ("--plot", tmp_path / "p.png")
+    report = run(*first, "-L", 20, "--columns", "1,2", "--exclusion", 30, "-t", 0.5, *picture)[1]
+    p, w = ex.matrix_profile(a, 20, exclusion=30), ex.window_weighting(a, 20, 0.5)
+    assert [row["distance"] for row in report["discords"]] == p.distances[p.discords()].tolist()
+    assert [row["window"] for row in report["peaks"]] == w.peaks().tolist()
+    options = "--columns", "1-2", "--other", tmp_path / "b", "--method", "approximate"
+    motif = run(*first, "-L", 20, *options, *picture)[1]["motifs"][0]
+    assert (motif["window"], motif["other_window"]) == ex.matrix_profile(a, 20, other=b).motifs()[0]
+    report = run(*first, "--column", 1, "--match", tmp_path / "q", *picture)[1]
+    assert report["matches"][0]["window"] == 40
+
+
 @pytest.mark.parametrize(
     "command",
     [

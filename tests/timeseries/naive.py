@@ -6,6 +6,8 @@ from scipy.spatial.distance import cdist
 
 
 def windows(series, length, normalize=True):
+    if np.ndim(series) == 2:
+        return np.hstack([windows(channel, length, normalize) for channel in series.T])
     rows = sliding_window_view(np.where(np.isfinite(series), series, np.nan), length)
     if not normalize:
         return rows
@@ -15,9 +17,11 @@ def windows(series, length, normalize=True):
     return rows / np.where(spread == 0, 1, spread)
 
 
-def distances(series, length, normalize=True, exclusion=None):
+def distances(series, length, normalize=True, exclusion=None, other=None):
     rows = windows(np.asarray(series, float), length, normalize)
-    d, starts = np.nan_to_num(cdist(rows, rows), nan=np.inf), np.arange(len(rows))
-    zone = np.ceil(length / 4) if exclusion is None else exclusion
-    d[np.abs(starts[:, None] - starts) <= zone] = np.inf
+    columns = rows if other is None else windows(np.asarray(other, float), length, normalize)
+    d, starts = np.nan_to_num(cdist(rows, columns), nan=np.inf), np.arange(len(rows))
+    if other is None:
+        zone = np.ceil(length / 4) if exclusion is None else exclusion
+        d[np.abs(starts[:, None] - starts) <= zone] = np.inf
     return d

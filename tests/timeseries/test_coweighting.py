@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
-from explo2_sparse.timeseries.peeling import peel
+from explo2_kernels.peeling import peel
 from tests.timeseries import naive
 
 

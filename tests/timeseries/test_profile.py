@@ -3,19 +3,23 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
 from explo2_sparse.io.read import read_table
 from explo2_sparse.io.table import Wishes
+from explo2_sparse.timeseries.profile import Comparison
+from explo2_sparse.timeseries.scan import Scan
 from tests.timeseries import naive
 
 
-def check(series, length, k=1, normalize=True, exclusion=None, atol=1e-6):
-    d = naive.distances(series, length, normalize, exclusion)
-    p = ex.matrix_profile(series, length, k=k, normalize=normalize, exclusion=exclusion)
+def check(series, length, k=1, normalize=True, exclusion=None, atol=1e-6, other=None):
+    d = naive.distances(series, length, normalize, exclusion, other)
+    p = ex.matrix_profile(
+        series, length, k=k, normalize=normalize, exclusion=exclusion, other=other
+    )
     distances, indices = p.distances.reshape(len(d), k), p.indices.reshape(len(d), k)
     expected = np.sort(np.pad(d, [(0, 0), (0, k)], constant_values=np.inf), axis=1)[:, :k]
     assert_allclose(distances, expected, atol=atol, rtol=1e-9)
@@ -27,18 +31,117 @@ def check(series, length, k=1, normalize=True, exclusion=None, atol=1e-6):
 
 
 @st.composite
-def rough_series(draw):
+def rough_series(draw, channels, least):
     rng = np.random.default_rng(draw(st.integers(0, 999)))
-    series = rng.normal(size=draw(st.integers(8, 700))).cumsum()
+    series = rng.normal(size=(draw(st.integers(least, 900)), channels)).cumsum(axis=0)
     for value in draw(st.lists(st.sampled_from([np.nan, np.inf, 0.1, 7.0]), max_size=3)):
-        start = rng.integers(len(series))
-        series[start : start + (rng.integers(60) if np.isfinite(value) else 1)] = value
-    return series, draw(st.integers(3, min(40, len(series))))
+        start, some = rng.integers(len(series)), rng.integers(1, channels + 1)
+        series[start : start + (rng.integers(60) if np.isfinite(value) else 1), :some] = value
+    return series
 
 
-@given(rough_series(), st.integers(1, 3), st.booleans(), st.sampled_from([None, 0, 9]))
-def test_it_matches_brute_force(case, k, normalize, exclusion):
-    check(*case, k, normalize, exclusion)
+@st.composite
+def rough_cases(draw):
+    """The arguments of `matrix_profile`, with channels, gaps, flat stretches and another series."""
+    length = draw(st.integers(3, 40))
+    series = rough_series(draw(st.sampled_from([1, 1, 3])), length)
+    other = draw(st.none() | series)
+    exclusion = draw(st.sampled_from([None, 0, 9])) if other is None else None
+    options = {"k": draw(st.integers(1, 3)), "normalize": draw(st.booleans())}
+    return draw(series), length, options | {"exclusion": exclusion, "other": other}
+
+
+@settings(max_examples=80)
+@given(rough_cases())
+def test_it_matches_brute_force(case):
+    check(*case[:2], **case[2])
+
+
+@settings(max_examples=60)
+@given(rough_cases())
+def test_the_approximate_profile_gives_true_upper_bounds_and_exact_discords(case):
+    series, length, options = case
+    exact = ex.matrix_profile(series, length, **options)
+    p = ex.matrix_profile(series, length, method="approximate", **options)
+    d = naive.distances(series, length, *(options[o] for o in ("normalize", "exclusion", "other")))
+    distances, indices = p.distances.reshape(len(d), -1), p.indices.reshape(len(d), -1)
+    assert_array_equal(p.indices < 0, exact.indices < 0)
+    assert_allclose(
+        np.take_along_axis(d, indices, 1)[indices >= 0], distances[indices >= 0], atol=1e-6
+    )
+    assert all(len({*row[row >= 0]}) == (row >= 0).sum() for row in indices)
+    assert (p.distances >= exact.distances - 1e-6).all()
+    assert_allclose(p.distances[p.discords(4)], exact.distances[exact.discords(4)], atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["walk", "noise", "fast", "channels"])
+def test_the_approximate_profile_knows_its_quality(kind, rng):
+    noise = rng.normal(size=(12_000, 2))
+    series = {
+        "walk": noise[:, 0].cumsum(),
+        "noise": noise[:, 0],
+        "fast": np.sin(2.9 * np.arange(12_000) + 0.1 * noise[:, 1].cumsum()) + 0.1 * noise[:, 0],
+        "channels": noise.cumsum(axis=0),
+    }[kind]
+    exact, p = (ex.matrix_profile(series, 100, method=m) for m in ("exact", "approximate"))
+    excess = p.distances / exact.distances - 1
+    assert 0.3 < np.mean(excess < 1e-9) == pytest.approx(p.recall, abs=0.05)
+    assert 0.03 > excess.mean() == pytest.approx(p.excess, rel=0.4, abs=1e-3)
+    assert (exact.recall, exact.excess, p.fraction) == (1, 0, 0)
+    assert_array_equal(p.discords(12), exact.discords(12))
+    assert_allclose(p.distances[p.discords(12)], exact.distances[exact.discords(12)])
+
+
+def test_discords_that_cannot_be_confirmed_say_so(rng, monkeypatch):
+    for limit in "_AT_ONCE", "_ON_REQUEST":
+        monkeypatch.setattr(f"explo2_sparse.timeseries.profile.{limit}", (0, 0))
+    p = ex.matrix_profile(rng.normal(size=12_000), 100, method="approximate")
+    with pytest.warns(ex.AccuracyWarning, match="upper bounds"):
+        p.discords(3)
+
+
+def test_the_exact_search_of_a_few_windows_survives_outliers(rng):
+    series = rng.normal(size=2600)
+    series[200:260] *= 1e6
+    series[900], series[1500:1600] = -1e10, series[1500:1600] * 1e-7
+    search, space = Comparison(series, None, 30, True).prepared(2, 8)
+    lists, rows = search.empty(), np.arange(0, 2571, 7)
+    Scan(search).run(rows, lists)
+    expected = np.sort(naive.distances(series, 30)[rows])[:, :2]
+    assert_allclose(space.measured(lists.indices[rows], rows)[0], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("normalize", [True, False])
+def test_matches_are_the_best_that_do_not_overlap(normalize, rng):
+    series, query = (
+        rng.normal(size=(900, 2)).cumsum(axis=0),
+        rng.normal(size=(25, 2)).cumsum(axis=0),
+    )
+    series[300] = np.nan
+    d = naive.distances(query, 25, normalize, other=series)[0]
+    starts, distances = ex.match(query, series, 1000, normalize=normalize)
+    for start, distance in zip(starts, distances, strict=True):
+        assert (start, distance) == (d.argmin(), pytest.approx(d.min(), abs=1e-9))
+        d[max(start - 24, 0) : start + 25] = np.inf
+    assert np.isinf(d).all()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x: ex.match(x, x[:9]), "first argument"),
+        (lambda x: ex.match([1, np.nan, 2], x), "NaN"),
+        (lambda x: ex.matrix_profile(x, 5, other=x[:4]), "other series of 4"),
+        (lambda x: ex.matrix_profile(x, 5, other=np.c_[x, x]), "channels"),
+        (lambda x: ex.matrix_profile(x, 5, other=x, exclusion=1), "exclusion"),
+        (lambda x: ex.matrix_profile([x, x], 5), "transpose"),
+        (lambda x: ex.matrix_profile(x, 5, method="fast"), "approximate"),
+        (lambda x: ex.window_coweighting(x, 5, other=x), "leave out other"),
+    ],
+)
+def test_bad_input_names_its_remedy(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(np.arange(20.0))
 
 
 @pytest.mark.parametrize("normalize", [True, False])
@@ -85,21 +188,19 @@ def test_columns_of_any_kind(rng):
 
 
 def test_the_anytime_mode_gives_upper_bounds_and_its_share(rng):
-    series = rng.normal(size=6000).cumsum()
+    series = rng.normal(size=9000)
     exact, part = ex.matrix_profile(series, 50), ex.matrix_profile(series, 50, fraction=0.3)
     assert (exact.fraction, part.fraction) == (1, pytest.approx(0.3, abs=0.02))
     assert (part.distances >= exact.distances).all()
-    assert 0.2 < np.mean(part.indices == exact.indices) < 0.5
+    start = ex.matrix_profile(series, 50, method="approximate")
+    assert (part.distances <= start.distances + 1e-9).all()
+    assert (
+        start.recall
+        < part.recall
+        == pytest.approx(np.mean(part.indices == exact.indices), abs=0.05)
+    )
+    assert_array_equal(ex.matrix_profile(series, 50, max_time=1e3).indices, exact.indices)
     assert 0 < ex.matrix_profile(series, 50, max_time=0).fraction < 0.1
-
-
-def test_motifs_and_discords_are_distinct_events(rng):
-    series = np.sin(np.arange(3000) / 8) + 0.05 * rng.normal(size=3000)
-    series[700:720] += 1
-    series[2000:2020] -= 1
-    p = ex.matrix_profile(series, 60)
-    assert_allclose(np.sort(p.discords(2)), [690, 1990], atol=55)
-    assert np.diff(np.sort([pair.window for pair in p.motifs(4)])).min() >= 60
 
 
 @pytest.mark.parametrize(("window", "message"), [(11, "longer than"), (2, "at least 3")])

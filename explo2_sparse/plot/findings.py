@@ -1,0 +1,159 @@
+"""Pictures of what was found in a series: motifs, discords, peaks and matches."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..timeseries.match import Matches
+from ..timeseries.profile import MatrixProfile
+from ..timeseries.terms import as_series, channels_of
+from ..timeseries.weights import WindowWeighting
+from .canvas import GREY, NEGATIVE, POSITIVE, as_text, axes, channels, sized, stacked, trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
+
+_MOTIF, _DISCORD, _PEAK, _SECOND = NEGATIVE, POSITIVE, "#1b7837", "#74add1"
+_MOST_SHAPES, _MOST_SHADED = 8, 2000
+_CLOCK = re.compile(r"[T ](\d\d:\d\d(?::(?!00)\d\d)?)(?::00)?(?:\.0+(?!\d))?")
+
+
+def findings(
+    profile: MatrixProfile,
+    weights: WindowWeighting | None = None,
+    figure: "Figure | SubFigure | None" = None,
+    *,
+    k: int = 3,
+    times: Sequence[object] | ArrayLike | None = None,
+) -> "Figure | SubFigure":
+    """The series, its profile and its weights on one axis, with k motifs, discords and peaks marked
+    and drawn. Flat stretches are shaded. `times` holds a date or another label for each sample."""
+    if (of := profile._of) is None:
+        raise ValueError("this profile does not hold its series; compute it with matrix_profile")
+    figure, length, rows = sized(figure, 12, 8), profile.window, "spw" if weights else "sp"
+    mosaic = ";".join([*(6 * row for row in rows), "mmddkk" if weights else "mmmddd"])
+    heights = [1.5, *[1] * (len(rows) - 1), 2]
+    panels = figure.subplot_mosaic(mosaic, height_ratios=heights)
+    series, curve, *_ = map(axes, panels.values())
+    motifs, discords, (distances, indices) = (
+        profile.motifs(k),
+        profile.discords(k),
+        profile._nearest(),
+    )
+
+    label = _labeller(times, len(of.series))
+    channels(series, of.series)
+    trace(curve, distances)
+    spans = profile.flat_stretches()
+    spans = spans[np.argsort(spans[:, 0] - spans[:, 1])[:_MOST_SHADED]]
+    shade = {"transform": series.get_xaxis_transform(), "color": GREY, "alpha": 0.3, "linewidth": 0}
+    series.broken_barh([(start, stop - start) for start, stop in spans], (0, 1), **shade)
+    series.set_ylabel("value" + " (grey: flat)" * bool(len(spans)))
+    curve.set_ylabel("distance to\nnearest window" + "\n(upper bound)" * (profile.fraction < 1))
+    halves = [pair[: 1 + (of.other is None)] for pair in motifs]
+    for group, colour, letter in (halves, _MOTIF, "M"), (discords[:, None], _DISCORD, "D"):
+        _mark(series, curve, distances, group, length, colour, letter)
+
+    def shapes(i: int, j: int = -1) -> np.ndarray:
+        others = of.series if of.other is None else of.other
+        windows = [of.series[i : i + length], others[j : j + length]][: 1 + (j >= 0)]
+        return _shapes(windows, of.normalize)
+
+    def draw(name: str, title: str, pairs: Sequence[Any], colours: tuple[str, ...]) -> None:
+        labels = [
+            f"{title[0].upper()}{n}\n{label(i)}" for n, (i, _) in enumerate(pairs[:_MOST_SHAPES], 1)
+        ]
+        stacked(panels[name], [shapes(*pair) for pair in pairs[:_MOST_SHAPES]], labels, colours)
+        panels[name].set_title(title, color=colours[0], fontsize="medium")
+
+    draw("m", "motifs: the closest pairs", motifs, (_MOTIF, _SECOND))
+    draw("d", "discords, with their nearest", [(i, indices[i]) for i in discords], (_DISCORD, GREY))
+    if weights:
+        peaks = weights.peaks(k)
+        trace(panels["w"], weights.weights[:: weights.stride], weights.stride)
+        panels["w"].set_ylabel(f"weight\n(error {weights.weights_error:.1%})")
+        _mark(series, panels["w"], weights.weights, peaks[:, None], length, _PEAK, "P")
+        draw("k", "peaks, with their nearest", [(i, indices[i]) for i in peaks], (_PEAK, GREY))
+    _along_time([panels[row] for row in rows], len(of.series), label)
+    return figure
+
+
+def matches(
+    query: ArrayLike,
+    series: ArrayLike,
+    found: Matches,
+    figure: "Figure | SubFigure | None" = None,
+    *,
+    normalize: bool = True,
+    times: Sequence[object] | ArrayLike | None = None,
+) -> "Figure | SubFigure":
+    """The series with the result of `match` marked, and each match drawn over the query."""
+    figure, shape, values = sized(figure, 12, 6), as_series(query, "query"), as_series(series)
+    above, below = map(axes, figure.subplots(2, height_ratios=[1, 1.5]))
+    label = _labeller(times, len(values))
+    channels(above, values)
+    _mark(above, None, values, found[0][:, None], len(shape), _MOTIF, "M")
+    starts = found[0][:_MOST_SHAPES]
+    groups = [_shapes([values[i : i + len(shape)], shape], normalize) for i in starts]
+    stacked(below, groups, [f"M{n}\n{label(i)}" for n, i in enumerate(starts, 1)], (_MOTIF, GREY))
+    below.set_title("matches, with the query", color=_MOTIF, fontsize="medium")
+    _along_time([above], len(values), label)
+    return figure
+
+
+def _shapes(windows: list[np.ndarray], normalize: bool) -> np.ndarray:
+    """One a row, with its channels end to end."""
+    x = np.array([channels_of(window) for window in windows])
+    if normalize:
+        x = x - x[..., :1]
+        x /= np.abs(x).max(axis=2, keepdims=True).clip(1e-300)
+        x = (x - x.mean(axis=2, keepdims=True)) / x.std(axis=2, keepdims=True).clip(1e-300)
+    return x.reshape(len(windows), -1)
+
+
+def _mark(
+    series: Any, curve: Any, values: np.ndarray, groups: Any, length: int, colour: str, letter: str
+) -> None:
+    """Each kind has a line of labels of its own, and a window is never thinner than a stroke."""
+    place = {"xycoords": series.get_xaxis_transform(), "textcoords": "offset points"}
+    style = {"ha": "center", "va": "bottom", "fontsize": "x-small", "color": colour}
+    marks = sorted((start, number) for number, starts in enumerate(groups, 1) for start in starts)
+    x, room = -np.inf, 0.02 * series.dataLim.x1
+    for start, number in marks:
+        series.axvspan(start, start + length, color=colour, alpha=0.4, linewidth=1.2, zorder=3)
+        x, offset = max(start + length / 2, x + room), (0, 1 + 9 * "MDP".index(letter))
+        series.annotate(
+            f"{letter}{number}", (x, 1), offset, annotation_clip=False, **place, **style
+        )
+        if curve:
+            curve.plot(start, values[start], "o", color=colour, markersize=5, clip_on=False)
+
+
+def _labeller(times: Any, size: int) -> Callable[[float], str]:
+    """How to name a sample: by its time, on two lines, or else by its number."""
+    if times is None:
+        return lambda x: f"{x:,.0f}"
+    labels = times if isinstance(times, Sequence) else np.asarray(times)
+    if len(labels) < size:
+        raise ValueError(
+            f"times has {len(labels):,} entries; give one for each of {size:,} samples"
+        )
+
+    def label(x: float) -> str:
+        text = str(labels[int(x)]) if 0 <= x < size else ""
+        return as_text(_CLOCK.sub(r"\n\1", text, 1)[:32])
+
+    return label
+
+
+def _along_time(panels: list[Any], size: int, label: Callable[[float], str]) -> None:
+    """The axis counts samples, so that dates in any form, and with any gaps, can label it."""
+    for ax in panels[1:]:
+        ax.sharex(panels[0])
+    for ax in panels[:-1]:
+        ax.tick_params(labelbottom=False)
+    panels[-1].set_xlim(0, size)
+    panels[-1].xaxis.set_major_formatter(lambda x, _: label(x))

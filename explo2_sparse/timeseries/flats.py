@@ -1,0 +1,90 @@
+"""Stretches that are flat, or flat but for quantisation noise.
+
+They match each other perfectly, or z-normalising blows their noise up into wild shapes. Either
+way they would take the place of real findings, as would the windows that reach into them.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from .events import demoted
+from .terms import channels_of, window_counts
+
+# Noise is judged over at least so many samples. It spans at most so many of its least steps, and
+# at most this share of a lively window's range.
+_SPAN, _STEPS, _QUIET = 16, 4.01, 0.1
+# With fewer changes than this, its step must be the series's least, or under this share.
+_FLICKERS, _BLIP = 4, 0.02
+# Anything under these shares of the median range, or of a lively one, is flat too.
+_OF_MEDIAN, _OF_LIVELY = 1e-3, 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Flats:
+    windows: np.ndarray
+    """A mask of those that are flat."""
+    touching: np.ndarray
+    """A mask of those that reach into a flat stretch: at all, or by over half of their length
+    where most of the series is flat, and events stand out from that."""
+    stretches: np.ndarray
+    """A row (start, stop) of samples for each."""
+
+    @classmethod
+    def of(cls, series: np.ndarray, length: int) -> Self:
+        flat = np.logical_and.reduce([_flat_windows(x, length) for x in channels_of(series)])
+        if not flat.any():
+            return cls(flat, flat, np.empty((0, 2), np.intp))
+        samples = _covered(flat, length)
+        touching = window_counts(samples, length) > (length // 2 if samples.mean() > 0.5 else 0)
+        edges = np.flatnonzero(np.diff(samples, prepend=False, append=False))
+        return cls(flat, touching, edges.reshape(-1, 2))
+
+    def ranked(self, scores: np.ndarray) -> np.ndarray:
+        """With NaN for flat windows, and those that touch them last."""
+        return demoted(np.where(self.windows, np.nan, scores), self.touching)
+
+
+def _covered(starts: np.ndarray, length: int) -> np.ndarray:
+    return window_counts(np.pad(starts, length - 1), length) > 0
+
+
+def _over_windows(x: np.ndarray, length: int, *, most: bool) -> np.ndarray:
+    extreme = maximum_filter1d if most else minimum_filter1d
+    return extreme(x, length, origin=-(length // 2))[: len(x) - length + 1]
+
+
+def _ranges(x: np.ndarray, length: int) -> np.ndarray:
+    """Halved, so that they cannot overflow, and ∞ at a gap."""
+    finite, half = np.isfinite(x), x / 2
+    high = _over_windows(np.where(finite, half, np.inf), length, most=True)
+    return high - _over_windows(np.where(finite, half, -np.inf), length, most=False)
+
+
+def _flat_windows(x: np.ndarray, length: int) -> np.ndarray:
+    if length == 1:
+        return np.zeros(len(x), bool)
+    ranges, span = _ranges(x, length), max(length, _SPAN)
+    flat = ranges == 0
+    if span > len(x):
+        return flat
+    ranges = ranges if span == length else _ranges(x, span)
+    every = 1 + span // 8
+    moving = np.sort((few := ranges[::every])[(few > 0) & (few < np.inf)])
+    if not len(moving):
+        return flat
+    # A few outliers do not make a series lively.
+    lively = moving[-min(max(len(moving) // 100, 2 * span // every), len(moving) // 2 + 1)]
+    quiet = ranges <= max(_OF_MEDIAN * moving[len(moving) // 2], _OF_LIVELY * lively)
+    if (small := ranges <= _QUIET * lively).any():
+        with np.errstate(invalid="ignore"):
+            steps = np.abs(np.diff(x / 2))
+        least = _over_windows(np.where(steps > 0, steps, np.inf), span - 1, most=False)
+        flickers = window_counts(steps > 0, span - 1) >= _FLICKERS
+        tiny = (least <= 1.01 * least.min()) | (ranges <= _BLIP * lively)
+        quiet |= small & (ranges / _STEPS <= least) & (flickers | tiny)
+    return flat | (
+        window_counts(_covered(quiet, span), length) == length if span > length else quiet
+    )
