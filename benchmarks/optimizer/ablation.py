@@ -33,7 +33,9 @@ def ablation(plan: Plan, targets: Targets) -> str:
     cases += [("auto batch_size=1", "", d, SIZES[d]) for d in (80, 320)]
     cases += [("sep-cma-0.1", "", d, SIZES[d]) for d in (80, 320)]
     # These parts serve noise, failures and long budgets.
-    cases += [(variant, "noisy-", 80, SIZES[80]) for variant in ("auto no-echo", "sep-cma-0.1")]
+    cases += [
+        (variant, "noisy-", 80, SIZES[80]) for variant in ("auto no-replicate", "sep-cma-0.1")
+    ]
     for kind in "flaky-", "spiky-":
         cases += [
             (variant, kind, 80, SIZES[80]) for variant in ("auto no-accidents", "sep-cma-0.1")

@@ -44,7 +44,9 @@ SWITCHES = {
     "drawn-by-gain": patch.object(Directions, "take", _drawn_by_gain),
     "either-side": patch.object(Directions, "take", _either_side),
     "no-probes": _with(_WithoutProbes, steering=0.0, least_radius=0.0),
-    "no-echo": patch.object(Epoch, "echo", lambda self: np.empty((0, self.task.dimension))),
+    "no-replicate": patch.object(
+        Epoch, "replicate", lambda self: np.empty((0, self.task.dimension))
+    ),
     "no-line": patch.object(Epoch, "key_points", lambda self, size: self.centre[None, :]),
     "no-damping": _with(stride=1.0),
     "no-shape": _with(shape_rate=0.0),

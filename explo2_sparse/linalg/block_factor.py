@@ -24,18 +24,18 @@ from .entries import as_columns
 from .operators.base import SimilarityOperator
 from .reduced import ReducedSystem
 
-_LEAST_LIFT = 1e-13
+_LEAST_JITTER = 1e-13
 
 
 def _cholesky(block: Callable[[], np.ndarray]) -> np.ndarray:
-    """Of a block of K. Where rounding or the distances make it indefinite, its diagonal is lifted:
+    """Of a block of K. Where rounding or the distances make it indefinite, it gets a jitter:
     that costs iterations, but no accuracy."""
     if lapack.cholesky(lower := block()):
         return lower
-    k, lift = block(), _LEAST_LIFT
-    sizes = np.diag(np.maximum(k.diagonal(), _LEAST_LIFT * np.abs(k).max() or 1.0))
-    while not lapack.cholesky(lower := k + lift * sizes):
-        lift *= 30
+    k, jitter = block(), _LEAST_JITTER
+    sizes = np.diag(np.maximum(k.diagonal(), _LEAST_JITTER * np.abs(k).max() or 1.0))
+    while not lapack.cholesky(lower := k + jitter * sizes):
+        jitter *= 30
     return lower
 
 

@@ -9,7 +9,7 @@ from explo2_kernels.schur import substitute
 
 from ..errors import SingularMatrixError
 from ..geometry.space import Space
-from .entries import to_gaps, to_similarities
+from .entries import to_similarities, to_variogram
 from .krylov import Operator
 from .reduced import norm
 
@@ -76,7 +76,7 @@ def general_weights(space: Space, t: float) -> tuple[np.ndarray, float, np.ndarr
     firsts: dict[bytes, int] = {}
     anchors = [firsts.setdefault(np.packbits(row).tobytes(), i) for i, row in enumerate(reachable)]
     similarities = {a: to_similarities(d[a].copy(), t) for a in firsts.values()}
-    matrix = to_gaps(d, t)
+    matrix = to_variogram(d, t)
     matrix[~reachable] = 0
     b = np.ones(len(d))
     for i, a in enumerate(anchors):

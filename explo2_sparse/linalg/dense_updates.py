@@ -5,8 +5,8 @@ import numpy as np
 from ..geometry.metrics import Metric
 from ..geometry.space import Space
 from .cholesky import Cholesky
-from .entries import to_gaps
-from .reduced import dot, reduce_gaps
+from .entries import to_variogram
+from .reduced import dot, reduce_variogram
 from .updates import NEGLIGIBLE, ChangingSystem, Pool
 
 
@@ -37,7 +37,7 @@ class DenseSystem(ChangingSystem):
     def extend(self, points: np.ndarray, distances: np.ndarray) -> bool:
         g_x, kappa, k = self.border(distances.copy())
         new, columns = Space.of(points, self.metric), self._factor.forward(k[1:])
-        own = reduce_gaps(to_gaps(new.distances(new), self.t), g_x, g_x, self.t)
+        own = reduce_variogram(to_variogram(new.distances(new), self.t), g_x, g_x, self.t)
         try:
             corner = np.linalg.cholesky(own - columns.T @ columns).T
         except np.linalg.LinAlgError:

@@ -1,4 +1,4 @@
-"""The similarity Z = exp(−t·d) and the gap G = (1 − Z)/t, from distances."""
+"""The similarity Z = exp(−t·d) and the variogram G = (1 − Z)/t, from distances."""
 
 import numpy as np
 
@@ -9,17 +9,17 @@ from .. import threads
 
 def to_similarities(distances: np.ndarray, t: float) -> np.ndarray:
     """Overwrites a contiguous array of distances."""
-    return _transformed(distances, t, gap=False)
+    return _transformed(distances, t, variogram=False)
 
 
-def to_gaps(distances: np.ndarray, t: float) -> np.ndarray:
+def to_variogram(distances: np.ndarray, t: float) -> np.ndarray:
     """Overwrites a contiguous array of distances."""
-    return _transformed(distances, t, gap=True)
+    return _transformed(distances, t, variogram=True)
 
 
-def _transformed(distances: np.ndarray, t: float, *, gap: bool) -> np.ndarray:
+def _transformed(distances: np.ndarray, t: float, *, variogram: bool) -> np.ndarray:
     flat = distances.reshape(-1)
-    threads.run(lambda part: transform(flat[part], t, gap), threads.split(flat.size, 40))
+    threads.run(lambda part: transform(flat[part], t, variogram), threads.split(flat.size, 40))
     return flat.reshape(distances.shape)
 
 

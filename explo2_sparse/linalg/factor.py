@@ -18,7 +18,7 @@ from ..geometry.neighbors import Source, earlier_neighbors, reordered
 from ..geometry.space import Space
 from .entries import as_columns
 
-_LIFT = 0.003
+_JITTER = 0.003
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Factor:
     pattern: np.ndarray
     """One row for each row of F: positions of earlier points, or −1, and last its own."""
     values: np.ndarray
-    lift: np.ndarray | None = None
+    jitter: np.ndarray | None = None
     """A diagonal that is added to FᵀF."""
 
     @classmethod
@@ -38,7 +38,7 @@ class Factor:
         pattern: np.ndarray,
         low_rank: np.ndarray | None = None,
     ) -> Self:
-        """`g` holds each point's gap to the anchor. With U as `low_rank`, it is for K − U·Uᵀ."""
+        """`g` holds the semivariances to the anchor. With U as `low_rank`, it is for K − U·Uᵀ."""
         u = np.empty((0, 0)) if low_rank is None else low_rank
         pattern = np.ascontiguousarray(pattern, np.int32)
         values, size = np.zeros(pattern.shape), pattern.shape[1]
@@ -62,14 +62,14 @@ class Factor:
     def nonzeros(self) -> int:
         return int(np.count_nonzero(self.values))
 
-    def lifted(self) -> Self:
+    def jittered(self) -> Self:
         """A better preconditioner from about four intrinsic dimensions, but no direct answer.
 
         There F can overrate a few smooth modes of K a hundredfold. CG would find them late,
         and would underrate its error until then.
         """
         columns, n = np.maximum(self.pattern, 0).ravel(), len(self.pattern) + 1  # with the anchor
-        return replace(self, lift=_LIFT * np.bincount(columns, self.values.ravel() ** 2, n))
+        return replace(self, jitter=_JITTER * np.bincount(columns, self.values.ravel() ** 2, n))
 
     def matrix(self, n: int) -> Any:
         """F as a SciPy sparse array with n columns."""
@@ -85,8 +85,8 @@ class Factor:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         out = apply_factor(self.pattern, self.values, columns := as_columns(x))
-        if self.lift is not None:
-            out += self.lift[:, None] * columns
+        if self.jitter is not None:
+            out += self.jitter[:, None] * columns
         return out.reshape(x.shape)
 
 

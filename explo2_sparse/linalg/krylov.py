@@ -129,11 +129,11 @@ def energies(
     offsets: np.ndarray,
     rtol: float,
     max_iter: int,
-    rough: Operators | None = None,
+    inexact: Operators | None = None,
 ) -> Energies:
     """bᵀA⁻¹b for each column, with an A of its own, to rtol·(offset + its value), by CG.
 
-    With a cheaper `rough` product, CG runs on that first, and the true one confirms or mends it.
+    With a cheaper `inexact` product, CG runs on that first, and the true one confirms or mends it.
     """
     count = b.shape[1]
     x, r, longest, passes = np.zeros(b.shape), b.copy(), np.ones(count), 0
@@ -141,7 +141,7 @@ def energies(
     def unfinished(active: np.ndarray, steps: np.ndarray, errors: np.ndarray) -> np.ndarray:
         return errors > rtol * (offsets[active] + dot(x[:, active], b[:, active]))
 
-    for times in [rough, product] if rough else [product]:
+    for times in [inexact, product] if inexact else [product]:
         if start is not None:
             x, r = _best_multiple(start, times(start, np.arange(count)), b)
         steps, indefinite, errors = _descend(

@@ -12,20 +12,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .entries import to_gaps
+from .entries import to_variogram
 from .operators.base import SimilarityOperator
 from .operators.exact import Tiles
 
 
-def reduce_gaps(
-    gaps: np.ndarray, g_rows: np.ndarray, g_columns: np.ndarray, t: float
+def reduce_variogram(
+    gammas: np.ndarray, g_rows: np.ndarray, g_columns: np.ndarray, t: float
 ) -> np.ndarray:
     """Turn a block of G into that block of K, in place."""
-    step = max(1, 2**15 // max(gaps.shape[1], 1))
-    for start in range(0, len(gaps), step):
-        g, block = g_rows[start : start + step, None], gaps[start : start + step]
+    step = max(1, 2**15 // max(gammas.shape[1], 1))
+    for start in range(0, len(gammas), step):
+        g, block = g_rows[start : start + step, None], gammas[start : start + step]
         np.subtract(g + (1 - t * g) * g_columns, block, out=block)
-    return gaps
+    return gammas
 
 
 def dot(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -43,15 +43,15 @@ class ReducedSystem:
     def __init__(
         self, exact: SimilarityOperator, t: float, anchor: int, g: np.ndarray | None = None
     ) -> None:
-        """Pass the gaps `g` from the anchor if they are known."""
+        """Pass the semivariances `g` from the anchor if they are known."""
         self.exact, self.t, self.anchor = exact, t, anchor
         self.space = space = exact.space
-        self.g_from = self.g = to_gaps(space.distances_from(anchor), t) if g is None else g
+        self.g_from = self.g = to_variogram(space.distances_from(anchor), t) if g is None else g
         if not space.symmetric:
-            self.g = to_gaps(space.data[space.rows, space.rows[anchor]], t)
+            self.g = to_variogram(space.data[space.rows, space.rows[anchor]], t)
         self.q_from = 1 - t * self.g_from
         # Products cancel least with whichever of Z and t·G has the smaller entries.
-        self._by_gaps = bool(self.q_from.mean() > 0.5)
+        self._by_variogram = bool(self.q_from.mean() > 0.5)
 
     def weights(self, a: np.ndarray) -> np.ndarray:
         w = a.copy()
@@ -77,8 +77,8 @@ class ReducedSystem:
     ) -> np.ndarray:
         """K·a, by the exact operator or another. With `at`, only those rows."""
         w, multiply = self.weight_changes(a), (by or self.exact).multiply  # row 0 of Z·w is 0
-        if self._by_gaps:
-            result = dot(self.g_from, a) - multiply(self.t, w, gap=True, at=at, exactly=False)
+        if self._by_variogram:
+            result = dot(self.g_from, a) - multiply(self.t, w, variogram=True, at=at, exactly=False)
         else:
             result = multiply(self.t, w, at=at, exactly=False) / self.t
         result[self.anchor if at is None else at == self.anchor] = 0
@@ -87,8 +87,8 @@ class ReducedSystem:
     def columns_product(self, columns: np.ndarray, x: np.ndarray) -> np.ndarray:
         """K[:, columns]·x"""
         w, sources = np.append(x, -dot(self.q_from[columns], x)), np.append(columns, self.anchor)
-        sums = Tiles(self.space).columns_product(sources, self.t, w, gap=self._by_gaps)
-        result = dot(self.g_from[columns], x) - sums if self._by_gaps else sums / self.t
+        sums = Tiles(self.space).columns_product(sources, self.t, w, variogram=self._by_variogram)
+        result = dot(self.g_from[columns], x) - sums if self._by_variogram else sums / self.t
         result[self.anchor] = 0
         return result
 
@@ -96,13 +96,13 @@ class ReducedSystem:
         """Those rows and columns of K; by default, the same columns."""
         few = self.space.take(rows)
         d = few.own_distances() if columns is None else few.distances(self.space.take(columns))
-        gaps, columns = to_gaps(d, self.t), rows if columns is None else columns
-        return reduce_gaps(gaps, self.g[rows], self.g_from[columns], self.t)
+        gammas, columns = to_variogram(d, self.t), rows if columns is None else columns
+        return reduce_variogram(gammas, self.g[rows], self.g_from[columns], self.t)
 
     def matrix(self) -> np.ndarray:
         """K, with a diagonal entry of the usual size at the anchor to keep it invertible."""
-        gaps = to_gaps(self.space.own_distances(), self.t)
-        k = reduce_gaps(gaps, self.g, self.g_from, self.t)
+        gammas = to_variogram(self.space.own_distances(), self.t)
+        k = reduce_variogram(gammas, self.g, self.g_from, self.t)
         k[self.anchor] = k[:, self.anchor] = 0
         k[self.anchor, self.anchor] = self.g.mean() or 1.0
         return k
@@ -121,7 +121,7 @@ def products(
     w[anchor] = -dot(1 - scales * g, a)
     result, tiny = np.empty(a.shape), scales * g.mean(axis=0) < 1e-2
     if tiny.any():
-        result[:, tiny] = dot(g, a)[tiny] - multiply(scales[tiny], w[:, tiny], gap=True)
+        result[:, tiny] = dot(g, a)[tiny] - multiply(scales[tiny], w[:, tiny], variogram=True)
     if not tiny.all():
         result[:, ~tiny] = multiply(scales[~tiny], w[:, ~tiny]) / scales[~tiny]
     result[anchor] = 0

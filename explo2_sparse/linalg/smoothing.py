@@ -1,6 +1,6 @@
 """The linear system of a smoothing interpolant, on points that are added in batches.
 
-Its kernel is built on the gap G = (1 − Z)/t. The variogram γ = G²/(3t) + kink·G is twice
+Its kernel is built on the variogram G = (1 − Z)/t. The variogram γ = G²/(3t) + kink·G is twice
 differentiable where kink = 0, and definite in every dimension: Z·(2 − Z) = 1 − t²G² is the
 covariance of an overdamped oscillator. The matrix is C = sill − γ + nugget·I, with sill = γ(∞).
 """
@@ -12,7 +12,7 @@ import numpy as np
 from .. import memory, threads
 from ..geometry.space import Space
 from .cholesky import Cholesky
-from .entries import to_gaps
+from .entries import to_variogram
 
 _JITTER = 1e-12
 
@@ -35,20 +35,20 @@ class Variogram:
     def ridge(self) -> float:
         return self.nugget + self.jitter
 
-    def of_gaps(self, gaps: np.ndarray) -> np.ndarray:
-        return gaps * (gaps / (3 * self.t) + self.kink)
+    def of_variogram(self, gammas: np.ndarray) -> np.ndarray:
+        return gammas * (gammas / (3 * self.t) + self.kink)
 
-    def slopes(self, gaps: np.ndarray) -> np.ndarray:
+    def slopes(self, gammas: np.ndarray) -> np.ndarray:
         """dγ/dd"""
-        return (2 * gaps / (3 * self.t) + self.kink) * (1 - self.t * gaps)
+        return (2 * gammas / (3 * self.t) + self.kink) * (1 - self.t * gammas)
 
-    def bends(self, gaps: np.ndarray) -> np.ndarray:
+    def bends(self, gammas: np.ndarray) -> np.ndarray:
         """d²γ/dd²"""
-        z = 1 - self.t * gaps
+        z = 1 - self.t * gammas
         return (2 * (2 * z - 1) / (3 * self.t) - self.kink * self.t) * z
 
     def covariances(self, rows: Space, columns: Space) -> np.ndarray:
-        gamma = self.of_gaps(to_gaps(rows.distances(columns), self.t))
+        gamma = self.of_variogram(to_variogram(rows.distances(columns), self.t))
         return np.subtract(self.sill, gamma, out=gamma)
 
 

@@ -10,10 +10,10 @@ from ..geometry.balls import BallTree
 from ..geometry.metrics import Metric
 from ..geometry.ordering import coarse_to_fine
 from ..geometry.space import Space
-from .entries import to_gaps
+from .entries import to_variogram
 from .factor import Factor, factor_pattern
 from .krylov import conjugate_gradients
-from .reduced import dot, reduce_gaps
+from .reduced import dot, reduce_variogram
 from .updates import ChangingSystem, Pool
 
 _MAX_ITER = 2000
@@ -105,8 +105,8 @@ class SparseSystem(ChangingSystem):
 
         def explained_with(pick: int) -> np.ndarray:
             own = near[pick]
-            gaps = to_gaps(space.distances(space.take(own)), self.t)
-            image = dot(values[pick], reduce_gaps(gaps, g, g[own], self.t).T)  # K·u
+            gammas = to_variogram(space.distances(space.take(own)), self.t)
+            image = dot(values[pick], reduce_variogram(gammas, g, g[own], self.t).T)  # K·u
             return dot(values[pick], k[own]) + u @ (k[:, pick] - image)
 
         explained = dot(values.T, k[near.T, np.arange(m)])

@@ -1,6 +1,6 @@
 """The reduced system of a set that gains and loses points, in a dense and a sparse form.
 
-For a new point x, let k be its column of K, κ its diagonal entry and g_x its gap to the anchor.
+For a new point x, let k be its column of K, κ its diagonal entry and g_x its G to the anchor.
 The magnitude then grows by t·shortfall²/variance, with shortfall = g_x − kᵀa, and with the Schur
 complement as the variance, κ − kᵀK⁻¹k. The anchor is always the first point.
 """
@@ -16,9 +16,9 @@ from explo2_kernels.schur import condition_on
 from ..geometry.duplicates import merging_radius
 from ..geometry.metrics import Metric
 from ..geometry.space import Space
-from .entries import to_gaps, to_similarities
+from .entries import to_similarities, to_variogram
 from .operators.exact import Tiles
-from .reduced import ReducedSystem, dot, reduce_gaps
+from .reduced import ReducedSystem, dot, reduce_variogram
 
 # A variance under this share of κ is rounding error: the point adds nothing to the set.
 NEGLIGIBLE = 1e-13
@@ -54,8 +54,8 @@ class Interpolant:
     coefficients: np.ndarray
 
     def __call__(self, points: Space) -> np.ndarray:
-        gaps = to_gaps(self.space.distances(points), self.t)
-        return self.constant - dot(self.coefficients, gaps)
+        gammas = to_variogram(self.space.distances(points), self.t)
+        return self.constant - dot(self.coefficients, gammas)
 
 
 class Picker:
@@ -226,9 +226,9 @@ class ChangingSystem(ChangingSet):
 
         `distances` and k have a row for each point of the set and a column for each new one.
         """
-        gaps = to_gaps(distances, self.t)
-        g_x = gaps[0].copy()
-        return g_x, g_x * (2 - self.t * g_x), reduce_gaps(gaps, self.system.g, g_x, self.t)
+        gammas = to_variogram(distances, self.t)
+        g_x = gammas[0].copy()
+        return g_x, g_x * (2 - self.t * g_x), reduce_variogram(gammas, self.system.g, g_x, self.t)
 
     def make_pool(
         self,
@@ -241,8 +241,10 @@ class ChangingSystem(ChangingSet):
         g_x, kappa, k = border
 
         def covariances(pick: int) -> np.ndarray:
-            gaps = to_gaps(candidates.distances_from(pick), self.t)[None, :]
-            return reduce_gaps(gaps, g_x[pick : pick + 1], g_x, self.t)[0] - explained_with(pick)
+            gammas = to_variogram(candidates.distances_from(pick), self.t)[None, :]
+            return reduce_variogram(gammas, g_x[pick : pick + 1], g_x, self.t)[0] - explained_with(
+                pick
+            )
 
         shortfalls = g_x - dot(self.unknowns(), k)
         return Pool(shortfalls, kappa - explained, NEGLIGIBLE * kappa, covariances)
@@ -258,7 +260,9 @@ class ChangingSystem(ChangingSet):
         self._rows, self._next_label = np.append(self._rows, rows), self._next_label + count
         self._labels = np.append(self._labels, self._next_label + np.arange(-count, 0))
         space = self.space
-        g_x = to_gaps(space.take(slice(1)).distances(space.take(slice(-count, None)))[0], self.t)
+        g_x = to_variogram(
+            space.take(slice(1)).distances(space.take(slice(-count, None)))[0], self.t
+        )
         self._system = ReducedSystem(Tiles(space), self.t, 0, np.append(self.system.g, g_x))
 
     def keep_points(self, positions: np.ndarray, removed: int) -> None:

@@ -32,9 +32,9 @@ def spread(points: Any, t: float, *, metric: Any = "euclidean") -> float:
 
 
 def _weights(layout: Layout, t: float, start: np.ndarray | None) -> np.ndarray:
-    result, doubts = solve(Problem(layout, t, Goal(_RTOL), start=start))
-    if doubts and result.scaled_residual > _ROUNDING:
-        warnings.warn(doubts[0], AccuracyWarning, stacklevel=3)
+    result, caveats = solve(Problem(layout, t, Goal(_RTOL), start=start))
+    if caveats and result.scaled_residual > _ROUNDING:
+        warnings.warn(caveats[0], AccuracyWarning, stacklevel=3)
     return result.weights
 
 
@@ -107,8 +107,10 @@ def diversity_distribution(points: Any, t: float, *, metric: Any = "euclidean") 
         found, w = _weights(part, scale, None if w is None else w[chosen]), np.zeros(len(space))
         w[chosen] = found
         # A point outside the support belongs in it if it is less typical than those inside.
-        by_gaps = space.finite
-        rarity = layout.exact.multiply(scale, w, gap=by_gaps) * (1 if by_gaps else -1)
+        by_variogram = space.finite
+        rarity = layout.exact.multiply(scale, w, variogram=by_variogram) * (
+            1 if by_variogram else -1
+        )
         level = rarity[chosen].mean()
         wrong = np.where(support, w < -_ROUNDING * w.max(), rarity > level + _ROUNDING * abs(level))
         if not wrong.any():

@@ -100,16 +100,16 @@ def estimate(
     scaled = replace(residual, a=multiple * a, values=multiple * residual.values)
     scaled = replace(scaled, values=scaled.values + (1 - multiple) * g[residual.at])
     known = t * (multiple - 1) * height - stray
-    lack, doubt, noise = _lack_of_height(scaled, patches, k, r, delta)
+    lack, uncertainty, noise = _lack_of_height(scaled, patches, k, r, delta)
     unsure = min(abs(known + t * lack), abs(w.sum() + known + t * lack)) < 3 * t * noise
     if unsure and residual.guess is None:
         scaled = scaled.redrawn(risks, rng, _REDRAWN_WORK * work)
-        lack, doubt, noise = _lack_of_height(scaled, patches, k, r, delta)
-    change, doubt = known + t * lack, math.hypot(doubt, noise)
+        lack, uncertainty, noise = _lack_of_height(scaled, patches, k, r, delta)
+    change, uncertainty = known + t * lack, math.hypot(uncertainty, noise)
     total = w.sum() + change
     if system.space.metric.definite:  # the sample may hide it, but no part has more than the whole
         total = max(total - 2 * t * noise, total / 10, alone.sum())
-    magnitude = _ratio(math.hypot(change, t * doubt), total)
+    magnitude = _ratio(math.hypot(change, t * uncertainty), total)
     return Errors(CAUTION * _steadied(wrong, size, alone, len(points)), CAUTION * magnitude)
 
 
@@ -183,11 +183,11 @@ class _Patches:
 
 
 def _solve(k: np.ndarray, r: np.ndarray) -> np.ndarray:
-    """By LU, since K may be indefinite or asymmetric. The lift keeps it from being singular."""
-    lifted = k.copy()
-    lifted.flat[:: len(k) + 1] *= 1 + 1e-14
+    """By LU, since K may be indefinite or asymmetric. The jitter keeps it from being singular."""
+    jittered = k.copy()
+    jittered.flat[:: len(k) + 1] *= 1 + 1e-14
     try:
         with lapack.one_blas_thread():
-            return np.linalg.solve(lifted, r)
+            return np.linalg.solve(jittered, r)
     except np.linalg.LinAlgError:
         return np.full(r.shape, np.nan)

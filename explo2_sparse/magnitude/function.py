@@ -64,12 +64,12 @@ def magnitude_function(
         values = sweep.at(np.array([layout.working_scale(t) for t in given]))
     magnitudes, errors = np.array([(value.magnitude, value.error) for value in values], float).T
     if (missed := errors > rtol).any():
-        sweep.doubts.append(
+        sweep.caveats.append(
             f"{missed.sum()} of {len(given)} magnitudes may be off by more than rtol={rtol:g}, by "
             f"up to {errors[missed].max():.2g} (see .errors); raise work_limit or rtol"
         )
-    for doubt in sweep.doubts:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    for caveat in sweep.caveats:
+        warnings.warn(caveat, AccuracyWarning, stacklevel=2)
     return MagnitudeFunction(given, magnitudes, errors, len(layout.space), limit, sweep.passes)
 
 

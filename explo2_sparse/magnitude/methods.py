@@ -28,19 +28,19 @@ def solve(problem: Problem) -> Answer:
         return Answer(problem.judged(np.ones(n), *exact, chosen.method, reason=chosen.reason))
     without = replace(problem, ruled_out=problem.ruled_out | {chosen.method})
     try:
-        result, doubts = _METHODS[chosen.method](problem, chosen)
+        result, caveats = _METHODS[chosen.method](problem, chosen)
     except Incompressible:
         return solve(without)
     result = replace(result, reason=result.reason or chosen.reason)
     if result.converged or (chosen.method == problem.method and chosen.method in _APPROXIMATE):
-        return Answer(result, doubts)
+        return Answer(result, caveats)
 
     limited = chosen.last_resort or result.iterations >= (chosen.most_steps or math.inf)
     if chosen.method == "threshold":
         better = solve(replace(without, start=result.weights))
         if goal.of(better.result) <= goal.of(result):
             return better
-        doubts, limited = (), True
+        caveats, limited = (), True
     if limited:
         remedy = (
             f". More would exceed work_limit={problem.work_limit:.2g}, at "
@@ -50,7 +50,7 @@ def solve(problem: Problem) -> Answer:
     else:
         more = "" if result.method == "dense" else "max_iter or "
         remedy = f"; raise {more}{goal.keyword}"
-    return Answer(result, (*doubts, _shortfall(problem, result) + remedy))
+    return Answer(result, (*caveats, _shortfall(problem, result) + remedy))
 
 
 def _shortfall(problem: Problem, result: Weighting) -> str:
@@ -73,12 +73,12 @@ def by_dense(problem: Problem, chosen: Plan) -> Answer:
         if solver is not None:
             return Answer(_by_cholesky(problem, solver))
         if space.metric.definite:
-            doubt = (
+            caveat = (
                 f"the similarity matrix is singular to working precision at t={t / space.unit:g}. "
                 "The magnitude holds, but other weights fit as well as these; use a larger t"
             )
             solver = dense.pivoted_cholesky(problem.system.matrix())
-            return Answer(_by_cholesky(problem, solver, unique=False), (doubt,))
+            return Answer(_by_cholesky(problem, solver, unique=False), (caveat,))
 
     memory.require(18 * n * n, f"an LU solve on {n:,} points", remedy)
     w, error, changes = dense.general_weights(space, t)
@@ -112,8 +112,8 @@ def by_iteration(problem: Problem, chosen: Plan) -> Answer:
     result = Refinement(problem, chosen, max_iter).run()
     if result.converged or not lu_at_hand:
         return Answer(result)
-    result, doubts = by_dense(problem, chosen)
-    return Answer(replace(result, reason="iterating did not converge"), doubts)
+    result, caveats = by_dense(problem, chosen)
+    return Answer(replace(result, reason="iterating did not converge"), caveats)
 
 
 def by_factor(problem: Problem, chosen: Plan) -> Answer:
@@ -141,8 +141,8 @@ def _by_threshold(problem: Problem, chosen: Plan) -> Answer:
     few = len(problem.space) <= layout.n_neighbors + 1
     if not (few and isinstance(layout.source, str) and not problem.threshold):
         return by_threshold(problem, chosen)
-    result, doubts = by_dense(problem, chosen)  # nothing is cut
-    return Answer(replace(result, method="threshold", recall=1.0), doubts)
+    result, caveats = by_dense(problem, chosen)  # nothing is cut
+    return Answer(replace(result, method="threshold", recall=1.0), caveats)
 
 
 _APPROXIMATE = "threshold", "factor"

@@ -29,4 +29,4 @@ def approximate_inverse(problem: Problem, kind: str, *, direct: bool = False) ->
     pattern = layout.pattern
     with progress.phase("preconditioner"):
         factor = Factor.on_pattern(system.space, t, system.g, pattern)
-    return factor if direct or layout.low_dimensional else factor.lifted()
+    return factor if direct or layout.low_dimensional else factor.jittered()

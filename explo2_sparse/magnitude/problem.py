@@ -39,7 +39,7 @@ class Goal(NamedTuple):
 
 class Answer(NamedTuple):
     result: Weighting
-    doubts: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
     """What the caller must be warned of."""
 
 
@@ -72,7 +72,7 @@ class Problem:
 
     @property
     def needs_dense(self) -> bool:
-        """Whether infinite distances, whose gap is 1/t, would drown the finite ones."""
+        """Whether infinite distances, whose semivariance is 1/t, would drown the finite ones."""
         if self.space.finite:
             return False
         few = self.layout.sampled_distances

@@ -54,12 +54,12 @@ def by_threshold(problem: Problem, chosen: Plan) -> Answer:
     sizes = size / math.sqrt(n), size / trivial if trivial else math.inf
     more = {"sampled": sampled, "recall": neighbors.recall, "nonzeros": len(matrix.data)}
     result = problem.judged(w, sizes, errors, "threshold", iterations=found.iterations, **more)
-    doubt = (
+    caveat = (
         f"the solve with the thresholded matrix{', which is indefinite,' * found.indefinite} "
         f"stopped at a residual of {found.residual:.2g} ({sizes[0]:.2g} for the true Z); "
         "use method='auto', or raise max_iter"
     )
-    return Answer(result, (doubt,) if found.residual > rtol else ())
+    return Answer(result, (caveat,) if found.residual > rtol else ())
 
 
 def by_sparse(problem: Problem, chosen: Plan) -> Answer:

@@ -7,8 +7,8 @@ import numpy as np
 from .. import checks, memory
 from ..geometry.inputs import as_space
 from ..geometry.space import Space
-from ..linalg.entries import to_gaps
-from ..linalg.reduced import reduce_gaps
+from ..linalg.entries import to_variogram
+from ..linalg.reduced import reduce_variogram
 from ..linalg.updates import NEGLIGIBLE, Picker, Pool
 from ..progress import shown, watcher
 from .layout import Layout
@@ -76,11 +76,11 @@ def _spacing(space: Space, first: int, count: int) -> float:
 
 def _pool(space: Space, anchor: int, t: float) -> Pool:
     """All points as candidates for the set that holds only the anchor."""
-    g = to_gaps(space.distances_from(anchor), t)
+    g = to_variogram(space.distances_from(anchor), t)
     kappa = g * (2 - t * g)
 
     def covariances(pick: int) -> np.ndarray:
-        gaps = to_gaps(space.distances_from(pick), t)[None, :]
-        return reduce_gaps(gaps, g[pick : pick + 1], g, t)[0]
+        gammas = to_variogram(space.distances_from(pick), t)[None, :]
+        return reduce_variogram(gammas, g[pick : pick + 1], g, t)[0]
 
     return Pool(g.copy(), kappa.copy(), NEGLIGIBLE * kappa, covariances)

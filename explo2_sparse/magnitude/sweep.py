@@ -60,7 +60,7 @@ class Sweep:
     def __init__(self, layout: Layout, rtol: float, work_limit: float) -> None:
         self.layout, self._rtol, self._work_limit = layout, rtol, work_limit
         self.values: dict[float, Value] = {}
-        self.doubts: list[str] = []
+        self.caveats: list[str] = []
         self.passes = 0
         self._built: dict[float, krylov.Operator | None] = {}
 
@@ -140,9 +140,9 @@ class Sweep:
         factors = self._factors(problems)
 
         def product(
-            a: np.ndarray, active: np.ndarray, rough: StoredSingles | None = None
+            a: np.ndarray, active: np.ndarray, inexact: StoredSingles | None = None
         ) -> np.ndarray:
-            return products([systems[i] for i in active], a, rough)
+            return products([systems[i] for i in active], a, inexact)
 
         def precondition(r: np.ndarray, active: np.ndarray) -> np.ndarray:
             def one(column: int) -> np.ndarray:
@@ -161,7 +161,7 @@ class Sweep:
             offsets=1 / np.array(scales),
             rtol=self._rtol,
             max_iter=chosen.most_steps or 1000,
-            rough=partial(product, rough=self.layout.stored)
+            inexact=partial(product, inexact=self.layout.stored)
             if chosen.operator == "stored"
             else None,
         )
@@ -180,7 +180,7 @@ class Sweep:
         try:
             result = solve(problem).result
         except SingularMatrixError as error:
-            self.doubts.append(f"{error}. Its magnitude is given as NaN")
+            self.caveats.append(f"{error}. Its magnitude is given as NaN")
             return Value(math.nan, math.nan, None)
         self.passes += result.iterations
         return Value(result.magnitude, result.magnitude_error, result.weights)

@@ -174,9 +174,9 @@ def _solve(
         work_limit=checks.nonnegative("work_limit", work_limit, finite=False),
         preconditioner=checks.choice("preconditioner", preconditioner, PRECONDITIONERS),
     )
-    result, doubts = solve(problem)
-    for doubt in doubts:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    result, caveats = solve(problem)
+    for caveat in caveats:
+        warnings.warn(caveat, AccuracyWarning, stacklevel=3)
     return replace(result, weights=copies.share(result.weights))
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from tqdm import tqdm
 
 from .. import checks
-from .books import Books
 from .constraints import sorted_out
 from .evaluation import as_evaluator
 from .evaluation.base import Objective
 from .journal import Journal
+from .recorder import Recorder
 from .replayable import Replayable
 from .result import Result
 from .run import Run, Stopping
@@ -162,13 +162,13 @@ def minimize(
             }
             journal = stack.enter_context(Journal(checkpoint, problem, optimizer.seed))
             optimizer = Replayable(bounds, budget, rng=journal.seed, **settings)
-        books = Books(optimizer, journal)
+        recorder = Recorder(optimizer, journal)
         if known is not None:
-            books.seed(*known)
+            recorder.seed(*known)
         bar = tqdm(
-            total=optimizer.budget, initial=books.finished, unit="eval", disable=not progress
+            total=optimizer.budget, initial=recorder.finished, unit="eval", disable=not progress
         )
-        run = Run(books, evaluator, stopping, stack.enter_context(bar), keep_going=keep_going)
+        run = Run(recorder, evaluator, stopping, stack.enter_context(bar), keep_going=keep_going)
         stack.callback(run.close)
         if asynchronous:
             run.as_workers_free(evaluator.capacity or batch_size)

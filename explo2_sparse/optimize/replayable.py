@@ -1,4 +1,4 @@
-"""What the books of a run need from an optimizer, beyond ask and tell."""
+"""What a recorder needs from an optimizer, beyond ask and tell."""
 
 from typing import Any
 

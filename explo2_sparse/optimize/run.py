@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .books import Books
 from .evaluation.base import EvaluationFailed, Evaluator, Outcome
+from .recorder import Recorder
 from .result import Result
 
 
@@ -50,35 +50,41 @@ class Run:
     """Once there is a reason to stop, nothing new starts, and what is running is waited for."""
 
     def __init__(
-        self, books: Books, evaluator: Evaluator, stopping: Stopping, bar: Any, *, keep_going: bool
+        self,
+        recorder: Recorder,
+        evaluator: Evaluator,
+        stopping: Stopping,
+        bar: Any,
+        *,
+        keep_going: bool,
     ) -> None:
-        self._books, self._evaluator, self._stopping = books, evaluator, stopping
+        self._recorder, self._evaluator, self._stopping = recorder, evaluator, stopping
         self._bar, self._keep_going = bar, keep_going
         self._running: set[int] = set()
         self._reason: str | None = None
         self._error: BaseException | None = None
 
     def in_batches(self, size: int) -> None:
-        books, capacity = self._books, self._evaluator.capacity
+        recorder, capacity = self._recorder, self._evaluator.capacity
         most = sys.maxsize if capacity is None or capacity > size else size
-        while not self._stopped(idle=not books.open):
-            if not books.open:
-                books.ask(size, most, ordered=True)
-            if not books.open:
+        while not self._stopped(idle=not recorder.open):
+            if not recorder.open:
+                recorder.ask(size, most, ordered=True)
+            if not recorder.open:
                 return
-            while self._running or (books.open and self._error is None):
+            while self._running or (recorder.open and self._error is None):
                 self._start(capacity or math.inf)
                 self._collect(self._evaluator.wait())
             self._tell()
 
     def as_workers_free(self, capacity: int) -> None:
-        books = self._books
-        books.tell()
+        recorder = self._recorder
+        recorder.tell()
         while True:
             if not self._stopped(idle=False):
-                free = min(capacity, books.optimizer.remaining) - len(books.open)
+                free = min(capacity, recorder.optimizer.remaining) - len(recorder.open)
                 if free > 0:
-                    books.ask(free, free, ordered=False)
+                    recorder.ask(free, free, ordered=False)
                 self._start(capacity)
             if not self._running:
                 return
@@ -87,12 +93,12 @@ class Run:
 
     def _stopped(self, *, idle: bool) -> bool:
         if idle:
-            self._books.tell()
+            self._recorder.tell()
         self._reason = self._reason or self._stopping.reached(self.result)
         return self._reason is not None or self._error is not None
 
     def _start(self, capacity: float) -> None:
-        for serial, x in self._books.open.items():
+        for serial, x in self._recorder.open.items():
             if len(self._running) >= capacity or self._error is not None:
                 return
             if serial not in self._running:
@@ -104,7 +110,7 @@ class Run:
             self._running.discard(serial)
             failure = None
             if error is None:
-                error = self._books.objection(value)
+                error = self._recorder.objection(value)
             if isinstance(error, EvaluationFailed):
                 failure = str(error)
             elif isinstance(error, Exception) and self._keep_going:
@@ -112,12 +118,12 @@ class Run:
             elif error is not None:
                 self._error = self._error or error
                 continue
-            if serial in self._books.open:
-                self._books.finish(serial, math.nan if failure else value, failure)
+            if serial in self._recorder.open:
+                self._recorder.finish(serial, math.nan if failure else value, failure)
             self._bar.update()
 
     def _tell(self) -> None:
-        self._books.tell()
+        self._recorder.tell()
         result = self.result
         self._bar.set_postfix_str(f"best {result.fun:.6g}", refresh=False)
         if self._error is None:
@@ -126,14 +132,14 @@ class Run:
     def close(self) -> None:
         """Keep what finished just before an interruption, and raise the objective's error."""
         self._collect([done for done in self._evaluator.close() if done.error is None])
-        self._books.tell()
+        self._recorder.tell()
         if self._error is not None:
             raise self._error
 
     @property
     def result(self) -> Result:
-        result = self._books.optimizer.result
-        result.failures = dict(self._books.failures)
+        result = self._recorder.optimizer.result
+        result.failures = dict(self._recorder.failures)
         if self._reason is not None and result.success:
             result.message = f"{self._reason} after {result.nfev} evaluations."
         elif math.isnan(result.fun) and result.failures:

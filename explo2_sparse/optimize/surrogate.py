@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.space import Space
-from ..linalg.entries import to_gaps
+from ..linalg.entries import to_variogram
 from ..linalg.smoothing import DenseSmoother, Variogram
 from ..linalg.threshold_smoothing import ThresholdSmoother
 from .constraint_model import ConstraintModel
@@ -116,26 +116,26 @@ class Surrogate:
     def _distances(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         squares = self.norms - 2 * (z @ self.points.T) + (z * z).sum(axis=-1, keepdims=True)
         d = np.sqrt(np.maximum(squares, 0) + self.blur**2)
-        return d, to_gaps(d.copy(), self.variogram.t)
+        return d, to_variogram(d.copy(), self.variogram.t)
 
-    def _values(self, z: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    def _values(self, z: np.ndarray, gammas: np.ndarray) -> np.ndarray:
         bowl = (z - self.centre) ** 2 @ self.curvature
-        return bowl - self.variogram.of_gaps(gaps) @ self.weights
+        return bowl - self.variogram.of_variogram(gammas) @ self.weights
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
         return self._values(z, self._distances(z)[1])
 
     def value_and_gradient(self, z: np.ndarray) -> tuple[float, np.ndarray]:
-        d, gaps = self._distances(z)
-        pulls = self.weights * self.variogram.slopes(gaps) / d
+        d, gammas = self._distances(z)
+        pulls = self.weights * self.variogram.slopes(gammas) / d
         gradient = 2 * self.curvature * (z - self.centre) + pulls @ self.points - pulls.sum() * z
-        return float(self._values(z, gaps)), gradient
+        return float(self._values(z, gammas)), gradient
 
     def hessian(self, z: np.ndarray, *, full: bool) -> np.ndarray:
         """The matrix, or only its diagonal."""
-        d, gaps = self._distances(z)
-        across = self.variogram.slopes(gaps) / d
-        along = self.weights * (across - self.variogram.bends(gaps)) / d**2
+        d, gammas = self._distances(z)
+        across = self.variogram.slopes(gammas) / d
+        along = self.weights * (across - self.variogram.bends(gammas)) / d**2
         diagonal = 2 * self.curvature - self.weights @ across
         if full:
             offsets = self.points - z

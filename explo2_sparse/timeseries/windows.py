@@ -135,7 +135,7 @@ class Diagonals(Tiles):
 
     def share(self, scales: Scales, v: np.ndarray, part: Any) -> Share:
         if part is None:
-            return v * (not scales.gap), None, slice(0)
+            return v * (not scales.variogram), None, slice(0)
         terms, rows = self.space.terms, self.space.rows
         values, out = np.zeros((2, v.shape[1], terms.array.shape[1]))
         values[:, rows] = v.T

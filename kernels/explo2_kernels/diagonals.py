@@ -164,7 +164,7 @@ def _row_products(
     width: int,
     t: float,
     power: int,
-    gap: bool,
+    variogram: bool,
     value: float,
     values: np.ndarray,
     sums: np.ndarray,
@@ -180,7 +180,7 @@ def _row_products(
     row_sum, size = splat(0.0), work.shape[1]
     for c in range(0, width, WIDTH):
         if power < 0:
-            z = entries(load(work, c), t, gap)
+            z = entries(load(work, c), t, variogram)
         else:
             z, step = load(work, size + c), load(work, 2 * size + c)
             for _ in range(power):
@@ -203,7 +203,7 @@ def band_products(
     scales: np.ndarray,
     powers: np.ndarray,
     step: float,
-    gap: bool,
+    variogram: bool,
     values: np.ndarray,
     out: np.ndarray,
 ) -> None:
@@ -230,5 +230,5 @@ def band_products(
         for v in range(len(scales)):
             t, at = scales[v], v * size + j
             power = powers[v] if v else -1
-            row_sum = _row_products(work, width, t, power, gap, values[v, i], values, out, at)
+            row_sum = _row_products(work, width, t, power, variogram, values[v, i], values, out, at)
             out[v, i] += row_sum

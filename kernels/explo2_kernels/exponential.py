@@ -1,6 +1,6 @@
 """exp and expm1 of vectors, and the two functions of distance built on them.
 
-The similarity is Z = exp(−t·d). The gap is G = (1 − Z)/t, which is d itself at t = 0.
+The similarity is Z = exp(−t·d). The variogram is G = (1 − Z)/t, which is d itself at t = 0.
 """
 
 import math
@@ -72,9 +72,9 @@ def expm1(d: Vector, t: float) -> Vector:
 
 
 @helper
-def entries(d: Vector, t: float, gap: bool) -> Vector:
-    """The gaps or the similarities at the distances d."""
-    if not gap:
+def entries(d: Vector, t: float, variogram: bool) -> Vector:
+    """The semivariances or the similarities at the distances d."""
+    if not variogram:
         return exp(d, t)
     return expm1(d, t) * (-1 / t) if t > 0 else d
 
@@ -86,20 +86,20 @@ def stepped(z: Vector, step: Vector) -> Vector:
 
 
 @helper
-def transform_padded(values: np.ndarray, size: int, t: float, gap: bool) -> None:
-    """Turn the first `size` distances, a multiple of WIDTH, into gaps or similarities."""
+def transform_padded(values: np.ndarray, size: int, t: float, variogram: bool) -> None:
+    """Turn the first `size` distances, a multiple of WIDTH, into semivariances or similarities."""
     for i in range(0, size, WIDTH):
-        store(values, i, entries(load(values, i), t, gap))
+        store(values, i, entries(load(values, i), t, variogram))
 
 
 @kernel
-def transform(values: np.ndarray, t: float, gap: bool) -> None:
-    """Turn a flat array of distances into gaps or similarities, in place."""
+def transform(values: np.ndarray, t: float, variogram: bool) -> None:
+    """Turn a flat array of distances into semivariances or similarities, in place."""
     whole = len(values) - len(values) % WIDTH
-    transform_padded(values, whole, t, gap)
+    transform_padded(values, whole, t, variogram)
     tail = np.zeros(WIDTH)
     for i in range(whole, len(values)):
         tail[i - whole] = values[i]
-    transform_padded(tail, WIDTH, t, gap)
+    transform_padded(tail, WIDTH, t, variogram)
     for i in range(whole, len(values)):
         values[i] = tail[i - whole]

@@ -80,20 +80,20 @@ def factor_rows(
     pattern: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill the zeros of `out` with the factor's entries. g holds the gaps to the anchor.
+    """Fill the zeros of `out` with the factor's entries. g holds the semivariances to the anchor.
 
     It is the factor of K − U·Uᵀ, for the matrix U of `low_rank`, which may have no columns.
     """
     most = pattern.shape[1]
     block = np.zeros(most * (most + 1) // 2 + WIDTH)
     columns, row = aligned_zeros(most, -(-most // WIDTH) * WIDTH), np.empty(most)
-    slots, members, gaps = np.empty(most, np.intp), np.empty(most, np.intp), np.empty(most)
+    slots, members, gammas = np.empty(most, np.intp), np.empty(most, np.intp), np.empty(most)
     for r in range(len(pattern)):
         size = 0
         for slot in range(most):
             p = pattern[r, slot]
             if p >= 0:
-                slots[size], members[size], gaps[size] = slot, rows[p], g[p]
+                slots[size], members[size], gammas[size] = slot, rows[p], g[p]
                 size += 1
         if metric >= HAMMING:  # touch every point now, so that the cache misses overlap
             for i in range(size):
@@ -108,7 +108,7 @@ def factor_rows(
         at = 0
         for i in range(size):
             for j in range(i + 1):
-                block[at + j] = gaps[i] + (1 - t * gaps[i]) * gaps[j] - block[at + j]
+                block[at + j] = gammas[i] + (1 - t * gammas[i]) * gammas[j] - block[at + j]
             at += i + 1
         if low_rank.shape[1]:
             _subtract_products(block, low_rank, pattern[r], slots[:size])

@@ -39,17 +39,17 @@ def _one_scale(
     r: int,
     metric: float,
     t: float,
-    gap: bool,
+    variogram: bool,
     value: float,
     values: np.ndarray,
     sums: np.ndarray,
 ) -> float:
     """One row's product with `values`, while `value` times the row is added to `sums`."""
-    if WIDTH < 16 and not gap:
+    if WIDTH < 16 and not variogram:
         return _staggered(strip, r, metric, t, value, values, sums)
     width, row_sum = strip.shape[1], splat(0.0)
     for c in range(0, width, WIDTH):
-        z = entries(load_distances(strip, r * width + c, metric), t, gap)
+        z = entries(load_distances(strip, r * width + c, metric), t, variogram)
         row_sum = fma(z, load(values, c), row_sum)
         store(sums, c, fma(z, value, load(sums, c)))
     return total(row_sum)
@@ -62,7 +62,7 @@ def _many_scales(
     scales: np.ndarray,
     powers: np.ndarray,
     step: float,
-    gap: bool,
+    variogram: bool,
     own: np.ndarray,
     values: np.ndarray,
     sums: np.ndarray,
@@ -81,8 +81,8 @@ def _many_scales(
                 lower_step = exp(load(strip, second), step)
             for v in range(count):
                 if powers[v] < 0:
-                    upper = entries(load(strip, first), scales[v], gap)
-                    lower = entries(load(strip, second), scales[v], gap)
+                    upper = entries(load(strip, first), scales[v], variogram)
+                    lower = entries(load(strip, second), scales[v], variogram)
                 for _ in range(powers[v]):
                     upper, lower = stepped(upper, upper_step), stepped(lower, lower_step)
                 at, slot = c * count + v * WIDTH, (r * count + v) * REGISTER
@@ -101,7 +101,7 @@ def tile_products(
     scales: np.ndarray,
     powers: np.ndarray,
     step: float,
-    gap: bool,
+    variogram: bool,
     row_values: np.ndarray,
     column_values: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -125,13 +125,13 @@ def tile_products(
         if count == 1:
             for r in range(height):
                 value = row_values[start + r, 0]
-                row_sum = _one_scale(strip, r, metric, scales[0], gap, value, values, sums)
+                row_sum = _one_scale(strip, r, metric, scales[0], variogram, value, values, sums)
                 row_sums[start + r, 0] = row_sum
             continue
         for r in range(STRIP):
             for v in range(count):
                 own[r, v] = row_values[start + r, v] if r < height else 0.0
-        _many_scales(strip, metric, scales, powers, step, gap, own, values, sums, lanes)
+        _many_scales(strip, metric, scales, powers, step, variogram, own, values, sums, lanes)
         for r in range(height):
             for v in range(count):
                 row_sum = 0.0

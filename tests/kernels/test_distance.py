@@ -33,9 +33,14 @@ def test_products_match_the_stored_matrices(points, metric, t, count):
     space, d = as_space(points, metric), cdist(points, points, metric)
     v = np.random.default_rng(0).normal(size=(len(points), count))
     at = np.arange(len(points))[::7]
-    for gap, matrix in [(False, np.exp(-t * d)), (True, reference.gaps(d, t))]:
+    for variogram, matrix in [(False, np.exp(-t * d)), (True, reference.gammas(d, t))]:
         tolerance = 1e-13 * (matrix @ np.abs(v)).max()
-        assert_allclose(Tiles(space).multiply(t, v, gap=gap), matrix @ v, rtol=0, atol=tolerance)
         assert_allclose(
-            Tiles(space).multiply(t, v, gap=gap, at=at), matrix[at] @ v, rtol=0, atol=tolerance
+            Tiles(space).multiply(t, v, variogram=variogram), matrix @ v, rtol=0, atol=tolerance
+        )
+        assert_allclose(
+            Tiles(space).multiply(t, v, variogram=variogram, at=at),
+            matrix[at] @ v,
+            rtol=0,
+            atol=tolerance,
         )

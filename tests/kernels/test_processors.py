@@ -10,8 +10,8 @@ from explo2_kernels.exponential import transform
 from explo2_kernels.stored import TILE, panel_products
 
 d = np.linspace(0, 30, TILE * TILE)
-for gap, expected in [(False, np.exp(-d)), (True, -np.expm1(-d))]:
-    transform(found := d.copy(), 1.0, gap)
+for semivariance, expected in [(False, np.exp(-d)), (True, -np.expm1(-d))]:
+    transform(found := d.copy(), 1.0, semivariance)
     np.testing.assert_allclose(found, expected, rtol=1e-13)
 
 panel, ones = d.reshape(TILE, TILE).astype(np.float32), np.ones((TILE, 1), np.float32)

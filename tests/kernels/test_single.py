@@ -24,9 +24,11 @@ def test_products_match_the_true_ones(build, points, t, offset):
     points = points + offset
     d, v = cdist(points, points), np.random.default_rng(0).normal(size=(len(points), 2))
     operator = build(Space.of(points))
-    for gap, matrix in [(False, np.exp(-t * d)), (True, reference.gaps(d, t))]:
+    for variogram, matrix in [(False, np.exp(-t * d)), (True, reference.gammas(d, t))]:
         tolerance = 1e-6 * (1 + t) * (matrix @ np.abs(v)).max()
-        assert_allclose(operator.multiply(t, v, gap=gap), matrix @ v, rtol=0, atol=tolerance)
+        assert_allclose(
+            operator.multiply(t, v, variogram=variogram), matrix @ v, rtol=0, atol=tolerance
+        )
 
 
 def test_close_pairs_do_not_cancel_in_high_dimension(rng):
@@ -55,8 +57,10 @@ def test_sizes_outside_single_precision_and_infinite_distances(unit):
     assert_allclose(stored.multiply(np.array([space.unit / unit]), v), np.exp(-d) @ v, rtol=1e-6)
 
 
-@pytest.mark.parametrize("gap", [False, True])
-def test_some_rows_in_single_precision(rng, gap):
+@pytest.mark.parametrize("variogram", [False, True])
+def test_some_rows_in_single_precision(rng, variogram):
     operator, v, at = on_the_fly(Space.of(rng.random((700, 20)))), rng.random(700), np.arange(5, 12)
-    rough, true = (operator.multiply(0.3, v, gap=gap, at=at, exactly=way) for way in (False, True))
+    rough, true = (
+        operator.multiply(0.3, v, variogram=variogram, at=at, exactly=way) for way in (False, True)
+    )
     assert 0 < np.abs(rough / true - 1).max() < 1e-6

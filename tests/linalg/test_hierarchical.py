@@ -53,10 +53,10 @@ def test_rows_are_interpolated_to_the_tolerance(rng, tolerance):
 @pytest.mark.parametrize("in_single", [False, True])
 def test_products_with_gaps_follow_the_tolerance(rng, t, in_single):
     points, v = reference.uneven(rng, 1500), rng.normal(size=1500)
-    expected, partition = reference.gaps(cdist(points, points), t) @ v, partition_of(points, 48)
+    expected, partition = reference.gammas(cdist(points, points), t) @ v, partition_of(points, 48)
     for tolerance in 1e-3, 1e-5 if in_single else 1e-9:
         operator = Hierarchical(partition, t, tolerance, in_single=in_single)
-        assert norm(operator.multiply(t, v, gap=True) - expected) <= 5 * tolerance * norm(v)
+        assert norm(operator.multiply(t, v, variogram=True) - expected) <= 5 * tolerance * norm(v)
     assert partition.near_pairs < 1500**2 / 5
 
 

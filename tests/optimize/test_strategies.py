@@ -104,10 +104,10 @@ def test_large_samples_and_noise_go_to_the_thresholded_solver(rng, options, nois
     assert ((result.xs - 1) ** 2).sum(axis=1).min() < 0.5
 
 
-def test_a_few_quiet_echoes_do_not_refute_noise():
+def test_a_few_quiet_replicates_do_not_refute_noise():
     radius, spread, verdicts = Radius(Settings(), 10), np.array([0.0, 1.0]), []
-    for echo in [1.0] * 20 + [0.0] * 12:
-        radius.observe(spread, spread, echo * spread, 1.0)
+    for replicate in [1.0] * 20 + [0.0] * 12:
+        radius.observe(spread, spread, replicate * spread, 1.0)
         verdicts.append(radius.noisy)
     assert verdicts[1:] == [True] * 29 + [False] * 2
 

@@ -35,7 +35,7 @@ class SimilarityOperator(Protocol):
         t: float | np.ndarray,
         values: np.ndarray,
         *,
-        gap: bool = False,
+        variogram: bool = False,
         at: np.ndarray | None = None,
         exactly: bool = True,
     ) -> np.ndarray:
@@ -44,7 +44,7 @@ class SimilarityOperator(Protocol):
         With `at`, only those rows, and `exactly` whatever the operator.
         """
         v = as_columns(values)
-        scales = plan_scales(t, v.shape[1], gap=gap)
+        scales = plan_scales(t, v.shape[1], variogram=variogram)
         rows = self.true_rows if exactly else self.rows
         out = self.product(scales, v) if at is None else rows(at, scales, v)
         return out[:, 0] if values.ndim == 1 else out

@@ -41,9 +41,11 @@ class Tiles(SimilarityOperator):
 
         return sum(threads.results(sums, space.panels(len(space))), out)
 
-    def columns_product(self, at: np.ndarray, t: float, x: np.ndarray, *, gap: bool) -> np.ndarray:
+    def columns_product(
+        self, at: np.ndarray, t: float, x: np.ndarray, *, variogram: bool
+    ) -> np.ndarray:
         """Z[:, at]·x or G[:, at]·x, for symmetric distances."""
-        space, scales = self.space, plan_scales(t, 1, gap=gap)
+        space, scales = self.space, plan_scales(t, 1, variogram=variogram)
         rows, own, code = space.rows[at], as_columns(x), space.metric.code
 
         def sums(part: slice) -> np.ndarray:
@@ -78,7 +80,7 @@ class SparseProduct(SimilarityOperator):
         self.space, self.accuracy, self.work = space, 0.0, 100.0 * (space.graph.nnz + len(space))
 
     def product(self, scales: Scales, v: np.ndarray) -> np.ndarray:
-        assert not scales.gap
+        assert not scales.variogram
         pairs = zip(scales.values, v.T, strict=True)
         return np.column_stack([self.space.similarities(t) @ x for t, x in pairs])
 

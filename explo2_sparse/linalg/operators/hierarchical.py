@@ -18,7 +18,7 @@ from ... import progress, threads
 from ...geometry.partition import Partition, Sample, thinned
 from ...geometry.space import Space
 from .. import lapack
-from ..entries import to_gaps
+from ..entries import to_variogram
 from ..skeletons import interpolate_rows
 from . import single
 from .base import SimilarityOperator
@@ -145,13 +145,13 @@ class Hierarchical(SimilarityOperator):
         space, t = self._partition.space, self._t
         count = min(int(_OVERSAMPLING * len(candidates)) + 32, len(far.positions))
         far = thinned(far, np.arange(count), self._partition.distances_to(v, far))
-        gaps = to_gaps(space.take(candidates).distances(space.take(far.positions)), t)
+        gammas = to_variogram(space.take(candidates).distances(space.take(far.positions)), t)
         if self._relative:  # a column of Z holds a 1 besides
             share = 1 / np.diff(self._partition.spans[v])
-            gaps *= t / np.sqrt(share + np.mean((1 - t * gaps) ** 2, axis=0))
+            gammas *= t / np.sqrt(share + np.mean((1 - t * gammas) ** 2, axis=0))
         else:
-            gaps *= np.sqrt(far.counts)
-        order, mix = interpolate_rows(gaps, self._tolerance)
+            gammas *= np.sqrt(far.counts)
+        order, mix = interpolate_rows(gammas, self._tolerance)
         kept = mix.astype(np.float32) if self._single else mix
         return _Basis(candidates[order[: mix.shape[1]]], order, kept)
 
@@ -160,7 +160,9 @@ class Hierarchical(SimilarityOperator):
         order, out = self._partition.order, np.empty(v.shape)
         values, sizes = single.normalised(v[order])
         for column in range(v.shape[1]):
-            out[order, column] = self._down(self._across(self._up(values[:, column]), scales.gap))
+            out[order, column] = self._down(
+                self._across(self._up(values[:, column]), scales.variogram)
+            )
         return out * sizes
 
     def _spans(self, v: int) -> tuple[slice, slice]:
@@ -185,14 +187,20 @@ class Hierarchical(SimilarityOperator):
             sums[below][order] += np.concatenate([y, y[0] + np.einsum("ij,j", mix, y - y[0])])
         return sums[-len(self.space) :]
 
-    def _across(self, values: np.ndarray, gap: bool) -> np.ndarray:
-        data, starts, scales = self.space.data, self._starts, plan_scales(self._t, 1, gap=gap)
-        (rate,), (factor,) = single.single_scales(scales.values, self._unit, gap=gap)
+    def _across(self, values: np.ndarray, variogram: bool) -> np.ndarray:
+        data, starts, scales = (
+            self.space.data,
+            self._starts,
+            plan_scales(self._t, 1, variogram=variogram),
+        )
+        (rate,), (factor,) = single.single_scales(scales.values, self._unit, variogram=variogram)
 
         def tile(rows: np.ndarray, x: np.ndarray, own: slice) -> tuple[np.ndarray, np.ndarray]:
             columns, y = self._rows[own], values[own]
             if self._single:
-                return single_products(data, rows, columns, self._unit, rate, float(gap), x, y)
+                return single_products(
+                    data, rows, columns, self._unit, rate, float(variogram), x, y
+                )
             code = self.space.metric.code
             both = tile_products(data, rows, columns, code, *scales, x[:, None], y[:, None])
             return both[0].ravel(), both[1].ravel()

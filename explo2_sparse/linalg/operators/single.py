@@ -25,10 +25,10 @@ def pair_work(space: Space) -> float:
     return 0.9 * space.dimension + 9
 
 
-def single_scales(t: np.ndarray, unit: float, *, gap: bool) -> tuple[np.ndarray, np.ndarray]:
+def single_scales(t: np.ndarray, unit: float, *, variogram: bool) -> tuple[np.ndarray, np.ndarray]:
     """The scales to give the kernels for distances in that unit, and factors for their sums."""
     rates = np.clip(t * unit, _LEAST_SCALE, _MOST_SCALE)
-    return rates, -unit / np.maximum(t * unit, rates) if gap else np.ones(len(t))
+    return rates, -unit / np.maximum(t * unit, rates) if variogram else np.ones(len(t))
 
 
 def normalised(v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -49,10 +49,12 @@ class SingleTiles(SimilarityOperator):
         return len(space) ** 2 * pair_work(space) / 2
 
     def product(self, scales: Scales, v: np.ndarray) -> np.ndarray:
-        rates, factors = single_scales(scales.values, self._unit, gap=scales.gap)
+        rates, factors = single_scales(scales.values, self._unit, variogram=scales.variogram)
         (values, sizes), out = normalised(v[self._order]), np.empty(v.shape)
         for column, t in enumerate(rates):
-            out[self._order, column] = self._one(t, float(scales.gap), values[:, column].copy())
+            out[self._order, column] = self._one(
+                t, float(scales.variogram), values[:, column].copy()
+            )
         return out * sizes * factors
 
     def _one(self, t: float, less: float, v: np.ndarray) -> np.ndarray:
@@ -68,12 +70,12 @@ class SingleTiles(SimilarityOperator):
 
     def rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
         """For one column."""
-        (rate,), factor = single_scales(scales.values, self._unit, gap=scales.gap)
+        (rate,), factor = single_scales(scales.values, self._unit, variogram=scales.variogram)
         (values, size), space = normalised(v[self._order]), self.space
         own, columns, nothing = space.rows[at], space.rows[self._order], np.zeros(len(at))
 
         def sums(part: slice) -> np.ndarray:
-            tile = own, columns[part], self._unit, rate, float(scales.gap)
+            tile = own, columns[part], self._unit, rate, float(scales.variogram)
             return single_products(space.data, *tile, nothing, values[part, 0].copy())[0]
 
         return sum(threads.results(sums, self._parts), nothing)[:, None] * size * factor

@@ -45,8 +45,8 @@ class StoredSingles(SimilarityOperator):
     def product(self, scales: Scales, v: np.ndarray) -> np.ndarray:
         padded = np.zeros((len(self.panels[0]), v.shape[1]), np.float32)
         padded[: len(v)], sizes = normalised(v)
-        values, factors = single_scales(scales.values, self.unit, gap=scales.gap)
-        rates = values, scales.powers, scales.step * self.unit, float(scales.gap)
+        values, factors = single_scales(scales.values, self.unit, variogram=scales.variogram)
+        rates = values, scales.powers, scales.step * self.unit, float(scales.variogram)
         out = np.zeros(padded.shape)
         for sums, own in threads.results(
             lambda panel: panel_products(panel, *rates, padded), self.panels

@@ -10,17 +10,17 @@ _SHARE, _LEAST_ROUNDS, _ERRORS = 0.3, 3, 2.0
 
 
 class Averages:
-    """A centre and its echo were chosen before their values were seen, so those are unbiased."""
+    """A centre and its replicate are chosen before their values are seen, which avoids bias."""
 
     def __init__(self, task: Task) -> None:
         self._task, self._rounds, self._noisy = task, list[np.ndarray](), False
         self._estimate: tuple[np.ndarray, float] | None = None
 
-    def observe(self, echo: np.ndarray, probes: np.ndarray, radius: Radius) -> None:
-        """`echo` holds the indices of the centre and its echo, and `probes` their values."""
+    def observe(self, replicate: np.ndarray, probes: np.ndarray, radius: Radius) -> None:
+        """`replicate` holds the indices of the centre and its twin, and `probes` their values."""
         ys = self._task.history.ys
-        if len(echo := echo[np.isfinite(ys[echo])]):
-            self._rounds.append(echo)
+        if len(replicate := replicate[np.isfinite(ys[replicate])]):
+            self._rounds.append(replicate)
         if len(probes) and self._rounds:
             rounding = 1e-9 * max(abs(ys[self._rounds[0][0]]), np.abs(probes).max())
             self._noisy = (radius.noisy or radius.unsettled) and np.ptp(probes / 2) > rounding

@@ -95,9 +95,9 @@ class Epoch:
     def probes(self, size: int) -> int:
         return max(self.settings.least_probes, min(size // 7, 4 + size // 50))
 
-    def echo(self) -> np.ndarray:
+    def replicate(self) -> np.ndarray:
         """A point, if the objective is rough, as near to the centre as probes will ever be."""
-        wanted = self.radius.roughness > 0.5 and self.radius.needs_echo
+        wanted = self.radius.roughness > 0.5 and self.radius.needs_replicate
         size = self.settings.probe * self.settings.last_sigma
         steps = size * self.task.rng.normal(size=(int(wanted), self.task.dimension))
         return np.clip(self.centre + steps * (self.task.box.cells == 0), -0.5, 0.5)
@@ -156,11 +156,11 @@ class Epoch:
         return task.history.ys[groups[0]], task.history.ys[groups[1]]
 
     def advance(
-        self, cloud: np.ndarray, probes: np.ndarray, echo: np.ndarray, spent: int, pending: int
+        self, cloud: np.ndarray, probes: np.ndarray, replicate: np.ndarray, spent: int, pending: int
     ) -> bool:
         """Learn from a round of `spent` evaluations, and move. False if there is no way to go.
 
-        `cloud`, `probes` and `echo` (with the centre) are the indices of those that have been told.
+        `cloud`, `probes` and `replicate` (with the centre) are the indices of those that have been told.
         """
         task, members, ys = self.task, np.array(self.members), self.task.history.ys
         best, least = self.best()
@@ -170,15 +170,15 @@ class Epoch:
         settings, radius, accidents = self.settings, self.radius, self.accidents
         rate = min(settings.pace / self.horizon, settings.pace_a_variable / task.dimension)
         pace = min(spent * rate, settings.most_pace)
-        if accidents.observe(ys, members, max(spent, 8), np.union1d(echo, probes)):
+        if accidents.observe(ys, members, max(spent, 8), np.union1d(replicate, probes)):
             self.model.expire()
-        cloud, probes, echo = map(accidents.without, (cloud, probes, echo))
+        cloud, probes, replicate = map(accidents.without, (cloud, probes, replicate))
         around, near = self._comparable(cloud, probes)
-        radius.observe(around, near, ys[echo], pace)
+        radius.observe(around, near, ys[replicate], pace)
         self.stall.observe(least, around, near, spent, radius)
         if radius.noisy:
             self.model.expect_noise()
-        self.averages.observe(echo, near, radius)
+        self.averages.observe(replicate, near, radius)
 
         # Points from a much wider cloud tell of the objective's large-scale form only.
         widest = settings.eligible * max(spent / settings.usual_round // 1, 1) * radius.sigma

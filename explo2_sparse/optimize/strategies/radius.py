@@ -17,13 +17,14 @@ class Radius:
     the ratio of the probes' spread to the cloud's, over that of their distances, is 1. Ripples
     and noise raise it. σ shrinks while the ratio is under a target, and grows while it is over, to
     average the ripples out. A ceiling that falls over the run makes it settle in the end,
-    unless an echo, a point next to the centre, shows that the roughness is noise at every scale.
+    unless a replicate, a point next to the centre, shows that the roughness is noise at every
+    scale.
     """
 
     def __init__(self, settings: Settings, dimension: int) -> None:
         self.sigma, self._settings, self._dimension = settings.first_sigma, settings, dimension
         self._log_ratio, self._rounds = 0.0, 0
-        self._flat, self._echoes = False, deque[float](maxlen=21)
+        self._flat, self._replicates = False, deque[float](maxlen=21)
 
     @property
     def length(self) -> float:
@@ -36,22 +37,27 @@ class Radius:
 
     @property
     def noisy(self) -> bool:
-        """A few echoes can show noise, but only many can refute it: σ would fall for good."""
-        echoes = list(self._echoes)
-        return len(echoes) > 1 and bool(max(np.median(echoes[-5:]), np.median(echoes)) > 0.25)
+        """A few replicates can show noise, but only many can refute it: σ would fall for good."""
+        replicates = list(self._replicates)
+        return len(replicates) > 1 and bool(
+            max(np.median(replicates[-5:]), np.median(replicates)) > 0.25
+        )
 
     @property
-    def needs_echo(self) -> bool:
+    def needs_replicate(self) -> bool:
         """Whether probes lie too far from the centre to tell noise from ripples."""
         return self.sigma > 30 * self._settings.last_sigma
 
     @property
     def unsettled(self) -> bool:
-        """Whether values scatter as noise does, though σ is too small to need an echo."""
-        return not self.needs_echo and self.roughness > 2
+        """Whether values scatter as noise does, though σ is too small to need a replicate."""
+        return not self.needs_replicate and self.roughness > 2
 
-    def observe(self, cloud: np.ndarray, probes: np.ndarray, echo: np.ndarray, pace: float) -> None:
-        """Learn from a round's values. `echo` holds the centre's and the echo's, or fewer.
+    def observe(
+        self, cloud: np.ndarray, probes: np.ndarray, replicate: np.ndarray, pace: float
+    ) -> None:
+        """Learn from a round's values. `replicate` holds the centre's and the replicate's, or
+        fewer.
 
         `pace` is about 1 for a twenty-fifth of the run.
         """
@@ -60,8 +66,8 @@ class Radius:
         unit = max(np.abs(cloud).max(), np.abs(probes).max(), 1e-300)
         wide, narrow = np.std(cloud / unit, ddof=1), np.std(probes / unit, ddof=1)
         self._flat = bool(np.ptp(probes / unit) == 0)
-        if len(echo) == 2 and np.abs(echo).max() / 2 <= unit:
-            self._echoes.append(np.ptp(echo / unit) / (narrow or 1))
+        if len(replicate) == 2 and np.abs(replicate).max() / 2 <= unit:
+            self._replicates.append(np.ptp(replicate / unit) / (narrow or 1))
         ratio = 1.0 if self._flat or not wide else narrow / wide
         probe = self._settings.probe
         new = math.log(min(max(ratio / probe, 0.3), 1.5 / probe))

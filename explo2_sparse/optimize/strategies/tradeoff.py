@@ -23,12 +23,12 @@ class Tradeoff:
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         system, t, offsets = self._core.system, self._core.t, x - self._points
         d = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-        gaps = -np.expm1(-t * d) / t if t else d
-        k, kappa = system.g + system.q_from * gaps[0] - gaps, gaps[0] * (2 - t * gaps[0])
-        u, slopes = self._core.solve(k), 1 - t * gaps
-        variance, shortfall = kappa - k @ u, gaps[0] - k @ self._a
+        gammas = -np.expm1(-t * d) / t if t else d
+        k, kappa = system.g + system.q_from * gammas[0] - gammas, gammas[0] * (2 - t * gammas[0])
+        u, slopes = self._core.solve(k), 1 - t * gammas
+        variance, shortfall = kappa - k @ u, gammas[0] - k @ self._a
         ratio = shortfall / variance if variance > NEGLIGIBLE * kappa else 0.0
         u[0] = slopes[0] - system.q_from @ u
         pulls = self._c + 2 * self._weight * ratio * (self._w - ratio * u)
-        value = -self._c @ gaps - self._weight * shortfall * ratio
+        value = -self._c @ gammas - self._weight * shortfall * ratio
         return value, -(pulls * slopes / np.maximum(d, 1e-150) * (d > 0)) @ offsets

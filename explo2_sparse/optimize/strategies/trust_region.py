@@ -25,10 +25,10 @@ class TrustRegion:
 
 @dataclass(frozen=True)
 class _Round:
-    """Tickets: the centre, its echo, other key points, then the probes, then the cloud."""
+    """Tickets: the centre, its replicate, other key points, then the probes, then the cloud."""
 
     tickets: range
-    echo: range
+    replicate: range
     probes: range
     cloud: range
     told_before: int
@@ -89,10 +89,10 @@ class TrustRegionSearch:
             if self._task.budget != self._budget:
                 local = epoch.paused if isinstance(epoch, WideEpoch) else epoch
                 self._budget, local.horizon = self._task.budget, self._horizon(local.first)
-            cloud, probes, echo = self._observation()
+            cloud, probes, replicate = self._observation()
             recent = range(max(len(self._sigmas) - 4 * len(last.tickets), 0), len(self._sigmas))
             pending = sum(ticket not in self._indices for ticket in recent)
-            moved = epoch.advance(cloud, probes, echo, max(told, 1), pending)
+            moved = epoch.advance(cloud, probes, replicate, max(told, 1), pending)
             epoch = self._next(epoch, len(last.tickets), moved=moved)
         self._plan(epoch, self._round_size(portion))
 
@@ -129,7 +129,7 @@ class TrustRegionSearch:
         return epoch
 
     def _observation(self) -> list[np.ndarray]:
-        """The cloud, probes and echo of the latest round whose probes are all known.
+        """The cloud, probes and replicate of the latest round whose probes are all known.
 
         With evaluations pending it may be an earlier one, since a spread from fewer probes is
         biased low. A round that is never completed is used as it is, after two more.
@@ -142,7 +142,7 @@ class TrustRegionSearch:
             rounds[max(whole, default=0)],
             rounds[max(whole, default=0) + 1 :],
         )
-        return list(map(self._known, (chosen.cloud, chosen.probes, chosen.echo)))
+        return list(map(self._known, (chosen.cloud, chosen.probes, chosen.replicate)))
 
     def _known(self, tickets: range) -> np.ndarray:
         return np.array([self._indices[t] for t in tickets if t in self._indices], np.intp)
@@ -159,15 +159,15 @@ class TrustRegionSearch:
         return -(-wanted // portion) * portion
 
     def _plan(self, epoch: Epoch, size: int) -> None:
-        key, echo, first = epoch.key_points(size), epoch.echo(), len(self._sigmas)
-        key = np.vstack([key[:1], echo, key[1:]])
+        key, replicate, first = epoch.key_points(size), epoch.replicate(), len(self._sigmas)
+        key = np.vstack([key[:1], replicate, key[1:]])
         count = size - len(key)
         probes = min(epoch.probes(size), count // 2)
         self._enqueue(epoch, np.vstack([key, epoch.cloud(count, probes)]))
         tickets = range(first, first + size)
         around = tickets[len(key) :]
         self._round = _Round(
-            tickets, tickets[: 1 + len(echo)], around[:probes], around[probes:], self._told
+            tickets, tickets[: 1 + len(replicate)], around[:probes], around[probes:], self._told
         )
         self._unobserved.append(self._round)
 

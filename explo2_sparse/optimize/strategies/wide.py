@@ -87,7 +87,7 @@ class WideEpoch(Epoch):
         return points[np.argsort(self._ranks(points))[:count]] if self._ranks else points
 
     def advance(
-        self, cloud: np.ndarray, probes: np.ndarray, echo: np.ndarray, spent: int, pending: int
+        self, cloud: np.ndarray, probes: np.ndarray, replicate: np.ndarray, spent: int, pending: int
     ) -> bool:
         """False if it should not begin, once its time is up, or if it finds nothing better."""
         task, settings, (first, last) = self.task, self.settings, self.settings.wide_sigmas

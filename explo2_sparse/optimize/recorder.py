@@ -1,4 +1,4 @@
-"""The books of a run: what was handed out and what came back, in memory and in the journal."""
+"""The record of a run: what was handed out and what came back, in memory and in the journal."""
 
 import math
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ def _parts(value: Value) -> tuple[float, np.ndarray | None]:
     return float(numbers[0]), numbers[1:] if len(numbers) > 1 else None
 
 
-class Books:
+class Recorder:
     """Replaying the journal's asks and values in order puts the optimizer back as it was."""
 
     def __init__(self, optimizer: Replayable, journal: Journal | None) -> None:
