@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .linalg.similarity import similarity_matrix as similarity_matrix
     from .linalg.similarity import similarity_operator as similarity_operator
     from .magnitude.curve import MagnitudeFunction as MagnitudeFunction
-    from .magnitude.diversity import diversity_distribution as diversity_distribution
+    from .magnitude.distribution import diversity_distribution as diversity_distribution
     from .magnitude.diversity import positive_cutoff as positive_cutoff
     from .magnitude.diversity import spread as spread
     from .magnitude.function import convergence_scale as convergence_scale
@@ -67,7 +67,7 @@ _MODULES = {
     "convergence_scale": "magnitude.function",
     "coweighting": "magnitude.weighting",
     "diverse_subset": "magnitude.subset",
-    "diversity_distribution": "magnitude.diversity",
+    "diversity_distribution": "magnitude.distribution",
     "magnitude_function": "magnitude.function",
     "match": "timeseries.match",
     "matrix_profile": "timeseries.profile",

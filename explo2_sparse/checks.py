@@ -2,10 +2,13 @@
 
 import math
 import operator
+import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+
+from .errors import AccuracyWarning
 
 
 def integer(name: str, value: Any, least: int) -> int:
@@ -53,19 +56,66 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def seeded(rng: Any) -> np.random.Generator:
+    """None is a fixed seed, so that the same call gives the same answer."""
+    if isinstance(rng, int):
+        integer("the seed", rng, 0)
+    return np.random.default_rng(0 if rng is None else rng)
+
+
 def real_array(name: str, values: Any) -> np.ndarray:
-    """float32 or float64 values, not copied if they are that already."""
+    """float32 or float64 values, not copied if they are that already. A column may hold vectors."""
     if hasattr(values, "tocsr"):
         raise TypeError(f"{name} is a sparse matrix; pass a dense array, from its toarray()")
     if isinstance(values, np.ndarray) and hasattr(values, "mask"):
         values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
+        if array.dtype == object and array.size and np.ndim(array.flat[0]) == 1:
+            array = np.array([np.concatenate(row) for row in array.reshape(len(array), -1)])
         if array.dtype.kind not in "biufO":
             raise TypeError(f"it holds {array.dtype.name}")
+        if _loses_digits(array):
+            message = f"{name} holds integers too long for floats to tell apart; subtract an offset"
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
         return array if array.dtype in (np.float32, np.float64) else array.astype(float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(
             f"{name} must be real numbers, in rows of equal length ({error}); "
             "leave out text and date columns, and drop or fill missing values"
         ) from None
+
+
+def _loses_digits(array: np.ndarray) -> bool:
+    """Whether floats would round integers by a notable share of their range."""
+    whole = array.dtype.kind in "iu" or (array.dtype == object and all(map(_is_int, array.flat)))
+    if not whole or not array.size or not array.ndim or array.itemsize < 8:
+        return False
+    ends = zip(
+        np.ravel(array.min(axis=0)).tolist(), np.ravel(array.max(axis=0)).tolist(), strict=True
+    )
+    return any(
+        0 < high - low < (size := max(high, -low)) >> 8 and size > 2**53 for low, high in ends
+    )
+
+
+def _is_int(value: object) -> bool:
+    return isinstance(value, int | np.integer)
+
+
+def near_zero(values: Any) -> Any:
+    """Integers that are too long for floats, such as times in nanoseconds, less each column's
+    least. Anything else is returned as it is."""
+    if hasattr(values, "columns") and hasattr(values, "to_numpy") and len(values):  # a data frame
+        try:
+            columns = [np.asarray(values[name]) for name in values.columns]
+        except (TypeError, ValueError):
+            return values
+        if any(map(_loses_digits, columns)):
+            return np.column_stack([near_zero(column) for column in columns])
+        return values
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError):
+        return values
+    return array - array.min(axis=0) if _loses_digits(array) else values

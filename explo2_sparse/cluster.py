@@ -22,9 +22,15 @@ class Cluster:
     @property
     def parts(self) -> int:
         """Into how many parts to cut a job, so that all threads stay busy until its end."""
+        self._check()
         return 4 * max(1, sum(self._client.nthreads().values()))
 
+    def _check(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError("the Dask scheduler cannot be reached; connect a new client")
+
     def _send(self, value: object) -> Any:
+        self._check()
         self._client.wait_for_workers(1, timeout=_PATIENCE)
         return self._client.scatter([value], broadcast=True, hash=False)[0]
 
@@ -57,7 +63,8 @@ class Cluster:
                 if failures == _TRIES:
                     raise
             finally:
-                self._client.cancel(futures)
+                if self._client.status == "running":
+                    self._client.cancel(futures)
 
 
 class _Opaque:

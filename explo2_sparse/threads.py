@@ -5,6 +5,7 @@ used from several threads at once and after a fork, and Ctrl-C is seen between s
 """
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,7 +15,7 @@ from typing import TypeVar
 
 import numba
 
-from . import progress
+from . import machine, progress
 
 T = TypeVar("T")
 Part = TypeVar("Part")
@@ -25,12 +26,33 @@ _inside = ContextVar("inside", default=False)
 
 
 def thread_count() -> int:
-    """As set by `numba.set_num_threads`, or else by NUMBA_NUM_THREADS."""
+    """As set by `numba.set_num_threads` or NUMBA_NUM_THREADS, or else the cores that are ours."""
+    most = numba.config.NUMBA_NUM_THREADS
+    count = numba.get_num_threads() if _layer() else most  # asking would start the layer
+    chosen = count != most or "NUMBA_NUM_THREADS" in os.environ
+    return count if chosen else min(count, machine.cores())
+
+
+def _layer() -> str | None:
     try:
-        numba.threading_layer()
-    except ValueError:  # not started, and asking it for the count would start it
-        return numba.config.NUMBA_NUM_THREADS
-    return numba.get_num_threads()
+        return numba.threading_layer()
+    except ValueError:
+        return None
+
+
+class _NumbaThreads:
+    """Numba's own threads, which PyNNDescent uses. They abort the process if two callers meet
+    under the workqueue layer, or if OpenMP's were started before a fork."""
+
+    lock, usable = threading.Lock(), True
+
+    def after_fork(self) -> None:
+        self.lock, self.usable = threading.Lock(), _layer() != "omp"
+
+
+numba_threads = _NumbaThreads()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=numba_threads.after_fork)
 
 
 @cache

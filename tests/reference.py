@@ -19,15 +19,15 @@ def similarities(points, t, metric="euclidean"):
     return np.exp(-t * cdist(points, points, metric))
 
 
-def gaps(d, t):
+def variogram(d, t):
     return -np.expm1(-t * d) / t if t else d
 
 
 def reduced(points, t, metric="euclidean"):
     """K and g, with point 0 as the anchor."""
-    gap = gaps(cdist(points, points, metric), t)
-    g = gap[0, 1:]
-    return g[:, None] + g - gap[1:, 1:] - t * np.outer(g, g), g
+    gammas = variogram(cdist(points, points, metric), t)
+    g = gammas[0, 1:]
+    return g[:, None] + g - gammas[1:, 1:] - t * np.outer(g, g), g
 
 
 def weights(points, t, metric="euclidean"):

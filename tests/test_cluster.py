@@ -2,12 +2,16 @@
 
 import os
 import signal
+import sys
+import threading
+import time
 
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
+from explo2_kernels.simd import WIDTH
 from explo2_sparse import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -76,3 +80,42 @@ def test_an_optimization_survives_the_death_of_a_worker(client, tmp_path):
     result = ex.minimize(fun, [(-1, 1)] * 3, 24, batch_size=4, workers=client, rng=0)
     assert (tmp_path / "died").exists()
     assert_array_equal(result.ys, ex.minimize(fun, [(-1, 1)] * 3, 24, batch_size=4, rng=0).ys)
+
+
+def test_a_restart_leaves_running_evaluations_pending(client, tmp_path):
+    def slow(x):
+        (tmp_path / "started").touch()
+        time.sleep(60)
+
+    def restart():
+        while not (tmp_path / "started").exists():
+            time.sleep(0.05)
+        client.restart()
+
+    options = {"checkpoint": tmp_path / "run", "batch_size": 4, "on_error": "record"}
+    (thread := threading.Thread(target=restart)).start()
+    with pytest.raises(ConnectionError, match="runs them again"):
+        ex.minimize(slow, [(-1, 1)] * 3, 4, workers=client, **options)
+    thread.join()
+    assert not ex.minimize(sum, [(-1, 1)] * 3, 4, **options).failures
+
+
+OTHER_WIDTH = """
+from numba import config
+features, config.CPU_FEATURES = config.CPU_FEATURES, {features!r}
+import explo2_kernels.simd
+config.CPU_FEATURES = features
+"""
+
+
+def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path):
+    (tmp_path / "width.py").write_text(OTHER_WIDTH.format(features="+avx512f" * (WIDTH == 8)))
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
+    series = rng.normal(size=1500).cumsum()
+    with (
+        LocalCluster(n_workers=1, preload=[str(tmp_path / "width.py")], **options) as cluster,
+        Client(cluster) as mixed,
+    ):
+        assert [*mixed.run(lambda: sys.modules["explo2_kernels.simd"].WIDTH).values()] != [WIDTH]
+        found = ex.matrix_profile(series, 40, k=3, max_time=1000, client=mixed)
+    assert_array_equal(found.indices, ex.matrix_profile(series, 40, k=3).indices)

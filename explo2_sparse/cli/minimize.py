@@ -3,9 +3,9 @@
 import argparse
 import contextlib
 import os
-import shlex
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -78,7 +78,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     variables = variables_of(options)
     passed = "batch_size strategy n_sample solver asynchronous checkpoint target max_time"
     passed += " n_constraints"
-    with _objective(options, variables) as objective, _prints_to_stderr():
+    with _ending_as_by_ctrl_c(), _objective(options, variables) as objective, _prints_to_stderr():
         try:
             result = minimize(
                 budget=options.budget,
@@ -118,7 +118,7 @@ def _objective(options: argparse.Namespace, variables: dict[str, Any]) -> Iterat
     """The keywords of `minimize` that say what to run, and where."""
     from .. import checks
     from ..optimize.box import Box
-    from ..optimize.evaluation.program import Program
+    from ..optimize.evaluation.program import Program, split_command
     from .objectives import function_of
 
     workers = checks.integer("--workers", options.workers, 1)
@@ -129,17 +129,23 @@ def _objective(options: argparse.Namespace, variables: dict[str, Any]) -> Iterat
         return
     box = Box(**{key: value for key, value in variables.items() if key != "x0"})
     timeout = None if options.timeout is None else checks.positive("--timeout", options.timeout)
-    arguments = shlex.split(options.command)
+    arguments = split_command(options.command)
     as_json, count = options.point_format == "json", options.n_constraints
     program = Program(arguments, box, timeout, as_json=as_json, n_constraints=count)
-    # The programs have process groups of their own, so only we can pass a signal on.
+    with ThreadPoolExecutor(workers) as threads, contextlib.closing(program):
+        yield {"fun": program, "workers": threads, "on_error": options.on_error or "record"}
+
+
+@contextlib.contextmanager
+def _ending_as_by_ctrl_c() -> Iterator[None]:
+    """On SIGTERM and SIGHUP, so that what has finished is kept and what is running is ended."""
     endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     with contextlib.ExitStack() as stack:
         for ending in (e for e in endings if signal.getsignal(e) == signal.SIG_DFL):
-            stack.callback(signal.signal, ending, signal.signal(ending, signal.default_int_handler))
-        threads = stack.enter_context(ThreadPoolExecutor(workers))
-        stack.callback(program.close)
-        yield {"fun": program, "workers": threads, "on_error": options.on_error or "record"}
+            if threading.current_thread() is threading.main_thread():
+                old = signal.signal(ending, signal.default_int_handler)
+                stack.callback(signal.signal, ending, old)
+        yield
 
 
 @contextlib.contextmanager

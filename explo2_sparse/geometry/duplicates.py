@@ -12,7 +12,8 @@ RESOLUTION = 1e-13
 """Points count as copies when they are this close, relative both to 1/t and to their distance
 from the set's centre. float64 cannot tell their weights apart, and the magnitude is the same."""
 
-_OF_SPACING = 1e-3
+# Copies by rounding must also be this close, relative to the spacing and to 1/t.
+_OF_SPACING, _OF_SCALE = 1e-3, 1e-2
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,10 @@ def merging_radius(reach: np.ndarray, t: float) -> np.ndarray:
     return RESOLUTION * (np.minimum(reach, 1 / t) if t > 0 else reach)
 
 
-def _rounding_radii(space: Space, sizes: np.ndarray) -> np.ndarray:
-    """What rounding can do, but far under the spacing: a set may use all the digits it has."""
-    radii = space.rounding * sizes
+def _negligible(space: Space, t: float, radii: np.ndarray) -> np.ndarray:
+    """What rounding can do, but less where a set or a scale uses all the digits there are."""
     spacing = space.spacing(16, float(np.median(radii)))
-    return np.minimum(radii, _OF_SPACING * spacing)
+    return np.minimum(radii, min(_OF_SPACING * spacing, _OF_SCALE / t if t else np.inf))
 
 
 def find_copies(space: Space, t: float) -> Copies:
@@ -60,7 +60,7 @@ def _in_coordinates(space: Space, t: float) -> np.ndarray:
     reach = space.distances_from(space.centre)[order]
     radii = merging_radius(reach, t)
     if space.rounding:
-        radii = np.maximum(radii, _rounding_radii(space, space.sizes())[order])
+        radii = np.maximum(radii, _negligible(space, t, space.rounding * space.sizes())[order])
     slack = radii + 1e-15 * np.sqrt(space.dimension) * reach  # the heights' rounding
     first = np.empty(len(space), np.intp)
     first[order] = order[
@@ -72,17 +72,21 @@ def _in_coordinates(space: Space, t: float) -> np.ndarray:
 
 
 def _in_matrix(space: Space, t: float) -> np.ndarray:
-    """A distance of 0 is not enough here: the two rows and the two columns must agree."""
+    """A distance of 0 is not enough here: the two rows and the two columns must agree.
+
+    Where squares were rounded, copies lie as far apart as the root of that error.
+    """
     d, rows = space.data, space.rows
-    reach = space.distances_from(space.centre)
-    radii = merging_radius(np.where(np.isfinite(reach), reach, 0), t)
+    reach = np.nan_to_num(space.distances_from(space.centre), posinf=0)
+    radii, usual = merging_radius(reach, t), np.full(1, 2 * np.median(reach))
+    near, noise = (_negligible(space, t, usual * space.rounding**p)[0] for p in (0.5, 1))
     first = np.arange(len(space))
     for i, p in enumerate(rows):
-        for j in np.flatnonzero(d[p, rows[:i]] <= radii[i]):
-            q = rows[j]
-            if first[j] == j and np.allclose(
-                [d[p], d[:, p]], [d[q], d[:, q]], rtol=RESOLUTION, atol=radii[i]
-            ):
-                first[i] = j
-                break
+        for j in np.flatnonzero(d[p, rows[:i]] <= max(radii[i], near)):
+            if first[j] == j:
+                ours, theirs = np.array([d[p], d[:, p]]), np.array([d[rows[j]], d[:, rows[j]]])
+                alike = np.isclose(ours, theirs, rtol=RESOLUTION, atol=max(radii[i], noise))
+                if (alike | (np.maximum(ours, theirs) <= near)).all():
+                    first[i] = j
+                    break
     return first

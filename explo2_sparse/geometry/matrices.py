@@ -1,6 +1,7 @@
 """Spaces given by their distances: a matrix, a sparse one, a graph, or a user's function."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from .metrics import PRECOMPUTED
 from .space import Space, read_only
 from .sparse_space import SparseSpace
 
-# Relative errors up to this in a precomputed matrix are taken for rounding.
-_ROUNDING = 1e-13
+# Relative errors up to these in a precomputed matrix, and in its squares, are taken for rounding.
+_ROUNDING, _OF_SQUARES = 1e-13, 1e-11
 # A sparse matrix of up to this many points is filled in, which every method can then use.
 _FILLED_POINTS = 2000
 
@@ -47,24 +48,35 @@ def from_matrix(distances: Any) -> tuple[Space, float]:
     """The space, and its largest finite distance if that may need rescaling."""
     if hasattr(distances, "tocsr"):
         return _from_sparse(distances)
+    if is_network(distances):
+        raise ValueError("a graph is no matrix of distances; pass metric='graph'")
     d = checks.real_array("the distance matrix", distances)
-    # The diagonal is judged at the precision that it was computed in.
-    noise = max(_ROUNDING, 8 * float(np.finfo(d.dtype).eps))
+    precision = float(np.finfo(d.dtype).eps)
     d = d.astype(float, copy=False) if d.size else np.empty((len(d), 0))
     _check_square(d.shape)
-    blocks = row_blocks(d)
+    blocks, few = row_blocks(d), d[:: 1 + len(d) // 32]
     extent = max((d[b].max(where=np.isfinite(d[b]), initial=0) for b in blocks), default=0.0)
+    few = few[np.isfinite(few) & (few > 0)]
+    usual = float(np.quantile(few, 0.75)) if few.size else 0.0
+    # Distances often come from x·x + y·y − 2·x·y, which is off by this share of a usual square.
+    noise = max(_OF_SQUARES, 32 * precision)
     for part in blocks:
-        if not (valid := d[part] >= -noise * extent).all():
+        if not (valid := d[part] >= -max(_ROUNDING, 8 * precision) * extent).all():
             row, column = np.argwhere(~valid)[0] + (part.start, 0)
             raise _negative(row, column, d[row, column])
-    _check_diagonal(d.diagonal(), noise * extent)
+    _check_diagonal(d.diagonal(), max(4 * noise**0.5 * usual, _ROUNDING * extent))
     if d.diagonal().any() or d.min(initial=0) < 0:
         d = np.maximum(d, 0)
         np.fill_diagonal(d, 0)
     symmetric = all(np.allclose(d[b], d[:, b].T, rtol=_ROUNDING, atol=0) for b in blocks)
-    finite = bool(d.max(initial=0) < np.inf)
-    return Space(read_only(d), np.arange(len(d)), PRECOMPUTED, symmetric, finite), float(extent)
+    if not symmetric and usual:
+        squares = (((d[b] / usual) ** 2, (d[:, b].T / usual) ** 2) for b in blocks)
+        with np.errstate(over="ignore"):
+            symmetric = all(np.allclose(*pair, rtol=noise, atol=noise) for pair in squares)
+        d = d / 2 + d.T / 2 if symmetric else d
+    finite, rows = bool(d.max(initial=0) < np.inf), np.arange(len(d))
+    space = Space(read_only(d), rows, PRECOMPUTED, symmetric, finite, rounding=64 * precision)
+    return space, float(extent)
 
 
 def _edges(matrix: Any) -> Any:
@@ -92,12 +104,30 @@ def _from_sparse(matrix: Any) -> tuple[Space, float]:
     return from_matrix(space.distances(space)) if n <= _FILLED_POINTS else (space, 0.0)
 
 
+def is_network(points: object) -> bool:
+    return hasattr(points, "is_directed") and hasattr(points, "edges")
+
+
+def _from_network(network: Any) -> Any:
+    """A NetworkX graph's edge lengths, in the order of its nodes: "weight", or else 1."""
+    from scipy.sparse import coo_array
+
+    places, lengths = {node: i for i, node in enumerate(network)}, dict[tuple[int, int], float]()
+    for a, b, length in network.edges(data="weight", default=1.0):
+        for ends in [(places[a], places[b]), (places[b], places[a])][: 2 - network.is_directed()]:
+            lengths[ends] = min(checks.real("an edge's weight", length), lengths.get(ends, np.inf))
+    rows, columns = np.array([*lengths], np.intp).reshape(-1, 2).T
+    return coo_array(([*lengths.values()], (rows, columns)), (len(places),) * 2, float)
+
+
 def from_graph(edges: Any) -> tuple[Space, float]:
     """Shortest paths. In a dense matrix of edge lengths, both 0 and ∞ mean no edge."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    if not hasattr(edges, "tocsr"):
+    if is_network(edges):
+        edges = _from_network(edges)
+    elif not hasattr(edges, "tocsr"):
         dense = checks.real_array("the matrix of edge lengths", edges)
         _check_square(dense.shape)
         edges = csr_array(dense)
@@ -108,7 +138,8 @@ def from_graph(edges: Any) -> tuple[Space, float]:
     d = np.empty((n, n))
     for part in row_blocks(d):
         d[part] = dijkstra(graph, indices=np.arange(n)[part])
-    return from_matrix(d)
+    space, extent = from_matrix(d)
+    return replace(space, rounding=0.0), extent
 
 
 def from_function(points: Any, function: Callable[[Any, Any], Any]) -> tuple[Space, float]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,42 @@ def _directions(points: np.ndarray) -> np.ndarray:
     scaled = points / sizes
     scaled /= np.sqrt(np.einsum("ij,ij->i", scaled, scaled))[:, None]
     return scaled
+
+
+def _deviations(points: np.ndarray) -> np.ndarray:
+    if (constant := (points == points[:, :1]).all(axis=1)).any():
+        raise ValueError(
+            f"row {np.argmax(constant)} (counting from 0) is constant, so it has no correlation; "
+            "drop that row"
+        )
+    halves = points.astype(float) / 2
+    halves -= halves[:, :1]
+    halves /= np.abs(halves).max(axis=1, keepdims=True, initial=0)
+    return _directions(halves - halves.mean(axis=1, keepdims=True))
+
+
+def _on_sphere(points: np.ndarray) -> np.ndarray:
+    if not len(points):
+        return np.empty((0, 3))
+    if points.shape[1] != 2:
+        raise ValueError(f"haversine needs latitude and longitude, not {points.shape[1]} columns")
+    latitude, longitude = points.astype(float).T
+    if (wrong := np.abs(latitude) > math.pi / 2 + 1e-6).any():
+        raise ValueError(
+            f"row {np.argmax(wrong)} (counting from 0) has a latitude beyond the pole; put the "
+            "latitude first, in radians (numpy.radians), or for the command in degrees"
+        )
+    across = np.cos(latitude)
+    return np.column_stack(
+        [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
+    )
+
+
+class _Unstated(str):
+    """Lets a warning tell the default metric from one that the user has named."""
+
+
+DEFAULT_METRIC = _Unstated("euclidean")
 
 
 @dataclass(frozen=True)
@@ -53,23 +88,41 @@ CITYBLOCK = Metric("cityblock", kernels.CITYBLOCK, True, False, "manhattan")
 JACCARD = Metric("jaccard", kernels.JACCARD, True, False, "jaccard")
 PRECOMPUTED = Metric("precomputed", kernels.PRECOMPUTED)
 GRAPH = Metric("graph", kernels.PRECOMPUTED)
+# The chord √(2 − 2·cos). The usual 1 − cos is no metric, and makes Z nearly singular.
+COSINE = Metric("cosine", kernels.EUCLIDEAN, True, True, "euclidean", _directions)
 
 METRICS = {
     "euclidean": EUCLIDEAN,
     "cityblock": CITYBLOCK,
-    "manhattan": CITYBLOCK,
     "chebyshev": Metric("chebyshev", kernels.CHEBYSHEV, descent="chebyshev"),
-    # The chord √(2 − 2·cos). The usual 1 − cos is no metric, and makes Z nearly singular.
-    "cosine": Metric("cosine", kernels.EUCLIDEAN, True, True, "euclidean", _directions),
+    "cosine": COSINE,
+    "correlation": Metric("correlation", kernels.EUCLIDEAN, True, True, "euclidean", _deviations),
+    # Chords have the same nearest neighbours as arcs.
+    "haversine": Metric("haversine", kernels.HAVERSINE, True, False, "euclidean", _on_sphere),
     "hamming": Metric("hamming", kernels.HAMMING, True, False, "hamming"),
     "jaccard": JACCARD,
     "precomputed": PRECOMPUTED,
     "graph": GRAPH,
 }
+_ALIASES = {
+    alias: name
+    for name, aliases in {
+        "euclidean": "l2 euclid",
+        "cityblock": "l1 manhattan taxicab",
+        "chebyshev": "linf linfinity linfty infinity chebychev",
+        "correlation": "pearson",
+        "haversine": "great_circle",
+        "hamming": "matching",
+        "jaccard": "tanimoto",
+    }.items()
+    for alias in aliases.split()
+}
 
 
-def as_metric(metric: Any) -> Metric:
+def as_metric(metric: object) -> Metric:
     """From a name, or from "minkowski:P" for a power P. Plain "minkowski" has P = 2."""
+    if isinstance(metric, str):
+        metric = _ALIASES.get(metric.lower(), metric.lower())
     if not isinstance(metric, str) or metric.partition(":")[0] != "minkowski":
         return METRICS[checks.choice("metric", metric, [*METRICS, "minkowski:P"])]
     try:

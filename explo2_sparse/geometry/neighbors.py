@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks, memory, progress, threads
 from .balls import BallTree
 from .inputs import as_space
+from .metrics import DEFAULT_METRIC
 from .searches import EXACT, SEARCHES, by_tiles, choose, suits_kd_tree
 from .space import Space
 
@@ -34,7 +35,7 @@ def nearest_neighbors(
     points: Any,
     n_neighbors: int = 30,
     *,
-    metric: Any = "euclidean",
+    metric: Any = DEFAULT_METRIC,
     search: str = "auto",
     rng: Any = None,
 ) -> Neighbors:
@@ -49,7 +50,7 @@ def nearest_neighbors(
     """
     space = as_space(points, metric)
     count = checks.integer("n_neighbors", n_neighbors, 1)
-    found = find_neighbors(space, count, as_source(search, space), np.random.default_rng(rng))
+    found = find_neighbors(space, count, as_source(search, space), checks.seeded(rng))
     return Neighbors(found.indices, found.distances * space.unit, found.search, found.recall)
 
 

@@ -5,7 +5,6 @@ of positions that hold the neighbours, and perhaps the query itself, repeats or 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from explo2_kernels.neighbors import nearest
 
 from .. import threads
 from .balls import BallTree
-from .metrics import JACCARD
+from .sets import members_of
 from .space import Space
 
 # Seconds on two cores, from `python -m benchmarks.neighbors`. Only their ratios matter.
@@ -76,17 +75,23 @@ def by_descent(
     space: Space, count: int, queries: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Approximate, and near-linear in any dimension."""
-    from pynndescent import NNDescent
-
+    if not threads.numba_threads.usable:
+        raise RuntimeError(
+            "PyNNDescent cannot run in a process that was forked after OpenMP had started; start "
+            "processes with 'spawn', or use the 'exact' search"
+        )
     power = {"metric_kwds": {"p": space.metric.code}} if space.metric.descent == "minkowski" else {}
-    index = NNDescent(
-        _sparse_sets(space) if space.metric is JACCARD else _single_precision(space),
-        metric=space.metric.descent,
-        **power,
-        n_neighbors=min(max(count + 1, 15), len(space)),  # its recall is poor on shorter lists
-        random_state=int(rng.integers(2**31 - 1)),
-    )
-    return index.neighbor_graph[0][queries].astype(np.intp)
+    with threads.numba_threads.lock:
+        from pynndescent import NNDescent
+
+        index = NNDescent(
+            members_of(space) if space.metric.descent == "jaccard" else _single_precision(space),
+            metric=space.metric.descent,
+            **power,
+            n_neighbors=min(max(count + 1, 15), len(space)),  # its recall is poor on shorter lists
+            random_state=int(rng.integers(2**31 - 1)),
+        )
+        return index.neighbor_graph[0][queries].astype(np.intp)
 
 
 def _single_precision(space: Space) -> np.ndarray:
@@ -98,15 +103,6 @@ def _single_precision(space: Space) -> np.ndarray:
     for part in threads.slices(len(space), 4096):
         points[part] = np.clip((space.data[space.rows[part]] - origin) / size, -1e15, 1e15)
     return points
-
-
-def _sparse_sets(space: Space) -> Any:
-    from scipy.sparse import csr_matrix
-
-    members = space.data[space.rows]
-    present = np.isfinite(members)
-    columns, starts = members[present].astype(np.int32), np.cumsum(present.sum(axis=1))
-    return csr_matrix((np.ones(len(columns), np.float32), columns, np.append(0, starts)))
 
 
 def by_diagonals(space: Space, count: int, queries: np.ndarray, rng: object = None) -> np.ndarray:
@@ -140,7 +136,8 @@ def predicted_seconds(space: Space, count: int, *, started: bool = False) -> dic
     overhead = 8 * math.log2(n) + 8 * count
     costs["tree"] = _TREE_PER_VISIT * n * (visits + overhead) * (pair_work - 24)
     descent = _DESCENT_PER_NEIGHBOR * n * max(count, 15) * (1 + space.dimension / 200)
-    costs["pynndescent"] = descent + (0 if started else _DESCENT_START)
+    if threads.numba_threads.usable:
+        costs["pynndescent"] = descent + (0 if started else _DESCENT_START)
     return costs
 
 

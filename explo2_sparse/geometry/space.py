@@ -54,6 +54,8 @@ class Space:
     def pair_work(self) -> int:
         """About how many floating-point operations one similarity takes."""
         tiled = self.metric.code in (kernels.EUCLIDEAN, kernels.CITYBLOCK)
+        if self.metric.code == kernels.HAVERSINE:
+            return 95
         return (2 if tiled or self.by_diagonals else 20) * self.dimension + 40
 
     def take(self, positions: np.ndarray | slice) -> Self:
@@ -125,10 +127,6 @@ class Space:
     def heights(self) -> np.ndarray:
         """Numbers that differ between two points by no more than their distance."""
         direction = np.sin(np.arange(1.0, self.dimension + 1) ** 2)  # unrelated to any lattice
-        if self.metric.code == kernels.JACCARD:  # only copies are near each other
-            blocks = (self.data[self.rows[part]] for part in threads.slices(len(self), 1024))
-            members = (np.where(np.isfinite(block), block + 1, 0) for block in blocks)
-            return np.concatenate([np.sin(block**2).sum(axis=1) for block in members])
         direction /= np.linalg.norm(direction, 2 if self.metric.code <= 2 else 1)
         heights, origin = np.empty(len(self)), self.rows[self.centre]
         threads.run(

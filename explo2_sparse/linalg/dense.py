@@ -62,6 +62,14 @@ def pivoted_cholesky(k: np.ndarray) -> Operator:
     return solve
 
 
+def pseudoinverse(k: np.ndarray) -> Operator:
+    """A solver for a symmetric matrix, which leaves out the eigenvalues that are rounding error."""
+    values, vectors = np.linalg.eigh(k)
+    kept = np.abs(values) > _SINGULAR * np.sqrt(len(k)) * np.abs(values).max()
+    values, vectors = values[kept], vectors[:, kept]
+    return lambda b: (vectors @ (vectors.T @ b.ravel() / values)).reshape(b.shape)
+
+
 def general_weights(space: Space, t: float) -> tuple[np.ndarray, float, np.ndarray]:
     """The weighting for any distances, by LU; the relative residual of its reduced system; and
     what one step of refinement would add to it.

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .. import checks
 from ..geometry.inputs import as_space, working_scale
+from ..geometry.metrics import DEFAULT_METRIC
 from ..geometry.neighbors import as_source, find_neighbors
 from ..geometry.sparse_space import SparseSpace
 from .operators.approximate import approximate_operator
@@ -22,7 +23,7 @@ def similarity_matrix(
     n_neighbors: int = 30,
     threshold: float = 0.0,
     *,
-    metric: Any = "euclidean",
+    metric: Any = DEFAULT_METRIC,
     neighbors: Any = "auto",
     rng: Any = None,
 ) -> csr_array:
@@ -42,14 +43,14 @@ def similarity_matrix(
     if isinstance(space, SparseSpace):
         stored = space.similarities(t)
         return csr_array(stored.multiply(stored >= threshold) if threshold else stored)
-    found = find_neighbors(space, count, as_source(neighbors, space), np.random.default_rng(rng))
+    found = find_neighbors(space, count, as_source(neighbors, space), checks.seeded(rng))
     z = Thresholded.assemble(space, working_scale(t, space.unit), found.indices, threshold)
     indptr = z.indptr.astype(np.int32) if len(z.data) < 2**31 else z.indptr
     return csr_array((z.data, z.indices, indptr), shape=(len(space), len(space)))
 
 
 def similarity_operator(
-    points: Any, t: float, *, metric: Any = "euclidean", rtol: float = 0.0, client: Any = None
+    points: Any, t: float, *, metric: Any = DEFAULT_METRIC, rtol: float = 0.0, client: Any = None
 ) -> LinearOperator:
     """Z = exp(−t·d), for products in O(n) memory. By default they are exact, in O(n²) time.
 

@@ -9,8 +9,9 @@ import numpy as np
 from .. import checks
 from ..errors import AccuracyWarning
 from ..geometry.inputs import as_space
+from ..geometry.metrics import DEFAULT_METRIC
 from ..progress import shown
-from .curve import MagnitudeFunction
+from .curve import POLES, MagnitudeFunction
 from .layout import Layout
 from .problem import WORK_LIMIT
 from .sweep import Sweep, with_stored_distances
@@ -23,7 +24,7 @@ def magnitude_function(
     scales: Any = None,
     rtol: float = 1e-6,
     *,
-    metric: Any = "euclidean",
+    metric: Any = DEFAULT_METRIC,
     n_scales: int = 30,
     n_neighbors: int = 30,
     neighbors: Any = "auto",
@@ -62,18 +63,40 @@ def magnitude_function(
             limit = _convergence_scale(sweep, _SHARE, rtol) / layout.space.unit
             given = np.linspace(0, limit or 1, count)
         values = sweep.at(np.array([layout.working_scale(t) for t in given]))
+        probes = _probes(sweep, given * layout.space.unit) if limit else {}
     magnitudes, errors = np.array([(value.magnitude, value.error) for value in values], float).T
     if (missed := errors > rtol).any():
         sweep.caveats.append(
             f"{missed.sum()} of {len(given)} magnitudes may be off by more than rtol={rtol:g}, by "
             f"up to {errors[missed].max():.2g} (see .errors); raise work_limit or rtol"
         )
-    for caveat in sweep.caveats:
+    more = tuple((t / layout.space.unit, magnitude) for t, magnitude in probes.items())
+    f = MagnitudeFunction(given, magnitudes, errors, len(layout.space), limit, sweep.passes, more)
+    for caveat in sweep.caveats + [POLES] * (scales is None and f._has_poles()):
         warnings.warn(caveat, AccuracyWarning, stacklevel=2)
-    return MagnitudeFunction(given, magnitudes, errors, len(layout.space), limit, sweep.passes)
+    return f
 
 
-def convergence_scale(points: Any, share: float = _SHARE, *, metric: Any = "euclidean") -> float:
+def _probes(sweep: Sweep, even: np.ndarray) -> dict[float, float]:
+    """Magnitudes under the second positive scale, for as long as the steepest slope may lie there.
+
+    On clustered points the first even step can jump right over it.
+    """
+    known = {t: v.magnitude for t, v in zip(even[1:].tolist(), sweep.at(even[1:]), strict=True)}
+    probes: dict[float, float] = {}
+    while len(probes) < _MOST_STEPS and all(m > 0 for m in known.values()):
+        logs, levels = np.log(sorted(known.items())).T
+        steepest = (np.diff(levels) / np.diff(logs)).max(initial=0.25)
+        if levels[0] < steepest * math.log(3):  # it has too little height left to be steeper
+            break
+        powers = [-2.0, -1.5, -1.0, -0.5, *[0.5] * (not probes)]
+        scales = math.exp(logs[0]) * 2 ** np.array(powers)
+        probes |= {t: v.magnitude for t, v in zip(scales.tolist(), sweep.at(scales), strict=True)}
+        known |= probes
+    return probes
+
+
+def convergence_scale(points: Any, share: float = _SHARE, *, metric: Any = DEFAULT_METRIC) -> float:
     """The t at which the magnitude is `share` of the number of distinct points, or else 0.
 
     >>> round(convergence_scale([0.0, 1.0]), 4)

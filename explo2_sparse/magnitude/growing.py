@@ -74,7 +74,7 @@ class GrowingSet:
         self._t = working_scale(self._given_t, space.unit)
         self._rtol = checks.nonnegative("rtol", rtol)
         self._n_neighbors = checks.integer("n_neighbors", n_neighbors, 1)
-        self._rng = np.random.default_rng(0 if rng is None else rng)
+        self._rng = checks.seeded(rng)
         self._dimension = space.dimension if len(space) or np.ndim(points) == 2 else None
 
         copies = find_copies(space, self._t)

@@ -60,7 +60,7 @@ class Layout:
             lists = source[copies.originals]
             source = np.where(lists >= 0, copies.groups[lists], -1)
         count = checks.integer("n_neighbors", n_neighbors, 1)
-        generator = np.random.default_rng(0 if rng is None else rng)
+        generator = checks.seeded(rng)
         return cls(space.take(copies.originals), copies, count, source, generator, client)
 
     @property

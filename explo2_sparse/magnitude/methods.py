@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import memory, progress
+from ..errors import SingularMatrixError
 from ..linalg import dense, krylov
 from ..linalg.block_factor import BlockFactor
 from ..linalg.operators.hierarchical import Incompressible
@@ -32,7 +33,7 @@ def solve(problem: Problem) -> Answer:
     except Incompressible:
         return solve(without)
     result = replace(result, reason=result.reason or chosen.reason)
-    if result.converged or (chosen.method == problem.method and chosen.method in _APPROXIMATE):
+    if result.converged or (result.method == problem.method in _APPROXIMATE):
         return Answer(result, caveats)
 
     limited = chosen.last_resort or result.iterations >= (chosen.most_steps or math.inf)
@@ -67,21 +68,29 @@ def _shortfall(problem: Problem, result: Weighting) -> str:
 def by_dense(problem: Problem, chosen: Plan) -> Answer:
     space, t, n = problem.space, problem.t, len(problem.space)
     remedy = "use method='iterative', which gives the same answer in O(n) memory"
+    caveat = (
+        f"the similarity matrix is singular to working precision at t={t / space.unit:g}. "
+        "The magnitude holds, but other weights fit as well as these; use a larger t"
+    )
     if space.symmetric and space.finite:
         memory.require(8 * n * n, f"method='dense' on {n:,} points", remedy)
         solver = dense.cholesky(problem.system.matrix(), check=not space.metric.strict)
         if solver is not None:
             return Answer(_by_cholesky(problem, solver))
         if space.metric.definite:
-            caveat = (
-                f"the similarity matrix is singular to working precision at t={t / space.unit:g}. "
-                "The magnitude holds, but other weights fit as well as these; use a larger t"
-            )
             solver = dense.pivoted_cholesky(problem.system.matrix())
             return Answer(_by_cholesky(problem, solver, unique=False), (caveat,))
 
     memory.require(18 * n * n, f"an LU solve on {n:,} points", remedy)
-    w, error, changes = dense.general_weights(space, t)
+    try:
+        w, error, changes = dense.general_weights(space, t)
+    except SingularMatrixError:  # if Z is symmetric, all its weightings have the same sum
+        if not (space.symmetric and space.finite and memory.fits(32 * n * n)):
+            raise
+        result = _by_cholesky(problem, dense.pseudoinverse(problem.system.matrix()), unique=False)
+        if not result.scaled_residual < 1e-10:
+            raise
+        return Answer(result, (caveat,))
     residual = float(norm(1 - problem.layout.exact.multiply(t, w))) / math.sqrt(n)
     sizes, errors = (residual, max(error, residual)), relative(w, changes, changes.sum())
     return Answer(problem.judged(w, sizes, errors, "dense", nonzeros=n * n))

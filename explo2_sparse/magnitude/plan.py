@@ -74,7 +74,10 @@ def plan(problem: Problem) -> Plan:
     if method == "dense":
         return _dense(problem, _ASKED)
     if space.sparse:
-        return Plan("sparse", "the distances are sparse", 100 * problem.layout.exact.work)
+        reason = "the distances are sparse" + f", so {method!r} has nothing to gain" * (
+            method in ("factor", "hierarchical")
+        )
+        return Plan("sparse", reason, 100 * problem.layout.exact.work)
     if method == "threshold":
         return _threshold(problem, _ASKED)
     if problem.needs_dense:

@@ -68,12 +68,16 @@ def by_sparse(problem: Problem, chosen: Plan) -> Answer:
 
     space, n, rtol = problem.space, len(problem.space), _residual_to_reach(problem)
     assert isinstance(space, SparseSpace)
-    z, ones, method = space.similarities(problem.t), np.ones(n), "threshold"
+    z, ones = space.similarities(problem.t), np.ones(n)
+    method = "threshold" if problem.method in ("auto", "threshold") else "iterative"
+    cut = z.multiply(z >= problem.threshold) if method == "threshold" and problem.threshold else z
     solve = partial(krylov.solve, z.dot, symmetric=space.symmetric)
-    found = solve(ones, rtol=rtol, max_iter=problem.max_iter or 1000, start=problem.start)
+    settings = {"rtol": rtol, "max_iter": problem.max_iter or 1000, "start": problem.start}
+    found = krylov.solve(cut.dot, ones, symmetric=space.symmetric, **settings)  # type: ignore
     w = found.x
     # The factors can fill in, up to the size of a dense matrix.
-    if found.residual > rtol and problem.max_iter is None and memory.fits(12 * n * n):
+    free = problem.max_iter is None and problem.method == "auto"
+    if found.residual > rtol and free and memory.fits(12 * n * n):
         try:
             factors, method = splu(z.tocsc()), "dense"
         except RuntimeError:
@@ -83,5 +87,5 @@ def by_sparse(problem: Problem, chosen: Plan) -> Answer:
         r = 1 - z @ w
         changes = solve(r, rtol=0.01, max_iter=max(found.iterations, 10)).x
     size, errors = float(norm(r)) / math.sqrt(n), relative(w, changes, changes.sum())
-    more = {"iterations": found.iterations, "nonzeros": z.nnz}
+    more = {"iterations": found.iterations, "nonzeros": cut.nnz}
     return Answer(problem.judged(w, (size, size), errors, method, **more))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import checks, memory
 from ..geometry.inputs import as_space
+from ..geometry.metrics import DEFAULT_METRIC
 from ..geometry.space import Space
 from ..linalg.entries import to_variogram
 from ..linalg.reduced import reduce_variogram
@@ -19,7 +20,7 @@ def diverse_subset(
     k: int,
     t: float | None = None,
     *,
-    metric: Any = "euclidean",
+    metric: Any = DEFAULT_METRIC,
     progress: bool = False,
 ) -> np.ndarray:
     """The indices of k points, each of which adds the most magnitude to those before it.

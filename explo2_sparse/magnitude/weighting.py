@@ -9,6 +9,7 @@ import numpy as np
 from .. import checks
 from ..errors import AccuracyWarning
 from ..geometry.inputs import as_space
+from ..geometry.metrics import DEFAULT_METRIC
 from ..progress import shown
 from .layout import Layout
 from .methods import solve
@@ -20,7 +21,7 @@ from .result import Weighting
 def weighting(
     points: Any,
     t: float,
-    metric: Any = "euclidean",
+    metric: Any = DEFAULT_METRIC,
     method: str = "auto",
     rtol: float = 1e-8,
     n_neighbors: int = 30,
@@ -114,7 +115,7 @@ def weighting(
 def coweighting(
     points: Any,
     t: float,
-    metric: Any = "euclidean",
+    metric: Any = DEFAULT_METRIC,
     method: str = "auto",
     rtol: float = 1e-8,
     n_neighbors: int = 30,

@@ -26,7 +26,7 @@ class Box:
         names: Any = None,
         step: Any = None,
     ) -> None:
-        """A `Bounds` of two numbers is repeated for `size` variables."""
+        """A single pair of bounds is repeated for `size` variables."""
         self.low, self.high = _pairs(bounds, size).T.copy()
         self.names = _names(names, len(self))
         self.integer = _flags("integrality", integrality, len(self))
@@ -171,15 +171,13 @@ class Box:
 def _pairs(bounds: Any, size: int | None) -> np.ndarray:
     if isinstance(bounds, Bounds):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        if len(bounds) == 1 and size:
-            bounds = np.repeat(bounds, size, axis=0)
     pairs = checks.real_array("bounds", bounds).astype(float)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         raise ValueError(
             "bounds must be a (low, high) pair for each variable, such as [(-5, 5)] * 10, "
             f"or a scipy.optimize.Bounds; its shape is {pairs.shape}"
         )
-    return pairs
+    return np.repeat(pairs, size, axis=0) if len(pairs) == 1 and size else pairs
 
 
 def _flags(name: str, flags: Any, size: int) -> np.ndarray:

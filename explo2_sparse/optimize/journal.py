@@ -1,8 +1,10 @@
 """The checkpoint: an append-only file of JSON lines. docs/runs.md gives the format."""
 
+import errno
 import json
 import os
 import sys
+import warnings
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import Any, Self
 
 FORMAT, VERSION = "explo2-journal", 2
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+_POWER_CUT = "a power cut may lose its last records"
 
 _open: "weakref.WeakSet[Journal]" = weakref.WeakSet()
 
@@ -29,6 +32,7 @@ class Journal:
     def __init__(self, path: Any, problem: dict[str, Any], seed: int) -> None:
         """A new journal stores `problem` and `seed`. An old one must hold the same problem."""
         self.path, self.seed, self._length = Path(path), seed, 0
+        self._lacking: set[str] = set()
         self._file = self.path.open("a+b", buffering=0)
         _open.add(self)
         try:
@@ -62,6 +66,34 @@ class Journal:
             raise ValueError(
                 f"{self.path} is in use by a live run; stop that run, or name another checkpoint"
             ) from None
+        except OSError as error:  # as on some network disks
+            self._do_without("lock", error, "make sure that no other run uses it")
+
+    def _do_without(self, action: str, error: OSError, risk: str) -> None:
+        if action not in self._lacking:
+            self._lacking.add(action)
+            message = f"cannot {action} {self.path} on this disk ({error.strerror}); {risk}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+    def _sync(self, descriptor: int) -> None:
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+                raise
+            self._do_without("flush", error, _POWER_CUT)
+
+    def _sync_folder(self) -> None:
+        """Makes the file's name durable too."""
+        try:
+            folder = os.open(self.path.resolve().parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+        except OSError as error:
+            if os.name == "posix":
+                self._do_without("flush", error, _POWER_CUT)
 
     def _start(self, problem: dict[str, Any]) -> None:
         with self.path.open("rb") as file:
@@ -73,7 +105,7 @@ class Journal:
             self.append(
                 {"format": FORMAT, "version": VERSION, "seed": self.seed, "problem": problem}
             )
-            _sync_folder(self.path)
+            self._sync_folder()
             return
         header = self._parse(line, 1)
         if header.get("version") not in (1, VERSION):
@@ -81,13 +113,16 @@ class Journal:
                 f"{self.path} has format version {header.get('version')}, and this release reads "
                 f"versions 1 to {VERSION}; upgrade explo2-sparse"
             )
+        seed = header.get("seed")
+        if not isinstance(header.get("problem"), dict) or not isinstance(seed, int) or seed < 0:
+            raise self.damaged(1)
         for name, value in problem.items():  # what version 1 lacks is None in its problems
-            if header.get("problem", {}).get(name) != value:
+            if header["problem"].get(name) != value:
                 raise ValueError(
                     f"{self.path} is the journal of another problem: it differs in its {name}. "
                     "Make the same call again, or name another checkpoint"
                 )
-        self.seed, self._length = header["seed"], len(line)
+        self.seed, self._length = seed, len(line)
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Those after the header. Read them all before appending."""
@@ -103,7 +138,7 @@ class Journal:
     def _parse(self, line: bytes, number: int) -> dict[str, Any]:
         try:
             record = json.loads(line)
-        except ValueError:
+        except (ValueError, RecursionError):
             record = None
         if not isinstance(record, dict):
             raise self.damaged(number)
@@ -122,7 +157,7 @@ class Journal:
             rest = memoryview(line)
             while rest:
                 rest = rest[self._file.write(rest) :]
-            os.fsync(self._file.fileno())
+            self._sync(self._file.fileno())
         except OSError as error:
             raise OSError(
                 error.errno,
@@ -130,13 +165,3 @@ class Journal:
                 "make room, and make the same call again to resume",
             ) from None
         self._length += len(line)
-
-
-def _sync_folder(path: Path) -> None:
-    """Makes the file's name durable too."""
-    if os.name == "posix":
-        folder = os.open(path.resolve().parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)

@@ -1,14 +1,30 @@
 """Which points have been asked for and which evaluated, so that none is proposed twice."""
 
 import hashlib
+from typing import NamedTuple
 
 import numpy as np
 
 from .box import Box
 from .polytope import OWN, Polytope
 
-# A told point is taken for a pending one if it is this near in the cube, as after float32.
-_NEAR = 1e-5
+# A told point is taken for a pending one if it is this near in the cube, or within the second
+# figure and exactly what rounding that one gives.
+_NEAR, _ROUNDED = 1e-3, 0.1
+
+
+class _Rounding(NamedTuple):
+    """As by a format such as .3f or .3g."""
+
+    form: str
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        values = [float(format(x, self.form)) for x in points.ravel().tolist()]
+        return np.reshape(values, points.shape) + 0.0
+
+
+# The finest first: a coarser one may fit by chance.
+_ROUNDINGS = [_Rounding(f".{digits}{kind}") for digits in range(8, -1, -1) for kind in "fg"]
 
 
 def key(point: np.ndarray) -> bytes:
@@ -16,6 +32,9 @@ def key(point: np.ndarray) -> bytes:
 
 
 class Ledger:
+    _rounding: _Rounding | None = None
+    """What the user has been seen to do to points before telling them."""
+
     def __init__(self, box: Box, polytope: Polytope) -> None:
         self._box, self._polytope = box, polytope
         self.evaluated: dict[bytes, int] = {}
@@ -27,18 +46,42 @@ class Ledger:
         return len(self.evaluated) + len(self.pending)
 
     def __contains__(self, point: np.ndarray) -> bool:
-        return (name := key(point)) in self.evaluated or name in self.pending
+        if key(point) in self.pending or self.index_of(point) is not None:
+            return True
+        if self._rounding is None:
+            return False
+        waiting = np.array([x for _, x in self.pending.values()]).reshape(-1, len(point))
+        return bool((self._rounding(waiting) == self._rounding(point)).all(axis=1).any())
+
+    def index_of(self, point: np.ndarray) -> int | None:
+        """Where it is in the history, as it is or as the user would round it."""
+        index = self.evaluated.get(key(point))
+        if index is None and self._rounding is not None:
+            return self.evaluated.get(key(self._rounding(point)))
+        return index
 
     def settle(self, point: np.ndarray, index: int) -> int:
         """Record an evaluation. Returns the ticket under which it was asked for, or −1."""
         name = key(point)
         self.evaluated.setdefault(name, index)
         if name not in self.pending and self.pending:
-            cube = self._box.to_cube(np.array([point, *(x for _, x in self.pending.values())]))
-            gaps = np.abs(cube[1:] - cube[0]).max(axis=1, initial=0)
-            if gaps.min() < _NEAR:
-                name = list(self.pending)[int(np.argmin(gaps))]
+            name = self._origin(point) or name
         return self.pending.pop(name, (-1, None))[0]
+
+    def _origin(self, point: np.ndarray) -> bytes | None:
+        """The pending point that this one is a rounded form of."""
+        waiting = np.array([x for _, x in self.pending.values()])
+        gaps = np.abs(self._box.to_cube(waiting) - self._box.to_cube(point[None, :]))
+        gaps = gaps.max(axis=1, initial=0)
+        name, asked = list(self.pending)[int(gaps.argmin())], waiting[gaps.argmin()]
+        if gaps.min() > _ROUNDED:
+            return None
+        known = [self._rounding] if self._rounding else []
+        for rounding in *known, *_ROUNDINGS:
+            if np.array_equal(rounding(asked), point):
+                self._rounding = rounding
+                return name
+        return name if gaps.min() < _NEAR else None
 
     def substitute(self, asked: np.ndarray, evaluated: np.ndarray) -> None:
         """Let one point stand in for a pending one."""

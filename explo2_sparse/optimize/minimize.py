@@ -104,7 +104,8 @@ def minimize(
     target, max_time
         Stop on a feasible value that is at most `target`, or after `max_time` seconds.
     callback
-        Called after each batch with the result so far. It may raise StopIteration to end the run.
+        Called after each batch with the result so far. It may return True or raise StopIteration
+        to end the run, whose `success` is then false.
     progress
         Whether to show a progress bar on standard error.
     rng
@@ -113,8 +114,9 @@ def minimize(
     Returns
     -------
     OptimizeResult
-        With the best point `x`, its value `fun`, `nfev`, `success`, `message`, all the points
-        and values as `xs` and `ys`, the reasons for `failures`, and the method `diverse(k)`.
+        With the best point `x`, its value `fun`, `nfev`, `nit`, `success`, `status`, `message`,
+        all the points and values as `xs` and `ys`,
+        the reasons for `failures`, and the method `diverse(k)`.
         `x` is the best feasible point, or else the least violating: see `feasible`, `maxcv`, `cs`
         and `violations`. Under noise, prefer `recommended_x` and `recommended_fun`.
 

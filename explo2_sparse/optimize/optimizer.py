@@ -24,7 +24,7 @@ class Optimizer:
 
     The parameters are those of `minimize`. Asks and tells need not alternate: points may be told
     late, in any order, more than once or never, and points that were never asked for may be told.
-    No point is proposed twice.
+    No point is proposed twice. One that is told after rounding stands for the one asked for.
 
     Examples
     --------
@@ -34,6 +34,8 @@ class Optimizer:
     >>> optimizer.result.x.round(2).tolist()
     [0.3, 0.3, 0.3]
     """
+
+    _tells = 0  # for those that the first release pickled
 
     def __init__(
         self,
@@ -71,7 +73,9 @@ class Optimizer:
         self._history.expect(checks.integer("n_constraints", n_constraints, 0))
         # One integer, which a journal can store.
         whole = isinstance(rng, int | np.integer)
-        self._seed = int(rng if whole else np.random.default_rng(rng).integers(2**53))
+        self._seed = checks.integer(
+            "the seed", rng if whole else np.random.default_rng(rng).integers(2**53), 0
+        )
         self._task = Task(
             box,
             self._polytope,
@@ -84,7 +88,7 @@ class Optimizer:
         )
         begin = as_strategy(strategy).begin
         self._search = begin(self._task) if self._task.dimension else None
-        self._tickets, self._exhausted = 0, False
+        self._tickets, self._tells, self._exhausted = 0, 0, False
 
     @property
     def budget(self) -> int:
@@ -133,7 +137,7 @@ class Optimizer:
         return list(enumerate(points, first))
 
     def _answer_from_history(self, ticket: int, point: np.ndarray) -> None:
-        index = self._ledger.evaluated.get(key(point))
+        index = self._ledger.index_of(point)
         if index is not None and self._search is not None:
             self._search.tell(np.array([ticket]), np.array([index]))
 
@@ -147,6 +151,7 @@ class Optimizer:
         indices = len(self._history) + np.arange(len(points))
         self._history.extend(points, values, limits, self._polytope.violations(points))
         tickets = [self._ledger.settle(x, int(i)) for x, i in zip(points, indices, strict=True)]
+        self._tells += len(points) > 0
         if self._search is not None and len(points):
             self._search.tell(np.array(tickets), indices)
 
@@ -184,7 +189,7 @@ class Optimizer:
         elif self._exhausted or len(self._ledger.evaluated) >= self._box.count:
             points = "feasible point in reach" if len(self._polytope.rows) else "point of the box"
             message = f"Every {points} has been evaluated, in {spent} evaluations."
-        result = summarise(self._box, self._history, message)
+        result = summarise(self._box, self._history, message, self._tells)
         if isinstance(self._search, Recommending) and (advice := self._search.recommendation()):
             point, result.recommended_fun = advice
             result.recommended_x = self._polytope.points(point[None, :])[0]

@@ -1,6 +1,7 @@
 """The record of a run: what was handed out and what came back, in memory and in the journal."""
 
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +50,8 @@ class Recorder:
                 if "ask" in record:
                     self.tell()
                     self.optimizer.budget, self._ordered = record["budget"], record["ordered"]
+                    if not 0 < record["points"] <= record["budget"]:
+                        raise ValueError("it hands out more points than the budget")
                     serial = self._serial + record["points"]
                     self._hand_out(record["ask"], record["points"])
                     self._serial = serial
@@ -57,8 +60,8 @@ class Recorder:
                     value = np.array([record["y"], *record.get("c", ())], float)
                     if objection := self.objection(value):
                         raise objection
-                    self._finish(record["serial"], x, value, record.get("failure"))
-            except (KeyError, TypeError, ValueError, IndexError) as error:
+                    self._finish(operator.index(record["serial"]), x, value, record.get("failure"))
+            except (LookupError, TypeError, ValueError, OverflowError) as error:
                 raise journal.damaged(line) from error
         self.optimizer.budget = budget
         room = max(0, self.optimizer.remaining - len(self._finished))

@@ -1,4 +1,4 @@
-"""What a recorder needs from an optimizer, beyond ask and tell."""
+"""What a recorder and the Optuna sampler need from an optimizer, beyond ask and tell."""
 
 from typing import Any
 
@@ -39,6 +39,11 @@ class Replayable(Optimizer):
 
     def was_told(self, x: np.ndarray) -> bool:
         return key(x) in self._ledger.evaluated
+
+    def reserve(self, x: np.ndarray) -> None:
+        """Someone else is evaluating this point."""
+        if x not in self._ledger:
+            self._ledger.pending[key(x)] = -1, x
 
     def substitute(self, asked: np.ndarray, evaluated: np.ndarray) -> None:
         """Let a point stand in for one that was asked for."""

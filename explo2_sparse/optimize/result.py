@@ -8,6 +8,9 @@ from ..magnitude.growing import GrowingSet
 from .box import Box
 from .history import History
 
+SUCCESS, NONE_FINITE, NONE_FEASIBLE, STOPPED_BY_CALLBACK = 0, 1, 2, 99
+"""Values of `status`. The last is SciPy's."""
+
 
 class Result(OptimizeResult):
     """SciPy's result, with the whole history as `xs` and `ys`."""
@@ -43,7 +46,7 @@ class Result(OptimizeResult):
         return good[np.append(0, picks + 1)]
 
 
-def summarise(box: Box, history: History, message: str) -> Result:
+def summarise(box: Box, history: History, message: str, rounds: int) -> Result:
     arrays = {name: getattr(history, name) for name in ("xs", "ys", "cs", "violations")}
     for array in arrays.values():
         array.flags.writeable = False
@@ -60,5 +63,6 @@ def summarise(box: Box, history: History, message: str) -> Result:
         feasible=feasible, maxcv=float(maxcv), recommended_x=x.copy(), recommended_fun=fun
     )
     result.update(bounds=np.column_stack([box.low, box.high]), names=box.names)
-    result.update(log_scale=box.logarithmic, failures={})
+    status = SUCCESS if feasible else NONE_FINITE if best is None else NONE_FEASIBLE
+    result.update(log_scale=box.logarithmic, failures={}, status=status, nit=rounds)
     return result

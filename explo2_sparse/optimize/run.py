@@ -8,9 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .evaluation.base import EvaluationFailed, Evaluator, Outcome
 from .recorder import Recorder
-from .result import Result
+from .result import STOPPED_BY_CALLBACK, Result
+
+_VETO = "The callback stopped the run"
 
 
 def takes_result_by_name(callback: Callable[..., Any]) -> bool:
@@ -43,7 +47,7 @@ class Stopping:
             stop = callback(intermediate_result=result) if named else callback(result)
         except StopIteration:
             stop = True
-        return "The callback stopped the run" if stop is True else None
+        return _VETO if stop is True or stop is np.True_ else None
 
 
 class Run:
@@ -144,4 +148,6 @@ class Run:
             result.message = f"{self._reason} after {result.nfev} evaluations."
         elif math.isnan(result.fun) and result.failures:
             result.message += f" The first failure: {next(iter(result.failures.values()))}"
+        if self._reason == _VETO:
+            result.update(success=False, status=STOPPED_BY_CALLBACK)
         return result

@@ -34,7 +34,8 @@ def match(query: ArrayLike, series: ArrayLike, k: int = 1, *, normalize: bool = 
     >>> starts.tolist(), distances.round(2).tolist()
     ([2, 6], [0.0, 0.33])
     """
-    shape, values = as_series(query, "query"), as_series(series)
+    shape = as_series(query, "query", movable=normalize)
+    values = as_series(series, movable=normalize)
     if not np.isfinite(shape).all():
         raise ValueError("the query holds NaN or ∞; fill the gap, or take a part that has none")
     if not (least := 3 if normalize else 1) <= len(shape) <= len(values):

@@ -194,9 +194,11 @@ def matrix_profile(
         raise ValueError(f"fraction must be above 0 and at most 1, not {fraction}")
     anytime = fraction < 1 or deadline < math.inf
     exact = checks.choice("method", method, ["exact", "approximate"]) == "exact" and not anytime
-    length, second = checks.integer("window", window, 1), _as_other(other, exclusion)
+    length, second = checks.integer("window", window, 1), _as_other(other, exclusion, normalize)
     zone = -(-length // 4) if exclusion is None else checks.integer("exclusion", exclusion, 0)
-    of = Comparison(as_series(series), second, length, normalize)
+    of = Comparison(
+        as_series(series, movable=normalize or second is None), second, length, normalize
+    )
     search, space = of.prepared(checks.integer("k", k, 1), zone if second is None else 0)
 
     isolation: np.ndarray | Discords | None
@@ -216,10 +218,10 @@ def matrix_profile(
     return MatrixProfile(distances, indices, length, zone, share, *quality, of, isolation)
 
 
-def _as_other(other: ArrayLike | None, exclusion: int | None) -> np.ndarray | None:
+def _as_other(other: ArrayLike | None, exclusion: int | None, normalize: bool) -> np.ndarray | None:
     if other is not None and exclusion is not None:
         raise ValueError("exclusion keeps a series from matching itself; leave it out with other")
-    return None if other is None else as_series(other, "other")
+    return None if other is None else as_series(other, "other", movable=normalize)
 
 
 def _approximately(

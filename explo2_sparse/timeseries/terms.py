@@ -20,9 +20,12 @@ BAND = 512
 _DROP = 30.0
 
 
-def as_series(series: ArrayLike, name: str = "series") -> np.ndarray:
-    """Flat for one channel, and otherwise with a column for each."""
-    values = checks.real_array(name, series)
+def as_series(series: ArrayLike, name: str = "series", *, movable: bool = True) -> np.ndarray:
+    """Flat for one channel, and otherwise with a column for each.
+
+    It is `movable` if a shift of all its values changes no distance.
+    """
+    values = checks.real_array(name, checks.near_zero(series) if movable else series)
     if values.ndim not in (1, 2) or values.shape[1:] == (0,):
         raise ValueError(
             f"{name} must be a column of numbers for each channel, not of shape {values.shape}"

@@ -4,7 +4,8 @@ A set of points is an array and a list of its row numbers, so subsets and orderi
 A metric is a number: the power of a Minkowski distance, or one of the codes below.
 
 - With PRECOMPUTED, the array is the matrix of distances.
-- With JACCARD, a row lists its set's members in ascending order, and is filled up with ∞.
+- With HAVERSINE, a row is a unit vector, and distances are angles.
+- With JACCARD, BITS and SPARSE, a row is a list, words of bits or a vector of `sparse_rows`.
 - With WINDOWS − L, the array's rows are a series, and each window's offset and factor, for each
   channel. Point i is (series[i : i + L] − offset[i])·factor[i], and distances are Euclidean.
 
@@ -19,10 +20,12 @@ from typing import Any
 import numpy as np
 
 from .jit import allocator, helper, kernel, subroutine
-from .simd import WIDTH, Vector, absolute, any_at_most, fma, load, splat, sqrt, store
+from .simd import WIDTH, Vector, absolute, any_at_most, fma, load, splat, sqrt, store, where_less
+from .sparse_rows import bits_distance, inverted, lists_distance, row_against, vectors_distance
 
 EUCLIDEAN, CITYBLOCK, CHEBYSHEV = 2.0, 1.0, math.inf
 HAMMING, PRECOMPUTED, JACCARD, WINDOWS = 0.0, -1.0, -2.0, -3.0
+HAVERSINE, BITS, SPARSE = -1.5, -2.25, -2.5
 
 STRIP = 6
 
@@ -30,6 +33,8 @@ STRIP = 6
 _BY_PRODUCTS = 24
 # It cancels for close pairs. Where d² is under this share of |x|² + |y|², differences are used.
 _CLOSE = 1 / 256
+# asin(x)/x in powers of x², highest first: good to rounding for x ≤ ½.
+_ARCSINE = tuple(math.comb(2 * k, k) / 4**k / (2 * k + 1) for k in range(23, -1, -1))
 
 
 def panel_width(dimension: int) -> int:
@@ -68,12 +73,16 @@ def _other_distance(a: np.ndarray, i: int, b: np.ndarray, j: int, metric: float)
         for k in range(size):
             result += a[i, k] != b[j, k]
         return result / size
-    if metric == JACCARD:  # the last column is always ∞
-        p = q = union = shared = 0
-        while min(a[i, p], b[j, q]) < np.inf:
-            x, y = a[i, p], b[j, q]
-            p, q, union, shared = p + (x <= y), q + (y <= x), union + 1, shared + (x == y)
-        return (union - shared) / max(union, 1)
+    if metric == BITS:
+        return bits_distance(a, i, b, j)
+    if metric == JACCARD:
+        return lists_distance(a, i, b, j)
+    if metric == SPARSE:
+        return vectors_distance(a, i, b, j)
+    if metric == HAVERSINE:
+        for k in range(size):
+            result += (np.float64(a[i, k]) - b[j, k]) ** 2
+        return 2 * math.asin(min(math.sqrt(result) / 2, 1.0))
     most = 0.0
     for k in range(size):
         most = max(most, abs(np.float64(a[i, k]) - b[j, k]))
@@ -145,7 +154,8 @@ def pack(b: np.ndarray, columns: np.ndarray, metric: float) -> tuple[Any, np.nda
     if metric < WINDOWS:
         centre = np.zeros(int(WINDOWS - metric) * (len(b) // 3))
     else:
-        centre = _exact_centre(b, columns, b.shape[1] if metric in (EUCLIDEAN, CITYBLOCK) else 0)
+        tiled = metric in (EUCLIDEAN, CITYBLOCK, HAVERSINE)
+        centre = _exact_centre(b, columns, b.shape[1] if tiled else 0)
     dimension, groups = len(centre), -(-len(columns) // WIDTH)
     panel, x = aligned_zeros(groups * dimension, WIDTH), np.empty((STRIP, dimension))
     norms = np.zeros(groups * WIDTH)
@@ -153,6 +163,8 @@ def pack(b: np.ndarray, columns: np.ndarray, metric: float) -> tuple[Any, np.nda
         norms[c] = _fetch(b, columns[min(c, len(columns) - 1)], metric, centre, x, 0)
         for k in range(dimension):
             panel[c // WIDTH * dimension + k, c % WIDTH] = x[0, k]
+    if metric in (JACCARD, SPARSE):
+        panel = inverted(b, columns, metric == SPARSE, norms)
     workspace = b, columns, centre, panel, norms, x, np.empty(STRIP)
     return workspace, aligned_zeros(STRIP, groups * WIDTH)
 
@@ -219,6 +231,18 @@ def _copy_strip(
             strip[r, np.uintp(c)] = a[i, np.uintp(columns[c])]
 
 
+@helper
+def _angle(square: Vector) -> Vector:
+    """2·asin(x) for half the chord, x. Past ½ that is π − 4·asin(√((1 − x)/2))."""
+    x = sqrt(square) * 0.5
+    u = where_less(x, 0.5, square * 0.25, where_less(x, 1.0, fma(x, -0.5, 0.5), 0.0))
+    twice, odd, even = u * u, splat(_ARCSINE[0]), splat(_ARCSINE[1])
+    for k in range(2, len(_ARCSINE), 2):
+        odd, even = fma(odd, twice, _ARCSINE[k]), fma(even, twice, _ARCSINE[k + 1])
+    arcsine = fma(odd, u, even) * sqrt(u)
+    return where_less(x, 0.5, arcsine * 2.0, fma(arcsine, -4.0, math.pi))
+
+
 @subroutine
 def fill_strip(
     a: np.ndarray, rows: np.ndarray, start: int, metric: float, workspace: Any, strip: np.ndarray
@@ -236,19 +260,27 @@ def fill_strip(
         i = rows[min(start + r, len(rows) - 1)]
         if len(centre):
             row_norms[r] = _fetch(a, i, metric, centre, x, r)
+        elif metric in (JACCARD, SPARSE):
+            row_against(a, i, b, columns, metric == SPARSE, panel, norms, strip[r])
+        elif metric == BITS:
+            for c in range(len(columns)):
+                strip[r, c] = bits_distance(a, i, b, columns[c])
         else:
             for c in range(len(columns)):
                 strip[r, c] = _other_distance(a, i, b, columns[c], metric)
     if metric == CITYBLOCK:
         for c in range(0, strip.shape[1], WIDTH):
             _sum_absolutes(x, panel, c, strip)
-    elif is_squared(metric):
+    elif len(centre):
         for c in range(0, strip.shape[1], WIDTH):
             if x.shape[1] >= _BY_PRODUCTS:
                 _sum_products(x, panel, c, strip)
                 if _products_to_squares(row_norms, norms, c, strip):
                     continue
             _sum_squares(x, panel, c, strip)
+    if metric == HAVERSINE:
+        for at in range(0, strip.size, WIDTH):
+            store(strip, at, _angle(load(strip, at)))
 
 
 @helper

@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
 import contextlib
 import zlib
@@ -7,36 +7,33 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from llvmlite import binding
+
+from .simd import WIDTH
 
 # Sums may be reordered, so that they vectorise. NaN and ∞ keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
-# Numba only notices edits to a kernel's own file, not to the helpers that it inlines.
-_INLINED = "jit", "simd", "exponential", "distance", "single", "diagonals"
-_SHARED = [Path(__file__).with_stem(name) for name in _INLINED]
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED))
-
-
-class _QuickCache(FunctionCache):
-    """Loads compiled code without first importing the whole compiler, as Numba's own cache does."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except (AttributeError, TypeError, OSError):  # Numba's internals are not a stable API
-            return super().load_overload(sig, target_context)
+# Numba only notices edits to a kernel's own file, not to the helpers that it inlines. And machines
+# that share a folder must not share a file, since Numba does not lock it.
+_INLINED = "jit", "simd", "exponential", "distance", "sparse_rows", "single", "diagonals"
+_SOURCES = b"".join(Path(__file__).with_stem(name).read_bytes() for name in _INLINED)
+_PROCESSOR = f"{numba.config.CPU_NAME or binding.get_host_cpu_name()} {WIDTH}"
+_VERSION = zlib.crc32(_SOURCES + _PROCESSOR.encode())
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache beside the source or else in the user's cache folder."""
-    function.__qualname__ += f"_{_SOURCES:08x}"  # names the cache file
+    function.__qualname__ += f"_{_VERSION:08x}"  # names the cache file
     compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # no folder is writable
-        compiled._cache = _QuickCache(function)
+    try:
+        from .cache import Cache
+
+        compiled._cache = Cache(function)
+    except (ImportError, AttributeError, TypeError):  # Numba's internals are not a stable API
+        with contextlib.suppress(RuntimeError):  # no folder is writable
+            compiled = numba.njit(cache=True, **_OPTIONS)(function)
     return compiled
 
 

@@ -33,7 +33,7 @@ def test_products_match_the_stored_matrices(points, metric, t, count):
     space, d = as_space(points, metric), cdist(points, points, metric)
     v = np.random.default_rng(0).normal(size=(len(points), count))
     at = np.arange(len(points))[::7]
-    for variogram, matrix in [(False, np.exp(-t * d)), (True, reference.gammas(d, t))]:
+    for variogram, matrix in [(False, np.exp(-t * d)), (True, reference.variogram(d, t))]:
         tolerance = 1e-13 * (matrix @ np.abs(v)).max()
         assert_allclose(
             Tiles(space).multiply(t, v, variogram=variogram), matrix @ v, rtol=0, atol=tolerance

@@ -24,7 +24,7 @@ def test_products_match_the_true_ones(build, points, t, offset):
     points = points + offset
     d, v = cdist(points, points), np.random.default_rng(0).normal(size=(len(points), 2))
     operator = build(Space.of(points))
-    for variogram, matrix in [(False, np.exp(-t * d)), (True, reference.gammas(d, t))]:
+    for variogram, matrix in [(False, np.exp(-t * d)), (True, reference.variogram(d, t))]:
         tolerance = 1e-6 * (1 + t) * (matrix @ np.abs(v)).max()
         assert_allclose(
             operator.multiply(t, v, variogram=variogram), matrix @ v, rtol=0, atol=tolerance

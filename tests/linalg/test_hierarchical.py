@@ -51,9 +51,12 @@ def test_rows_are_interpolated_to_the_tolerance(rng, tolerance):
 
 @pytest.mark.parametrize("t", [0.0, 1e-9, 3.0, 300.0])
 @pytest.mark.parametrize("in_single", [False, True])
-def test_products_with_gaps_follow_the_tolerance(rng, t, in_single):
+def test_products_with_the_variogram_follow_the_tolerance(rng, t, in_single):
     points, v = reference.uneven(rng, 1500), rng.normal(size=1500)
-    expected, partition = reference.gammas(cdist(points, points), t) @ v, partition_of(points, 48)
+    expected, partition = (
+        reference.variogram(cdist(points, points), t) @ v,
+        partition_of(points, 48),
+    )
     for tolerance in 1e-3, 1e-5 if in_single else 1e-9:
         operator = Hierarchical(partition, t, tolerance, in_single=in_single)
         assert norm(operator.multiply(t, v, variogram=True) - expected) <= 5 * tolerance * norm(v)

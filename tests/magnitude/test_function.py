@@ -18,13 +18,15 @@ def magnitude(d, t):
 
 
 @pytest.mark.parametrize("scales", [[1, 2, 3, 5, 5, 30], [0.3, 0.1, 7.0]])
-@pytest.mark.parametrize("gap", [False, True])
-def test_one_pass_serves_several_scales(scales, gap, rng):
+@pytest.mark.parametrize("variogram", [False, True])
+def test_one_pass_serves_several_scales(scales, variogram, rng):
     points, v = rng.normal(size=(300, 3)), rng.normal(size=(300, len(scales)))
     d = cdist(points, points)
-    matrices = [reference.gaps(d, t) if gap else np.exp(-t * d) for t in scales]
+    matrices = [reference.variogram(d, t) if variogram else np.exp(-t * d) for t in scales]
     expected = np.column_stack([m @ x for m, x in zip(matrices, v.T, strict=True)])
-    got = Tiles(as_space(points, "euclidean")).multiply(np.array(scales, float), v, gap=gap)
+    got = Tiles(as_space(points, "euclidean")).multiply(
+        np.array(scales, float), v, variogram=variogram
+    )
     assert_allclose(got, expected, atol=1e-12)
 
 

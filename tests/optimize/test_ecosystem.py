@@ -79,3 +79,85 @@ def test_a_study_resumes_with_a_new_or_an_unpickled_sampler():
         study = optuna.load_study(study_name="s", storage=storage, sampler=successor)
         study.optimize(score, n_trials=70)
     assert study.best_value > max(before, -0.4)
+
+
+def bowl(x):
+    return float(((x - 0.3) ** 2).sum())
+
+
+def by_scipy(x0=(0, 0, 0), callback=None, **options):
+    settings = {"bounds": [(-1, 1)], "callback": callback, "options": options}
+    return optimize.minimize(bowl, x0, method=ex.scipy_method, **settings)
+
+
+def test_scipys_conventions():
+    result = by_scipy(maxiter=5, batch_size=2)
+    assert (result.nit, result.nfev, result.status, result.x.shape) == (5, 10, 0, (3,))
+    with pytest.warns(optimize.OptimizeWarning, match="not within"):
+        assert by_scipy([0, 5, -5], budget=3).xs[0].tolist() == [0, 1, -1]
+    with pytest.warns(optimize.OptimizeWarning, match="xatol"):
+        by_scipy(budget=3, xatol=1)
+
+    def stop(intermediate_result):
+        raise StopIteration
+
+    for callback in stop, lambda x: np.True_, lambda intermediate_result: np.True_:
+        result = by_scipy(callback=callback, budget=9)
+        assert (result.success, result.status, result.nfev) == (False, 99, 1)
+
+
+@pytest.mark.filterwarnings("ignore:Initial guess")
+def test_basinhopping_may_hop_out_of_the_box():
+    local = {
+        "method": ex.scipy_method,
+        "bounds": [(-1, 1)] * 2,
+        "options": {"budget": 40, "rng": 0},
+    }
+    found = optimize.basinhopping(bowl, [0, 0], 3, stepsize=9, minimizer_kwargs=local, seed=0)
+    assert found.fun < 1e-2
+
+
+@pytest.mark.parametrize("form", [".3f", ".2g"])
+def test_a_point_that_is_told_rounded_settles_the_one_asked_for(form):
+    optimizer = ex.Optimizer([(-1, 1)] * 4, 300, rng=0)
+    while len(xs := optimizer.ask(4)):
+        xs = np.vectorize(lambda x: float(format(x, form)))(xs)
+        optimizer.tell(xs, [*map(bowl, xs)])
+    assert not optimizer._ledger.pending
+    assert len(np.unique(optimizer.result.xs, axis=0)) == 300
+    assert optimizer.result.fun < 1e-3
+
+
+def in_box(trial, high=1):
+    return sum((trial.suggest_float(name, -1, high) - 3) ** 2 for name in "abc")
+
+
+@pytest.mark.parametrize("kind", ["float", "int"])
+def test_samplers_with_one_seed_share_a_study_without_repeats(kind):
+    storage = optuna.storages.InMemoryStorage()
+    optuna.create_study(study_name="s", storage=storage)
+    copies = [pickle.loads(pickle.dumps(sampler())) for _ in range(4)]
+    studies = [optuna.load_study(study_name="s", storage=storage, sampler=s) for s in copies]
+    for _ in range(25):
+        trials = [study.ask() for study in studies]
+        points = [[getattr(t, f"suggest_{kind}")(name, -9, 9) for name in "abc"] for t in trials]
+        for study, trial, x in zip(studies, trials, points, strict=True):
+            study.tell(trial, bowl(np.array(x)))
+    assert len({tuple(trial.params.values()) for trial in studies[0].trials}) == 100
+    assert studies[0].best_value < 1
+
+
+def test_a_study_goes_on_in_wider_ranges():
+    study = optuna.create_study(sampler=sampler())
+    study.optimize(in_box, n_trials=30)
+    study.optimize(lambda trial: in_box(trial, 10), n_trials=130)
+    assert study.best_value < 1e-2
+
+
+def test_a_sampler_starts_afresh_on_another_study_of_the_same_name():
+    shared = sampler()
+    for sign in 1, -1:
+        study = optuna.create_study(study_name="s", sampler=shared)
+        study.optimize(lambda trial, sign=sign: sign * in_box(trial), n_trials=40)
+    assert len(shared._optimizer.result.ys) == 39
+    assert study.best_value < -40

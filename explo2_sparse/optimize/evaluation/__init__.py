@@ -1,12 +1,11 @@
 """The ways to run an objective: here, on processes of our own, or on the user's workers."""
 
-import os
 import sys
 import warnings
 from concurrent.futures import Executor
 from typing import Any
 
-from ... import checks
+from ... import checks, machine
 from .base import Evaluator, Objective
 from .inline import Mapped, Vectorized
 
@@ -21,17 +20,17 @@ def as_evaluator(objective: Objective, workers: Any, *, vectorized: bool) -> Eva
     if isinstance(workers, int) and workers == 1 and objective.timeout is None:
         return Mapped(objective, map, capacity=1)
 
-    from .pools import OnExecutor, OnProcesses
+    from .executors import OnCluster, OnExecutor
+    from .processes import OnProcesses
 
     if "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client):
-        threads = max(1, sum(workers.nthreads().values()))
-        return OnExecutor(objective, workers.get_executor(pure=False), threads)
+        return OnCluster(objective, workers)
     if isinstance(workers, Executor):
         return OnExecutor(objective, workers, getattr(workers, "_max_workers", None))
     if callable(workers):
         return Mapped(objective, workers)
     try:
-        count = (os.cpu_count() or 1) if workers == -1 else checks.integer("workers", workers, 1)
+        count = machine.cores() if workers == -1 else checks.integer("workers", workers, 1)
     except TypeError:
         raise TypeError(
             "workers must be a count, a map function, a concurrent.futures.Executor or a Dask "

@@ -1,6 +1,7 @@
 """An objective as workers run it, and what an evaluator must do."""
 
 import math
+import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..constraints import BlackBox, vector
+from .packed_error import PackedError
 
 Value = float | np.ndarray
 """With black-box constraints, an array of the value and then theirs."""
@@ -23,6 +25,20 @@ class Outcome(NamedTuple):
     serial: int
     value: Value = math.nan
     error: BaseException | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Plain pickle fails on many exceptions, and a pool then takes its worker for dead."""
+        error = None if self.error is None else PackedError.of(self.error)
+        return _arrived, (self.serial, self.value, error)
+
+
+def _arrived(serial: int, value: Value, error: PackedError | None) -> Outcome:
+    return Outcome(serial, value, error and error.unpacked())
+
+
+def killed_from_outside(code: int | None) -> bool:
+    """By an exit code. That is no fault of the point's, unless it happens again."""
+    return code in [-getattr(signal, name, 15) for name in ("SIGKILL", "SIGTERM", "SIGHUP")]
 
 
 class Evaluator(Protocol):
@@ -112,9 +128,9 @@ class Objective:
 
         return _rebuild, (cloudpickle.dumps(tuple(vars(self).values())),)
 
-    def outcome(self, task: tuple[int, np.ndarray]) -> Outcome:
+    def outcome(self, task: tuple[int, np.ndarray], *, timed: bool = True) -> Outcome:
         try:
-            return Outcome(task[0], self(task[1]))
+            return Outcome(task[0], (self if timed else self.untimed)(task[1]))
         except Exception as error:
             return Outcome(task[0], error=error)
 

@@ -1,11 +1,10 @@
 """An executable as an objective."""
 
-import contextlib
 import json
 import os
 import re
+import shlex
 import shutil
-import signal
 import subprocess
 import tempfile
 from collections.abc import Sequence
@@ -15,7 +14,8 @@ from typing import IO
 import numpy as np
 
 from ..box import Box
-from .base import EvaluationFailed
+from .base import EvaluationFailed, killed_from_outside
+from .reaper import Reaper, kill_tree
 
 PLACEHOLDER = "{file}"
 _TAIL = 4000
@@ -46,7 +46,7 @@ class Program:
             raise ValueError(f"cannot run {name!r}; give the path of a file that is executable")
         self._arguments, self._box, self._timeout, self._json = arguments, box, timeout, as_json
         self._running: set[subprocess.Popen[bytes]] = set()
-        self._closed, self._count = False, n_constraints
+        self._closed, self._count, self._reaper = False, n_constraints, Reaper()
 
     def _text(self, x: np.ndarray) -> str:
         values = [
@@ -67,8 +67,11 @@ class Program:
             path = Path(folder, "point.json" if self._json else "point.txt")
             path.write_text(self._text(x))
             arguments = [part.replace(PLACEHOLDER, str(path)) for part in self._arguments]
-            with path.open("rb") as point:
-                code = self._run(arguments, point, out, err)
+            for _ in range(2):
+                with path.open("rb") as point:
+                    code = self._run(arguments, point, out, err)
+                if self._closed or not killed_from_outside(code):
+                    break
             output, complaint = _tail(out, _TAIL + 100 * self._count), _tail(err, _TAIL)
         said = f":\n{complaint or output[-_TAIL:]}" if complaint or output else ""
         if code < 0:
@@ -100,9 +103,14 @@ class Program:
         return numbers[0], numbers[1:]
 
     def _run(self, arguments: list[str], point: IO[bytes], out: IO[bytes], err: IO[bytes]) -> int:
+        for file in out, err:
+            file.seek(0)
+            file.truncate()
+        self._reaper.start()
         child = subprocess.Popen(
             arguments, stdin=point, stdout=out, stderr=err, start_new_session=True
         )
+        self._reaper.watch(child.pid)
         self._running.add(child)
         try:
             return child.wait(0 if self._closed else self._timeout)
@@ -110,20 +118,29 @@ class Program:
             raise EvaluationFailed(f"it did not finish within {self._timeout or 0:g} s") from None
         finally:
             if child.poll() is None:
-                _kill(child)
+                kill_tree(child.pid)
                 child.wait()
+            self._reaper.forget(child.pid)
             self._running.discard(child)
 
     def close(self) -> None:
         """End every run of the program that is under way."""
         self._closed = True
         for child in list(self._running):
-            _kill(child)
+            kill_tree(child.pid)
+        self._reaper.close()
 
 
-def _kill(child: subprocess.Popen[bytes]) -> None:
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(child.pid, signal.SIGKILL) if os.name == "posix" else child.kill()
+def split_command(command: str, *, windows: bool = os.name == "nt") -> list[str]:
+    """Into words, as a shell would. On Windows a backslash is part of a path."""
+    words = shlex.shlex(command, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if windows:
+        words.escape, words.quotes = "", '"'
+    try:
+        return list(words)
+    except ValueError as error:
+        raise ValueError(f"cannot split the command ({error}); check its quotes") from None
 
 
 def _number(word: str) -> float | None:

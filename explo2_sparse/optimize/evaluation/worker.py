@@ -1,30 +1,27 @@
 """What runs inside one of our own worker processes."""
 
 import os
+import pickle
 import signal
-import threading
-import time
+from multiprocessing.connection import Connection
 
-import numpy as np
-
-from .base import Objective, Value
-
-_objective: Objective
+from .base import Objective, Outcome
 
 
-def start(objective: Objective, parent: int) -> None:
-    global _objective
-    _objective = objective
+def serve(connection: Connection) -> None:
+    """Takes an objective, says that it is ready, and answers each point with its outcome."""
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent decides what Ctrl-C ends
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
-
-
-def _follow(parent: int) -> None:
-    """Exit when the parent has been killed."""
-    while os.name != "posix" or os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
-
-
-def evaluate(x: np.ndarray) -> Value:
-    return _objective.untimed(x)
+    if hasattr(os, "setsid"):  # so that what the objective starts can be killed with us
+        os.setsid()
+    try:
+        pickled = connection.recv_bytes()
+        try:
+            objective: Objective = pickle.loads(pickled)  # from the process that started us
+        except Exception as error:
+            connection.send(Outcome(-1, error=error))
+            return
+        connection.send(Outcome(-1))
+        while True:
+            connection.send(objective.outcome(connection.recv(), timed=False))
+    except (EOFError, OSError):  # the parent is gone
+        os._exit(1)

@@ -160,7 +160,7 @@ class Epoch:
     ) -> bool:
         """Learn from a round of `spent` evaluations, and move. False if there is no way to go.
 
-        `cloud`, `probes` and `replicate` (with the centre) are the indices of those that have been told.
+        `cloud`, `probes` and `replicate` (with the centre) index those that have been told.
         """
         task, members, ys = self.task, np.array(self.members), self.task.history.ys
         best, least = self.best()

@@ -35,7 +35,7 @@ class _Round:
 
 
 class TrustRegionSearch:
-    """Hands out each round's points in whatever portions are asked for, and keeps their books."""
+    """Hands out each round's points in whatever portions are asked for, and tracks them."""
 
     def __init__(self, task: Task, settings: Settings, kind: type[Epoch]) -> None:
         self._task, self._settings, self._kind = task, settings, kind

@@ -1,0 +1,70 @@
+"""Ends process groups when the run that started them ends, even by SIGKILL.
+
+Run as a script, it reads lines like +123 and -123 that name groups. When its input closes, it kills
+those that are left. It uses only the standard library.
+"""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+
+def kill_tree(pid: int) -> None:
+    """A process that leads its group, that group, and on Linux descendants that have left it."""
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
+        return
+    family = [pid]
+    for member in family:
+        with contextlib.suppress(OSError):
+            for path in Path(f"/proc/{member}/task").glob("*/children"):
+                family += map(int, path.read_text().split())
+    for target in -pid, *family:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.kill(target, signal.SIGKILL)
+
+
+class Reaper:
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock = threading.Lock()
+
+    def start(self) -> None:
+        """Call before starting a group, so that `watch` is quick."""
+        with self._lock:
+            if self._process is None and os.name == "posix":
+                command = [sys.executable, "-I", "-S", __file__]
+                quiet = subprocess.DEVNULL
+                self._process = subprocess.Popen(
+                    command, 0, stdin=subprocess.PIPE, stdout=quiet, start_new_session=True
+                )
+
+    def watch(self, pid: int) -> None:
+        self._say(f"+{pid}\n")
+
+    def forget(self, pid: int) -> None:
+        self._say(f"-{pid}\n")
+
+    def _say(self, line: str) -> None:
+        with self._lock, contextlib.suppress(BrokenPipeError):
+            if self._process is not None and self._process.stdin is not None:
+                self._process.stdin.write(line.encode())
+
+    def close(self) -> None:
+        with self._lock:
+            process, self._process = self._process, None
+        if process is not None:
+            process.kill()
+            process.communicate()
+
+
+if __name__ == "__main__":
+    groups: set[int] = set()
+    for line in sys.stdin:
+        (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
+    for group in groups:
+        kill_tree(group)
