@@ -2,13 +2,26 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-generic test-lowest lint
 
 demo: $(VENV)/demo.stamp
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/test.stamp
 	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+# The numerical core, compiled for a processor without AVX or fused multiply-add.
+test-generic: $(VENV)/test.stamp
+	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest -n 2 --dist loadfile tests/kernels \
+	tests/magnitude/test_closed_forms.py tests/timeseries/test_profile.py
+
+# All tests, the slow ones too, on the lowest version of each library that pyproject.toml declares.
+test-lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	grep -o '"[a-z-]*>=[0-9.]*"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(VENV)-lowest/pins
+	$(VENV)-lowest/bin/python -m pip install --quiet -c $(VENV)-lowest/pins --editable ".[all,test]"
+	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/cache \
+	$(VENV)-lowest/bin/python -m pytest -n 2 --dist loadfile -m ''
 
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .

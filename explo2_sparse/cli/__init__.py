@@ -1,9 +1,11 @@
 """The `explo2` command. Each subcommand imports the numerical code only when it runs."""
 
 import argparse
+import dis
 import os
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
@@ -20,7 +22,8 @@ def _parser() -> argparse.ArgumentParser:
         description="Magnitude, weightings and black-box optimization.",
         epilog="examples:\n"
         + "\n".join(module.EXAMPLES.splitlines()[0] for module in COMMANDS)
-        + "\n\nexit status: 0 for success, 1 if no usable answer was found, 2 for bad input",
+        + "\n\nexit status: 0 for success, 1 if no usable answer was found, 2 for bad input,\n"
+        "70 for a fault of ours",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"explo2-sparse {__version__}")
@@ -55,13 +58,35 @@ def main(arguments: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         say(f"error: {place}{error.strerror or error}")
         return 2
-    except (ValueError, TypeError, ImportError) as error:
+    except ObjectiveError as error:
         say(f"error: {error}")
-        return 2
-    except (ObjectiveError, MemoryError) as error:
-        say(f"error: {error or 'out of memory'}")
         return 1
+    except Exception as error:
+        return _explain(error)
     except KeyboardInterrupt:
         say("interrupted")
         return 130
     return 0 if report.get("success", True) else 1
+
+
+def _explain(error: Exception) -> int:
+    if isinstance(error, ValueError | TypeError | ImportError) and _is_a_refusal(error):
+        say(f"error: {error}")
+        return 2
+    if isinstance(error, MemoryError):
+        detail = f" ({error})" if str(error) else ""
+        say(f"error: memory ran out{detail}; use fewer rows, or a .npy file, which is not loaded")
+        return 1
+    frames = "".join(traceback.format_exception(error))
+    say(f"internal error, which is no fault of the input; please report it:\n{frames}")
+    return 70
+
+
+def _is_a_refusal(error: Exception) -> bool:
+    """Whether one of our own `raise` statements made it, and not a slip or a library."""
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None or not last.tb_frame.f_globals.get("__name__", "").startswith("explo2_sparse"):
+        return False
+    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"

@@ -33,7 +33,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         points,
         options.scales,
         options.rtol,
-        metric=options.metric,
+        metric=shared.metric_of(options),
         n_scales=options.n_scales,
         progress=shared.on_terminal(),
         rng=options.seed,
@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         "convergence_scale": f.convergence_scale,
         "dimension": f.dimension,
         "area": f.area(),
-        "positive_cutoff": positive_cutoff(points, metric=options.metric)
+        "positive_cutoff": positive_cutoff(points, metric=shared.metric_of(options))
         if options.cutoff
         else None,
     }

@@ -16,7 +16,7 @@ from ..io.table import find_columns
 from ..io.variables import Variable, read_variables
 from ..optimize.box import Box
 from .options import wishes_of
-from .report import ObjectiveError
+from .report import ObjectiveError, say
 
 _MOST_VARIABLES = 10**6
 
@@ -30,7 +30,9 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
     if options.bounds_file:
         if pairs or options.dimension:
             raise ValueError("--bounds-file sets the variables; drop --bounds and --dimension")
-        variables = read_variables(options.bounds_file, wishes_of(options))
+        variables = read_variables(options.bounds_file, wishes_of(options), notes := list[str]())
+        for note in notes:
+            say(note)
     elif not pairs and not built_in:
         raise ValueError("give the box to search with --bounds LOW HIGH or --bounds-file FILE")
     elif options.dimension is None and not pairs:

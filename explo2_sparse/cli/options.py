@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,12 +26,12 @@ def add_format(parser: argparse.ArgumentParser) -> Any:
     add("--decimal", choices=_MARKS, metavar="MARK", help="point or comma")
     add("--header", type=int, metavar="LINE", help="the line of the column names, or 0 for none")
     add("--encoding", metavar="NAME", help="such as cp1250, for a file with no byte-order mark")
-    add("--part", metavar="NAME", help="a sheet of a workbook, or an array of a .npz file")
+    add("--part", metavar="NAME", help="a workbook's sheet, or a part of an archive")
     return group
 
 
 def add_table(parser: argparse.ArgumentParser, *, optional: bool = False) -> Any:
-    kinds = "CSV, TSV or text (also gzipped), .npy, .npz, Parquet or xlsx; - for standard input"
+    kinds = "a table as text, .npy, Parquet, xlsx, JSON and more, also packed; - for standard input"
     parser.add_argument("file", type=Path, help=kinds, nargs="?" if optional else None)
     add = add_format(parser).add_argument
     add(
@@ -46,23 +47,27 @@ def add_table(parser: argparse.ArgumentParser, *, optional: bool = False) -> Any
     return add
 
 
-def add_points(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+def add_points(
+    parser: argparse.ArgumentParser,
+    *,
+    optional: bool = False,
+    seed: str = "for orderings, PyNNDescent and sampled residuals",
+) -> None:
     add = add_table(parser, optional=optional)
     add("--drop-missing", action="store_true", help="leave out rows with a missing value")
     add("--standardize", "--standardise", action="store_true", help="to mean 0 and variance 1")
     parser.add_argument(
         "--metric",
-        default="euclidean",
-        help="euclidean (default), cityblock, chebyshev, minkowski:P, cosine, hamming, jaccard, "
-        "or precomputed for a matrix of distances",
+        help="euclidean (default), cityblock, chebyshev, minkowski:P, cosine, correlation, "
+        "hamming, jaccard, haversine (latitude and longitude in degrees) or precomputed",
     )
-    parser.add_argument("--seed", type=int, help="for orderings, PyNNDescent and sampled residuals")
+    parser.add_argument("--seed", type=int, help=seed)
 
 
 def add_output(parser: argparse.ArgumentParser, saved: str, drawn: str) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON")
-    add("--out", type=Path, metavar="FILE", help=f"save {saved}, as .npy or else CSV")
+    add("--out", type=Path, metavar="FILE", help=f"save {saved}, as .npy, .xlsx, .parquet or CSV")
     add("--plot", type=Path, metavar="FILE", help=f"draw {drawn}, as .png, .pdf or .svg")
 
 
@@ -108,19 +113,36 @@ def load_table(options: argparse.Namespace) -> "Table":
     return read_table(options.file, wishes_of(options))
 
 
+def metric_of(options: argparse.Namespace) -> str:
+    from ..geometry.metrics import DEFAULT_METRIC
+
+    return options.metric or DEFAULT_METRIC
+
+
 def load_points(options: argparse.Namespace) -> "Points":
+    return points_of(load_table(options), options)
+
+
+def points_of(table: "Table", options: argparse.Namespace) -> "Points":
+    import numpy as np
+
+    from ..geometry.metrics import as_metric
     from ..io.read import as_points
 
-    table = load_table(options)
     tell_notes(table)
-    points = as_points(
-        table,
-        drop=options.drop_missing,
-        standardise=options.standardize,
-        distances=options.metric == "precomputed",
-    )
+    metric = as_metric(metric_of(options))
+    if metric.name == "haversine" and options.standardize:
+        raise ValueError("--standardize would spoil latitudes and longitudes; leave it out")
+    drop, standardise = options.drop_missing, options.standardize
+    points = as_points(table, drop=drop, standardise=standardise, distances=metric.is_matrix)
     tell_notes(table)
-    return points
+    if metric.name != "haversine":
+        return points
+    names = [title.lower() for title in table.titles]
+    if len(names) == 2 and "lat" in names[1] and "lat" not in names[0]:
+        say("taking the second column for the latitude")
+        return replace(points, values=np.radians(points.values[:, ::-1]))
+    return replace(points, values=np.radians(points.values))
 
 
 def tell_notes(table: "Table") -> None:

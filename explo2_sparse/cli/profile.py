@@ -24,7 +24,7 @@ _LISTS = {
     "methods": (str, "default: dense iterative hierarchical threshold factor"),
     "preconditioners": (str, "auto (default), none, block, factor or coordinates"),
 }
-_STREAMING = "sizes", "dimensions", "scales", "solvers", "updates", "metric", "max_seconds"
+_STREAMING = "sizes", "dimensions", "scales", "solvers", "updates", "max_seconds"
 # For people, the columns that fit on a screen, by shorter names.
 _SHORT = {
     "dimension": "D",
@@ -83,7 +83,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         raise ValueError("--solvers and --updates time a changing set; add --streaming")
     result = profile(
         shared.load_points(options).values if options.file else None,
-        metric=options.metric,
+        metric=shared.metric_of(options),
         rtol=options.rtol,
         weights_rtol=options.weights_rtol,
         predict_n=options.predict,
@@ -121,6 +121,7 @@ def _streaming(options: argparse.Namespace) -> dict[str, Any]:
     if options.methods or options.preconditioners or options.threads or options.weights_rtol:
         raise ValueError("--streaming takes no methods, threads or tolerance; use --solvers")
     given = {name: getattr(options, name) for name in _STREAMING}
+    given["metric"] = shared.metric_of(options)
     if options.n_neighbors:
         if len(options.n_neighbors) > 1:
             raise ValueError("--streaming takes one value of --n-neighbors; run it once for each")

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-k", "--count", type=int, required=True, metavar="K", help="how many points to choose")
     add("-t", "--scale", type=float, help="small favours the boundary (default: suits k)")
-    shared.add_points(parser)
+    shared.add_points(parser, seed="has no effect: the choice is not random")
     shared.add_output(parser, "the chosen rows' indices, from 0", "them among the others")
 
 
@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         points.values,
         options.count,
         options.scale,
-        metric=options.metric,
+        metric=shared.metric_of(options),
         progress=shared.on_terminal(),
     )
     rows, texts = points.rows[picks], points.table.texts if options.label else {}

@@ -12,6 +12,7 @@ import numpy as np
 from .. import checks
 from ..io.read import as_series, read_table
 from ..io.table import Table
+from ..io.times import unevenness
 from ..io.write import write_columns
 from ..timeseries.coweighting import window_coweighting
 from ..timeseries.match import match
@@ -36,6 +37,8 @@ class _Series:
         values = as_series(table, channels=bool(options.column))
         shared.tell_notes(table)
         texts = {name: text for name, text in table.texts.items() if len(text) == len(values)}
+        if texts and (complaint := unevenness(next(iter(texts.values())))):
+            warnings.warn(complaint, stacklevel=1)
         missing = int((~np.isfinite(channels_of(values))).any(axis=0).sum())
         return cls(_smoothed(values, checks.integer("--smooth", options.smooth, 1)), texts, missing)
 

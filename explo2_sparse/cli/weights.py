@@ -34,7 +34,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     result = (coweighting if options.coweighting else weighting)(
         points.values,
         options.scale,
-        metric=options.metric,
+        metric=shared.metric_of(options),
         method=options.method,
         rtol=options.rtol,
         weights_rtol=options.weights_rtol,

@@ -1,103 +1,58 @@
-"""Tables in NumPy, Parquet and Excel files."""
+"""Tables in NumPy, zip, Excel, Parquet, MATLAB and PLY files."""
 
 import io
+import math
+import re
 import zipfile
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import extras
-from . import source
-from .cells import without_markers
+from .columns import chosen_part, from_array, from_columns
 from .dialect import Sheet
-from .table import Table, Wishes, choice_note, find_columns, folded, is_row_numbers, listed, title
+from .source import check_size, parsing
+from .table import Table, Wishes
 
-NPY, ZIP, PARQUET, OLD_EXCEL = b"\x93NUMPY", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
+NPY = b"\x93NUMPY"
+_NUMBERS = "double", "single", "8", "16", "32", "64", "logical"
+_VERTICES = re.compile(rb"element\s+vertex\s+(\d+)")
 
 
-def from_npy(file: Path | io.BytesIO, name: str, wishes: Wishes) -> Table:
+def from_npy(file: Path | bytes, name: str, wishes: Wishes) -> Table:
+    given, mode = (file, "r") if isinstance(file, Path) else (io.BytesIO(file), None)
     try:
-        array = np.load(file, mmap_mode="r" if isinstance(file, Path) else None, allow_pickle=False)
-    except (ValueError, EOFError) as error:
+        array = np.load(given, mmap_mode=mode, allow_pickle=False)  # type: ignore[arg-type]
+    except Exception as error:  # a damaged header can raise anything
         raise ValueError(f"{name}: {error}; save a plain numeric array with numpy.save") from None
-    if array.dtype.names and array.ndim == 1:
-        return _from_columns(name, array.dtype.names, [array[n] for n in array.dtype.names], wishes)
-    if array.dtype.kind not in "biuf" or array.ndim not in (1, 2):
-        raise ValueError(
-            f"{name} holds {array.dtype.name} values of shape {array.shape}; "
-            "save real numbers, one row for each point"
-        )
-    array = array[:, None] if array.ndim == 1 else array
-    if wishes.columns or wishes.label:
-        return _from_columns(name, None, list(array.T), wishes)
-    values = array if array.dtype.kind == "f" else array.astype(float)
-    titles = [title(None, i) for i in range(array.shape[1])]
-    return Table(name, without_markers(values, wishes.markers), titles)
+    return from_array(array, name, wishes)
 
 
-def _from_columns(
-    name: str, names: Sequence[str] | None, columns: list[np.ndarray], wishes: Wishes
-) -> Table:
-    every = range(len(columns))
-    label = find_columns(name, names, len(columns), [wishes.label] if wishes.label else [])[:1]
-    numeric = [i for i in every if columns[i].dtype.kind in "iuf" and columns[i].ndim == 1]
-    chosen = find_columns(name, names, len(columns), wishes.columns)
-    used = chosen or [i for i in numeric if not is_row_numbers(names, i) and i not in label]
-    if not used or any(i not in numeric for i in used):
-        raise ValueError(f"{name} needs columns of numbers; choose them with --column")
-    values = without_markers(
-        np.column_stack([columns[i].astype(float) for i in used]), wishes.markers
-    )
-    label = label or [i for i in every if columns[i].dtype.kind == "M"][:1]
-    texts = {names[i] if names else "label": _as_text(columns[i]) for i in label}
-    notes = [choice_note(names, used, [] if chosen else [i for i in every if i not in used])]
-    return Table(name, values, [title(names, i) for i in used], None, {**texts}, notes)
-
-
-def _as_text(column: np.ndarray) -> list[str]:
-    if column.dtype.kind == "M":
-        column = column.astype("datetime64[us]")
-    return list(map(str, column.tolist()))
-
-
-def _part(name: str, kind: str, parts: Sequence[str], wanted: str | None) -> str:
-    hits = [part for part in parts if wanted is None or folded(part) == folded(wanted)]
-    if len(hits) != 1:
-        raise ValueError(
-            f"{name} has the {kind} {listed([*map(repr, parts)])}; name one with --part"
-        )
-    return hits[0]
-
-
-def from_zip(data: bytes, name: str, wishes: Wishes) -> Table | Sheet:
-    """A .npz file, or a workbook."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > source.MOST_BYTES:
-                raise ValueError(f"{name} unpacks to over 1 GiB, the limit; use numpy.save")
-            if "xl/workbook.xml" in archive.namelist():
-                return _from_workbook(data, name, wishes)
-            arrays = [n.removesuffix(".npy") for n in archive.namelist() if n.endswith(".npy")]
-            if not arrays:
-                raise ValueError(f"{name} is neither .npz nor xlsx; unpack it, or save it as CSV")
-            array = archive.read(_part(name, "arrays", arrays, wishes.part) + ".npy")
-    except zipfile.BadZipFile as error:
-        raise ValueError(f"{name} is damaged ({error}); copy it again") from None
-    return from_npy(io.BytesIO(array), name, wishes)
+def from_zip(data: bytes, name: str, wishes: Wishes) -> bytes | Sheet:
+    """A workbook's cells, or else one member of the archive."""
+    with parsing(name, "a zip archive"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    check_size(name, sum(member.file_size for member in archive.infolist()))
+    if "xl/workbook.xml" in (names := archive.namelist()):
+        return _from_workbook(data, name, wishes)
+    if "mimetype" in names or "[Content_Types].xml" in names:
+        raise ValueError(f"{name} is an office document other than xlsx; save it as xlsx or CSV")
+    visible = (n for n in names if not n.endswith("/") and not Path(n).name.startswith("."))
+    members = {member.removesuffix(".npy"): member for member in visible}
+    member = members[chosen_part(name, "parts", [*members], wishes.part)]
+    with parsing(name, "a zip archive"):
+        return archive.read(member)
 
 
 def _from_workbook(data: bytes, name: str, wishes: Wishes) -> Sheet:
     with extras.needed("excel"):
         import openpyxl
 
-    try:
+    with parsing(name, "a workbook"):
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = {page.title: _cells(page) for page in book.worksheets}
-    except (KeyError, SyntaxError, TypeError) as error:
-        raise ValueError(f"{name} is damaged ({error}); save it again") from None
-    rows = sheets[_part(name, "sheets", [key for key in sheets if sheets[key]], wishes.part)]
+    rows = sheets[chosen_part(name, "sheets", [key for key in sheets if sheets[key]], wishes.part)]
     width = max(len(cells) for _, cells in rows)
     return Sheet(
         name, lambda: ((n, cells + [""] * (width - len(cells))) for n, cells in rows), "\t"
@@ -115,14 +70,60 @@ def from_parquet(data: bytes, name: str, wishes: Wishes) -> Table:
         import pyarrow
         from pyarrow import parquet
 
-    try:
+    with parsing(name, "Parquet"):
         file = parquet.ParquetFile(pyarrow.BufferReader(data))
-        if 8 * file.metadata.num_rows * file.metadata.num_columns > 4 * source.MOST_BYTES:
-            raise ValueError(f"{name} holds over 4 GiB of values, the limit; use numpy.save")
+        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+        count = sum(g.column(i).num_values for g in groups for i in range(g.num_columns))
+    check_size(name, max(2 * count, sum(group.total_byte_size for group in groups) / 4))
+    with parsing(name, "Parquet"):
         table = file.read()
-    except (pyarrow.ArrowException, OSError) as error:
-        raise ValueError(f"{name} is damaged ({error}); copy it again") from None
-    names = [key for key in table.column_names if not key.startswith("__index_level_")]
-    columns = [table[key] for key in names]
-    columns = [c.cast("float64") if pyarrow.types.is_decimal(c.type) else c for c in columns]
-    return _from_columns(name, names, [column.to_numpy() for column in columns], wishes)
+        pairs = list(zip(table.column_names, map(_from_arrow, table.columns), strict=True))
+    # pandas's index is of use only as dates or labels.
+    named = [(key, c) for key, c in pairs if not key.startswith("__index_level_")]
+    named += [
+        ("index", c) for key, c in pairs if key == "__index_level_0__" and c.dtype.kind in "MO"
+    ]
+    return from_columns(name, [key for key, _ in named], [column for _, column in named], wishes)
+
+
+def _from_arrow(column: Any) -> np.ndarray:
+    import pyarrow
+    from pyarrow import compute, types
+
+    if types.is_decimal(column.type):
+        return column.cast("float64").to_numpy()
+    if types.is_timestamp(column.type) and column.type.tz:  # as the clocks there showed it
+        local = column.cast(pyarrow.timestamp("us", column.type.tz), safe=False)
+        return np.array([*map(str, local.to_pylist())], object)
+    if hasattr(column.type, "value_field") and len(column):  # some kind of list
+        lengths = compute.list_value_length(column).to_numpy()
+        if not (lengths == lengths[0]).all():
+            return np.full(len(column), None)
+        return compute.list_flatten(column).to_numpy().reshape(len(column), lengths[0])
+    return column.to_numpy()
+
+
+def from_matlab(data: bytes, name: str, wishes: Wishes) -> Table:
+    from scipy.io import loadmat, whosmat
+
+    with parsing(name, "a MATLAB file"):
+        found = whosmat(io.BytesIO(data))
+    shapes = {key: shape for key, shape, kind in found if kind.endswith(_NUMBERS)}
+    key = chosen_part(name, "numeric arrays", [*shapes], wishes.part)
+    check_size(name, 8 * math.prod(shapes[key]))
+    with parsing(name, "a MATLAB file"):
+        array = loadmat(io.BytesIO(data), variable_names=[key])[key]
+    return from_array(array, name, wishes)
+
+
+def from_ply(data: bytes, name: str, wishes: Wishes) -> Table:
+    """The vertices, as they stand in the file."""
+    with extras.needed("mesh"):
+        from trimesh.exchange.ply import load_ply
+
+    with parsing(name, "PLY"):
+        mesh = load_ply(io.BytesIO(data), fix_texture=False, skip_materials=True)
+        vertices, declared = np.asarray(mesh["vertices"], float), _VERTICES.search(data)
+        if declared is None or vertices.shape != (int(declared[1]), 3):
+            raise ValueError("it has fewer vertices than its header says")
+    return from_columns(name, [*"xyz"], list(vertices.T), wishes)

@@ -23,6 +23,7 @@ _DECORATED = re.compile(r"\(?[+-]?[$€£¥]? ?[+-]?[\d.,' ]*\d ?[%$€£¥]?[)-
 _DATE = re.compile(
     r"\d{1,4}[-/.:]\d{1,2}([-/.:T ]\d|$)|\d{1,2}[- ][A-Za-z]{3}|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
 )
+CLOCK = re.compile(r"\d\d?[:.]\d\d([:.]\d\d(\.\d+)?)?( ?[AP]M)?", re.IGNORECASE)
 TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 
 
@@ -52,7 +53,7 @@ def is_date(cell: str) -> bool:
 
 
 def resembles_number(cell: str) -> bool:
-    return is_number(cell) or _is_decorated(cell)
+    return is_number(cell) or _is_decorated(cell) or is_number(cell.strip("[]{}(),; "))
 
 
 def _is_decorated(cell: str) -> bool:

@@ -1,12 +1,16 @@
 """Finds where a table begins below its title, and what its columns are called."""
 
 import itertools
+import re
 from dataclasses import dataclass
 
-from .cells import clean, is_date, is_missing, is_number
+from .cells import clean, is_date, is_missing, is_number, number
 from .dialect import WHITESPACE, Row, Sheet, usual_width
 
 _HEAD = 300
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[-%]?|°?[CFK]|deg|min|hPa|pp[mb]|[kcmµun]?(m|g|s|l|V|A|W|Hz)(/\w+)?"
+)
 
 
 @dataclass(frozen=True)
@@ -19,10 +23,10 @@ class Header:
 
 def find_header(sheet: Sheet, line: int | None) -> Header:
     """`line` is the header's, or 0 for none, if the user has said."""
-    rows = ((number, list(map(clean, cells))) for number, cells in sheet.rows())
+    rows = ((at, list(map(clean, cells))) for at, cells in sheet.rows())
     named = None
     if line:
-        named = next((cells for number, cells in rows if number == line), None)
+        named = next((cells for at, cells in rows if at == line), None)
         if named is None:
             raise ValueError(f"line {line} of {sheet.name} holds no header; check --header")
     head: list[Row] = []
@@ -36,6 +40,8 @@ def find_header(sheet: Sheet, line: int | None) -> Header:
     width = usual_width(body)
     if line is None:
         line, named = _search(sheet, head, body, width)
+        if named is None:
+            named = _commented(sheet, next((n for n, _ in head if n > line), line), width)
     if named is None:
         return Header(None, width, line)
     if len(named) == width - 1 and any(cells[-1] for cells in body):  # R leaves out the row names'
@@ -74,16 +80,27 @@ def _search(
         )
         return holds_numbers(cells) and (is_full(cells) or sound or is_number(cells[0]))
 
+    if _gives_the_shape(sheet, head):
+        return head[0][0], None
     first = next((i for i, (_, cells) in enumerate(head) if is_data(cells)), 0)
-    if _counts_columns(head[first][1], [cells for _, cells in head[first + 1 :]]):
+    later = [cells for _, cells in head[first + 1 :]]
+    if _counts_columns(head[first][1], later):
         return head[first]
     above = [row for row in head[:first] if is_wordy(row[1]) and is_full(row[1])]
+    named = above or _commented(sheet, head[first][0], width)
+    if not named and _stands_apart(head[first][1], later, numeric):
+        sheet.notes.append(
+            f"line {head[first][0]} is taken for data, but its numbers may be the columns' names; "
+            f"if so, pass --header {head[first][0]}"
+        )
+    if len(above) > 1 and above[-1][0] == above[-2][0] + 1 and _are_units(*above[:-3:-1]):
+        above.pop()
     # Rows with gaps and no number may open the data. With no header, a title looks much alike.
     while first and not is_wordy(cells := head[first - 1][1]):
         if not above and not is_full(cells) and any(cells):
             break
         first -= 1
-    rivals = [number for number, cells in above if len(cells) == width == sum(map(bool, cells)) > 1]
+    rivals = [at for at, cells in above if len(cells) == width == sum(map(bool, cells)) > 1]
     if len(rivals) > 1 and rivals[-1] == rivals[-2] + 1 and sheet.separator != WHITESPACE:
         raise ValueError(
             f"lines {rivals[-2]} and {rivals[-1]} of {sheet.name} both look like a header; "
@@ -95,17 +112,59 @@ def _search(
 
 
 def _counts_columns(cells: list[str], later: list[list[str]]) -> bool:
-    """Whether the row is 0, 1, 2, … or a run of years, as a header of numbers is."""
+    """Whether the row is 0, 1, 2, … or a run of years or wavelengths, as a header may be."""
     if not later or len(cells) < 2:
         return False
     labelled = not is_number(cells[0])
     counts = cells[labelled:]
     if not all(cell.isdecimal() and len(cell) < 9 for cell in counts):
         return False
-    first = int(counts[0])
-    if counts != [str(first + i) for i in range(len(counts))]:
-        return False
+    first, numbers = int(counts[0]), [*map(int, counts)]
+    fractions = not any(cell.isdecimal() for row in later for cell in row[labelled:])
+    if numbers != list(range(first, first + len(counts))):
+        even = len({b - a for a, b in itertools.pairwise(numbers)} - {0}) == 1 < len({*numbers}) - 1
+        return labelled and even and fractions
     if not cells[0]:
         return (first <= 1 and all(row[0] for row in later)) or (first > 1500 and len(counts) > 1)
-    fractions = not any(cell.isdecimal() for row in later for cell in row[labelled:])
     return len(counts) > 1 and fractions and (first == 0 or first > 1500)
+
+
+def _stands_apart(cells: list[str], later: list[list[str]], numeric: list[int]) -> bool:
+    """Whether a first row of numbers is unlike the rest: as pandas's 0, years or wavelengths."""
+    own = [number(cells[i], ".") for i in numeric if i < len(cells)]
+    values = [value for value in own if value is not None]
+    if not later or not values or len(values) < len(own):
+        return False
+    if len(values) == 1:
+        return cells[numeric[0]] == "0"
+    steps = [b - a for a, b in itertools.pairwise(values)]
+    rest = [number(row[i], ".") for row in later for i in numeric if i < len(row)]
+    rest_values = [value for value in rest if value is not None] or [0.0]
+    outside = min(values) > max(rest_values) or max(values) < min(rest_values)
+    whole = all(v % 1 == 0 for v in values) and any(v % 1 for v in rest_values)
+    counting = values[0] in (0, 1) and set(steps) == {1}
+    return counting or ((min(steps) > 0 or max(steps) < 0) and (outside or whole))
+
+
+def _gives_the_shape(sheet: Sheet, head: list[Row]) -> bool:
+    """Whether the first line counts the words and their dimensions, as word2vec writes it."""
+    cells = head[0][1]
+    counts = sheet.separator == WHITESPACE and len(cells) == 2 and all(map(str.isdecimal, cells))
+    return counts and len(head) > 1 and cells[1] == str(len(head[1][1]) - 1) != "1"
+
+
+def _are_units(lower: Row, upper: Row) -> bool:
+    """Whether the lower of two rows of words holds the units of the names in the upper."""
+    if sum(map(bool, upper[1])) < max(2, sum(map(bool, lower[1]))):
+        return False
+    fewer = sum(map(bool, upper[1])) > sum(map(bool, lower[1]))
+    return fewer or all(_UNIT.fullmatch(cell) for cell in lower[1])
+
+
+def _commented(sheet: Sheet, first: int, width: int) -> list[str] | None:
+    """Names in the comment just above the first row, as numpy.savetxt writes them."""
+    line = sheet.comments.get(first - 1, "").strip().lstrip("#%/").strip()
+    names = [*map(clean, sheet.cells_of(line))]
+    if len(names) != width or not all(names) or any(map(is_number, names)):
+        return None
+    return names

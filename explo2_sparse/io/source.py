@@ -3,15 +3,18 @@
 import codecs
 import importlib
 import io
+import re
 import sys
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 STANDARD_INPUT = "-"
 MOST_BYTES = 2**30
 """Of text, after decompression. A .npy file has no limit, since it is mapped and not read."""
 
-_COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh9": "bz2", b"\xfd7zXZ\x00": "lzma"}
+_COMPRESSED = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY|\x17rE)": "bz2", rb"\xfd7zXZ\x00": "lzma"}
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,34 +24,66 @@ _MARKS = [
 ]
 
 
+@contextmanager
+def parsing(name: str, kind: str) -> Iterator[None]:
+    """Around another library's parser, which may raise anything on a damaged file."""
+    try:
+        yield
+    except (MemoryError, ImportError):
+        raise
+    except Exception as error:
+        cause = str(error)[:200] or type(error).__name__
+        raise ValueError(
+            f"{name} is damaged, or is {kind} of a kind that cannot be read ({cause}); "
+            "copy it again, or save it as CSV"
+        ) from None
+
+
+def check_size(name: str, size: float) -> None:
+    """Of what a compact file would unpack to."""
+    if size > MOST_BYTES:
+        raise ValueError(
+            f"{name} holds over {MOST_BYTES / 2**30:g} GiB, the limit for all but .npy files; "
+            "save it with numpy.save"
+        )
+
+
 def name_of(path: Path) -> str:
     return "standard input" if str(path) == STANDARD_INPUT else str(path)
 
 
 def read_bytes(path: Path) -> bytes:
-    too_large = ValueError(
-        f"{name_of(path)} holds over {MOST_BYTES // 2**30} GiB, the limit for all but .npy "
-        "files; save it with numpy.save"
-    )
+    name = name_of(path)
     if str(path) == STANDARD_INPUT:
-        data = sys.stdin.buffer.read(MOST_BYTES + 1)
-    elif path.stat().st_size > MOST_BYTES:
-        raise too_large
+        data = _limited(sys.stdin.buffer, name)
     else:
+        check_size(name, path.stat().st_size)
         with path.open("rb") as file:
-            data = file.read() if path.is_file() else file.read(MOST_BYTES + 1)
+            data = _limited(file, name)
+    return unpacked(data, name)
+
+
+def unpacked(data: bytes, name: str) -> bytes:
     for magic, module in _COMPRESSED.items():
-        if data.startswith(magic):
-            library = importlib.import_module(module)
-            try:
-                with library.open(io.BytesIO(data)) as file:
-                    data = file.read(MOST_BYTES + 1)
-            except (OSError, EOFError, zlib.error, getattr(library, "LZMAError", OSError)) as error:
-                raise ValueError(f"{name_of(path)} is damaged ({error}); copy it again") from None
+        if re.match(magic, data):
+            with (
+                parsing(name, module),
+                importlib.import_module(module).open(io.BytesIO(data)) as file,
+            ):
+                data = _limited(file, None)
+            check_size(name, len(data))
             break
-    if len(data) > MOST_BYTES:
-        raise too_large
     return data
+
+
+def _limited(file: IO[bytes], name: str | None) -> bytes:
+    """Stops just past the limit, and takes no more memory than there is to read."""
+    data = io.BytesIO()
+    while data.tell() <= MOST_BYTES and (piece := file.read(2**24)):
+        data.write(piece)
+    if name is not None:
+        check_size(name, data.tell())
+    return data.getvalue()
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
@@ -70,5 +105,5 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise ValueError(f"{name} is not text; use CSV, TSV, .npy, .npz, Parquet or xlsx")
+        raise ValueError(f"{name} is not text; save it as CSV, .npy or Parquet")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -95,5 +95,5 @@ def choice_note(names: Sequence[str] | None, used: Sequence[int], left: Sequence
     note = f"using column{'s' * (len(used) > 1)} {listed([title(names, i) for i in used])}"
     if left:
         others = listed([title(names, i) for i in left])
-        note += f"; left out text, dates, row numbers or empty cells in {others}"
+        note += f"; left out text, dates, row numbers or the like in {others}"
     return note

@@ -1,6 +1,7 @@
 """Turns a sheet of cells into a table of numbers."""
 
 import itertools
+import re
 import warnings
 from array import array
 from collections import deque
@@ -10,14 +11,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from . import cells
-from .dialect import WHITESPACE, WHOLE_LINE, Sheet
+from .dialect import WHITESPACE, WHOLE_LINE, Row, Sheet
 from .header import Header, find_header
 from .table import Table, Wishes, choice_note, find_columns, is_row_numbers, title
 
 _CHUNK = 2**17
-_ABSENT = "(the line ends before it)"
+ABSENT = "(the line ends before it)"
 # A column with words in it is text only if it has under this share of numbers.
 _NUMERIC = 0.2
+_CREDIT = re.compile(
+    r"(data )?(sources?|notes?|quelle|generated|exported)\b[\w ]{0,12}:|©|copyright ", re.I
+)
 
 
 @dataclass
@@ -27,11 +31,14 @@ class _Column:
     misspelt: int = 0
     """Bad cells that are numbers all the same, such as 5% or one with the other decimal mark."""
     first_bad: tuple[int, str] | None = None
+    prose: bool = False
+    """Whether a cell runs over several lines, which no mistyped number does."""
 
     def add(self, lines: list[int], chunk: tuple[str, ...], mark: str, wishes: Wishes) -> None:
         values, bad = cells.convert(chunk, mark, wishes.markers)
         self.parts.append(values)
         self.bad += len(bad)
+        self.prose |= any("\n" in chunk[i].strip() for i in bad)
         probed = [
             cells.resembles_number(cells.clean(chunk[i])) for i in bad[:: 1 + len(bad) // 200]
         ]
@@ -46,12 +53,39 @@ class _Column:
     @property
     def is_numeric(self) -> bool:
         numbers = sum(int(np.count_nonzero(~np.isnan(part))) for part in self.parts)
-        return numbers + self.misspelt >= max(_NUMERIC * (numbers + self.bad), 1)
+        share = 0.9 if self.prose else _NUMERIC
+        return numbers + self.misspelt >= max(share * (numbers + self.bad), 1)
+
+
+def _is_footnote(row: list[str], separator: str) -> bool:
+    words = [word for word in map(cells.clean, row) if word]
+    if not words or cells.is_number(words[0]) or cells.is_date(words[0]):
+        return False
+    if _CREDIT.match(" ".join(words)):
+        return True
+    if separator == WHITESPACE:
+        return len(words) > 1 and not any(cells.is_number(w) or cells.is_missing(w) for w in words)
+    return len(words) == 1 and " " in words[0] and words[0][0].isalpha() and bool(row[0].strip())
+
+
+def _above_footer(sheet: Sheet, header: Header) -> Iterator[Row]:
+    held: list[Row] = []
+    for row in sheet.rows():
+        if row[0] <= header.line:
+            continue
+        if not row[1][0][:1].isdigit() and _is_footnote(row[1], sheet.separator):
+            held.append(row)
+            continue
+        if held:
+            yield from held
+            held.clear()
+        yield row
+    sheet.footer[:] = [number for number, _ in held]
 
 
 def chunks(sheet: Sheet, header: Header) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
     """Line numbers and columns of cells, for some rows at a time."""
-    rows, width = (row for row in sheet.rows() if row[0] > header.line), header.width
+    rows, width = _above_footer(sheet, header), header.width
     while chunk := list(itertools.islice(rows, max(16, _CHUNK // width))):
         for number, row in chunk:
             if len(row) == width:
@@ -61,7 +95,7 @@ def chunks(sheet: Sheet, header: Header) -> Iterator[tuple[list[int], list[tuple
                     f"{sheet.name}, line {number} has {len(row)} columns where others have "
                     f"{width}; mend that line, or check --separator and --decimal"
                 )
-            row[:] = (row + [_ABSENT] * width)[:width]
+            row[:] = (row + [ABSENT] * width)[:width]
         yield [number for number, _ in chunk], list(zip(*(row for _, row in chunk), strict=True))
 
 
@@ -99,7 +133,7 @@ def ends_with_totals(sheet: Sheet, values: np.ndarray) -> bool:
     sums = np.nansum(np.nan_to_num(values[:-1], posinf=0, neginf=0), axis=0)
     if len(values) < 3 or not np.isclose(sums, values[-1], rtol=1e-4, atol=0).any():
         return False
-    last = deque(sheet.rows(), maxlen=1)[0][1]
+    last = deque((row for row in sheet.rows() if row[0] not in sheet.footer), maxlen=1)[0][1]
     return any(cells.TOTAL.fullmatch(cells.clean(cell)) for cell in last)
 
 
@@ -122,7 +156,7 @@ def _plain_numbers(sheet: Sheet, header: Header) -> np.ndarray | None:
 
 def _read_columns(
     sheet: Sheet, header: Header, tried: list[int], label: list[int], wishes: Wishes
-) -> tuple[dict[int, _Column], np.ndarray, dict[int, list[str]]]:
+) -> tuple[dict[int, _Column], np.ndarray, dict[tuple[int, ...], list[str]]]:
     """The columns that were tried, the rows' lines, and the labels or else the first dates."""
     mark = find_mark(sheet, header, tried, wishes)
     if mark == "." and not label and (plain := _plain_numbers(sheet, header)) is not None:
@@ -135,12 +169,20 @@ def _read_columns(
     columns, lines, texts = {i: _Column() for i in tried}, array("q"), list[str]()
     for numbers, chunk in chunks(sheet, header):
         if not lines and not label:
-            label = [i for i in range(header.width) if cells.is_date(cells.clean(chunk[i][0]))][:1]
+            label = _dates([cells.clean(column[0]) for column in chunk])
         lines.extend(numbers)
-        texts += (cell.strip() for i in label for cell in chunk[i])
+        texts += (
+            " ".join(map(str.strip, row)) for row in zip(*(chunk[i] for i in label), strict=True)
+        )
         for i, column in columns.items():
             column.add(numbers, chunk[i], mark, wishes)
-    return columns, np.array(lines), dict.fromkeys(label, texts)
+    return columns, np.array(lines), {tuple(label): texts} if label else {}
+
+
+def _dates(row: list[str]) -> list[int]:
+    """The first column of dates, and the next if it holds their times of day."""
+    found = [i for i, cell in enumerate(row) if cells.is_date(cell)][:2]
+    return found if len(found) == 2 and cells.CLOCK.fullmatch(row[found[1]]) else found[:1]
 
 
 def table_of(sheet: Sheet, wishes: Wishes) -> Table:
@@ -161,7 +203,7 @@ def table_of(sheet: Sheet, wishes: Wishes) -> Table:
         remedy = "mend it, check --decimal, name it with --missing, or leave it out with --column"
         if line == lines[0] and names is None:
             remedy += f"; if that line is the header, pass --header {line}"
-        what = "it is absent" if cell == _ABSENT else f"{cell[:40]!r} is not a plain number"
+        what = "it is absent" if cell == ABSENT else f"{cell[:40]!r} is not a plain number"
         raise ValueError(f"{sheet.name}, line {line}, column {title(names, i)}: {what}; {remedy}")
 
     others = [] if chosen else sorted(set(range(width)) - set(used))
@@ -171,7 +213,7 @@ def table_of(sheet: Sheet, wishes: Wishes) -> Table:
         if i not in columns or columns[i].bad or (names and (names[i] or columns[i].is_numeric))
     ]
     notes = [choice_note(names, used, left)]
-    if header.line > 1 or (header.line and (not names or any(map(cells.is_number, names)))):
+    if header.line > 1 or (header.line and (not names or any(map(cells.resembles_number, names)))):
         notes.append(f"the data begins on line {lines[0]}; --header changes that")
     values = np.column_stack([np.concatenate(columns[i].parts) for i in used])
     if ends_with_totals(sheet, values):
@@ -179,7 +221,15 @@ def table_of(sheet: Sheet, wishes: Wishes) -> Table:
         values, lines, texts = values[:-1], lines[:-1], {i: texts[i][:-1] for i in texts}
     if sheet.separator == "," and width == 2 and not names and "." not in (sheet.text or "."):
         notes[0] += "; for one column with decimal commas, pass --decimal comma"
+    if width == 1 and (blank := lines[-1] + 1 - lines[0] - len(lines) - _among(sheet, lines)) > 0:
+        notes.append(f"left out {blank:,} blank lines among the values; write NA for a gap")
     labels: dict[str, Sequence[str]] = {
-        (names[i] if names else "") or "label": texts[i] for i in texts
+        " ".join(names[i] if names else "" for i in key).strip() or "label": texts[key]
+        for key in texts
     }
+    notes += [*sheet.notes, *sheet.left_out()]
     return Table(sheet.name, values, [title(names, i) for i in used], lines, labels, notes)
+
+
+def _among(sheet: Sheet, lines: np.ndarray) -> int:
+    return sum(lines[0] < number < lines[-1] for number in sheet.comments)

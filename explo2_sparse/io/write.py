@@ -1,18 +1,25 @@
 """Writes results, so that a failure leaves any older file as it was."""
 
 import csv
+import gzip
+import importlib
 import math
 import os
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import threads
+from .. import extras, threads
 
 Column = tuple[str, Sequence[str] | np.ndarray]
+
+_SHEET = 2**20 - 1, 2**14  # the rows under a header, and the columns, that Excel takes
+_EXTRAS = {".xlsx": ("excel", "openpyxl"), ".parquet": ("parquet", "pyarrow")}
+_NOT_WRITTEN = ".xls .ods .json .npz .mat .h5 .hdf5 .pkl .feather .zip .bz2 .xz"
 
 
 def check_writable(path: Path) -> None:
@@ -22,6 +29,12 @@ def check_writable(path: Path) -> None:
         raise ValueError(
             f"cannot write {path}; name a file in a folder that exists and is writable"
         )
+    if (ending := path.suffix.lower()) in _EXTRAS:
+        with extras.needed(_EXTRAS[ending][0]):
+            importlib.import_module(_EXTRAS[ending][1])
+    if ending in _NOT_WRITTEN.split():
+        message = f"{path} will hold CSV; for another format end it in .xlsx, .parquet or .npy"
+        warnings.warn(message, stacklevel=1)
 
 
 @contextmanager
@@ -31,7 +44,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield path
         return
     target = path.resolve()
-    draft = target.with_name(f".{target.stem}.{os.getpid()}.part{target.suffix}")
+    draft = target.with_name(f".part{os.getpid()}.{target.name}")
     try:
         yield draft
         draft.replace(target)
@@ -47,22 +60,64 @@ def as_text(label: str) -> str:
 
 
 def write_columns(path: Path, columns: Sequence[Column]) -> None:
-    """As CSV, with an empty cell for NaN; or as .npy, with the numeric columns alone."""
+    """In the format that the name's ending says, and otherwise as CSV. NaN is an empty cell."""
     with replacing(path) as draft:
-        if path.suffix.lower() == ".npy":
-            numeric = [values for _, values in columns if isinstance(values, np.ndarray)]
-            with draft.open("wb") as binary:
-                np.save(binary, numeric[0] if len(numeric) == 1 else np.column_stack(numeric))
-            return
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            # With a carriage return among the line ends, the writer quotes a cell that holds one.
-            writer = csv.writer(file)
-            writer.writerow([as_text(name) for name, _ in columns])
-            for part in threads.slices(len(columns[0][1]), max(1, 2**16 // len(columns))):
-                writer.writerows(zip(*(_cells(values[part]) for _, values in columns), strict=True))
+        _WRITERS.get(path.suffix.lower(), _write_text)(draft, columns)
 
 
-def _cells(values: Sequence[str] | np.ndarray) -> list[Any]:
+def _rows(columns: Sequence[Column], text: Callable[[str], Any]) -> Iterator[Iterable[Any]]:
+    yield [text(name) for name, _ in columns]
+    for part in threads.slices(len(columns[0][1]), max(1, 2**16 // len(columns))):
+        yield from zip(*(_cells(values[part], text) for _, values in columns), strict=True)
+
+
+def _cells(values: Sequence[str] | np.ndarray, text: Callable[[str], Any]) -> list[Any]:
     if isinstance(values, np.ndarray):
-        return ["" if math.isnan(value) else value for value in values.tolist()]
-    return list(map(as_text, values))
+        return [None if math.isnan(value) else value for value in values.tolist()]
+    return list(map(text, values))
+
+
+def _write_text(path: Path, columns: Sequence[Column]) -> None:
+    endings = [ending.lower() for ending in path.suffixes]
+    opened = gzip.open if endings[-1:] == [".gz"] else open
+    with opened(path, "wt", encoding="utf-8", newline="") as file:
+        # With a carriage return among the line ends, the writer quotes a cell that holds one.
+        writer = csv.writer(file, delimiter="\t" if ".tsv" in endings else ",")
+        writer.writerows(_rows(columns, as_text))
+
+
+def _write_npy(path: Path, columns: Sequence[Column]) -> None:
+    """The numeric columns alone."""
+    numeric = [values for _, values in columns if isinstance(values, np.ndarray)]
+    with path.open("wb") as file:
+        np.save(file, numeric[0] if len(numeric) == 1 else np.column_stack(numeric))
+
+
+def _write_parquet(path: Path, columns: Sequence[Column]) -> None:
+    import pyarrow
+    from pyarrow import parquet
+
+    arrays = [pyarrow.array(values) for _, values in columns]
+    parquet.write_table(pyarrow.table(arrays, [name for name, _ in columns]), path)
+
+
+def _write_workbook(path: Path, columns: Sequence[Column]) -> None:
+    """What does not fit on one sheet goes on to further ones."""
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    def text(label: str) -> Any:
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(lambda m: repr(m[0])[1:-1], label))
+        cell.data_type, cell.quotePrefix = "s", True  # never a formula, also once it is edited
+        return cell
+
+    book = openpyxl.Workbook(write_only=True)
+    for across in threads.slices(len(columns), _SHEET[1]):
+        for down in threads.slices(max(len(columns[0][1]), 1), _SHEET[0]):
+            sheet = book.create_sheet()
+            for row in _rows([(name, values[down]) for name, values in columns[across]], text):
+                sheet.append([str(x) if x in (math.inf, -math.inf) else x for x in row])
+    book.save(path)
+
+
+_WRITERS = {".npy": _write_npy, ".parquet": _write_parquet, ".xlsx": _write_workbook}

@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -150,3 +151,27 @@ def test_every_command_prints_saves_and_draws(command, table, tmp_path, capsys):
     assert main([*arguments, "--plot", str(picture), "--out", str(out)]) == 0
     assert picture.read_text().count("<path") > 10
     assert len(out.read_text().splitlines()) > 3 < len(capsys.readouterr().out.splitlines())
+
+
+def test_a_series_with_a_jump_in_time_or_no_whole_window_warns(run, tmp_path):
+    days = np.datetime64("2024-01-01") + np.r_[0:15, 75:90]
+    rows = [f"{day},{i % 7 if i % 9 else 'NA'}" for i, day in enumerate(days)]
+    (tmp_path / "s.csv").write_text("\n".join(["day,v", *rows]))
+    with warnings.catch_warnings(action="always"):
+        code, _, err = run("series", tmp_path / "s.csv", "-L", 10)
+    assert code == 0
+    assert "jump from 2024-01-15 to 2024-03-16" in err
+    assert "every window of 10 values holds a gap" in err
+
+
+@pytest.mark.parametrize(
+    ("fault", "code", "message"),
+    [
+        (lambda *_: bytearray(2**62), 1, "memory ran out"),
+        (lambda *_: int("a slip"), 70, "internal error"),
+    ],
+)
+def test_our_own_faults_are_not_blamed_on_the_input(fault, code, message, run, table, monkeypatch):
+    monkeypatch.setattr("explo2_sparse.io.source.unpacked", fault)
+    status, _, err = run("weights", table, "-t", 1)
+    assert (status, message in err) == (code, True)

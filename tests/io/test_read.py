@@ -18,17 +18,6 @@ from explo2_sparse.io.write import replacing, write_columns
 VALUES = [[1.5, -2.0], [0.25, 3000.0], [4.0, 5.5]]
 
 
-@pytest.fixture(scope="module")
-def file(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tables")
-
-    def file(content, name="table.csv"):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return folder / name
-
-    return file
-
-
 @given(
     st.lists(st.lists(st.floats(-1e9, 1e9), min_size=3, max_size=3), min_size=2, max_size=6),
     st.sampled_from([",.", ";,", "\t,", "\t.", " .", " ,", "|."]),
