@@ -42,6 +42,7 @@ def main() -> None:
     add("--embeddings", type=Path, help="a .npy file from benchmarks.embeddings")
     add("--data", type=Path, default=SHARED_SERIES, help="the folder of ecg_300.txt")
     add("--timed", type=int, default=29, help="time its Cholesky on so many scales, and scale up")
+    add("--summaries", action="store_true", help="only check that the summaries agree")
     options, targets, rng = parser.parse_args(), Targets(), np.random.default_rng(0)
 
     def peer(points: np.ndarray, scales: np.ndarray, task: str) -> dict:
@@ -53,15 +54,19 @@ def main() -> None:
 
     few = rng.normal(size=(600, 30))
     f = ex.magnitude_function(few)
+    c = ex.compare([few, few[::2] * 1.5], f.scales)
     ours = {
         "convergence_scale": f.convergence_scale,
-        "area": f.area(),
-        "difference": f.difference(ex.magnitude_function(few[::2] * 1.5, f.scales)),
-        "dimension": f.dimension,
+        "area": c.areas[0],
+        "other_area": c.areas[1],
+        "difference": c.differences[0, 1],
+        "dimension": c.functions[0].dimension,
         "spread": ex.spread(few, f.scales[5]),
     }
     for name, value in peer(few, f.scales, "summaries").items():
-        targets.at_most(f"difference in {name}", abs(ours[name] / value - 1), 1e-4)
+        targets.at_most(f"difference in {name}", abs(ours[name] / value - 1), 1e-5)
+    if options.summaries:
+        targets.exit()
 
     clouds = {f"Gaussian, D = {size}": rng.normal(size=(N, size)) for size in (8, 128)}
     clouds["ECG windows, L = 100"] = ecg_windows(options.data)

@@ -16,6 +16,7 @@ if sys.argv[3] == "summaries":
         "convergence_scale": Magnipy(points).get_t_conv(),
         "area": first.MagArea(scale=False),
         "difference": first.MagDiff(second, scale=False),
+        "other_area": second.MagArea(scale=False),
         "dimension": first.get_magnitude_dimension(),
         "spread": Magnipy(points, ts=scales, method="spread").get_magnitude()[0][5],
     }

@@ -13,16 +13,24 @@ if TYPE_CHECKING:
     from .geometry.neighbors import nearest_neighbors as nearest_neighbors
     from .linalg.similarity import similarity_matrix as similarity_matrix
     from .linalg.similarity import similarity_operator as similarity_operator
+    from .magnitude.comparison import Comparison as Comparison
+    from .magnitude.comparison import compare as compare
     from .magnitude.curve import MagnitudeFunction as MagnitudeFunction
+    from .magnitude.cutoff import positive_cutoff as positive_cutoff
     from .magnitude.distribution import diversity_distribution as diversity_distribution
-    from .magnitude.diversity import positive_cutoff as positive_cutoff
+    from .magnitude.diversity import diversity as diversity
     from .magnitude.diversity import spread as spread
     from .magnitude.function import convergence_scale as convergence_scale
     from .magnitude.function import magnitude_function as magnitude_function
+    from .magnitude.gradient import magnitude_gradient as magnitude_gradient
     from .magnitude.growing import GrowingSet as GrowingSet
+    from .magnitude.measurements import Growth as Growth
+    from .magnitude.measurements import Measurement as Measurement
     from .magnitude.measurements import Profile as Profile
+    from .magnitude.measurements import Setting as Setting
     from .magnitude.profiler import profile as profile
     from .magnitude.result import Weighting as Weighting
+    from .magnitude.streaming import UpdateCost as UpdateCost
     from .magnitude.streaming import profile_updates as profile_updates
     from .magnitude.subset import diverse_subset as diverse_subset
     from .magnitude.weighting import coweighting as coweighting
@@ -30,6 +38,7 @@ if TYPE_CHECKING:
     from .optimize.minimize import minimize as minimize
     from .optimize.optimizer import Optimizer as Optimizer
     from .optimize.optuna_sampler import OptunaSampler as OptunaSampler
+    from .optimize.result import Result as Result
     from .optimize.scipy_method import scipy_method as scipy_method
     from .optimize.strategies.paper import PaperStrategy as PaperStrategy
     from .timeseries.coweighting import WindowCoweighting as WindowCoweighting
@@ -48,32 +57,41 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that a program loads only the libraries that it needs.
 _MODULES = {
     "AccuracyWarning": "errors",
+    "Comparison": "magnitude.comparison",
     "GrowingSet": "magnitude.growing",
+    "Growth": "magnitude.measurements",
     "MagnitudeFunction": "magnitude.curve",
     "Matches": "timeseries.match",
     "MatrixProfile": "timeseries.profile",
+    "Measurement": "magnitude.measurements",
     "Neighbors": "geometry.neighbors",
     "Optimizer": "optimize.optimizer",
     "OptunaSampler": "optimize.optuna_sampler",
     "Pair": "timeseries.events",
     "PaperStrategy": "optimize.strategies.paper",
     "Profile": "magnitude.measurements",
+    "Result": "optimize.result",
+    "Setting": "magnitude.measurements",
     "SingularMatrixError": "errors",
     "TooLargeError": "errors",
+    "UpdateCost": "magnitude.streaming",
     "Weighting": "magnitude.result",
     "WindowCoweighting": "timeseries.coweighting",
     "WindowWeighting": "timeseries.weights",
     "Windows": "timeseries.windows",
+    "compare": "magnitude.comparison",
     "convergence_scale": "magnitude.function",
     "coweighting": "magnitude.weighting",
     "diverse_subset": "magnitude.subset",
+    "diversity": "magnitude.diversity",
     "diversity_distribution": "magnitude.distribution",
     "magnitude_function": "magnitude.function",
+    "magnitude_gradient": "magnitude.gradient",
     "match": "timeseries.match",
     "matrix_profile": "timeseries.profile",
     "minimize": "optimize.minimize",
     "nearest_neighbors": "geometry.neighbors",
-    "positive_cutoff": "magnitude.diversity",
+    "positive_cutoff": "magnitude.cutoff",
     "profile": "magnitude.profiler",
     "profile_updates": "magnitude.streaming",
     "scipy_method": "optimize.scipy_method",
@@ -88,13 +106,17 @@ _MODULES = {
 __all__ = [name for name in _MODULES if name != "OptunaSampler"]  # which needs an extra
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name in ("gallery", "plot"):
         return import_module(f".{name}", __name__)
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(f".{_MODULES[name]}", __name__), name)
     return value
+
+
+if not TYPE_CHECKING:  # or a type checker would take any name for one of ours
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

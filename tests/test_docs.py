@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -34,3 +35,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_the_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_design_example_spreads_its_points(capsys):
+    runpy.run_path(str(ROOT / "examples" / "design.py"))
+    before, after = map(float, re.findall(r"distance (.*)", capsys.readouterr().out))
+    assert after > 2 * before

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
+import explo2_kernels
 import explo2_sparse as ex
 
 from ..measure import OUTPUT
@@ -61,12 +62,20 @@ def perform(run: Run, observer: Any = None) -> tuple[Run, float]:
     return run, float(f"{problem.score(run.budget):.7g}")
 
 
+def sources() -> list[Path]:
+    """All that our results depend on: the optimizer, the engine under it, and the problems."""
+    package, here = Path(ex.__file__).parent, Path(__file__).parent
+    layers = [package / name for name in ("optimize", "magnitude", "linalg", "geometry")]
+    folders = [*layers, Path(explo2_kernels.__file__).parent, here / "real"]
+    files = [*package.glob("*.py"), here / "problems.py", here / "switches.py"]
+    return sorted([*files, *(path for folder in folders for path in folder.rglob("*.py"))])
+
+
 class Store:
-    """Peers' results are kept with the project. Ours hold until the optimizer's source changes."""
+    """Peers' results are kept with the project. Ours hold until one of `sources` changes."""
 
     def __init__(self, jobs: int) -> None:
-        sources = sorted((Path(ex.__file__).parent / "optimize").rglob("*.py"))
-        version = zlib.crc32(b"".join(path.read_bytes() for path in sources))
+        version = zlib.crc32(b"".join(path.read_bytes() for path in sources()))
         self._ours, self._jobs = OUTPUT / f"ours-{version:08x}.csv", jobs
         self.gaps: dict[Run, float] = {}
         for path in filter(Path.exists, (PEER_RESULTS, self._ours)):

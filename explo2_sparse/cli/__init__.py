@@ -10,10 +10,10 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from . import magnitude, minimize, profile, select, series, weights
+from . import diversity, magnitude, minimize, profile, select, series, weights
 from .report import ObjectiveError, print_report, say
 
-COMMANDS = minimize, weights, magnitude, select, series, profile
+COMMANDS = minimize, weights, magnitude, diversity, select, series, profile
 
 
 def _parser() -> argparse.ArgumentParser:

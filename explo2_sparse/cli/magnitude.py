@@ -1,14 +1,17 @@
 """`explo2 magnitude`"""
 
 import argparse
+import itertools
+from pathlib import Path
 from typing import Any
 
 from . import options as shared
 
-SUMMARY = "Compute the magnitude of the points in a file at many scales, and its summaries."
+SUMMARY = "Compute the magnitude of the points in a file at many scales, or compare several files."
 EXAMPLES = """\
   explo2 magnitude points.csv --plot magnitude.png
-  explo2 magnitude embeddings.npy --metric cosine --scales 1 2 4 8 --json"""
+  explo2 magnitude embeddings.npy --metric cosine --scales 1 2 4 8 --json
+  explo2 magnitude real.npy generated.npy --metric cosine --plot both.png"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,14 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--cutoff", action="store_true", help="also find the scale from which no weight is negative"
     )
     shared.add_points(parser)
+    add("more", type=Path, nargs="*", metavar="file", help="further files, to compare with it")
     shared.add_output(parser, "each scale's magnitude and error", "it with the dimension profile")
 
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
     from ..io.write import write_columns
-    from ..magnitude.diversity import positive_cutoff
+    from ..magnitude.cutoff import positive_cutoff
     from ..magnitude.function import magnitude_function
 
+    if options.more:
+        return _compare(options)
     points = shared.load_points(options).values
     f = magnitude_function(
         points,
@@ -56,3 +62,43 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         return report | {f"{name}s": values.tolist() for name, values in columns.items()}
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
     return report | {"function": [dict(zip(columns, row, strict=True)) for row in rows]}
+
+
+def _compare(options: argparse.Namespace) -> dict[str, Any]:
+    from ..io.read import read_table
+    from ..io.write import write_columns
+    from ..magnitude.comparison import compare
+    from ..magnitude.cutoff import positive_cutoff
+
+    shared.check_output(options)
+    sets, metric = {}, shared.metric_of(options)
+    for number, path in enumerate([options.file, *options.more], 1):
+        table = read_table(path, shared.wishes_of(options))
+        table.notes[:] = [f"{table.name}: {note}" for note in table.notes]
+        name = table.name + f" ({number})" * (table.name in sets)
+        sets[name] = shared.points_of(table, options).values
+    settings = {"rtol": options.rtol, "rng": options.seed, "progress": shared.on_terminal()}
+    c = compare(sets, options.scales, metric=metric, n_scales=options.n_scales, **settings)
+    if options.out:
+        columns = [(name, f.magnitudes) for name, f in zip(c.names, c.functions, strict=True)]
+        write_columns(options.out, [("scale", c.scales), *columns])
+    shared.save_plot(options, lambda plot, figure: plot.comparison(c, figure.subplots()))
+    rows = [
+        {
+            "file": name,
+            "n_points": len(points),
+            "n_distinct": c.functions[i].n_distinct,
+            "area": float(c.areas[i]),
+            "area_error": float(c.area_errors[i]),
+            "positive_cutoff": positive_cutoff(points, metric=metric) if options.cutoff else None,
+        }
+        for i, (name, points) in enumerate(sets.items())
+    ]
+    if options.json:
+        arrays = {name: getattr(c, name).tolist() for name in ("scales", "areas", "differences")}
+        return {"sets": rows, **arrays, "magnitudes": [f.magnitudes.tolist() for f in c.functions]}
+    differences = [
+        {"file": c.names[i], "other": c.names[j], "difference": float(c.differences[i, j])}
+        for i, j in itertools.combinations(range(len(sets)), 2)
+    ]
+    return {"largest_scale": float(c.scales.max()), "sets": rows, "differences": differences}

@@ -94,7 +94,7 @@ def check_output(options: argparse.Namespace) -> None:
     from ..io.write import check_writable
 
     inputs = "file", "other", "match", "bounds_file", "checkpoint"
-    taken = [getattr(options, name, None) for name in inputs]
+    taken = [getattr(options, name, None) for name in inputs] + getattr(options, "more", [])
     for path in filter(None, (options.out, options.plot)):
         check_writable(path)
         if any(other and other.resolve() == path.resolve() for other in taken):

@@ -23,6 +23,13 @@ def _directions(points: np.ndarray) -> np.ndarray:
     return scaled
 
 
+def across_directions(points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    """Gradients with respect to the points, from those with respect to their directions."""
+    units = _directions(points)
+    along, lengths = (np.einsum("ij,ij->i", units, x)[:, None] for x in (gradients, points))
+    return (gradients - along * units) / lengths
+
+
 def _deviations(points: np.ndarray) -> np.ndarray:
     if (constant := (points == points[:, :1]).all(axis=1)).any():
         raise ValueError(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks, memory, progress, threads
+from ..typing import Metric, Points, Seed
 from .balls import BallTree
 from .inputs import as_space
 from .metrics import DEFAULT_METRIC
@@ -32,12 +33,12 @@ class Neighbors:
 
 
 def nearest_neighbors(
-    points: Any,
+    points: Points,
     n_neighbors: int = 30,
     *,
-    metric: Any = DEFAULT_METRIC,
+    metric: Metric = DEFAULT_METRIC,
     search: str = "auto",
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Neighbors:
     """Find each point's nearest neighbours, to inspect them or to use them at many scales.
 
@@ -45,6 +46,13 @@ def nearest_neighbors(
     "pynndescent", or for `Windows` the approximate "diagonals".
     Distances are always computed in float64.
 
+    Returns
+    -------
+    Neighbors
+        `indices`, `distances` and `recall`.
+
+    Examples
+    --------
     >>> nearest_neighbors([0.0, 1.0, 3.0], 1).indices.ravel().tolist()
     [1, 0, 1]
     """

@@ -1,9 +1,10 @@
 """A table of numbers, the user's wishes for reading it, and the choice of its columns."""
 
+import ast
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -44,6 +45,22 @@ class Table:
     def place(self, row: int, column: int) -> str:
         where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
         return f"{self.name}, {where}, column {self.titles[column]}"
+
+    def without(self, wish: str) -> tuple["Table", "Table"]:
+        """The other columns and this one, which is named or numbered as in the file."""
+        parts = [text.partition(" ") for text in self.titles]
+        names = {int(number) - 1: ast.literal_eval(name or "''") for number, _, name in parts}
+        listed_names = [names.get(i, "") for i in range(max(names) + 1)]
+        found = find_columns(self.name, listed_names, len(listed_names), [wish])
+        own = [i for i, part in enumerate(parts) if int(part[0]) - 1 in found]
+        others = [i for i in range(len(parts)) if i not in own]
+        if len(found) != 1 or not own or not others:
+            raise ValueError(f"{wish!r} must be one of several columns of numbers in {self.name}")
+        first, second = (
+            replace(self, values=self.values[:, at], titles=[self.titles[i] for i in at])
+            for at in (others, own[:1])
+        )
+        return first, second
 
 
 def title(names: Sequence[str] | None, column: int) -> str:

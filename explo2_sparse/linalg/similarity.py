@@ -11,6 +11,7 @@ from ..geometry.inputs import as_space, working_scale
 from ..geometry.metrics import DEFAULT_METRIC
 from ..geometry.neighbors import as_source, find_neighbors
 from ..geometry.sparse_space import SparseSpace
+from ..typing import DaskClient, Metric, NeighborSource, Points, Seed
 from .operators.approximate import approximate_operator
 from .operators.base import SimilarityOperator
 from .operators.distributed import exact_operator_on
@@ -18,14 +19,14 @@ from .thresholded import Thresholded
 
 
 def similarity_matrix(
-    points: Any,
+    points: Points,
     t: float,
     n_neighbors: int = 30,
     threshold: float = 0.0,
     *,
-    metric: Any = DEFAULT_METRIC,
-    neighbors: Any = "auto",
-    rng: Any = None,
+    metric: Metric = DEFAULT_METRIC,
+    neighbors: NeighborSource = "auto",
+    rng: Seed = None,
 ) -> csr_array:
     """The entries of Z = exp(−t·d) between near neighbours, with a unit diagonal.
 
@@ -33,6 +34,13 @@ def similarity_matrix(
     is at least `threshold`. So the matrix is symmetric whenever d is, but it need not be definite.
     `metric`, `neighbors` and `rng` are as in `weighting`.
 
+    Returns
+    -------
+    scipy.sparse.csr_array
+        Of shape (n, n).
+
+    Examples
+    --------
     >>> similarity_matrix([0.0, 1.0, 3.0], 1.0, n_neighbors=1).toarray().round(2).tolist()
     [[1.0, 0.37, 0.0], [0.37, 1.0, 0.14], [0.0, 0.14, 1.0]]
     """
@@ -50,7 +58,12 @@ def similarity_matrix(
 
 
 def similarity_operator(
-    points: Any, t: float, *, metric: Any = DEFAULT_METRIC, rtol: float = 0.0, client: Any = None
+    points: Points,
+    t: float,
+    *,
+    metric: Metric = DEFAULT_METRIC,
+    rtol: float = 0.0,
+    client: DaskClient | None = None,
 ) -> LinearOperator:
     """Z = exp(−t·d), for products in O(n) memory. By default they are exact, in O(n²) time.
 
@@ -61,6 +74,13 @@ def similarity_operator(
     Contiguous floating-point `points` are not copied: leave them unchanged while it is in use.
     With a Dask `client`, exact products run on its workers.
 
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        Of shape (n, n).
+
+    Examples
+    --------
     >>> (similarity_operator([0.0, 1.0], 1.0) @ [1.0, 1.0]).round(3).tolist()
     [1.368, 1.368]
     """

@@ -3,7 +3,6 @@
 import math
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from ..geometry.inputs import as_space
 from ..geometry.metrics import DEFAULT_METRIC
 from ..geometry.space import Space
 from ..linalg.entries import to_similarities, to_variogram
-from .diversity import tight_weights
+from ..typing import Metric, Points
+from .cutoff import tight_weights
 from .layout import Layout
 from .sweep import with_stored_distances
 
@@ -22,13 +22,22 @@ _ROUNDING, _STARTS = 1e-8, 64
 _MOST_STORED = 6000
 
 
-def diversity_distribution(points: Any, t: float, *, metric: Any = DEFAULT_METRIC) -> np.ndarray:
+def diversity_distribution(
+    points: Points, t: float, *, metric: Metric = DEFAULT_METRIC
+) -> np.ndarray:
     """The probabilities p that maximise the diversity 1/(pᵀZp), in the order of the points.
 
     From the positive cutoff on this is the normalised weighting. Below it, it is that of a
     subset, and 0 elsewhere. Where Z is indefinite the problem is hard: the best of many
     local maxima is returned, with an `AccuracyWarning`.
 
+    Returns
+    -------
+    ndarray
+        A probability for each point.
+
+    Examples
+    --------
     >>> diversity_distribution([0.0, 1.0, 2.0], 0.0).round(6).tolist()
     [0.5, 0.0, 0.5]
     """

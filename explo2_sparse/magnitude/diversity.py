@@ -1,27 +1,28 @@
-"""The spread and the positive cutoff."""
+"""Measures of diversity that take one pass over Z, and no solve."""
 
 import math
-import warnings
-from typing import Any
+from typing import overload
 
 import numpy as np
 
 from .. import checks
-from ..errors import AccuracyWarning, SingularMatrixError
-from ..geometry.inputs import as_space
+from ..geometry.inputs import as_space, working_scale
 from ..geometry.metrics import DEFAULT_METRIC
-from ..geometry.neighbors import find_neighbors
+from ..linalg.operators.distributed import exact_operator_on
+from ..typing import DaskClient, Metric, Points, Vector
 from .layout import Layout
-from .methods import solve
-from .problem import Goal, Problem
-from .sweep import with_stored_distances
-
-_RTOL, _ROUNDING = 1e-10, 1e-8
 
 
-def spread(points: Any, t: float, *, metric: Any = DEFAULT_METRIC) -> float:
+def spread(points: Points, t: float, *, metric: Metric = DEFAULT_METRIC) -> float:
     """Σ_i 1/Σ_j Z_ij over the distinct points: a cheap stand-in for the magnitude.
 
+    Returns
+    -------
+    float
+        Between 1 and the number of distinct points.
+
+    Examples
+    --------
     >>> round(spread([0.0, 1.0], 1.0), 4)
     1.4621
     """
@@ -30,50 +31,95 @@ def spread(points: Any, t: float, *, metric: Any = DEFAULT_METRIC) -> float:
     return float((1 / layout.exact.multiply(layout.working_scale(t), ones)).sum())
 
 
-def tight_weights(layout: Layout, t: float, start: np.ndarray | None) -> np.ndarray:
-    result, caveats = solve(Problem(layout, t, Goal(_RTOL), start=start))
-    if caveats and result.scaled_residual > _ROUNDING:
-        warnings.warn(caveats[0], AccuracyWarning, stacklevel=3)
-    return result.weights
+@overload
+def diversity(
+    points: Points,
+    t: float,
+    abundances: Vector | None = None,
+    q: float = 1,
+    *,
+    metric: Metric = ...,
+    client: DaskClient | None = None,
+) -> float: ...
 
 
-def positive_cutoff(points: Any, *, metric: Any = DEFAULT_METRIC, rtol: float = 1e-4) -> float:
-    """The least t beyond which no weight is negative, to the relative precision `rtol`.
+@overload
+def diversity(
+    points: Points,
+    t: float,
+    abundances: Vector | None = None,
+    q: Vector = ...,
+    *,
+    metric: Metric = ...,
+    client: DaskClient | None = None,
+) -> np.ndarray: ...
 
-    It descends in steps of a fifth from where Z is diagonally dominant, and then bisects, so
-    it can miss a narrower range of negative weights.
 
-    >>> positive_cutoff([0.0, 1.0, 3.0])
-    0.0
+def diversity(
+    points: Points,
+    t: float,
+    abundances: Vector | None = None,
+    q: float | Vector = 1,
+    *,
+    metric: Metric = DEFAULT_METRIC,
+    client: DaskClient | None = None,
+) -> float | np.ndarray:
+    """Leinster and Cobbold's diversity: an effective number of species, given their similarities.
+
+    It is (Σ p_i·(Zp)_i^(q−1))^(1/(1−q)), and tends to Hill's number as t grows. It is exact.
+
+    Parameters
+    ----------
+    points, t, metric, client
+        As in `weighting`.
+    abundances
+        Counts or shares, one for each point. By default they are equal.
+    q
+        The order, or many. At 0 rare species count fully, and at ∞ only the most typical counts.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape of q.
+
+    Examples
+    --------
+    >>> diversity([0.0, 1.0, 2.0], 100, [2, 1, 1], q=[0, 2, math.inf]).round(3).tolist()
+    [3.0, 2.667, 2.0]
     """
-    rtol = max(checks.positive("rtol", rtol), 1e-14)
-    layout = with_stored_distances(Layout.of(as_space(points, metric)))
-    space, n = layout.space, len(layout.space)
-    if n < 3:
-        return 0.0
-    if space.sparse:
-        lengths = space.graph.data  # type: ignore[attr-defined]
-    else:
-        lengths = find_neighbors(space, 1, "exact", layout.rng).distances
-    lengths, few = lengths[np.isfinite(lengths) & (lengths > 0)], layout.sampled_distances
-    if not lengths.size:
-        return 0.0
-    weights = None
+    space, orders = as_space(points, metric), checks.real_array("q", q).astype(float)
+    scale = working_scale(checks.nonnegative("t", t), space.unit)
+    if np.isnan(orders).any():
+        raise ValueError("q holds NaN; give orders such as 0, 1, 2 and inf")
+    present = np.flatnonzero(p := _shares(abundances, len(space)))
+    typicality = exact_operator_on(client, space.take(present)).multiply(scale, p[present])
+    logs = np.log(np.maximum(typicality, p[present]))
+    values = [math.exp(-_log_mean(logs, p[present], order - 1)) for order in orders.flat]
+    return np.reshape(values, orders.shape) if orders.ndim else values[0]
 
-    def is_positive(t: float) -> bool:
-        nonlocal weights
-        try:
-            weights = tight_weights(layout, t, weights)
-        except SingularMatrixError:
-            return False
-        return bool(weights.min() >= -_ROUNDING * weights.max())
 
-    high = math.log(n - 1) / lengths.min()
-    least = 1e-3 / max(lengths.max(), few.max(where=np.isfinite(few), initial=0))
-    while is_positive(low := 0.8 * high):
-        if (high := low) < least:
-            return 0.0
-    while high - low > rtol * high:
-        middle = (low + high) / 2
-        low, high = (low, middle) if is_positive(middle) else (middle, high)
-    return float(high / space.unit)
+def _shares(abundances: Vector | None, n: int) -> np.ndarray:
+    p = np.ones(n) if abundances is None else checks.real_array("abundances", abundances)
+    if p.shape != (n,):
+        raise ValueError(f"abundances has the shape {p.shape}; give one for each of the {n} points")
+    if (wrong := np.flatnonzero(~((p >= 0) & (p < np.inf)))).size:
+        raise ValueError(
+            f"abundance {wrong[0]} (counting from 0) is {p[wrong[0]]}; give counts or shares"
+        )
+    if not p.any():
+        raise ValueError("diversity needs a point whose abundance is above 0")
+    p = p.astype(float) / p.max()
+    return p / p.sum()
+
+
+def _log_mean(logs: np.ndarray, p: np.ndarray, power: float) -> float:
+    """The logarithm of the weighted power mean of exp(logs), for any power."""
+    if power == 0:
+        return float(p @ logs)
+    extreme = float(logs.max() if power > 0 else logs.min())
+    if math.isinf(power):
+        return extreme
+    with np.errstate(over="ignore"):
+        exponents = power * (logs - extreme)
+    less = float(p @ np.expm1(exponents))
+    return extreme + (math.log1p(less) if less > -0.5 else math.log(p @ np.exp(exponents))) / power

@@ -11,6 +11,7 @@ from ..errors import AccuracyWarning
 from ..geometry.inputs import as_space
 from ..geometry.metrics import DEFAULT_METRIC
 from ..progress import shown
+from ..typing import DaskClient, Metric, NeighborSource, Points, Seed, Vector
 from .curve import POLES, MagnitudeFunction
 from .layout import Layout
 from .problem import WORK_LIMIT
@@ -20,18 +21,18 @@ _SHARE, _MOST_SCALES, _MOST_STEPS = 0.95, 100_000, 60
 
 
 def magnitude_function(
-    points: Any,
-    scales: Any = None,
+    points: Points,
+    scales: float | Vector | None = None,
     rtol: float = 1e-6,
     *,
-    metric: Any = DEFAULT_METRIC,
+    metric: Metric = DEFAULT_METRIC,
     n_scales: int = 30,
     n_neighbors: int = 30,
-    neighbors: Any = "auto",
+    neighbors: NeighborSource = "auto",
     work_limit: float = WORK_LIMIT,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: bool = False,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> MagnitudeFunction:
     """The magnitude at many scales, at little more than the cost of the hardest one.
 
@@ -43,6 +44,11 @@ def magnitude_function(
         The relative error allowed in each magnitude. A warning says if one is missed.
 
     The other parameters are those of `weighting`.
+
+    Returns
+    -------
+    MagnitudeFunction
+        `scales`, `magnitudes` and `errors`, with `area`, `difference` and `dimension`.
 
     Examples
     --------
@@ -96,9 +102,18 @@ def _probes(sweep: Sweep, even: np.ndarray) -> dict[float, float]:
     return probes
 
 
-def convergence_scale(points: Any, share: float = _SHARE, *, metric: Any = DEFAULT_METRIC) -> float:
+def convergence_scale(
+    points: Points, share: float = _SHARE, *, metric: Metric = DEFAULT_METRIC
+) -> float:
     """The t at which the magnitude is `share` of the number of distinct points, or else 0.
 
+    Returns
+    -------
+    float
+        The scale.
+
+    Examples
+    --------
     >>> round(convergence_scale([0.0, 1.0]), 4)
     2.9444
     """

@@ -4,20 +4,23 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 
 from .. import checks, memory, threads
 from ..errors import SingularMatrixError
 from ..geometry.duplicates import Copies, find_copies
-from ..geometry.inputs import PointSet, as_points, as_space, working_scale
+from ..geometry.encoding import Encoding
+from ..geometry.inputs import working_scale
+from ..geometry.metrics import CITYBLOCK, COSINE, EUCLIDEAN, across_directions
 from ..geometry.space import Space
 from ..linalg.dense_updates import DenseSystem
 from ..linalg.reduced import norm
 from ..linalg.sparse_updates import SparseSystem
 from ..linalg.threshold_updates import ThresholdedSet
 from ..linalg.updates import ChangingSet, ChangingSystem, Interpolant, Picker
+from ..typing import Array, Seed, SparseMatrix
 from .estimates import Errors, estimate
 from .layout import Layout
 from .plan import GRAPH_WORK, plan
@@ -35,7 +38,7 @@ class GrowingSet:
     t
         The scale. At 0 the magnitude is 1 whatever is added, so gains are the limit of gain/t.
     metric
-        "euclidean" or "cityblock".
+        "euclidean", "cityblock", "cosine", "correlation", "haversine", "hamming" or "jaccard".
     solver
         "dense" keeps a Cholesky factor: O(n²) memory, and O(n²) time for a change or a candidate.
         "sparse" keeps the neighbour factor in O(n) memory, and solves with the true Z by
@@ -57,25 +60,22 @@ class GrowingSet:
 
     def __init__(
         self,
-        points: Any,
+        points: Array | SparseMatrix,
         t: float,
         *,
         metric: str = "euclidean",
         solver: str = "auto",
         rtol: float = 1e-8,
         n_neighbors: int = 30,
-        rng: Any = None,
+        rng: Seed = None,
     ) -> None:
-        if metric not in ("euclidean", "cityblock", "manhattan") or isinstance(points, PointSet):
-            raise ValueError("new points need coordinates; use metric='euclidean' or 'cityblock'")
-        space = as_space(points, metric)
+        self._encoding, rows, space = Encoding.of(points, metric)
         self._given_t = checks.nonnegative("t", t)
-        self._metric, self._unit = space.metric, space.unit
+        self._kept = self._encoding.kept(rows)
         self._t = working_scale(self._given_t, space.unit)
         self._rtol = checks.nonnegative("rtol", rtol)
         self._n_neighbors = checks.integer("n_neighbors", n_neighbors, 1)
         self._rng = checks.seeded(rng)
-        self._dimension = space.dimension if len(space) or np.ndim(points) == 2 else None
 
         copies = find_copies(space, self._t)
         if checks.choice("solver", solver, ["auto", "dense", "sparse", "threshold"]) == "auto":
@@ -101,7 +101,7 @@ class GrowingSet:
         if self._solver != "threshold":  # the anchor comes first
             labels[[0, distinct.centre]] = distinct.centre, 0
         points = distinct.data[distinct.rows[labels]].astype(float, copy=False)
-        settings = self._metric, self._t, self._n_neighbors, self._rtol, self._rng
+        settings = space.metric, self._t, self._n_neighbors, self._rtol, self._rng
         if self._solver == "threshold":
             self._core = ThresholdedSet(points, *settings)
         elif self._solver == "sparse":
@@ -110,10 +110,10 @@ class GrowingSet:
             what = f"a dense set of {len(points):,} points"
             memory.require(8 * len(points) ** 2, what, "use solver='sparse'")
             try:
-                self._core = DenseSystem(points, labels, self._metric, self._t)
+                self._core = DenseSystem(points, labels, space.metric, self._t)
             except np.linalg.LinAlgError:
                 raise self._singular() from None
-        self._labels, self._copies, self._dimension = [], Counter(), space.dimension
+        self._labels, self._copies = [], Counter()
         self._append(copies.groups.tolist())
 
     def _append(self, labels: list[int]) -> None:
@@ -137,11 +137,15 @@ class GrowingSet:
 
     @property
     def points(self) -> np.ndarray:
-        """A copy of the points, in list order."""
+        """A copy of the points, in list order. Sets come as rows of booleans."""
         if self._core is None:
-            return np.empty((0, self._dimension or 0))
-        space = self._core.space
-        return space.data[space.rows[self._positions(self._core)]] * self._unit
+            return np.empty((0, self._encoding.width or 0))
+        return (
+            np.array(self._kept) if self._kept else self._encoding.decoded(self._data(self._core))
+        )
+
+    def _data(self, core: ChangingSet) -> np.ndarray:
+        return core.space.data[core.space.rows[self._positions(core)]]
 
     @property
     def weights(self) -> np.ndarray:
@@ -191,7 +195,7 @@ class GrowingSet:
             self._errors = estimate(residual, risks, GRAPH_WORK * len(w), rng, own)
         return self._errors
 
-    def gain(self, candidates: Any, *, exact: bool = True) -> np.ndarray:
+    def gain(self, candidates: float | Array | SparseMatrix, *, exact: bool = True) -> np.ndarray:
         """The growth in magnitude if each candidate alone were added.
 
         With `exact=False` the sparse solver skips its CG solve for each candidate, and returns
@@ -205,14 +209,17 @@ class GrowingSet:
             gains[part] = self._core.pool(space.take(part), exact=exact).gains()
         return gains * self._gain_unit
 
-    def gain_gradient(self, candidates: Any) -> np.ndarray:
+    def gain_gradient(self, candidates: float | Array | SparseMatrix) -> np.ndarray:
         """The gradient of `gain` at each candidate, one a row. It is 0 at a point of the set."""
-        space, core = self._candidates(candidates), self._core
-        gradients = np.zeros(space.data.shape)
-        if core is not None:
+        if (metric := self._encoding.metric) not in (EUCLIDEAN, CITYBLOCK, COSINE):
+            raise ValueError(f"{metric.name!r} has no gradient here; compare candidates by gain")
+        rows = self._encoding.checked("candidates", candidates)
+        space, gradients = self._encoding.space(rows), np.zeros(rows.shape)
+        if self._core is not None:
             for part in self._blocks(len(space)):
-                gradients[part] = core.gain_gradients(space.take(part))
-        return gradients * (self._gain_unit / self._unit)
+                gradients[part] = self._core.gain_gradients(space.take(part))
+        gradients *= self._gain_unit / self._unit
+        return across_directions(rows, gradients) if metric is COSINE else gradients
 
     def _interpolant(self, values: np.ndarray) -> Interpolant:
         """Through a value for each point of the list; copies get their mean. For the optimizer."""
@@ -223,11 +230,11 @@ class GrowingSet:
 
     def select(
         self,
-        candidates: Any,
+        candidates: float | Array | SparseMatrix,
         count: int,
         *,
         exact: bool = True,
-        choose: Callable[[np.ndarray], Any] = np.argmax,
+        choose: Callable[[np.ndarray], SupportsInt] = np.argmax,
     ) -> np.ndarray:
         """Indices of `count` candidates, each of greatest gain once those before it are added.
 
@@ -248,32 +255,43 @@ class GrowingSet:
             picker.take(int(choose(picker.gains())))
         return np.array(picker.picks, np.intp)
 
-    def add(self, point: Any) -> None:
+    def add(self, point: float | Array | SparseMatrix) -> None:
         """Append a point to the list."""
-        space = self._candidates(checks.real_array("point", point).reshape(1, -1), "point")
-        if self._core is None:
-            self._start(space, find_copies(space, self._t))
-            return
+        flat = (
+            point if hasattr(point, "tocsr") else checks.real_array("point", point).reshape(1, -1)
+        )
+        self._take(self._encoding.checked("point", flat))
+
+    def extend(self, points: Array | SparseMatrix) -> None:
+        """Append several points to the list. It is faster than adding them one by one."""
+        self._take(self._encoding.checked("points", points))
+
+    def _take(self, rows: Any) -> None:
+        space, before = self._encoding.space(rows), len(self)
         try:
-            self._append([self._core.add(space)])
+            self._grow(space)
         except np.linalg.LinAlgError:
             raise self._singular() from None
+        finally:
+            if len(self) > before:
+                self._encoding.width = rows.shape[1]
+                self._kept += self._encoding.kept(rows)[: len(self) - before]
 
-    def extend(self, points: Any) -> None:
-        """Append several points to the list. It is faster than adding them one by one."""
-        space = self._candidates(points, "points")
-        if self._solver == "threshold" and len(space) > 64 + len(self) / 16:  # afresh is cheaper
-            old = self.points.reshape(-1, space.dimension) / self._unit
-            space = Space.of(np.vstack([old, space.data]), self._metric)
-            self._start(space, find_copies(space, self._t))
+    def _grow(self, space: Space) -> None:
+        afresh = self._solver == "threshold" and len(space) > 64 + len(self) / 16  # is cheaper
+        if afresh or (self._core is None and len(space)):
+            old = [] if self._core is None else [self._data(self._core)]
+            both = space.of(np.vstack([*old, space.data]), space.metric)
+            self._start(both, find_copies(both, self._t))
             return
         for part in threads.slices(len(space), 256):
-            new = Space.of(space.data[part], self._metric)
-            if self._core is not None and (labels := self._core.add_together(new)) is not None:
+            assert self._core is not None
+            new = Space.of(space.data[part], space.metric)
+            if len(new) > 1 and (labels := self._core.add_together(new)) is not None:
                 self._append(labels.tolist())
                 continue
             for point in new.data:
-                self.add(point * self._unit)
+                self._append([self._core.add(Space.of(point[None], space.metric))])
 
     def remove(self, index: int) -> None:
         """Delete the point at `index` of the list. Later points move up by one."""
@@ -281,12 +299,18 @@ class GrowingSet:
             raise _NoSuchPoint(f"index {index} is out of range for a set of {len(self)} points")
         label, self._errors = self._labels.pop(index), None
         self._copies[label] -= 1
+        if self._kept:
+            del self._kept[index]
         if not self._labels:
             self._core = None
         if not self._copies[label]:
             del self._copies[label]
             if self._core is not None:
                 self._core.discard(label)
+
+    @property
+    def _unit(self) -> float:
+        return self._encoding.unit
 
     @property
     def _gain_unit(self) -> float:
@@ -301,23 +325,14 @@ class GrowingSet:
     @property
     def _rows(self) -> int:
         """How many numbers a candidate takes."""
-        local = 2 * self._n_neighbors * (self._dimension or 1)
+        local = 2 * self._n_neighbors * (self._encoding.width or 1)
         return local if self._solver == "threshold" else len(self)
 
     def _blocks(self, count: int) -> list[slice]:
         return threads.slices(count, max(32, 2**21 // self._rows))
 
-    def _candidates(self, candidates: Any, name: str = "candidates") -> Space:
-        array = checks.real_array(name, candidates)
-        if array.ndim < 2 and self._dimension != 1:
-            array = array.reshape(1, -1) if array.size else np.empty((0, self._dimension or 1))
-        points = as_points(name, np.atleast_1d(array)).astype(float, copy=False)
-        if self._dimension not in (None, points.shape[1]):
-            raise ValueError(
-                f"{name} must have {self._dimension} coordinates, as the set's points do, "
-                f"not {points.shape[1]}"
-            )
-        return Space.of(points if self._unit == 1 else points / self._unit, self._metric)
+    def _candidates(self, candidates: Any) -> Space:
+        return self._encoding.space(self._encoding.checked("candidates", candidates))
 
     def _singular(self) -> SingularMatrixError:
         return SingularMatrixError(

@@ -161,5 +161,4 @@ class Layout:
 
     @cached_property
     def spacing(self) -> float:
-        """The typical distance to the nearest neighbour."""
-        return float(np.median(np.partition(self.sampled_distances, 1)[:, 1]))
+        return self.space.spacing(len(self.sampled_distances))

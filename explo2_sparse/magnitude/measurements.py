@@ -22,6 +22,8 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Measurement:
+    """One solve."""
+
     setting: Setting
     n: int
     t: float
@@ -67,6 +69,8 @@ _LEAST_EXPONENTS = {"dense": (3, 2), "iterative": (2, 1)}
 
 @dataclass(frozen=True)
 class Profile:
+    """The measurements of `profile`, and what follows from them."""
+
     measurements: list[Measurement] = field(repr=False)
     compile_seconds: float
     """Spent before the measurements, on compiling or loading the kernels."""

@@ -4,7 +4,7 @@ import itertools
 import time
 import tracemalloc
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -20,6 +20,7 @@ from ..geometry.inputs import as_space
 from ..geometry.metrics import as_metric
 from ..linalg.reduced import norm
 from ..progress import Watcher, watched_by
+from ..typing import Array, Seed, SparseMatrix, Vector
 from .measurements import Measurement, Profile, Setting
 from .plan import METHODS, PRECONDITIONERS
 from .result import Weighting
@@ -57,22 +58,22 @@ class _Clock(Watcher):
 
 
 def profile(
-    points: Any = None,
+    points: Array | SparseMatrix | None = None,
     *,
-    sizes: Any = (1000, 2000, 4000),
-    dimensions: Any = (2, 16),
-    scales: Any = (0.1, 3.0),
-    n_neighbors: Any = 30,
-    threads: Any = None,
-    methods: Any = ("dense", "iterative", "hierarchical", "threshold", "factor"),
-    preconditioners: Any = "auto",
+    sizes: int | Vector = (1000, 2000, 4000),
+    dimensions: int | Vector = (2, 16),
+    scales: float | Vector = (0.1, 3.0),
+    n_neighbors: int | Vector = 30,
+    threads: int | Vector | None = None,
+    methods: str | Sequence[str] = ("dense", "iterative", "hierarchical", "threshold", "factor"),
+    preconditioners: str | Sequence[str] = "auto",
     metric: str = "euclidean",
     rtol: float = 1e-6,
     weights_rtol: float | None = None,
     predict_n: int = 100_000,
     max_seconds: float = 60.0,
     progress: bool = False,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Profile:
     """Time `weighting` for every combination of the settings, each a value or a list.
 
@@ -88,6 +89,17 @@ def profile(
         The size for which `Profile.advice` names a method.
     max_seconds
         A setting that takes longer than this is not tried at larger sizes.
+
+    Returns
+    -------
+    Profile
+        `measurements`, with their `growth` and an `advice`.
+
+    Examples
+    --------
+    >>> p = profile(sizes=[50, 100], dimensions=2, scales=1, methods="dense")
+    >>> [measurement.n for measurement in p.measurements]
+    [50, 100]
     """
     generator, rtol = (
         np.random.default_rng(0 if rng is None else rng),
@@ -186,13 +198,9 @@ def _warm_up(sources: dict[int, Any], settings: list[Setting], metric: str) -> f
 
 
 def spacing(points: Any, metric: str) -> float:
-    """The median distance to the nearest distinct neighbour, from a sample."""
+    """In the user's units, and 1 if all points coincide."""
     space = as_space(points, metric)
-    rows = (space.distances_from(i) for i in space.sample(200))
-    nearest = np.array([row.min(where=row > 0, initial=np.inf) for row in rows])
-    return (
-        float(np.median(nearest[nearest < np.inf])) * space.unit if nearest.min() < np.inf else 1.0
-    )
+    return found * space.unit if (found := space.spacing()) < np.inf else 1.0
 
 
 @contextmanager

@@ -161,7 +161,7 @@ class Refinement:
         if not self._noise:  # the preconditioner was built for a definite matrix
             self._definite, self._precondition = False, np.copy
             return indefinite
-        if self._hierarchical and self._noise > 1e-6 * self._spacing:
+        if self._hierarchical and self._noise > 1e-6 * self._separation:
             self._corrector, self._noise = None, self._noise / 100
             self._operator = self._hierarchy(self._noise)
             return True
@@ -184,7 +184,7 @@ class Refinement:
         if self._plan.corrector == "hierarchical" and self._corrector is None:
             tolerance = self._noise * min(shortfall, 1) / 20
             try:
-                self._corrector = self._hierarchy(max(tolerance, 1e-10 * self._spacing))
+                self._corrector = self._hierarchy(max(tolerance, 1e-10 * self._separation))
             except Incompressible:
                 if 3 * system.exact.work > self._problem.work_limit:
                     raise
@@ -192,7 +192,7 @@ class Refinement:
         return system.g - system.product(residual.a, by=self._corrector)
 
     @cached_property
-    def _spacing(self) -> float:
+    def _separation(self) -> float:
         """Of the denser parts. Near copies do not count: their errors are alike."""
         separations = self._problem.layout.ordering.separations[1:]
         return float(np.max(np.quantile(separations, [0.25, 0.9]) * [1, 0.01]))
@@ -201,14 +201,14 @@ class Refinement:
         """And its τ."""
         layout, kind = self._problem.layout, self._plan.operator
         if kind == "hierarchical":
-            tolerance = self._spacing * max(self._problem.goal.in_weights, LOOSE) / _MARGIN
+            tolerance = self._separation * max(self._problem.goal.in_weights, LOOSE) / _MARGIN
             return self._hierarchy(tolerance), tolerance
         if kind == "single":
             return SingleTiles(layout.space, layout.tree.positions(layout.space)), self._rounding
         return (layout.stored, self._rounding) if kind == "stored" else (layout.exact, 0.0)
 
     def _hierarchy(self, tolerance: float) -> Hierarchical:
-        layout, digits = self._problem.layout, math.log10(self._spacing / tolerance / _MARGIN)
+        layout, digits = self._problem.layout, math.log10(self._separation / tolerance / _MARGIN)
         partition = layout.partition(leaf_size(len(layout.space), digits))
         in_single = self._rounding <= 3 * tolerance  # few of a row's entries are computed
         return Hierarchical(partition, self._problem.t, tolerance, in_single=in_single)

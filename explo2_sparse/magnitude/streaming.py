@@ -3,6 +3,7 @@
 import itertools
 import time
 import warnings
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from .. import checks
 from ..errors import AccuracyWarning, TooLargeError
 from ..geometry.inputs import as_points
 from ..linalg.reduced import norm
+from ..typing import Array, Seed, Vector
 from .growing import GrowingSet
 from .profiler import each, gaussian_clouds, spacing
 from .weighting import weighting
@@ -42,21 +44,26 @@ class UpdateCost(NamedTuple):
 
 
 def profile_updates(
-    points: Any = None,
+    points: Array | None = None,
     *,
-    sizes: Any = (1000, 2000, 4000),
-    dimensions: Any = 3,
-    scales: Any = 5.0,
-    solvers: Any = ("dense", "sparse", "threshold"),
+    sizes: int | Vector = (1000, 2000, 4000),
+    dimensions: int | Vector = 3,
+    scales: float | Vector = 5.0,
+    solvers: str | Sequence[str] = ("dense", "sparse", "threshold"),
     n_neighbors: int = 30,
     metric: str = "euclidean",
     updates: int = 20,
     max_seconds: float = 60.0,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> list[UpdateCost]:
     """Time `updates` adds and removes for every combination of the settings.
 
     The other parameters are those of `profile`, with the `solvers` of `GrowingSet`.
+
+    Returns
+    -------
+    list of UpdateCost
+        One for each setting and size.
 
     Examples
     --------

@@ -1,7 +1,5 @@
 """A few points that stand for the diversity of many."""
 
-from typing import Any
-
 import numpy as np
 
 from .. import checks, memory
@@ -12,15 +10,16 @@ from ..linalg.entries import to_variogram
 from ..linalg.reduced import reduce_variogram
 from ..linalg.updates import NEGLIGIBLE, Picker, Pool
 from ..progress import shown, watcher
+from ..typing import Metric, Points
 from .layout import Layout
 
 
 def diverse_subset(
-    points: Any,
+    points: Points,
     k: int,
     t: float | None = None,
     *,
-    metric: Any = DEFAULT_METRIC,
+    metric: Metric = DEFAULT_METRIC,
     progress: bool = False,
 ) -> np.ndarray:
     """The indices of k points, each of which adds the most magnitude to those before it.
@@ -33,6 +32,11 @@ def diverse_subset(
     t
         A small scale favours the boundary of the set, and a large one covers it evenly. By
         default it is 3 over the spacing that k evenly spread points would have.
+
+    Returns
+    -------
+    ndarray
+        k indices, in the order in which they were picked.
 
     Examples
     --------
@@ -53,7 +57,7 @@ def diverse_subset(
     )
     first = int(np.argmax(space.distances_from(space.centre)))
     with shown(progress):
-        scale = 3 / _spacing(space, first, count) if t is None else layout.working_scale(t)
+        scale = 3 / _covering_radius(space, first, count) if t is None else layout.working_scale(t)
         if not scale and not space.finite:
             raise ValueError("with infinite distances every gain at t=0 is infinite; use t > 0")
         picker = Picker(_pool(space, first, scale), count)
@@ -65,7 +69,7 @@ def diverse_subset(
     return np.concatenate([originals[picker.picks], np.flatnonzero(is_copy)[: k - count]])
 
 
-def _spacing(space: Space, first: int, count: int) -> float:
+def _covering_radius(space: Space, first: int, count: int) -> float:
     """The last finite distance at which farthest-first traversal places one of `count` points."""
     nearest, spacing = space.distances_from(first), 1.0
     for _ in range(count - 1):

@@ -11,6 +11,7 @@ from ..errors import AccuracyWarning
 from ..geometry.inputs import as_space
 from ..geometry.metrics import DEFAULT_METRIC
 from ..progress import shown
+from ..typing import DaskClient, Metric, NeighborSource, Points, Seed, Vector
 from .layout import Layout
 from .methods import solve
 from .plan import METHODS, PRECONDITIONERS
@@ -19,22 +20,22 @@ from .result import Weighting
 
 
 def weighting(
-    points: Any,
+    points: Points,
     t: float,
-    metric: Any = DEFAULT_METRIC,
+    metric: Metric = DEFAULT_METRIC,
     method: str = "auto",
     rtol: float = 1e-8,
     n_neighbors: int = 30,
-    warm_start: Any = None,
-    rng: Any = None,
+    warm_start: Weighting | Vector | None = None,
+    rng: Seed = None,
     *,
     weights_rtol: float | None = None,
-    neighbors: Any = "auto",
+    neighbors: NeighborSource = "auto",
     threshold: float = 0.0,
     max_iter: int | None = None,
     work_limit: float = WORK_LIMIT,
     preconditioner: str = "auto",
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: bool = False,
 ) -> Weighting:
     """Solve Z·w = 1 for the similarity matrix Z = exp(−t·d).
@@ -86,6 +87,11 @@ def weighting(
     progress
         Whether to show a progress bar on standard error.
 
+    Returns
+    -------
+    Weighting
+        `weights` and `magnitude`, with `weights_error` and `magnitude_error`.
+
     Raises
     ------
     SingularMatrixError
@@ -113,26 +119,33 @@ def weighting(
 
 
 def coweighting(
-    points: Any,
+    points: Points,
     t: float,
-    metric: Any = DEFAULT_METRIC,
+    metric: Metric = DEFAULT_METRIC,
     method: str = "auto",
     rtol: float = 1e-8,
     n_neighbors: int = 30,
-    warm_start: Any = None,
-    rng: Any = None,
+    warm_start: Weighting | Vector | None = None,
+    rng: Seed = None,
     *,
     weights_rtol: float | None = None,
-    neighbors: Any = "auto",
+    neighbors: NeighborSource = "auto",
     threshold: float = 0.0,
     max_iter: int | None = None,
     work_limit: float = WORK_LIMIT,
     preconditioner: str = "auto",
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: bool = False,
 ) -> Weighting:
     """Solve Zᵀ·v = 1. It differs from `weighting` only for asymmetric distances.
 
+    Returns
+    -------
+    Weighting
+        Whose `weights` are the coweights.
+
+    Examples
+    --------
     >>> coweighting([[0, 1], [2, 0]], 1.0, metric="precomputed").weights.round(3).tolist()
     [0.91, 0.665]
     """

@@ -2,13 +2,15 @@
 
 import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from .. import checks
+from ..typing import Array, Bounds, Constraints, DaskClient, Seed, Vector
 from .constraints import sorted_out
 from .evaluation import as_evaluator
 from .evaluation.base import Objective
@@ -17,38 +19,39 @@ from .recorder import Recorder
 from .replayable import Replayable
 from .result import Result
 from .run import Run, Stopping
+from .strategies.paper import PaperStrategy
 
 
 def minimize(
     fun: Callable[..., Any],
-    bounds: Any,
+    bounds: Bounds,
     budget: int,
     *,
     batch_size: int = 1,
-    x0: Any = None,
-    args: Any = (),
-    strategy: Any = "auto",
+    x0: float | Vector | None = None,
+    args: object = (),
+    strategy: str | PaperStrategy = "auto",
     n_sample: int | None = None,
     solver: str = "auto",
-    integrality: Any = None,
-    log_scale: Any = None,
-    names: Any = None,
-    step: Any = None,
-    constraints: Any = (),
+    integrality: bool | Vector | None = None,
+    log_scale: bool | Vector | None = None,
+    names: Iterable[str] | None = None,
+    step: float | Vector | None = None,
+    constraints: Constraints = (),
     n_constraints: int = 0,
-    workers: Any = 1,
+    workers: int | Executor | DaskClient | Callable[..., Iterable[object]] = 1,
     vectorized: bool = False,
     asynchronous: bool = False,
     timeout: float | None = None,
     on_error: str = "raise",
     checkpoint: str | os.PathLike[str] | None = None,
     label: str | None = None,
-    evaluations: tuple[Any, ...] | None = None,
+    evaluations: Sequence[Array] | None = None,
     target: float | None = None,
     max_time: float | None = None,
     callback: Callable[..., Any] | None = None,
     progress: bool = False,
-    rng: Any = None,
+    rng: Seed = None,
 ) -> Result:
     """Minimise an expensive function over a box, without derivatives.
 
@@ -113,10 +116,9 @@ def minimize(
 
     Returns
     -------
-    OptimizeResult
-        With the best point `x`, its value `fun`, `nfev`, `nit`, `success`, `status`, `message`,
-        all the points and values as `xs` and `ys`,
-        the reasons for `failures`, and the method `diverse(k)`.
+    Result
+        SciPy's, with the best point `x`, its value `fun`, `nfev`, `nit`, `success`, `status` and
+        `message`; all the points and values as `xs` and `ys`; `failures`; and `diverse(k)`.
         `x` is the best feasible point, or else the least violating: see `feasible`, `maxcv`, `cs`
         and `violations`. Under noise, prefer `recommended_x` and `recommended_fun`.
 
@@ -147,7 +149,8 @@ def minimize(
     if asynchronous and not evaluator.streams and evaluator.capacity != 1:
         raise ValueError("asynchronous=True needs a count, an Executor or a Dask client as workers")
 
-    settings = {"x0": x0, "strategy": strategy, "n_sample": n_sample, "solver": solver}
+    settings: dict[str, Any] = {"x0": x0, "strategy": strategy}
+    settings |= {"n_sample": n_sample, "solver": solver}
     settings |= {"integrality": integrality, "log_scale": log_scale, "names": names, "step": step}
     settings |= {"constraints": linear, "n_constraints": 0 if black_boxes else count}
     optimizer = Replayable(bounds, budget, rng=rng, **settings)

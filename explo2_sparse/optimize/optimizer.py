@@ -1,10 +1,12 @@
 """The ask/tell core. It never calls the objective."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from .. import checks
+from ..typing import Array, Bounds, Constraints, Seed, Vector
 from .blas import blas_threads_for
 from .box import Box
 from .constraints import sorted_out
@@ -14,6 +16,7 @@ from .polytope import Polytope
 from .result import Result, summarise
 from .strategies import as_strategy
 from .strategies.base import Recommending, Task
+from .strategies.paper import PaperStrategy
 
 # After this many proposals in a row that are not new, an unused point nearby is taken instead.
 _PATIENCE = 12
@@ -39,22 +42,22 @@ class Optimizer:
 
     def __init__(
         self,
-        bounds: Any,
+        bounds: Bounds,
         budget: int,
         *,
-        x0: Any = None,
-        strategy: Any = "auto",
+        x0: float | Vector | None = None,
+        strategy: str | PaperStrategy = "auto",
         n_sample: int | None = None,
         solver: str = "auto",
-        integrality: Any = None,
-        log_scale: Any = None,
-        names: Any = None,
-        step: Any = None,
-        constraints: Any = (),
+        integrality: bool | Vector | None = None,
+        log_scale: bool | Vector | None = None,
+        names: Iterable[str] | None = None,
+        step: float | Vector | None = None,
+        constraints: Constraints = (),
         n_constraints: int = 0,
-        rng: Any = None,
+        rng: Seed = None,
     ) -> None:
-        size = None if x0 is None else np.size(x0)
+        size = None if x0 is None else checks.real_array("x0", x0).size
         self._box = box = Box(bounds, size, integrality, log_scale, names, step)
         linear, black_boxes = sorted_out(constraints)
         if black_boxes:
@@ -141,7 +144,7 @@ class Optimizer:
         if index is not None and self._search is not None:
             self._search.tell(np.array([ticket]), np.array([index]))
 
-    def tell(self, xs: Any, ys: Any, cs: Any = None) -> None:
+    def tell(self, xs: Array, ys: float | Vector, cs: float | Array | None = None) -> None:
         """Record the values of some points. NaN or ±∞ marks an evaluation that failed.
 
         `cs` has a row of black-box constraints for each point, which is feasible where they are

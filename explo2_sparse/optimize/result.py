@@ -15,6 +15,24 @@ SUCCESS, NONE_FINITE, NONE_FEASIBLE, STOPPED_BY_CALLBACK = 0, 1, 2, 99
 class Result(OptimizeResult):
     """SciPy's result, with the whole history as `xs` and `ys`."""
 
+    x: np.ndarray
+    fun: float
+    nfev: int
+    nit: int
+    success: bool
+    status: int
+    message: str
+    xs: np.ndarray
+    ys: np.ndarray
+    cs: np.ndarray
+    violations: np.ndarray
+    feasible: bool
+    maxcv: float
+    recommended_x: np.ndarray
+    recommended_fun: float
+    failures: dict[int, str]
+    """Why evaluations failed, by their index in `xs`."""
+
     def __repr__(self) -> str:
         keys = ["message", "success", "fun", "x", "nfev"] + ["maxcv"] * bool(
             self.get("maxcv", 0) > 0

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from .. import checks
+from ..typing import Bounds, Constraints, Vector
 from .box import Box
 from .minimize import minimize
 from .result import Result
@@ -17,11 +18,11 @@ from .run import takes_result_by_name
 
 def scipy_method(
     fun: Callable[..., Any],
-    x0: Any,
-    args: Any = (),
+    x0: Vector,
+    args: object = (),
     *,
-    bounds: Any = None,
-    constraints: Any = (),
+    bounds: Bounds | None = None,
+    constraints: Constraints = (),
     callback: Callable[..., Any] | None = None,
     budget: int | None = None,
     maxfev: int | None = None,
@@ -34,6 +35,13 @@ def scipy_method(
     `maxfev` is another name for the budget, and `maxiter` limits the number of batches. As with
     SciPy's own methods, an `x0` outside the bounds is clipped, and that or an unknown option warns.
 
+    Returns
+    -------
+    Result
+        As from `minimize`.
+
+    Examples
+    --------
     >>> from scipy import optimize
     >>> options = {"budget": 150, "rng": 0}
     >>> optimize.minimize(
@@ -54,8 +62,9 @@ def scipy_method(
         warnings.warn(
             f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3
         )
-    box = Box(bounds, np.size(x0))
-    if np.shape(x0) == (len(box),) and ((x0 < box.low) | (x0 > box.high)).any():
+    x0 = checks.real_array("x0", x0)
+    box = Box(bounds, x0.size)
+    if x0.shape == (len(box),) and ((x0 < box.low) | (x0 > box.high)).any():
         message = "Initial guess is not within the specified bounds"
         warnings.warn(message, OptimizeWarning, stacklevel=3)
         x0 = np.clip(x0, box.low, box.high)
@@ -65,6 +74,6 @@ def scipy_method(
         return callback(np.copy(result.x))
 
     report = callback if callback is None or takes_result_by_name(callback) else with_point
-    given = {"x0": x0, "args": args, "constraints": constraints, "callback": report}
+    given: dict[str, Any] = {"x0": x0, "args": args, "constraints": constraints, "callback": report}
     known = {name: value for name, value in options.items() if name not in unknown}
     return minimize(fun, bounds, min(limits), **given, **{"progress": bool(disp), **known})

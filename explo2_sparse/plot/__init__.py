@@ -5,13 +5,15 @@ They need the `plot` extra.
 
 from .findings import findings, matches
 from .optimization import convergence
-from .points import magnitude_function, subset, weights
+from .points import comparison, diversity_profile, magnitude_function, subset, weights
 from .scaling import scaling, updates
 from .series import coweights, pairs, series, series_overview, window_map, witnesses
 
 __all__ = [
+    "comparison",
     "convergence",
     "coweights",
+    "diversity_profile",
     "findings",
     "magnitude_function",
     "matches",

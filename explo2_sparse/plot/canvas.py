@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from ..io.write import replacing
 
 with extras.needed("plot"):
     from matplotlib import colors
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure, SubFigure
+
+Sheet: TypeAlias = Figure | SubFigure
 
 INK, GREY, NEGATIVE, POSITIVE = "#222222", "#a0a0a0", "#2166ac", "#b2182b"
 DIVERGING = colors.LinearSegmentedColormap.from_list("weights", [NEGATIVE, "#d9d9d9", POSITIVE])

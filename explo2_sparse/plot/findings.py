@@ -2,19 +2,16 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..timeseries.match import Matches
 from ..timeseries.profile import MatrixProfile
 from ..timeseries.terms import as_series, channels_of
 from ..timeseries.weights import WindowWeighting
-from .canvas import GREY, NEGATIVE, POSITIVE, as_text, axes, channels, sized, stacked, trace
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure, SubFigure
+from ..typing import Array
+from .canvas import GREY, NEGATIVE, POSITIVE, Sheet, as_text, axes, channels, sized, stacked, trace
 
 _MOTIF, _DISCORD, _PEAK, _SECOND = NEGATIVE, POSITIVE, "#1b7837", "#74add1"
 _MOST_SHAPES, _MOST_SHADED = 8, 2000
@@ -24,11 +21,11 @@ _CLOCK = re.compile(r"[T ](\d\d:\d\d(?::(?!00)\d\d)?)(?::00)?(?:\.0+(?!\d))?")
 def findings(
     profile: MatrixProfile,
     weights: WindowWeighting | None = None,
-    figure: "Figure | SubFigure | None" = None,
+    figure: Sheet | None = None,
     *,
     k: int = 3,
-    times: Sequence[object] | ArrayLike | None = None,
-) -> "Figure | SubFigure":
+    times: Sequence[object] | Array | None = None,
+) -> Sheet:
     """The series, its profile and its weights on one axis, with k motifs, discords and peaks marked
     and drawn. Flat stretches are shaded. `times` holds a date or another label for each sample."""
     if (of := profile._of) is None:
@@ -82,14 +79,14 @@ def findings(
 
 
 def matches(
-    query: ArrayLike,
-    series: ArrayLike,
+    query: Array,
+    series: Array,
     found: Matches,
-    figure: "Figure | SubFigure | None" = None,
+    figure: Sheet | None = None,
     *,
     normalize: bool = True,
-    times: Sequence[object] | ArrayLike | None = None,
-) -> "Figure | SubFigure":
+    times: Sequence[object] | Array | None = None,
+) -> Sheet:
     """The series with the result of `match` marked, and each match drawn over the query."""
     figure, shape, values = sized(figure, 12, 6), as_series(query, "query"), as_series(series)
     above, below = map(axes, figure.subplots(2, height_ratios=[1, 1.5]))

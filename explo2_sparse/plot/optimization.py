@@ -1,13 +1,12 @@
 """The picture of an optimization."""
 
-from typing import Any
-
 import numpy as np
 
-from .canvas import GREY, NEGATIVE, POSITIVE, axes
+from ..optimize.result import Result
+from .canvas import GREY, NEGATIVE, POSITIVE, Axes, axes
 
 
-def convergence(result: Any, ax: Any = None) -> Any:
+def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Each value of a result of `minimize`, and the best feasible one so far."""
     ax, ys = axes(ax), np.where(np.isfinite(result.ys), result.ys, np.nan)
     broken = np.isfinite(ys) & (getattr(result, "violations", 0) > 0)

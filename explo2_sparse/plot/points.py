@@ -6,8 +6,11 @@ import numpy as np
 
 from .. import checks
 from ..geometry.inputs import as_points
+from ..magnitude.comparison import Comparison
 from ..magnitude.curve import MagnitudeFunction
-from .canvas import GREY, INK, NEGATIVE, POSITIVE, axes, dots, principal_plane
+from ..magnitude.result import Weighting
+from ..typing import Array, Vector
+from .canvas import GREY, INK, NEGATIVE, POSITIVE, Axes, as_text, axes, dots, principal_plane
 
 
 def _plane(points: Any, ax: Any) -> np.ndarray:
@@ -24,7 +27,7 @@ def _plane(points: Any, ax: Any) -> np.ndarray:
     )
 
 
-def weights(points: Any, result: Any, ax: Any = None) -> Any:
+def weights(points: Array, result: Weighting | Vector, ax: Axes | None = None) -> Axes:
     """Points coloured by their `Weighting`, or by any values."""
     ax, values = axes(ax), np.asarray(getattr(result, "weights", result), float)
     plane = _plane(points, ax)
@@ -37,17 +40,17 @@ def weights(points: Any, result: Any, ax: Any = None) -> Any:
     return ax
 
 
-def subset(points: Any, indices: Any, ax: Any = None) -> Any:
+def subset(points: Array, indices: Vector, ax: Axes | None = None) -> Axes:
     """The chosen points among the others."""
     plane = _plane(points, ax := axes(ax))
     others = plane[:: 1 + len(plane) // 50_000]
     size = min(20, max(0.6, 10_000 / len(others)))
     ax.scatter(*others.T, s=size, color=GREY, linewidths=0, rasterized=len(others) > 5000)
-    ax.scatter(*plane[indices].T, s=35, color=POSITIVE, edgecolors="white")
+    ax.scatter(*plane[np.asarray(indices)].T, s=35, color=POSITIVE, edgecolors="white")
     return ax
 
 
-def magnitude_function(function: MagnitudeFunction, ax: Any = None) -> Any:
+def magnitude_function(function: MagnitudeFunction, ax: Axes | None = None) -> Axes:
     """The magnitude against the scale, with the dimension profile on a second axis."""
     ax, order = axes(ax), np.argsort(function.scales)
     scales, magnitudes = function.scales[order], function.magnitudes[order]
@@ -62,4 +65,28 @@ def magnitude_function(function: MagnitudeFunction, ax: Any = None) -> Any:
     right.set_ylabel("dimension profile", color=NEGATIVE)
     right.set_ylim(bottom=0)
     right.spines["top"].set_visible(False)
+    return ax
+
+
+def comparison(result: Comparison, ax: Axes | None = None) -> Axes:
+    """The magnitude functions of `compare`, each labelled with its area."""
+    ax, order = axes(ax), np.argsort(result.scales)
+    lines = [ax.plot(result.scales[order], f.magnitudes[order], ".-")[0] for f in result.functions]
+    labels = [
+        f"{as_text(name)}: {area:.4g}"
+        for name, area in zip(result.names, result.areas, strict=True)
+    ]
+    ax.legend(lines, labels, title="MagArea", frameon=False)
+    ax.set(xlabel="scale t", ylabel="magnitude")
+    if result.scales.min() > 0 and result.scales.max() > 100 * result.scales.min():
+        ax.set_xscale("log")
+    return ax
+
+
+def diversity_profile(orders: Vector, diversities: Vector, ax: Axes | None = None) -> Axes:
+    """The result of `diversity` against its orders, which are spaced evenly so that ∞ fits."""
+    ax, q = axes(ax), np.ravel(np.asarray(orders, float))
+    ax.plot(np.ravel(np.asarray(diversities))[np.argsort(q)], "o-", color=POSITIVE)
+    ax.set_xticks(range(len(q)), [f"{order:g}".replace("inf", "∞") for order in np.sort(q)])
+    ax.set(xlabel="order q", ylabel="effective number")
     return ax

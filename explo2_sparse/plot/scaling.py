@@ -5,12 +5,12 @@ from typing import Any
 
 from ..magnitude.measurements import Profile
 from ..magnitude.streaming import UpdateCost
-from .canvas import axes
+from .canvas import Axes, axes
 
 _DASHES, _MARKERS = ("-", "--", ":", "-."), "os^Dv<>P"
 
 
-def scaling(profile: Profile, ax: Any = None) -> Any:
+def scaling(profile: Profile, ax: Axes | None = None) -> Axes:
     """Time against size. Colour gives the method, and a hollow mark a missed tolerance."""
     ax, series = axes(ax), profile.series()
     methods = list(dict.fromkeys(setting[4:] for setting in series))
@@ -43,7 +43,7 @@ def scaling(profile: Profile, ax: Any = None) -> Any:
     return ax
 
 
-def updates(costs: list[UpdateCost], ax: Any = None) -> Any:
+def updates(costs: list[UpdateCost], ax: Axes | None = None) -> Axes:
     """The time of one `add` against size, beside that of a warm and a cold solve."""
     ax, kinds = axes(ax), {"one add": "add", "warm solve": "warm", "cold solve": "cold"}
     for i, ((dimension, scale, solver), group) in enumerate(groupby(costs, key=lambda c: c[:3])):

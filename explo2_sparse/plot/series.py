@@ -2,7 +2,6 @@
 
 import importlib.util
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from .canvas import (
     INK,
     NEGATIVE,
     POSITIVE,
+    Axes,
+    Sheet,
     axes,
     channels,
     dots,
@@ -22,7 +23,7 @@ from .canvas import (
 )
 
 
-def series(result: WindowCoweighting, ax: Any = None, *, k: int = 3) -> Any:
+def series(result: WindowCoweighting, ax: Axes | None = None, *, k: int = 3) -> Axes:
     """The series, with the k pairs shaded and numbered, and a triangle at each witness."""
     ax, length, top = axes(ax), result.window, {"ha": "center", "va": "bottom", "fontsize": "small"}
     channels(ax, result.series)
@@ -44,7 +45,7 @@ def series(result: WindowCoweighting, ax: Any = None, *, k: int = 3) -> Any:
     return ax
 
 
-def coweights(result: WindowCoweighting, ax: Any = None) -> Any:
+def coweights(result: WindowCoweighting, ax: Axes | None = None) -> Axes:
     """Each window's coweight, at its start."""
     ax = axes(ax)
     trace(ax, result.coweights.clip(0), color=POSITIVE)
@@ -53,7 +54,7 @@ def coweights(result: WindowCoweighting, ax: Any = None) -> Any:
     return ax
 
 
-def pairs(result: WindowCoweighting, ax: Any = None, *, k: int = 3) -> Any:
+def pairs(result: WindowCoweighting, ax: Axes | None = None, *, k: int = 3) -> Axes:
     """The two windows of each pair, overlaid: blue for the negative and red for the positive."""
     ax, found, v = axes(ax), result.pairs(k), result.coweights
     labels = [f"{i} ({v[i]:+g})\n{j} ({v[j]:+g})" for i, j in found]
@@ -62,7 +63,7 @@ def pairs(result: WindowCoweighting, ax: Any = None, *, k: int = 3) -> Any:
     return ax
 
 
-def witnesses(result: WindowCoweighting, ax: Any = None, *, most: int = 12) -> Any:
+def witnesses(result: WindowCoweighting, ax: Axes | None = None, *, most: int = 12) -> Axes:
     """The first witnesses, each by its start."""
     ax, found = axes(ax), result.witnesses()
     stacked(ax, [result.shapes(i) for i in found[:most]], list(map(str, found[:most])), (INK,))
@@ -71,8 +72,8 @@ def witnesses(result: WindowCoweighting, ax: Any = None, *, most: int = 12) -> A
 
 
 def window_map(
-    result: WindowCoweighting, ax: Any = None, *, count: int = 3000, method: str = "auto"
-) -> Any:
+    result: WindowCoweighting, ax: Axes | None = None, *, count: int = 3000, method: str = "auto"
+) -> Axes:
     """A sample of windows in the plane, coloured by coweight: by "umap", by "pca", or with
     "auto" by UMAP if it is installed. A third of the sample has the largest |coweight|, a third
     is evenly spaced in time, and a third evenly in the rank of the coweight."""
@@ -99,8 +100,8 @@ def _umap(shapes: np.ndarray) -> np.ndarray:
 
 
 def series_overview(
-    result: WindowCoweighting, figure: Any = None, *, k: int = 3, method: str = "auto"
-) -> Any:
+    result: WindowCoweighting, figure: Sheet | None = None, *, k: int = 3, method: str = "auto"
+) -> Sheet:
     """All five views on one figure, which is returned."""
     figure = sized(figure, 13, 8.5)
     panels = figure.subplot_mosaic("sss;ccc;pwm", height_ratios=[1, 0.8, 2])

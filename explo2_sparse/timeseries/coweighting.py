@@ -8,8 +8,9 @@ import numpy as np
 from explo2_kernels.peeling import peel
 
 from .. import checks
+from ..typing import Array, HasIndices, Vector
 from .events import Pair
-from .profile import Comparison, MatrixProfile, matrix_profile
+from .profile import MatrixProfile, Subject, matrix_profile
 from .terms import Terms, as_series
 from .windows import WindowSpace
 from .witnesses import erode
@@ -17,6 +18,8 @@ from .witnesses import erode
 
 @dataclass(frozen=True, eq=False)
 class WindowCoweighting:
+    """Each window's coweight on the graph of nearest neighbours, and the events that they mark."""
+
     coweights: np.ndarray = field(repr=False)
     singular: np.ndarray = field(repr=False)
     """A mask of the windows on even cycles, such as mutual neighbours. They get the coweight 0."""
@@ -52,7 +55,7 @@ class WindowCoweighting:
     def discords(self, k: int = 3) -> np.ndarray:
         return self.profile.discords(k)
 
-    def shapes(self, starts: Any) -> np.ndarray:
+    def shapes(self, starts: int | Vector) -> np.ndarray:
         """Some windows, one a row, as their distances see them."""
         return (
             self._space.take(np.asarray(starts, np.intp).ravel()).coordinates() * self._space.unit
@@ -60,7 +63,12 @@ class WindowCoweighting:
 
 
 def window_coweighting(
-    series: Any, window: int, *, indices: Any = None, normalize: bool = True, **options: Any
+    series: Array,
+    window: int,
+    *,
+    indices: HasIndices | Array | None = None,
+    normalize: bool = True,
+    **options: Any,
 ) -> WindowCoweighting:
     """Solve Zᵀ·v = 1 for the Z at t → 0 that links each window only to its nearest neighbour.
 
@@ -71,6 +79,11 @@ def window_coweighting(
         `MatrixProfile`, or the result of `stumpy.stump`.
     normalize, **options
         As in `matrix_profile`.
+
+    Returns
+    -------
+    WindowCoweighting
+        `coweights`, with `pairs`, `witnesses`, `motifs` and `discords`.
 
     Examples
     --------
@@ -88,16 +101,16 @@ def window_coweighting(
             f"{', '.join(options)} cannot apply to ready indices; pass one or the other"
         )
     space = WindowSpace.over(Terms.of(values, window, normalize=normalize))
-    known = isinstance(indices, MatrixProfile)
-    neighbors = _as_neighbors(indices._nearest()[1] if known else indices, len(space))
-    if not known:
-        distances = space.listed_distances(space, neighbors[:, None])[:, 0] * space.unit
-        gaps = np.abs(neighbors - space.rows)[neighbors >= 0]
-        length, zone = space.terms.length, int(gaps.min(initial=len(space))) - 1
-        of = Comparison(values, None, length, normalize)
-        indices = MatrixProfile(distances, neighbors, length, zone, 1.0, _of=of)
+    if isinstance(indices, MatrixProfile):
+        neighbors, profile = _as_neighbors(indices._nearest()[1], len(space)), indices
+    else:
+        neighbors, length = _as_neighbors(indices, len(space)), space.terms.length
+        distances = space.measured(neighbors[:, None])[0][:, 0]
+        zone = int(np.abs(neighbors - space.rows).min(initial=len(space), where=neighbors >= 0)) - 1
+        of = Subject(values, None, length, normalize)
+        profile = MatrixProfile(distances, neighbors, length, zone, 1.0, _of=of)
     coweights, singular = peel(neighbors)
-    return WindowCoweighting(coweights, singular, indices, values, space)
+    return WindowCoweighting(coweights, singular, profile, values, space)
 
 
 def _as_neighbors(indices: Any, n: int) -> np.ndarray:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ..typing import Array
 from .events import distinct
 from .terms import Terms, as_series
 from .windows import WindowSpace
@@ -17,7 +17,7 @@ class Matches(NamedTuple):
     distances: np.ndarray
 
 
-def match(query: ArrayLike, series: ArrayLike, k: int = 1, *, normalize: bool = True) -> Matches:
+def match(query: Array, series: Array, k: int = 1, *, normalize: bool = True) -> Matches:
     """Find the k windows of a series that are nearest to the query, of which no two overlap.
 
     Both may have a column for each channel. Distances are those of `matrix_profile`, and windows

@@ -5,16 +5,15 @@ import time
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from explo2_kernels.simd import WIDEST
 
 from .. import checks
 from ..errors import AccuracyWarning
 from ..progress import shown
+from ..typing import Array, DaskClient
 from .approximate import approximate
 from .events import Pair, demoted, distinct, distinct_pairs
 from .flats import Flats
@@ -24,16 +23,13 @@ from .search import Lists, Search
 from .terms import BAND, Terms, as_series
 from .windows import WindowSpace
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 # So many discords are confirmed at once. That may compare so many pairs for each window, and at
 # least the second number; when they are asked for, the third and the fourth.
 _CONFIRMED, _AT_ONCE, _ON_REQUEST = 3, (500, 2e9), (5000, 5e10)
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Subject:
     """What a profile is of."""
 
     series: np.ndarray
@@ -74,7 +70,7 @@ class MatrixProfile:
     sample of windows, with a standard error under 0.018 unless `max_time` cut that short."""
     excess: float = math.nan
     """Likewise the mean of distance/true distance − 1."""
-    _of: Comparison | None = field(default=None, repr=False)
+    _of: Subject | None = field(default=None, repr=False)
     _isolation: np.ndarray | Discords | None = field(default=None, repr=False)
     """Distances to windows that are not constant, which break the ties at √L."""
 
@@ -136,17 +132,17 @@ class MatrixProfile:
 
 
 def matrix_profile(
-    series: ArrayLike,
+    series: Array,
     window: int,
     *,
-    other: ArrayLike | None = None,
-    method: Literal["exact", "approximate"] = "exact",
+    other: Array | None = None,
+    method: str = "exact",
     k: int = 1,
     exclusion: int | None = None,
     normalize: bool = True,
     fraction: float = 1.0,
     max_time: float | None = None,
-    client: "Client | None" = None,
+    client: DaskClient | None = None,
     progress: bool = False,
 ) -> MatrixProfile:
     """Find each window's nearest neighbours, in O(n·k) memory.
@@ -196,9 +192,7 @@ def matrix_profile(
     exact = checks.choice("method", method, ["exact", "approximate"]) == "exact" and not anytime
     length, second = checks.integer("window", window, 1), _as_other(other, exclusion, normalize)
     zone = -(-length // 4) if exclusion is None else checks.integer("exclusion", exclusion, 0)
-    of = Comparison(
-        as_series(series, movable=normalize or second is None), second, length, normalize
-    )
+    of = Subject(as_series(series, movable=normalize or second is None), second, length, normalize)
     search, space = of.prepared(checks.integer("k", k, 1), zone if second is None else 0)
 
     isolation: np.ndarray | Discords | None
@@ -218,14 +212,14 @@ def matrix_profile(
     return MatrixProfile(distances, indices, length, zone, share, *quality, of, isolation)
 
 
-def _as_other(other: ArrayLike | None, exclusion: int | None, normalize: bool) -> np.ndarray | None:
+def _as_other(other: Array | None, exclusion: int | None, normalize: bool) -> np.ndarray | None:
     if other is not None and exclusion is not None:
         raise ValueError("exclusion keeps a series from matching itself; leave it out with other")
     return None if other is None else as_series(other, "other", movable=normalize)
 
 
 def _approximately(
-    of: Comparison, search: Search, space: WindowSpace, deadline: float
+    of: Subject, search: Search, space: WindowSpace, deadline: float
 ) -> tuple[Lists, Sample, Discords]:
     lists, scan = approximate(search, deadline), Scan(search)
     complete(scan, lists, deadline)
@@ -239,7 +233,7 @@ def _work(search: Search, limits: tuple[float, float]) -> float:
 
 
 def _go_on(
-    search: Search, lists: Lists, fraction: float, deadline: float, client: "Client | None"
+    search: Search, lists: Lists, fraction: float, deadline: float, client: DaskClient | None
 ) -> float:
     """Improve the lists by some bands, and return their share of the pairs."""
     # Where there are few diagonals, narrow bands keep a fraction of them near what was asked.

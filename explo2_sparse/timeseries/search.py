@@ -4,7 +4,7 @@ import math
 import queue
 import time
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,10 +14,8 @@ from explo2_kernels.diagonals import FACTOR, ROWS, SQUARE
 from .. import memory, progress, threads
 from ..cluster import Cluster
 from ..geometry.space import read_only
+from ..typing import DaskClient
 from .terms import BAND, Terms
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 class Lists(NamedTuple):
@@ -91,7 +89,7 @@ class Search:
         return Lists(np.full(shape, np.inf), np.full(shape, -1), ceilings)
 
     def run(
-        self, bands: list[slice], deadline: float = math.inf, client: "Client | None" = None
+        self, bands: list[slice], deadline: float = math.inf, client: DaskClient | None = None
     ) -> tuple[Lists, list[slice]]:
         """The lists, and the bands that were searched before the deadline on `time.time`."""
         if client is None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from explo2_kernels import diagonals as kernels
 from explo2_kernels.diagonals import DF, DG, FACTOR, MEAN, ROWS, SERIES, SQUARE
@@ -13,6 +12,7 @@ from explo2_kernels.simd import WIDEST
 
 from .. import checks, memory, threads
 from ..geometry.space import read_only
+from ..typing import Array
 
 BAND = 512
 # A running sum keeps the rounding error of its largest terms. It is computed afresh where the
@@ -20,7 +20,7 @@ BAND = 512
 _DROP = 30.0
 
 
-def as_series(series: ArrayLike, name: str = "series", *, movable: bool = True) -> np.ndarray:
+def as_series(series: Array, name: str = "series", *, movable: bool = True) -> np.ndarray:
     """Flat for one channel, and otherwise with a column for each.
 
     It is `movable` if a shift of all its values changes no distance.

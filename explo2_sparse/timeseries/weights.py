@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import checks
 from ..geometry.space import Space
 from ..magnitude.result import Weighting
 from ..magnitude.weighting import weighting
+from ..typing import Array
 from .events import demoted, distinct
 from .flats import Flats
 from .terms import Terms, as_series
@@ -55,7 +55,7 @@ class _Chosen:
 
 
 def window_weighting(
-    series: ArrayLike,
+    series: Array,
     window: int,
     t: float | None = None,
     *,

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
 
 from explo2_kernels.diagonals import ROWS, SQUARE, band_products
 from explo2_kernels.distance import WINDOWS
@@ -15,6 +14,7 @@ from ..geometry.metrics import Metric
 from ..geometry.space import Space, read_only
 from ..linalg.operators.exact import Share, Tiles, exact_operator
 from ..linalg.operators.scales import Scales
+from ..typing import Array
 from .approximate import approximate
 from .search import Search
 from .terms import Terms, as_series
@@ -35,7 +35,7 @@ class Windows:
     4
     """
 
-    def __init__(self, series: ArrayLike, window: int, *, normalize: bool = True) -> None:
+    def __init__(self, series: Array, window: int, *, normalize: bool = True) -> None:
         self._terms = Terms.of(as_series(series), window, normalize=normalize)
         if not self._terms.whole.all():
             raise ValueError(

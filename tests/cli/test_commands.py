@@ -139,6 +139,8 @@ def test_series_with_channels_another_series_and_a_query(run, tmp_path, rng):
         "minimize sphere -D 2 --budget 20",
         "weights FILE -t 2 --drop-missing",
         "magnitude FILE --column x",
+        "magnitude FILE FILE --column x",
+        "diversity FILE -t 1 --drop-missing",
         "select FILE -k 3 --drop-missing --label name",
         "series FILE -L 4 --column y --map pca",
         "profile FILE --column x --scales 1 --methods dense iterative",
@@ -175,3 +177,14 @@ def test_our_own_faults_are_not_blamed_on_the_input(fault, code, message, run, t
     monkeypatch.setattr("explo2_sparse.io.source.unpacked", fault)
     status, _, err = run("weights", table, "-t", 1)
     assert (status, message in err) == (code, True)
+
+
+def test_places_in_degrees_with_abundances_and_compared(run, tmp_path):
+    (first := tmp_path / "a.csv").write_text("town,lon,people,lat\na,120,3,0\nb,30,1,0\nc,9,0,9\n")
+    options = "--metric", "haversine", "-t", 2, "--abundances", "people", "-q", 2, "inf"
+    z, report = np.exp(-np.pi), run("diversity", first, *options)[1]
+    expected = [{"q": 2, "diversity": 16 / (10 + 6 * z)}, {"q": "inf", "diversity": 4 / (3 + z)}]
+    assert report["diversities"] == [pytest.approx(row) for row in expected]
+    (second := tmp_path / "b.csv").write_text("lon\n0\n1\n")
+    report = run("magnitude", first, second, "--column", "lon")[1]
+    assert report["differences"] == ex.compare([[120, 30, 9], [0, 1]]).differences.tolist()

@@ -66,13 +66,16 @@ def test_exactly_the_budget_is_spent_inside_the_box(strategy, dimension, budget,
 @every_strategy
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 1e30])
 def test_a_failing_region_is_avoided(strategy, bad):
-    def fun(x):
-        return bad if x[0] < 0.05 else bowl(x)
+    """The slope leads into it."""
 
-    result = ex.minimize(fun, BOX, budget_for(strategy), strategy=strategy, rng=0)
-    assert result.fun < (1.5 if strategy == "paper" else 0.02)
+    def fun(x):
+        return bad if x[0] > 0.2 else float(((x - [0.5, -0.3, 0.3]) ** 2).sum())
+
+    budget = 40 if strategy == "paper" else 120
+    result = ex.minimize(fun, BOX[:3], budget, strategy=strategy, rng=0)
+    assert np.mean(result.xs[budget // 2 :, 0] > 0.2) < (0.15 if strategy == "paper" else 0.55)
     if strategy != "paper":
-        assert np.mean(result.xs[-60:, 0] < 0.05) < 0.2
+        assert result.fun < 0.13  # at the edge it is 0.09
 
 
 @every_strategy
@@ -83,20 +86,35 @@ def test_an_objective_that_is_never_finite(strategy):
 
 
 @every_strategy
+def test_a_constant_objective_is_explored(strategy):
+    result = ex.minimize(lambda x: 0.0, BOX, budget_for(strategy), strategy=strategy, rng=0)
+    assert len(np.unique(result.xs, axis=0)) == budget_for(strategy)
+
+
+@every_strategy
 @pytest.mark.parametrize(
-    "fun",
+    "shape",
     [
-        lambda x: 0.0,
-        lambda x: np.floor(4 * np.abs(x - 0.3)).sum(),
-        lambda x: 10.0 ** (15 * x[0]),
-        lambda x: 1.7e308 * x[0],
-        lambda x: 1e-310 * x[0],
+        lambda s: np.floor(8 * s),
+        lambda s: 10.0 ** (200 + s),
+        lambda s: 1.7e308 * s,
+        lambda s: 1e-310 * s,
     ],
 )
-def test_awkward_values_raise_no_warning(strategy, fun):
-    result = ex.minimize(fun, BOX, budget_for(strategy), strategy=strategy, rng=0)
-    assert np.isfinite(result.xs).all()
-    assert result.fun <= min(fun(np.zeros(4)), fun(np.full(4, -0.1))) or strategy == "paper"
+def test_awkward_values_still_lead_downhill(strategy, shape):
+    result = ex.minimize(
+        lambda x: shape(x.mean()), BOX, budget_for(strategy), strategy=strategy, rng=0
+    )
+    # The paper's visits the corners whatever their values, and the others restart once they arrive.
+    assert result.xs[-6:].mean() < -0.3 if strategy == "paper" else result.x.mean() < -0.85
+
+
+@every_strategy
+def test_values_over_thirty_orders_of_magnitude(strategy):
+    result = ex.minimize(
+        lambda x: 1e15 ** x[0], BOX, budget_for(strategy), strategy=strategy, rng=0
+    )
+    assert result.fun == pytest.approx(1e-15, abs=0)
 
 
 def test_noise_is_averaged_out(rng):

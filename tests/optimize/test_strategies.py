@@ -258,10 +258,7 @@ def test_the_papers_point_minimises_its_surrogate(t):
 
 @pytest.mark.parametrize("solver", ["dense", "sparse", "threshold"])
 def test_the_paper_strategy_descends_with_a_small_sample(solver):
-    def fun(x):
-        return ((x - 0.3) ** 2).sum()
-
-    result = ex.minimize(
-        fun, [(-1, 1)] * 2, 30, strategy="paper", n_sample=16, solver=solver, rng=0
-    )
-    assert result.fun < 0.05
+    """Exploring finds the least corner anyway, so it is the last points that must lie near it."""
+    options = {"strategy": "paper", "n_sample": 12, "solver": solver, "rng": 0}
+    guided, blind = (ex.minimize(f, [(-1, 1)] * 4, 30, **options) for f in (np.sum, lambda x: 0.0))
+    assert guided.xs[-8:].mean() < -0.5 < blind.xs[-8:].mean()

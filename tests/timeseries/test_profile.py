@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import explo2_sparse as ex
 from explo2_sparse.io.read import read_table
 from explo2_sparse.io.table import Wishes
-from explo2_sparse.timeseries.profile import Comparison
+from explo2_sparse.timeseries.profile import Subject
 from explo2_sparse.timeseries.scan import Scan
 from tests.timeseries import naive
 
@@ -104,7 +104,7 @@ def test_the_exact_search_of_a_few_windows_survives_outliers(rng):
     series = rng.normal(size=2600)
     series[200:260] *= 1e6
     series[900], series[1500:1600] = -1e10, series[1500:1600] * 1e-7
-    search, space = Comparison(series, None, 30, True).prepared(2, 8)
+    search, space = Subject(series, None, 30, True).prepared(2, 8)
     lists, rows = search.empty(), np.arange(0, 2571, 7)
     Scan(search).run(rows, lists)
     expected = np.sort(naive.distances(series, 30)[rows])[:, :2]

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...errors import SingularMatrixError
 from ...geometry.space import Space
 from ...linalg.updates import ChangingSystem, Interpolant
 from ...magnitude.growing import GrowingSet
+from ...typing import Vector
 from .base import Task
 from .schedules import exploration
 from .tradeoff import Tradeoff
@@ -44,7 +46,7 @@ class PaperStrategy:
 
     n_explore: int = 100
     n_tries: int = 3
-    schedule: Any = "linear"
+    schedule: str | Callable[[float], float] | Vector = "linear"
     init: str = "uniform"
     t: float = 0.0
 

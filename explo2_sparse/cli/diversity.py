@@ -1,0 +1,63 @@
+"""`explo2 diversity`"""
+
+import argparse
+import math
+from dataclasses import replace
+
+from . import options as shared
+from .report import Report
+
+SUMMARY = "Compute the diversity of the species in a file, from their traits and abundances."
+EXAMPLES = """\
+  explo2 diversity species.csv --scale 1 --abundances count
+  explo2 diversity embeddings.npy --scale 3 --metric cosine -q 0 0.5 1 2 inf --plot profile.png"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, orders = parser.add_argument, [0.0, 1.0, 2.0, math.inf]
+    add("-t", "--scale", type=float, required=True, help="the t in exp(-t*d)")
+    add("--abundances", "--abundance", metavar="C", help="their column (default: all are equal)")
+    add(
+        "-q",
+        "--orders",
+        type=float,
+        nargs="+",
+        default=orders,
+        metavar="Q",
+        help="default: 0 1 2 inf",
+    )
+    shared.add_points(parser, seed="has no effect: nothing here is random")
+    shared.add_output(parser, "each order's diversity", "it against the order")
+
+
+def run(options: argparse.Namespace) -> Report:
+    import numpy as np
+
+    from ..io.read import read_table
+    from ..io.write import write_columns
+    from ..magnitude.diversity import diversity
+
+    shared.check_output(options)
+    wishes, column = shared.wishes_of(options), options.abundances
+    if column is not None and wishes.columns:
+        wishes = replace(wishes, columns=[*wishes.columns, column])
+    table, abundances = read_table(options.file, wishes), None
+    if column is not None:
+        table, counts = table.without(column)
+    points = shared.points_of(table, options)
+    if column is not None:
+        abundances = counts.values[points.rows, 0]
+        for row in points.rows[~((abundances >= 0) & (abundances < np.inf))][:1]:
+            raise ValueError(f"{counts.place(row, 0)}: an abundance must be a number, at least 0")
+    q, metric = np.array(options.orders), shared.metric_of(options)
+    values = diversity(points.values, options.scale, abundances, q, metric=metric)
+    if options.out:
+        write_columns(options.out, [("q", q), ("diversity", values)])
+    shared.save_plot(
+        options, lambda plot, figure: plot.diversity_profile(q, values, figure.subplots())
+    )
+    rows = [
+        {"q": order if math.isfinite(order) else str(order), "diversity": value}
+        for order, value in zip(q.tolist(), values.tolist(), strict=True)
+    ]
+    return {"n_points": len(points.values), "scale": options.scale, "diversities": rows}

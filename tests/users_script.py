@@ -1,0 +1,39 @@
+"""Calls each public function as a user would. It is for mypy, and is never run."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+import explo2_sparse as ex
+
+x, series = np.zeros((9, 3)), np.zeros(99)
+
+result: ex.Result = ex.minimize(sum, [(-1, 1)] * 3, 9, x0=[0, 0.5, 1], workers=ThreadPoolExecutor())
+best: float = result.fun + ex.scipy_method(sum, x[0], bounds=x, budget=9).fun
+optimizer = ex.Optimizer([[0, 1], [2.5, 3]], 9, integrality=[True, False], names=["a", "b"], rng=1)
+optimizer.tell(optimizer.ask(2), [1.0, 2.0])
+
+found: ex.Weighting = ex.weighting(x, 1, neighbors=ex.nearest_neighbors(x, 2), rng=0)
+ex.coweighting([[0, 1], [2, 0]], 1.0, "precomputed", warm_start=found)
+ex.weighting(["one", "two"], 1.0, metric=lambda a, b: float(a != b))
+ex.similarity_matrix(x, 1.0)
+ex.similarity_operator(ex.Windows(series, 9), 1.0)
+area: float = ex.magnitude_function([0.0, 1.0], range(5)).area() + ex.compare([x, x]).areas[0]
+number: float = ex.diversity(x, 1.0) + ex.spread(x, ex.convergence_scale(x) + ex.positive_cutoff(x))
+numbers: np.ndarray = ex.diversity(x, 1.0, ex.diversity_distribution(x, 1.0), q=[0, np.inf])
+moved: np.ndarray = x + ex.magnitude_gradient(x, 1.0, weights=found)
+ex.GrowingSet(x[ex.diverse_subset(x, 2)], 1.0, metric="cosine").add([1, 2, 3])
+
+p = ex.matrix_profile(series, 9, other=[1.0] * 20, method="approximate")
+starts, distances = ex.match([1, 2, 3], series, 2)
+ex.window_coweighting(series, 9, indices=p).pairs(2)
+ex.plot.findings(p, ex.window_weighting(series, 9))
+ex.profile(x, sizes=[4, 8], methods="dense").advice()
+ex.profile_updates(sizes=50, solvers=["dense"])
+
+ex.minimize(sum, "0, 1", 9)  # type: ignore[arg-type]
+ex.Optimizer("0, 1", 9)  # type: ignore[arg-type]
+ex.weighting("points.csv", 1.0)  # type: ignore[arg-type]
+ex.magnitude_gradient("points.csv", 1.0)  # type: ignore[arg-type]
+ex.matrix_profile("series.csv", 9)  # type: ignore[arg-type]
+ex.weigthing(x, 1.0)  # type: ignore[attr-defined]
