@@ -18,7 +18,7 @@ test-generic: $(VENV)/test.stamp
 # All tests, the slow ones too, on the lowest version of each library that pyproject.toml declares.
 test-lowest:
 	$(PYTHON) -m venv --clear $(VENV)-lowest
-	grep -o '"[a-z-]*>=[0-9.]*"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(VENV)-lowest/pins
+	grep -o '"[a-z][a-z-]*>=[0-9.]*"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(VENV)-lowest/pins
 	$(VENV)-lowest/bin/python -m pip install --quiet -c $(VENV)-lowest/pins --editable ".[all,test]"
 	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/cache \
 	$(VENV)-lowest/bin/python -m pytest -n 2 --dist loadfile -m ''
