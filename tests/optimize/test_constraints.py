@@ -305,3 +305,19 @@ def test_a_program_prints_its_value_and_then_its_constraints(tmp_path, capsys):
     assert out.read_text().startswith("value,a,b,constraint 1,constraint 2")
     assert main([*arguments, "--n-constraints", "3", "--on-error", "raise"]) != 0
     assert "ends with 3 numbers" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("batch_size", "threads"), [(1, 1), (4, 3)])
+def test_a_run_ends_on_its_constraints_to_the_last_digits(batch_size, threads):
+    def fun(x):
+        return x @ np.arange(1.0, 7), [(x - 0.1) @ (x - 0.1) - 1, -x[0] - 0.5]
+
+    def run(workers):
+        options = {"n_constraints": 2, "batch_size": batch_size, "workers": workers, "rng": 0}
+        return ex.minimize(fun, [(-2, 2)] * 6, 300, **options)
+
+    with ThreadPoolExecutor(threads) as pool:
+        result = run(pool)
+    assert result.feasible
+    assert result.fun == pytest.approx(2.1 - 91**0.5, abs=1e-5)
+    assert_array_equal(result.xs, run(1).xs)

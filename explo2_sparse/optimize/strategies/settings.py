@@ -75,6 +75,9 @@ class Settings:
     """The centre stays so many σ inside them, at first and at last,"""
     ventures: tuple[float, ...] = (0.8, 0.5, 0.95, 0.25, 1.1, 0.65, 0.9, 1.0)
     """and some points give up these shares of that. Larger rounds and the last take more."""
+    polish_cycles: int = 3
+    polish_share: float = 0.22
+    """So many cycles on finite differences end a run, if two or more fit in this share of it."""
 
     # When to go wide
     least_dimension: int = 30

@@ -10,6 +10,7 @@ import numpy as np
 from ...magnitude.growing import GrowingSet
 from .base import Task
 from .epoch import Epoch
+from .polish import Polished
 from .settings import Settings
 from .wide import WideEpoch
 
@@ -19,8 +20,8 @@ class TrustRegion:
     settings: Settings = field(default_factory=Settings)
     epoch: type[Epoch] = Epoch
 
-    def begin(self, task: Task) -> "TrustRegionSearch":
-        return TrustRegionSearch(task, self.settings, self.epoch)
+    def begin(self, task: Task) -> Polished:
+        return Polished(task, self.settings, TrustRegionSearch(task, self.settings, self.epoch))
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,10 @@ class TrustRegionSearch:
             found.append((epoch.averages.estimate(), epoch.bests[-1]))
         best = min(found, key=lambda pair: pair[0][1] if pair[0] else pair[1], default=None)
         return best and best[0]
+
+    def stretch(self) -> np.ndarray:
+        shape = (self._epoch or self._first_epoch()).model.shape
+        return np.ones(self._task.dimension) if shape.full else shape.stretch
 
     def _refill(self, missing: int, portion: int) -> None:
         epoch, last = self._epoch or self._first_epoch(), self._round
