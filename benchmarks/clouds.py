@@ -14,9 +14,7 @@ from .measure import OUTPUT, SHARED_SERIES
 
 def spacing(points: np.ndarray) -> float:
     """The median distance to the nearest neighbour, from a sample. A scale is t times this."""
-    space = as_space(points, "euclidean")
-    rows = (space.distances_from(i) for i in space.sample(400))
-    return float(np.median([row[row > 0].min() for row in rows]))
+    return as_space(points, "euclidean").spacing(400)
 
 
 def _some(points: np.ndarray, n: int | None) -> np.ndarray:

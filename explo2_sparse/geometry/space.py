@@ -171,7 +171,7 @@ class Space:
         """The median distance to the nearest point further than `beyond`, from at most `count`
         points; ∞ if there is none."""
         n = max(len(self), 1)
-        few = self.take(self.sample(min(count, max(16, 2**25 // n))))
+        few = self.take(self.sample(min(count, max(16, 2**28 // n))))
         blocks = (
             few.take(part).distances(self) for part in threads.slices(len(few), 1 + 2**22 // n)
         )

@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from .cells import is_date
+
 _LOCAL = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{2,4})(?:[ T](\d\d?)[:.](\d\d)(?:[:.](\d\d))?)?")
 
 
@@ -36,7 +38,11 @@ def _readings(texts: Sequence[str]) -> Iterator[np.ndarray]:
 
 def unevenness(texts: Sequence[str]) -> str | None:
     """What is uneven about these dates, if they can be read. Months count as even."""
-    readings = [np.diff(seconds) for seconds in _readings(texts)] if len(texts) > 2 else []
+    readings = (
+        [np.diff(seconds) for seconds in _readings(texts)]
+        if len(texts) > 2 and is_date(texts[0])
+        else []
+    )
     faults = []
     for steps in readings:
         usual = np.sort(steps[np.isfinite(steps)])[:: max(1, (len(steps) - 1) // 2)][1:2]

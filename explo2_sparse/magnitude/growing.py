@@ -96,6 +96,11 @@ class GrowingSet:
         if len(space):
             self._start(space, copies)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_encoding" not in state:  # as the first release stored it
+            state["_encoding"] = Encoding(*map(state.pop, ("_metric", "_dimension", "_unit")))
+        vars(self).update({"_kept": [], "_errors": None} | state)
+
     def _start(self, space: Space, copies: Copies) -> None:
         distinct, labels = space.take(copies.originals), np.arange(len(copies.originals))
         if self._solver != "threshold":  # the anchor comes first

@@ -11,6 +11,7 @@ from .polytope import OWN, Polytope
 # A told point is taken for a pending one if it is this near in the cube, or within the second
 # figure and exactly what rounding that one gives.
 _NEAR, _ROUNDED = 1e-3, 0.1
+_HABIT = 4
 
 
 class _Rounding(NamedTuple):
@@ -32,8 +33,10 @@ def key(point: np.ndarray) -> bytes:
 
 
 class Ledger:
-    _rounding: _Rounding | None = None
-    """What the user has been seen to do to points before telling them."""
+    _suspected: _Rounding | None = None
+    """What the user did to the last points before telling them,"""
+    _times = 0
+    """and to how many in a row."""
 
     def __init__(self, box: Box, polytope: Polytope) -> None:
         self._box, self._polytope = box, polytope
@@ -41,6 +44,11 @@ class Ledger:
         """Each point's first index in the history."""
         self.pending: dict[bytes, tuple[int, np.ndarray]] = {}
         """Each point's ticket, and the point."""
+
+    @property
+    def _rounding(self) -> _Rounding | None:
+        """A round point of the user's own may lie by chance where a pending one rounds to."""
+        return self._suspected if self._times >= _HABIT else None
 
     def __len__(self) -> int:
         return len(self.evaluated) + len(self.pending)
@@ -66,6 +74,8 @@ class Ledger:
         self.evaluated.setdefault(name, index)
         if name not in self.pending and self.pending:
             name = self._origin(point) or name
+        elif name in self.pending and self._suspected and (self._suspected(point) != point).any():
+            self._suspected, self._times = None, 0
         return self.pending.pop(name, (-1, None))[0]
 
     def _origin(self, point: np.ndarray) -> bytes | None:
@@ -76,10 +86,11 @@ class Ledger:
         name, asked = list(self.pending)[int(gaps.argmin())], waiting[gaps.argmin()]
         if gaps.min() > _ROUNDED:
             return None
-        known = [self._rounding] if self._rounding else []
+        known = [self._suspected] if self._suspected else []
         for rounding in *known, *_ROUNDINGS:
             if np.array_equal(rounding(asked), point):
-                self._rounding = rounding
+                self._times = self._times + 1 if rounding == self._suspected else 1
+                self._suspected = rounding
                 return name
         return name if gaps.min() < _NEAR else None
 

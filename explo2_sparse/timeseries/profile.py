@@ -207,7 +207,11 @@ def matrix_profile(
         elif anytime and isinstance(isolation, Discords):
             isolation.isolation = _isolation(search, space, lists)
         distances, indices = _finished(search, space, lists)
-    quality = (1.0, 0.0) if share == 1 or not sample else sample.judge(distances.reshape(-1, k))
+    quality = (
+        (1.0, 0.0)
+        if share == 1 or not sample
+        else sample.judge(distances.reshape(-1, search.count))
+    )
     zone = search.zone if second is None else -1
     return MatrixProfile(distances, indices, length, zone, share, *quality, of, isolation)
 

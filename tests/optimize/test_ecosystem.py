@@ -128,6 +128,15 @@ def test_a_point_that_is_told_rounded_settles_the_one_asked_for(form):
     assert optimizer.result.fun < 1e-3
 
 
+def test_one_round_point_of_the_users_own_is_no_habit_of_rounding():
+    optimizer = ex.Optimizer([(-10, 10)] * 2, 150, x0=[1.2, 0.9], rng=0)
+    optimizer.ask(1)
+    optimizer.tell([1, 1], bowl(np.ones(2)))
+    while len(xs := optimizer.ask(4)):
+        optimizer.tell(xs, [*map(bowl, xs)])
+    assert optimizer.result.fun < 1e-4
+
+
 def in_box(trial, high=1):
     return sum((trial.suggest_float(name, -1, high) - 3) ** 2 for name in "abc")
 

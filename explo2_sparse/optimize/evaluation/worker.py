@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+import sys
 from multiprocessing.connection import Connection
 
 from .base import Objective, Outcome
@@ -22,6 +23,9 @@ def serve(connection: Connection) -> None:
             return
         connection.send(Outcome(-1))
         while True:
-            connection.send(objective.outcome(connection.recv(), timed=False))
+            outcome = objective.outcome(connection.recv(), timed=False)
+            if sys.stdout is not None:  # we shall be killed, with no chance to flush
+                sys.stdout.flush()
+            connection.send(outcome)
     except (EOFError, OSError):  # the parent is gone
         os._exit(1)
