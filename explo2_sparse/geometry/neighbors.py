@@ -42,9 +42,9 @@ def nearest_neighbors(
 ) -> Neighbors:
     """Find each point's nearest neighbours, to inspect them or to use them at many scales.
 
-    `search` is "auto" (the cheapest), "exact" (the cheapest exact one), "tiles", "tree",
-    "pynndescent", or for `Windows` the approximate "diagonals".
-    Distances are always computed in float64.
+    `search` is "auto" (the cheapest), "exact" (the cheapest exact one: "tiles" or "tree"), or
+    "approximate" ("pynndescent", or "diagonals" for `Windows`). Distances are always computed in
+    float64.
 
     Returns
     -------
@@ -65,7 +65,9 @@ def nearest_neighbors(
 def as_source(neighbors: Any, space: Space) -> Source:
     """Check a search's name, or a graph: Neighbors, lists of indices, or a sparse matrix."""
     if isinstance(neighbors, str):
-        checks.choice("neighbour search", neighbors, ["auto", "exact", *SEARCHES])
+        checks.choice("neighbour search", neighbors, ["auto", "exact", "approximate", *SEARCHES])
+        if neighbors == "approximate":
+            neighbors = "diagonals" if space.by_diagonals else "pynndescent"
         if (neighbors, space.metric.is_matrix) == ("tree", True) or (
             neighbors == "pynndescent" and space.metric.descent is None
         ):

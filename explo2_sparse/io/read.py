@@ -130,7 +130,9 @@ def as_points(table: Table, *, drop: bool, standardise: bool, distances: bool) -
         values = values[whole]
         table.notes.append(f"dropped {len(whole) - len(values):,} rows with missing values")
     if standardise and len(values):
-        spread = values.std(axis=0, dtype=float)
+        powers = np.frexp(np.abs(values).max(axis=0))[1]
+        values = np.ldexp(values, -powers, dtype=float)  # so that squares stay in range
+        spread = values.std(axis=0)
         values = (values - values.mean(axis=0, dtype=float)) / np.where(spread > 0, spread, 1)
     return Points(values, np.flatnonzero(whole), table)
 

@@ -38,13 +38,10 @@ def _readings(texts: Sequence[str]) -> Iterator[np.ndarray]:
 
 def unevenness(texts: Sequence[str]) -> str | None:
     """What is uneven about these dates, if they can be read. Months count as even."""
-    readings = (
-        [np.diff(seconds) for seconds in _readings(texts)]
-        if len(texts) > 2 and is_date(texts[0])
-        else []
-    )
+    if len(texts) < 3 or not is_date(texts[0]):
+        return None
     faults = []
-    for steps in readings:
+    for steps in map(np.diff, _readings(texts)):
         usual = np.sort(steps[np.isfinite(steps)])[:: max(1, (len(steps) - 1) // 2)][1:2]
         if usual.size and usual[0]:
             faults.append((np.flatnonzero(~(np.abs(steps / usual[0] - 1) < 0.5)), steps))

@@ -97,9 +97,17 @@ class GrowingSet:
             self._start(space, copies)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_encoding" not in state:  # as the first release stored it
-            state["_encoding"] = Encoding(*map(state.pop, ("_metric", "_dimension", "_unit")))
-        vars(self).update({"_kept": [], "_errors": None} | state)
+        """A set that the first release stored is solved afresh from its points."""
+        vars(self).update(state)
+        if "_encoding" in state:
+            return
+        self._encoding = Encoding(*map(vars(self).pop, ("_metric", "_dimension", "_unit")))
+        self._kept, self._errors = [], None
+        if self._core is not None:
+            old = vars(self._core)
+            rows = dict(zip(old["labels"].tolist(), old["_rows"].tolist(), strict=True))
+            space = Space.of(old["_buffer"][[rows[label] for label in self._labels]], old["metric"])
+            self._start(space, find_copies(space, self._t))
 
     def _start(self, space: Space, copies: Copies) -> None:
         distinct, labels = space.take(copies.originals), np.arange(len(copies.originals))

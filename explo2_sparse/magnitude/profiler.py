@@ -102,7 +102,7 @@ def profile(
     [50, 100]
     """
     generator, rtol = (
-        np.random.default_rng(0 if rng is None else rng),
+        checks.seeded(rng),
         checks.nonnegative("rtol", rtol),
     )
     if weights_rtol is not None:

@@ -70,7 +70,7 @@ def profile_updates(
     >>> [cost.n for cost in profile_updates(sizes=[50, 100], solvers="dense", updates=2)]
     [50, 100]
     """
-    generator = np.random.default_rng(0 if rng is None else rng)
+    generator = checks.seeded(rng)
     updates = checks.integer("updates", updates, 1)
     max_seconds = checks.nonnegative("max_seconds", max_seconds, finite=False)
     counts = sorted(each(sizes, partial(checks.integer, "each size", least=2)))

@@ -110,7 +110,7 @@ def test_approximate_neighbours_feed_coweights_and_graphs(rng):
     assert c.profile.fraction == 0
     assert np.mean(c.coweights == ex.window_coweighting(series, 60).coweights) > 0.8
     windows = ex.Windows(series, 60)
-    found, true = (ex.nearest_neighbors(windows, 12, search=s) for s in ("diagonals", "exact"))
+    found, true = (ex.nearest_neighbors(windows, 12, search=s) for s in ("approximate", "exact"))
     recall = np.mean(found.distances <= true.distances[:, -1:] + 1e-9)
     assert 0.9 < recall == pytest.approx(found.recall, abs=0.03)
     with pytest.raises(ValueError, match="Windows"):
