@@ -15,17 +15,13 @@ from ..geometry.encoding import Encoding
 from ..geometry.inputs import working_scale
 from ..geometry.metrics import CITYBLOCK, COSINE, EUCLIDEAN, across_directions
 from ..geometry.space import Space
-from ..linalg.dense_updates import DenseSystem
-from ..linalg.reduced import norm
-from ..linalg.sparse_updates import SparseSystem
-from ..linalg.threshold_updates import ThresholdedSet
 from ..linalg.updates import ChangingSet, ChangingSystem, Interpolant, Picker
 from ..typing import Array, Seed, SparseMatrix
-from .estimates import Errors, estimate
+from .changing import estimated_errors, solved, true_residual
+from .estimates import Errors
 from .layout import Layout
-from .plan import GRAPH_WORK, plan
+from .plan import plan
 from .problem import Goal, Problem
-from .residual import Residual
 
 
 class GrowingSet:
@@ -110,22 +106,11 @@ class GrowingSet:
             self._start(space, find_copies(space, self._t))
 
     def _start(self, space: Space, copies: Copies) -> None:
-        distinct, labels = space.take(copies.originals), np.arange(len(copies.originals))
-        if self._solver != "threshold":  # the anchor comes first
-            labels[[0, distinct.centre]] = distinct.centre, 0
-        points = distinct.data[distinct.rows[labels]].astype(float, copy=False)
-        settings = space.metric, self._t, self._n_neighbors, self._rtol, self._rng
-        if self._solver == "threshold":
-            self._core = ThresholdedSet(points, *settings)
-        elif self._solver == "sparse":
-            self._core = SparseSystem(points, labels, *settings)
-        else:
-            what = f"a dense set of {len(points):,} points"
-            memory.require(8 * len(points) ** 2, what, "use solver='sparse'")
-            try:
-                self._core = DenseSystem(points, labels, space.metric, self._t)
-            except np.linalg.LinAlgError:
-                raise self._singular() from None
+        settings = self._t, self._n_neighbors, self._rtol, self._rng
+        try:
+            self._core = solved(space.take(copies.originals), self._solver, *settings)
+        except np.linalg.LinAlgError:
+            raise self._singular() from None
         self._labels, self._copies = [], Counter()
         self._append(copies.groups.tolist())
 
@@ -175,13 +160,7 @@ class GrowingSet:
     @property
     def residual(self) -> float:
         """As `Weighting.scaled_residual`, measured afresh by a pass over the true Z."""
-        if self._core is None or len(self._copies) == 1:
-            return 0.0
-        system, w = self._core.system, self._core.weights()
-        r = system.g - system.product(a := system.unknowns(w))
-        if self._solver == "threshold":  # the anchor's own row is not met exactly
-            r -= (w - system.weights(a))[system.anchor] * system.q_from / system.t
-        return float(norm(r) / norm(system.g))
+        return 0.0 if self._core is None or len(self._copies) == 1 else true_residual(self._core)
 
     @property
     def weights_error(self) -> float:
@@ -196,16 +175,7 @@ class GrowingSet:
     def _estimated(self) -> Errors:
         if (core := self._core) is None or len(self._copies) == 1:
             return Errors(0.0, 0.0)
-        if self._errors is None:
-            system, w, risks, rng = (
-                core.system,
-                core.weights(),
-                core.risks(),
-                np.random.default_rng(0),
-            )
-            residual = Residual.measured(system, system.unknowns(w), risks or [w], rng)
-            own = w if self._solver == "threshold" else None
-            self._errors = estimate(residual, risks, GRAPH_WORK * len(w), rng, own)
+        self._errors = self._errors or estimated_errors(core)
         return self._errors
 
     def gain(self, candidates: float | Array | SparseMatrix, *, exact: bool = True) -> np.ndarray:

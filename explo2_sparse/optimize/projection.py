@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 from scipy.optimize import brentq, nnls
 
-_MOST_STEPS, _LIFT = 60, 1e-10
+_MOST_STEPS, _JITTER = 60, 1e-10
 
 
 def project(
@@ -43,7 +43,7 @@ def _newton_step(
     rows: np.ndarray, soft: np.ndarray, multipliers: np.ndarray, excess: np.ndarray
 ) -> np.ndarray:
     """The best change of the multipliers, were no other variable to reach or leave a bound."""
-    lower = lapack.dpotrf(rows @ rows.T + np.diag(soft + _LIFT), lower=True)[0]
+    lower = lapack.dpotrf(rows @ rows.T + np.diag(soft + _JITTER), lower=True)[0]
     change = lapack.dpotrs(lower, excess, lower=True)[0]
     if (multipliers + change >= 0).all():
         return change

@@ -12,6 +12,7 @@ from .base import Task
 from .constrained import ConstrainedDescent
 from .descent import descend
 from .directions import Directions
+from .dither import Dither
 from .radial_model import RadialModel
 from .radius import Radius
 from .settings import Settings
@@ -38,7 +39,7 @@ class Epoch:
         self.bests: list[float] = []
         """The least value after each round."""
         self._sigmas: list[float] = []
-        self._lattice_steps: list[int] = []
+        self.dither = Dither(task)
         self._trail, self._departure, self._reach = [start], start, 0.0
         recalled = min(task.dimension, self.model.n_sample)
         self.directions = Directions(task.dimension, recalled, task.rng)
@@ -117,33 +118,12 @@ class Epoch:
         if dimension < 3:  # too few directions to tell points apart
             directions *= self.task.rng.uniform(0.5, 1.5, (count, 1))
         directions[:probes] *= self.settings.probe
-        return self.dithered(self.place(directions), probes)
+        return self.dither(self.place(directions), self.centre, probes)
 
     def place(self, directions: np.ndarray) -> np.ndarray:
         return np.clip(
             self.centre + self.model.shape.to_cube(self.radius.length * directions), -0.5, 0.5
         )
-
-    def dithered(self, points: np.ndarray, probes: int) -> np.ndarray:
-        """Rounds integer variables at random, which keeps a step's mean however short it is.
-
-        Half of the cloud's points that would still move no integer get one step of the lattice.
-        """
-        box, rng = self.task.box, self.task.rng
-        if not len(whole := np.flatnonzero(box.cells)):
-            return points
-        centre = box.snap(self.centre[None, :])[0]
-        noise = box.cells * rng.uniform(-0.5, 0.5, points.shape)
-        points = box.snap(np.clip(points + centre - self.centre + noise, -0.5, 0.5))
-        idle = probes + np.flatnonzero((points[probes:, whole] == centre[whole]).all(axis=1))
-        for i in idle[:: 1 if len(whole) == len(centre) else 2]:
-            self._lattice_steps = self._lattice_steps or rng.permutation(2 * len(whole)).tolist()
-            place, down = divmod(self._lattice_steps.pop(), 2)
-            j = whole[place]
-            step = box.cells[j] * (-1 if down else 1)
-            points[i] = centre
-            points[i, j] += step if abs(centre[j] + step) < 0.5 else -step
-        return points
 
     def _comparable(self, cloud: np.ndarray, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Their values. Steps of the lattice say nothing of σ, so they are left out if possible."""

@@ -37,4 +37,4 @@ class ParetoEpoch(Epoch):
             candidates, picks, exact=False, choose=lambda gains: rng.choice(front(values, gains))
         )
         self._recent.extend(candidates[chosen])
-        return self.dithered(np.vstack([near, candidates[chosen]]), probes)
+        return self.dither(np.vstack([near, candidates[chosen]]), self.centre, probes)

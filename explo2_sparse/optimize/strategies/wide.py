@@ -83,7 +83,7 @@ class WideEpoch(Epoch):
         moved = task.rng.random((drawn if self._ranks else count, task.dimension)) < share
         steps = np.zeros(moved.shape)
         steps[moved] = task.rng.normal(0, self.radius.sigma / math.sqrt(share), moved.sum())
-        points = self.dithered(np.clip(self.centre + steps, -0.5, 0.5), 0)
+        points = self.dither(np.clip(self.centre + steps, -0.5, 0.5), self.centre, 0)
         return points[np.argsort(self._ranks(points))[:count]] if self._ranks else points
 
     def advance(
