@@ -71,7 +71,8 @@ def test_the_approximate_profile_gives_true_upper_bounds_and_exact_discords(case
     )
     assert all(len({*row[row >= 0]}) == (row >= 0).sum() for row in indices)
     assert (p.distances >= exact.distances - 1e-6).all()
-    assert_allclose(p.distances[p.discords(4)], exact.distances[exact.discords(4)], atol=1e-6)
+    nearest = exact.distances.reshape(len(d), -1)[:, 0]
+    assert_allclose(distances[p.discords(4), 0], nearest[exact.discords(4)], atol=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["walk", "noise", "fast", "channels"])
