@@ -39,16 +39,16 @@ class _Series:
         texts = {name: text for name, text in table.texts.items() if len(text) == len(values)}
         if texts and (complaint := unevenness(next(iter(texts.values())))):
             warnings.warn(complaint, stacklevel=1)
-        missing = int((~np.isfinite(channels_of(values))).any(axis=0).sum())
+        missing = int(_gaps(values).sum())
         return cls(_smoothed(values, checks.integer("--smooth", options.smooth, 1)), texts, missing)
 
     @property
     def times(self) -> Sequence[str] | None:
         return next(iter(self.texts.values()), None)
 
-    @property
-    def gaps(self) -> np.ndarray:
-        return ~np.isfinite(channels_of(self.values)).all(axis=0)
+    def whole(self, window: int) -> np.ndarray:
+        """Which windows hold no gap."""
+        return window_counts(_gaps(self.values), window) == 0
 
     def at(self, start: int, prefix: str = "") -> Report:
         time = None if self.times is None else self.times[start]
@@ -88,7 +88,7 @@ def report(options: argparse.Namespace) -> Report:
     )
     profile.discords(options.top)  # confirming them may lower some distances
     for each in filter(None, (series, other)):
-        if window_counts(each.gaps, profile.window).all():
+        if not each.whole(profile.window).any():
             warnings.warn(
                 f"every window of {profile.window:,} values holds a gap, so nothing can be found; "
                 "fill the gaps, or use a shorter --window",
@@ -164,7 +164,7 @@ def _within(series: _Series, profile: MatrixProfile, options: argparse.Namespace
 
 
 def _weights(series: _Series, window: int, options: argparse.Namespace) -> WindowWeighting | None:
-    whole = window_counts(series.gaps, window) == 0
+    whole = series.whole(window)
     if options.no_weights or not whole.any():
         return None
     if (stride := options.stride) is None:
@@ -206,6 +206,10 @@ def _events(own: Any, theirs: Any, series: _Series, profile: MatrixProfile, k: i
         "discords": [own(i) | distance(i) for i in profile.discords(k)],
         "flat": [{"start": a, "stop": b, "time": series.at(a)["time"]} for a, b in longest],
     }
+
+
+def _gaps(series: np.ndarray) -> np.ndarray:
+    return ~np.isfinite(channels_of(series)).all(axis=0)
 
 
 def _smoothed(series: np.ndarray, length: int) -> np.ndarray:

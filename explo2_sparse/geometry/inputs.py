@@ -97,8 +97,9 @@ def as_points(name: str, points: Any) -> np.ndarray:
 
 
 def as_sets(name: str, points: Any) -> Any:
-    if isinstance(points, np.ndarray) and points.ndim == 2 and points.dtype.kind in "biu":
-        points = points if not points.size or hasattr(points, "mask") else sets.as_rows(points != 0)
+    whole = isinstance(points, np.ndarray) and points.ndim == 2 and points.dtype.kind in "biu"
+    if whole and points.size and not hasattr(points, "mask"):  # needs no copy as floats
+        return sets.as_rows(points != 0)
     return sets.as_rows(points if hasattr(points, "tocsr") else as_points(name, points) != 0)
 
 

@@ -71,9 +71,8 @@ def by_sparse(problem: Problem, chosen: Plan) -> Answer:
     z, ones = space.similarities(problem.t), np.ones(n)
     method = "threshold" if problem.method in ("auto", "threshold") else "iterative"
     cut = z.multiply(z >= problem.threshold) if method == "threshold" and problem.threshold else z
-    solve = partial(krylov.solve, z.dot, symmetric=space.symmetric)
-    settings = {"rtol": rtol, "max_iter": problem.max_iter or 1000, "start": problem.start}
-    found = krylov.solve(cut.dot, ones, symmetric=space.symmetric, **settings)  # type: ignore
+    solve = partial(krylov.solve, symmetric=space.symmetric)
+    found = solve(cut.dot, ones, rtol=rtol, max_iter=problem.max_iter or 1000, start=problem.start)
     w = found.x
     # The factors can fill in, up to the size of a dense matrix.
     free = problem.max_iter is None and problem.method == "auto"
@@ -85,7 +84,7 @@ def by_sparse(problem: Problem, chosen: Plan) -> Answer:
         changes = factors.solve(r := 1 - z @ (w := factors.solve(ones)))
     else:
         r = 1 - z @ w
-        changes = solve(r, rtol=0.01, max_iter=max(found.iterations, 10)).x
+        changes = solve(z.dot, r, rtol=0.01, max_iter=max(found.iterations, 10)).x
     size, errors = float(norm(r)) / math.sqrt(n), relative(w, changes, changes.sum())
     more = {"iterations": found.iterations, "nonzeros": cut.nnz}
     return Answer(problem.judged(w, (size, size), errors, method, **more))
