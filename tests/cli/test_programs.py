@@ -56,10 +56,11 @@ def test_a_failing_programs_own_words_are_shown(run, program, on_error):
 
 
 def test_a_time_limit_ends_the_programs_children_too(run, program):
-    command = program("(sleep 1; touch survived) & sleep 60")
+    command = program("(until [ -e go ]; do sleep 0.02; done; touch survived) & sleep 60")
     report = run(
         "minimize", "--command", command, "--bounds", 0, 1, "--budget", 1, "--timeout", 0.2
     )[1]
-    time.sleep(1.3)
+    Path("go").touch()
+    time.sleep(0.5)
     assert report["failures"] == 1
     assert not Path("survived").exists()
