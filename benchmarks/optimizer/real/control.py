@@ -57,3 +57,22 @@ def reactor() -> tuple:
     """Minus the protein from 15 hours of a fed-batch culture, with 75 rates of feed (Park and
     Ramirez, 1988). The best feed known gives 32.7."""
     return _lost_protein, [(0, 2)] * 75
+
+
+def walker() -> tuple:
+    """Minus the reward of a linear policy for MuJoCo's Walker2d, in one fixed episode of at most
+    200 steps (after Mania, Guy and Recht, arXiv:1803.07055). A fall ends it."""
+    import gymnasium
+
+    robot = gymnasium.make("Walker2d-v5").unwrapped
+
+    def loss(weights: np.ndarray) -> float:
+        state, total = robot.reset(seed=0)[0], 0.0
+        for _ in range(200):
+            state, reward, fallen, *_ = robot.step(np.clip(weights.reshape(6, 17) @ state, -1, 1))
+            total += reward
+            if fallen:
+                break
+        return -total
+
+    return loss, [(-1, 1)] * 102

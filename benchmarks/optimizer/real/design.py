@@ -52,3 +52,15 @@ def wind_farm() -> tuple:
         return 1 - power + crowding.sum() / 36
 
     return lost, [(place - 650, place + 650) for place in grid]
+
+
+def antenna() -> tuple:
+    """The highest sidelobe, in dB, of a symmetric linear array of 128 elements (after Khodier and
+    Christodoulou, 2005). The variables are its 64 gaps, in wavelengths."""
+    sines = np.linspace(0.022, 1, 800)
+
+    def sidelobe(gaps: np.ndarray) -> float:
+        places = np.cumsum(gaps) - gaps[0] / 2
+        return 20 * np.log10(np.abs(np.cos(2 * np.pi * np.outer(sines, places)).mean(axis=1)).max())
+
+    return sidelobe, [(0.25, 1)] * 64

@@ -64,3 +64,18 @@ def classifier() -> tuple:
         return np.mean((features @ weights.reshape(17, 10)).argmax(axis=1) != labels)
 
     return wrong, [(-1, 1)] * 170
+
+
+def clustering() -> tuple:
+    """The mean squared distance of scikit-learn's digits, on 8 principal components, to the nearest
+    of 12 centres (after Gallagher, Soft Computing 20, 2016). A centre with no digit is ignored."""
+    from scipy.spatial.distance import cdist
+    from sklearn.datasets import load_digits
+    from sklearn.decomposition import PCA
+
+    digits = PCA(8, svd_solver="full").fit_transform(load_digits().data)
+
+    def scatter(centres: np.ndarray) -> float:
+        return cdist(centres.reshape(12, 8), digits, "sqeuclidean").min(axis=0).mean()
+
+    return scatter, list(zip(digits.min(axis=0), digits.max(axis=0), strict=True)) * 12
