@@ -1,5 +1,6 @@
 """The wide search, and the stall that starts it."""
 
+from itertools import groupby
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,10 +11,11 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import explo2_sparse as ex
+from explo2_sparse.optimize.strategies.rank_model import RankModel, normal_scores
 from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.stall import Stall
-from explo2_sparse.optimize.strategies.trust_region import TrustRegion
-from explo2_sparse.optimize.strategies.wide import RankModel, normal_scores
+from explo2_sparse.optimize.strategies.trust_region import TrustRegion, TrustRegionSearch
+from explo2_sparse.optimize.strategies.wide import CautiousEpoch, WideEpoch
 
 BOX, NARROW = [(0, 1)] * 40, TrustRegion(Settings(latest_stall=0))
 
@@ -76,16 +78,86 @@ def test_a_plateau_is_left(batch_size):
     assert ex.minimize(terrace, BOX, 900, **options).fun < -10
 
 
+def test_a_plateau_of_equal_values_is_left():
+    def shelf(x):
+        return max(x[0], 0.45) - (x[1:] > 0.99).sum()
+
+    assert ex.minimize(shelf, BOX, 900, batch_size=32, rng=0).fun < -10
+
+
 def test_a_smooth_objective_never_goes_wide():
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
     own, narrow = (ex.minimize(fun, bounds, 800, strategy=s, rng=0) for s in ("auto", NARROW))
     assert_array_equal(own.xs, narrow.xs)
 
 
-def test_a_wide_search_that_finds_nothing_is_given_up():
-    result = ex.minimize(lambda x: max(x[0], 0.45) + 1e-9 * abs(x[1] - 0.5), BOX, 3000, rng=0)
-    moves = np.diff(result.xs[:, 2:], axis=0).std(axis=1)
-    assert 100 < (moves > 0.2).sum() < 500
+@pytest.fixture
+def kinds(monkeypatch):
+    """The class of the epoch that makes each round."""
+    seen, plan = [], TrustRegionSearch._plan
+
+    def noted(search, epoch, size):
+        seen.append(type(epoch))
+        plan(search, epoch, size)
+
+    monkeypatch.setattr(TrustRegionSearch, "_plan", noted)
+    return seen
+
+
+def test_a_wide_search_that_finds_nothing_has_two_trials(kinds):
+    ex.minimize(lambda x: max(x[0], 0.45), BOX, 2000, batch_size=32, rng=0)
+    spells = [len(list(rounds)) for kind, rounds in groupby(kinds) if kind is WideEpoch]
+    assert spells == [7, 7]  # of 5·D evaluations
+
+
+def test_a_false_stall_in_a_bowl_costs_only_a_trial(kinds):
+    fun, bounds = ex.gallery.shifted_problem("sphere", 40)
+    eager = TrustRegion(Settings(slow=1e9, bowl=1e9, slow_level=1e9, wide_bowl=1e9))
+    assert ex.minimize(fun, bounds, 960, strategy=eager, batch_size=32, rng=0).fun < 1e-6
+    assert kinds.count(WideEpoch) == 6
+
+
+def test_magnitude_gain_spreads_the_wide_points():
+    spreads = []
+    for weight in 0, Settings.wide_gain:
+        strategy = TrustRegion(Settings(wide_gain=weight))
+        xs = ex.minimize(terrace, BOX, 900, strategy=strategy, batch_size=32, rng=0).xs
+        spreads.append(xs[416:672].reshape(8, 32, 40).std(axis=1).mean())
+    assert spreads[1] > 1.05 * spreads[0]
+
+
+def test_a_candidate_takes_variables_from_the_best_points():
+    shared = []
+    for share in 0, Settings.inherited:
+        strategy = TrustRegion(Settings(inherited=share))
+        xs = ex.minimize(terrace, BOX, 900, strategy=strategy, batch_size=32, rng=0).xs[:, 20:]
+        cloud = xs[577:608]
+        shared.append(np.isin(cloud[(cloud > 0) & (cloud < 1)], xs[:576]).mean())
+    assert shared[0] < 0.05 < 0.3 < shared[1]
+
+
+def storm(x):
+    """Calm near the centre, and in a narrow lane that leads down from it. Chaos lies around."""
+    aside = x[1:].std()
+    if aside < 0.05:
+        return 20 * (0.5 - x[0]) * (1 - aside)
+    return 3 + np.sin(1e9 * x.sum()) * 3
+
+
+def test_chaos_is_entered_again_in_short_steps(kinds):
+    options = {"batch_size": 32, "rng": 0}
+    blind = ex.minimize(storm, BOX, 900, strategy=TrustRegion(Settings(latest_chaos=0)), **options)
+    result = ex.minimize(storm, BOX, 900, **options)
+    assert kinds.count(CautiousEpoch) > 10
+    assert storm(result.recommended_x) < -5 < blind.fun
+
+
+def test_noise_that_passes_for_chaos_costs_one_round(kinds, rng):
+    eager = TrustRegion(Settings(chaos=3))
+    noise = np.append(1e-3 * rng.normal(size=32), rng.normal(size=900))
+    values = iter(noise)
+    ex.minimize(lambda x: next(values), BOX, 600, strategy=eager, batch_size=32, rng=0)
+    assert kinds.count(CautiousEpoch) == 1
 
 
 def test_it_copes_with_integers_failures_and_a_raised_budget(rng):

@@ -55,6 +55,13 @@ class Epoch:
         self.members.append(index)
         self._sigmas.append(sigma)
 
+    def adopt(self, index: int) -> None:
+        """Move to a better point that another search has found."""
+        self.record(index, 0.0)
+        self.centre = self._departure = self.task.points(np.array([index]))[0]
+        self._trail, self._reach = [self.centre], 0.0
+        self.model.expire()
+
     def key_points(self, size: int) -> np.ndarray:
         """The centre, and guesses at a better one, for a round of this size."""
         centre, points, settings = self.centre, [self.centre], self.settings
@@ -98,9 +105,11 @@ class Epoch:
 
     def replicate(self) -> np.ndarray:
         """A point, if the objective is rough, as near to the centre as probes will ever be."""
-        wanted = self.radius.roughness > 0.5 and self.radius.needs_replicate
+        return self._twins(int(self.radius.roughness > 0.5 and self.radius.needs_replicate))
+
+    def _twins(self, count: int) -> np.ndarray:
         size = self.settings.probe * self.settings.last_sigma
-        steps = size * self.task.rng.normal(size=(int(wanted), self.task.dimension))
+        steps = size * self.task.rng.normal(size=(count, self.task.dimension))
         return np.clip(self.centre + steps * (self.task.box.cells == 0), -0.5, 0.5)
 
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:

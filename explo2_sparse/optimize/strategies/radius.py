@@ -8,6 +8,8 @@ import numpy as np
 from .settings import Settings
 
 _NARROWEST = 1e-13
+# A replicate shows noise if it differs from the centre by this share of the probes' spread.
+_NOISY = 0.25
 
 
 class Radius:
@@ -25,6 +27,7 @@ class Radius:
         self.sigma, self._settings, self._dimension = settings.first_sigma, settings, dimension
         self._log_ratio, self._rounds = 0.0, 0
         self._flat, self._replicates = False, deque[float](maxlen=21)
+        self._calm, self._scatter = math.inf, 0.0
 
     @property
     def length(self) -> float:
@@ -40,8 +43,17 @@ class Radius:
         """A few replicates can show noise, but only many can refute it: σ would fall for good."""
         replicates = list(self._replicates)
         return len(replicates) > 1 and bool(
-            max(np.median(replicates[-5:]), np.median(replicates)) > 0.25
+            max(np.median(replicates[-5:]), np.median(replicates)) > _NOISY
         )
+
+    @property
+    def chaotic(self) -> bool:
+        """Whether there is noise here, and the first probes showed none like it."""
+        return self.dwarfs(self._calm)
+
+    def dwarfs(self, difference: float) -> bool:
+        """Whether the noise of the last replicate is far above this difference of two values."""
+        return self._scatter / self._settings.chaos > difference
 
     @property
     def needs_replicate(self) -> bool:
@@ -68,6 +80,10 @@ class Radius:
         self._flat = bool(np.ptp(probes / unit) == 0)
         if len(replicate) == 2 and np.abs(replicate).max() / 2 <= unit:
             self._replicates.append(np.ptp(replicate / unit) / (narrow or 1))
+            self._scatter = float(unit) * float(np.ptp(replicate / unit))
+            self._scatter *= bool(self._replicates[-1] > _NOISY)
+        if not self._rounds and not self._flat:
+            self._calm = float(unit) * float(np.median(np.diff(np.sort(probes / unit))))
         ratio = 1.0 if self._flat or not wide else narrow / wide
         probe = self._settings.probe
         new = math.log(min(max(ratio / probe, 0.3), 1.5 / probe))

@@ -111,16 +111,23 @@ class Settings:
     # The wide search
     wide_until: float = 0.8
     """As a share of the horizon."""
-    wide_trial: int = 10
-    """It is given up if so many evaluations a variable find nothing better."""
+    wide_trial: tuple[float, int] = (0.2, 5)
+    """Its trial lasts this share of the horizon, but at most so many evaluations a variable."""
+    proof: int = 2
+    """Unless so many points of its clouds beat the trust region, that goes on. A later stall earns
+    one more trial."""
     wide_sigmas: tuple[float, float] = (0.4, 0.11)
     """σ falls geometrically from the first to the second,"""
     wide_level: float = 0.7
     """but starts lower in proportion as the first cloud lies above this level."""
-    wide_moved: float = 0.3
-    """A candidate moves this share of the variables, the further for it."""
-    candidates: int = 32
+    moved: float = 0.3
+    inherited: float = 0.5
+    """A candidate moves the first share of the variables, the further for it, and takes the second
+    from one of the best points."""
+    candidates: int = 16
     """For each point of the cloud."""
+    wide_gain: float = 0.5
+    """The weight of magnitude gain beside the model, both in standard deviations."""
     wide_step: float = 0.7
     """In units of σ·√(round size)."""
     elite: int = 10
@@ -132,6 +139,16 @@ class Settings:
     """this range in radii,"""
     wide_ridge: float = 0.3
     """and this ridge, as a share of the variogram between two points of the cloud."""
+    closing_sigma: float = 0.03
+    """The trust region that follows starts at this σ."""
+
+    # Chaos
+    chaos: float = 20.0
+    """Noise is chaos if it is so many times the differences near the start,"""
+    latest_chaos: float = 0.35
+    """and shows within this share of the horizon."""
+    cautious_sigmas: tuple[float, float] = (0.0125, 0.04)
+    """The wide search then starts over from the epoch's start, with these."""
 
     # Restarts
     horizon: int = 50

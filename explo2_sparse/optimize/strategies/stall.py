@@ -29,6 +29,7 @@ class Stall:
     def __init__(self, settings: Settings, dimension: int) -> None:
         self._settings, self._dimension, self._size = settings, dimension, 1
         self._rounds: list[_Round] = []
+        self._judged = 0
 
     def observe(
         self, best: float, cloud: np.ndarray, probes: np.ndarray, size: int, radius: Radius
@@ -36,14 +37,20 @@ class Stall:
         """After a round of `size` points."""
         if len(cloud) < 2:
             return
+        # Equal values at every distance make the radius grow as ripples do, but are a plateau.
+        roughness = 0.0 if np.mean(cloud == best) > 0.5 else radius.roughness
         unit = max(float(np.abs(np.append(cloud, probes)).max()), 1e-300)
         cloud, rise = cloud / unit, math.inf
         if len(probes):
             bend = abs(cloud.mean() - np.mean(probes / unit)) + cloud.std() / math.sqrt(len(cloud))
             rise = unit * float(bend) * (self._settings.wide_sigmas[0] / radius.sigma) ** 2
         median, spread = unit * float(np.median(cloud)), unit * float(cloud.std())
-        self._rounds.append(_Round(best, median, spread, radius.roughness, rise))
+        self._rounds.append(_Round(best, median, spread, roughness, rise))
         self._size = size
+
+    def forgive(self) -> None:
+        """The rounds so far are no sign of a further stall."""
+        self._judged = len(self._rounds)
 
     def level(self, value: float) -> float:
         """0 for the best value, and 1 for the first cloud's median. In a bowl a wide cloud lies at
@@ -55,7 +62,7 @@ class Stall:
         """A wide search is worth going on with if its first cloud lies under this. 0 for none."""
         settings, dimension = self._settings, self._dimension
         window = max(3, round(max(settings.patience * horizon, dimension / 2) / self._size))
-        if len(self._rounds) <= window or dimension < settings.least_dimension:
+        if len(self._rounds) - self._judged <= window or dimension < settings.least_dimension:
             return 0.0
         before, *rounds = self._rounds[-window - 1 :]
         if max(r.roughness for r in self._rounds[-window - 2 :]) > settings.smooth:

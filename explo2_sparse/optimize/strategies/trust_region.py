@@ -12,7 +12,7 @@ from .base import Task
 from .epoch import Epoch
 from .polish import Polished
 from .settings import Settings
-from .wide import WideEpoch
+from .wide import CautiousEpoch, WideEpoch
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class TrustRegionSearch:
         self._task, self._settings, self._kind = task, settings, kind
         self._epoch: Epoch | None = None
         self._refuted = 0.0  # a sign of a stall must tolerate a higher level than this
+        self._waiting: WideEpoch | None = None  # it failed a trial, and may get another
         self._round: _Round | None = None
         self._unobserved: list[_Round] = []
         self._queue: deque[np.ndarray] = deque()
@@ -76,6 +77,8 @@ class TrustRegionSearch:
         found = self._ended.copy()
         if epoch is not None and epoch.bests:
             found.append((epoch.averages.estimate(), epoch.bests[-1]))
+        if isinstance(self._epoch, WideEpoch) and self._epoch.proven:
+            found.append((None, self._epoch.best()[1]))
         best = min(found, key=lambda pair: pair[0][1] if pair[0] else pair[1], default=None)
         return best and best[0]
 
@@ -102,29 +105,43 @@ class TrustRegionSearch:
         self._plan(epoch, self._round_size(portion))
 
     def _next(self, epoch: Epoch, size: int, *, moved: bool) -> Epoch:
-        """The epoch that makes the next round. A run goes wide at most once."""
+        """The epoch that makes the next round. A run has at most one whole wide search."""
         if isinstance(epoch, WideEpoch):
-            self._refuted = math.inf if epoch.begun else epoch.tolerated
             return epoch if moved else self._switch(self._narrowed(epoch))
         if not moved or self._converged(epoch, size):
             return self._restart(epoch)
-        late = self._task.spent - epoch.first > self._settings.latest_stall * epoch.horizon
-        if (
-            late
-            or self._task.n_constraints
-            or (tolerated := epoch.stall.tolerated_level(epoch.horizon)) <= self._refuted
-        ):
+        if self._task.n_constraints or self._refuted == math.inf:
             return epoch
-        return self._switch(WideEpoch(epoch, tolerated))
+        settings, done = self._settings, (self._task.spent - epoch.first) / epoch.horizon
+        if done <= settings.latest_chaos and epoch.radius.chaotic:
+            return self._switch(CautiousEpoch(epoch))
+        tolerated = epoch.stall.tolerated_level(epoch.horizon)
+        if done > settings.latest_stall or tolerated <= self._refuted:
+            return epoch
+        if self._waiting is None or self._waiting.paused is not epoch:
+            return self._switch(WideEpoch(epoch, tolerated))
+        self._waiting.start_trial()
+        return self._switch(self._waiting)
 
     def _narrowed(self, wide: WideEpoch) -> Epoch:
         """A trust region at the wide search's best point, or the old one if that is no better."""
         task, paused, (best, least) = self._task, wide.paused, wide.best()
-        left = max(paused.first + paused.horizon - task.spent, 1)
-        if wide.begun and least < paused.best()[1]:
-            return self._kind(task, self._settings, task.points(np.array([best]))[0], left)
+        left, better = max(paused.first + paused.horizon - task.spent, 1), least < paused.best()[1]
+        if wide.proven or wide is self._waiting:
+            self._refuted = math.inf
+        elif wide.begun:
+            self._waiting, self._refuted = wide, self._settings.slow_level
+            paused.stall.forgive()
+        else:
+            self._refuted = wide.tolerated
+        if wide.proven and better:
+            epoch = self._kind(task, self._settings, task.points(np.array([best]))[0], left)
+            epoch.radius.sigma = self._settings.closing_sigma
+            return epoch
+        if wide.begun and better:
+            paused.adopt(best)
         # Its schedule goes on from where it stopped, and faster.
-        done = min((wide.first - paused.first) / paused.horizon, self._settings.latest_stall)
+        done = min((wide.since - paused.first) / paused.horizon, self._settings.latest_stall)
         paused.horizon = round(left / (1 - done))
         paused.first = task.spent + left - paused.horizon
         return paused
