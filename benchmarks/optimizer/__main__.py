@@ -17,6 +17,7 @@ SECTIONS = {
         ablation.ablation,
         studies.paper,
         studies.real,
+        studies.wide,
         studies.mixint,
         studies.optuna,
     )

@@ -22,7 +22,8 @@ def ablation(plan: Plan, targets: Targets) -> str:
     """Each variant's f − f_opt over that of the whole algorithm."""
     clouds = ["auto drawn", "auto drawn-by-gain", "auto either-side"]
     cases = [(variant, "", d, SIZES[d]) for variant in clouds for d in (20, 80, 320)]
-    others = [f"auto {name}" for name in SWITCHES if name.startswith("no-")] + ["pareto"]
+    parts = SWITCHES.keys() - {"no-wide-gain", "no-inheritance"}  # real problems judge those
+    others = [f"auto {name}" for name in sorted(parts) if name.startswith("no-")] + ["pareto"]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
     cases += [("auto no-shape", "", 20, SIZES[20])]
     cases += [("auto no-damping", "", 640, SIZES[640])]

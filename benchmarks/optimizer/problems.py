@@ -40,6 +40,10 @@ class Problem:
         """The gap, without noise, of the point that looked best within the budget."""
         return self.gaps[int(np.nanargmin(self._seen[:budget]))]
 
+    def usual_score(self) -> float:
+        """The mean gap of the 30 points that looked best. Noise picks `x` among such points."""
+        return float(np.mean(np.take(self.gaps, np.argsort(self._seen)[:30])))
+
 
 def coco_suite(dimension: int) -> str:
     return "bbob" if dimension <= 40 else "bbob-largescale"

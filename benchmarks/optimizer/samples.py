@@ -10,17 +10,22 @@ from matplotlib.figure import Figure
 import explo2_sparse as ex
 from explo2_sparse.optimize.strategies.settings import Settings
 
-from ..measure import OUTPUT, Targets, peak_gigabytes, table
-from .cost import own_seconds
+from ..measure import OUTPUT, Targets, peak_gigabytes, table, timed
 from .problems import coco_100, noisy_sphere
+
+COLUMNS = ["at x", "30 best-looking", "recommended", "least", "seconds", "GB added", "peak GB"]
+AT_X, USUAL, RECOMMENDED, _, SECONDS, ADDED, PEAK = range(len(COLUMNS))
 
 
 def _run(function: int, dimension: int, instance: int, budget: int, options: dict) -> list[float]:
-    """f − f_opt at `x`, the least evaluated, our seconds, and the GB that the run added."""
+    """The `COLUMNS`, of which the first four are f − f_opt without noise."""
     ex.minimize(lambda x: x @ x, [(-1, 2)] * 30, 300, solver="threshold", n_sample=999)  # to load
     problem = coco_100(function, instance) if function else noisy_sphere(dimension, instance)
-    before, seconds = peak_gigabytes(), own_seconds(problem, budget, rng=instance, **options)
-    return [problem.score(budget), min(problem.gaps), seconds, peak_gigabytes() - before, before]
+    before, options = peak_gigabytes(), {"batch_size": 32, "rng": instance, **options}
+    seconds, result = timed(lambda: ex.minimize(problem, problem.bounds, budget, **options))
+    peak, recommended = peak_gigabytes(), problem.fun(result.recommended_x) - problem.optimum
+    gaps = problem.score(budget), problem.usual_score(), recommended, min(problem.gaps)
+    return [*gaps, seconds - problem.seconds, peak - before, peak]
 
 
 def _runs(cases: list[tuple], jobs: int) -> np.ndarray:
@@ -34,23 +39,23 @@ def solvers(targets: Targets, jobs: int) -> None:
     """D = 100, 10,000 evaluations and n_sample = 8,000."""
     functions, names = (8, 10, 0, 15, 17), ("dense", "threshold")
     cases = [(f, 100, 3, 10_000, {"solver": s, "n_sample": 8000}) for f in functions for s in names]
-    found = _runs(cases, jobs)[:, :4]
+    found = _runs(cases, jobs)
     rows = ([f"f{c[0]}", c[-1]["solver"], *row] for c, row in zip(cases, found, strict=True))
-    print(table(["function", "solver", "at x", "least", "seconds", "GB"], rows))
+    print(table(["function", "solver", *COLUMNS], rows))
     dense, own = found[::2], found[1::2]
-    targets.at_most("time over the dense solver's", own[:, 2].sum() / dense[:, 2].sum(), 0.5)
-    targets.at_most("memory over its", own[:, 3].max() / dense[:, 3].max(), 1)
-    targets.at_most("result over its", float(np.exp(np.log(own / dense)[:, 0].mean())), 1.1)
+    targets.at_most("time over the dense solver's", (own.sum(0) / dense.sum(0))[SECONDS], 0.5)
+    targets.at_most("memory over its", own[:, ADDED].max() / dense[:, ADDED].max(), 1)
+    targets.at_most("result over its", float(np.exp(np.log(own / dense)[:, AT_X].mean())), 1.1)
 
 
 def long(targets: Targets, jobs: int) -> None:
     """The noisy sphere at D = 1,000, with 40,000 evaluations."""
     options = {"solver": "threshold", "n_sample": 30_000}, {}
     own, default = _runs([(0, 1000, 3, 40_000, given) for given in options], jobs)
-    rows = ["n_sample=30000", *own[:4]], ["default", *default[:4]]
-    print(table(["", "at x", "least", "seconds", "GB"], rows))
-    targets.at_most("peak GB", own[3:].sum(), 3)
-    targets.at_most("result over the default's", own[0] / default[0], 1)
+    print(table(["", *COLUMNS], (["n_sample=30000", *own], ["default", *default])))
+    targets.at_most("peak GB", own[PEAK], 3)
+    for column in AT_X, USUAL, RECOMMENDED:
+        targets.at_most(f"{COLUMNS[column]}, over the default's", own[column] / default[column], 1)
 
 
 def crossover(targets: Targets, jobs: int) -> None:
@@ -60,9 +65,9 @@ def crossover(targets: Targets, jobs: int) -> None:
     for solver in "dense", "threshold":
         cases = [(0, 100, 3, n + n // 4, {"solver": solver, "n_sample": n}) for n in sizes]
         found = _runs(cases, jobs)
-        print(solver, found[:, 2:4].round(3).T)
-        panels[0].loglog(sizes, 1e3 * found[:, 2] / [c[3] for c in cases], "o-", label=solver)
-        panels[1].loglog(sizes, 1e3 * found[:, 3], "o-")
+        print(solver, found[:, [SECONDS, ADDED]].round(3).T)
+        panels[0].loglog(sizes, 1e3 * found[:, SECONDS] / [c[3] for c in cases], "o-", label=solver)
+        panels[1].loglog(sizes, 1e3 * found[:, ADDED], "o-")
     for ax, label in zip(panels, ("own ms an evaluation", "MB added"), strict=True):
         ax.axvline(Settings.crossover * 400, color="grey", linestyle=":", label="auto's crossover")
         ax.set(xlabel="n_sample (D = 100)", ylabel=label)

@@ -58,14 +58,14 @@ def paper(plan: Plan, targets: Targets) -> str:
 def real(plan: Plan, targets: Targets) -> str:
     """The mean of the best value over ten seeds, with its standard error."""
     cases = [(name, problem.dimension, problem.budget, 32) for name, problem in REAL.items()]
-    methods = ["auto", "auto no-wide", *(f"sep-cma-{sigma}" for sigma in (0.05, 0.1, 0.25))]
+    methods = ["auto", "e52ef52", *(f"sep-cma-{sigma}" for sigma in (0.05, 0.1, 0.25))]
     values, fixed = _gaps(plan, methods, cases, list(range(3, 13))), ["bobyqa", "centre"]
     means, errors = values.mean(axis=2), values.std(axis=2, ddof=1) / np.sqrt(values.shape[2])
     lags = (means[:, :1] - means) / np.maximum(np.hypot(errors[:, :1], errors), 1e-300)
     to_peer = lags[np.arange(len(cases)), 2 + means[:, 2:].argmin(axis=1)]
     targets.at_most("standard errors behind sep-CMA-ES", to_peer.max(), 2)
     targets.at_least("share of problems ahead of it", np.mean(to_peer < 0), 0.75)
-    targets.at_most("standard errors behind the trust region alone", lags[:, 1].max(), 2)
+    targets.at_most("standard errors behind e52ef52", lags[:, 1].max(), 2)
     for name, target in WANTED.items():
         targets.at_most(name, means[list(REAL).index(name), 0], target)
     targets.at_most("evaluations in a row on a plateau", _longest_plateau(), 99)
@@ -73,6 +73,17 @@ def real(plan: Plan, targets: Targets) -> str:
     rows = zip(cases, cells, _first(plan, fixed, cases), strict=True)
     lines = ([*c[:3], *own, *map("{:.4g}".format, more), _turbo(plan, c)] for c, own, more in rows)
     return table(["problem", "D", "budget", *methods, *fixed, "turbo"], lines)
+
+
+def wide(plan: Plan, targets: Targets) -> str:
+    """What parts of the wide search are worth, on 30 seeds of the quick problems that need it."""
+    names = "rover-60", "rover-100", "lassobench-simple", "lassobench-medium"
+    cases = [(name, REAL[name].dimension, REAL[name].budget, 32) for name in names]
+    methods = ["auto", "auto no-wide-gain", "auto no-inheritance", "auto no-wide"]
+    values = _gaps(plan, methods, cases, list(range(3, 33)))
+    errors = values.std(axis=2, ddof=1) / np.sqrt(values.shape[2])
+    cells = np.vectorize("{:.3g} ± {:.2g}".format)(values.mean(axis=2), errors)
+    return table(["", *names], ([m, *row] for m, row in zip(methods, cells.T, strict=True)))
 
 
 def _turbo(plan: Plan, case: tuple) -> str:

@@ -53,7 +53,9 @@ SWITCHES = {
     "no-scales": patch.object(surrogate, "curvatures", lambda *_: None),
     "no-warp": patch.object(surrogate, "warped", lambda excess: (excess[:, None], np.zeros(1))),
     "no-accidents": patch.object(Accidents, "observe", lambda *_: False),
-    "no-wide": _with(latest_stall=0.0),
+    "no-wide": _with(latest_stall=0.0, latest_chaos=0.0),
+    "no-wide-gain": _with(wide_gain=0.0),
+    "no-inheritance": _with(inherited=0.0),
     "no-restarts": patch.object(TrustRegionSearch, "_converged", lambda *_: False),
 }
 """Each is a context in which to run."""
