@@ -112,14 +112,13 @@ def test_a_few_quiet_replicates_do_not_refute_noise():
     assert verdicts[1:] == [True] * 29 + [False] * 2
 
 
-def test_a_large_round_tries_many_steps():
+def test_a_large_last_round_mixes_the_last_steps():
     fun, bounds = ex.gallery.shifted_problem("rosenbrock", 40)
-    usual = TrustRegion(Settings(usual_round=1000))
-    own, plain = (
-        [ex.minimize(fun, bounds, 800, batch_size=128, strategy=s, rng=i).fun for i in range(4)]
-        for s in ("auto", usual)
-    )
-    assert np.mean(np.log(own)) < np.mean(np.log(plain))
+    ranks = []
+    for strategy in "auto", TrustRegion(Settings(usual_round=1000)):
+        xs = ex.minimize(fun, bounds, 512, batch_size=128, strategy=strategy, rng=0).xs
+        ranks.append(np.linalg.matrix_rank(xs[384:448] - xs[384], 1e-6))
+    assert ranks[0] < 20 < ranks[1]  # three steps, and what the bounds add
 
 
 def test_curvatures_are_the_ridge_solution_at_the_likeliest_prior(rng):
