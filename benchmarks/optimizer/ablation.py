@@ -25,7 +25,7 @@ def ablation(plan: Plan, targets: Targets) -> str:
     parts = SWITCHES.keys() - {"no-wide-gain", "no-inheritance"}  # real problems judge those
     others = [f"auto {name}" for name in sorted(parts) if name.startswith("no-")] + ["pareto"]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
-    cases += [("auto no-shape", "", 20, SIZES[20])]
+    cases += [(variant, "", 20, SIZES[20]) for variant in ("auto no-shape", "auto no-retreat")]
     cases += [("auto no-damping", "", 640, SIZES[640])]
     # The side of an axis matters most at bounds.
     cases += [("auto either-side", "cornered-", 40, (600, 16))]

@@ -56,6 +56,7 @@ SWITCHES = {
     "no-wide": _with(latest_stall=0.0, latest_chaos=0.0),
     "no-wide-gain": _with(wide_gain=0.0),
     "no-inheritance": _with(inherited=0.0),
+    "no-retreat": _with(fruitless=1.0),
     "no-restarts": patch.object(TrustRegionSearch, "_converged", lambda *_: False),
 }
 """Each is a context in which to run."""

@@ -50,6 +50,12 @@ class Epoch:
         best = history.best_of(np.array(self.members))
         return best, math.inf if history.violations[best] else float(history.ys[best])
 
+    def outdone_by_its_start(self) -> bool:
+        """Whether its cloud spans ripples, and has found nothing better since its first round."""
+        radius, settings = self.radius, self.settings
+        rippled = radius.roughness > settings.smooth and not radius.noisy
+        return rippled and radius.sigma > settings.ripple and self.bests[-1] >= self.bests[0]
+
     def record(self, index: int, sigma: float) -> None:
         """An evaluation that was proposed at this σ."""
         self.members.append(index)

@@ -150,6 +150,12 @@ class Settings:
     cautious_sigmas: tuple[float, float] = (0.0125, 0.04)
     """The wide search then starts over from the epoch's start, with these."""
 
+    # A good start among ripples
+    fruitless: float = 0.5
+    """If this share of the horizon has not beaten it,"""
+    ripple: float = 3e-4
+    """the search goes back to it, with the ceiling on σ at this."""
+
     # Restarts
     horizon: int = 50
     """The first epoch anneals over at most this many evaluations a variable. Each later one has

@@ -3,7 +3,7 @@ and restarts where it has converged."""
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -110,9 +110,13 @@ class TrustRegionSearch:
             return epoch if moved else self._switch(self._narrowed(epoch))
         if not moved or self._converged(epoch, size):
             return self._restart(epoch)
-        if self._task.n_constraints or self._refuted == math.inf:
+        if self._task.n_constraints:
             return epoch
         settings, done = self._settings, (self._task.spent - epoch.first) / epoch.horizon
+        if settings.fruitless <= done < 1 and epoch.outdone_by_its_start():
+            return self._switch(self._retreat(epoch))
+        if self._refuted == math.inf:
+            return epoch
         if done <= settings.latest_chaos and epoch.radius.chaotic:
             return self._switch(CautiousEpoch(epoch))
         tolerated = epoch.stall.tolerated_level(epoch.horizon)
@@ -145,6 +149,12 @@ class TrustRegionSearch:
         paused.horizon = round(left / (1 - done))
         paused.first = task.spent + left - paused.horizon
         return paused
+
+    def _retreat(self, epoch: Epoch) -> Epoch:
+        """A trust region within the one ripple that holds the best point."""
+        task, settings = self._task, replace(self._settings, first_sigma=self._settings.ripple)
+        start = task.points(np.array([epoch.best()[0]]))[0]
+        return self._kind(task, settings, start, epoch.first + epoch.horizon - task.spent)
 
     def _switch(self, epoch: Epoch) -> Epoch:
         self._epoch, self._first_ticket, self._unobserved = epoch, len(self._sigmas), []
