@@ -23,6 +23,8 @@ class Settings:
     """A ceiling on σ falls from the first to this, and its logarithm with the progress to the
     power `hold`."""
     hold: float = 2.3
+    large_start: float = 0.6
+    """Large batches start at this share of the first σ: they have few rounds to shrink it in."""
     noisy_progress: float = 0.35
     """Under noise the ceiling stops falling at this share of the run."""
     target_ratio: float = 1.2
@@ -85,7 +87,7 @@ class Settings:
     latest_stall: float = 0.6
     """As a share of the horizon."""
     patience: float = 0.09
-    """Progress is judged over this share of it, but at least three rounds and D/2 evaluations,"""
+    """Progress is judged over this share of it, but at least three usual rounds and D/2 points,"""
     smooth: float = 0.8
     """and only while the roughness is under this."""
     stalled: float = 0.11
@@ -114,8 +116,9 @@ class Settings:
     wide_trial: tuple[float, int] = (0.2, 5)
     """Its trial lasts this share of the horizon, but at most so many evaluations a variable."""
     proof: int = 2
-    """Unless so many points of its clouds beat the trust region, that goes on. A later stall earns
-    one more trial."""
+    handicap: float = 0.5
+    """Unless so many points of its clouds beat the trust region, less this share of its last gain,
+    that goes on. A later stall earns one more trial."""
     wide_sigmas: tuple[float, float] = (0.4, 0.11)
     """σ falls geometrically from the first to the second,"""
     wide_level: float = 0.7

@@ -48,6 +48,20 @@ class Stall:
         self._rounds.append(_Round(best, median, spread, roughness, rise))
         self._size = size
 
+    @property
+    def _worth(self) -> int:
+        """A large round tells as much as several usual ones."""
+        return max(self._size // self._settings.usual_round, 1)
+
+    @property
+    def _least_window(self) -> int:
+        return math.ceil(3 / self._worth)
+
+    def last_gain(self) -> float:
+        """Over three usual rounds."""
+        rounds = self._rounds[-self._least_window - 1 :]
+        return rounds[0].best - rounds[-1].best if rounds else 0.0
+
     def forgive(self) -> None:
         """The rounds so far are no sign of a further stall."""
         self._judged = len(self._rounds)
@@ -61,20 +75,22 @@ class Stall:
     def tolerated_level(self, horizon: int) -> float:
         """A wide search is worth going on with if its first cloud lies under this. 0 for none."""
         settings, dimension = self._settings, self._dimension
-        window = max(3, round(max(settings.patience * horizon, dimension / 2) / self._size))
+        patience = max(settings.patience * horizon, dimension / 2)
+        window = max(self._least_window, round(patience / self._size))
         if len(self._rounds) - self._judged <= window or dimension < settings.least_dimension:
             return 0.0
         before, *rounds = self._rounds[-window - 1 :]
         if max(r.roughness for r in self._rounds[-window - 2 :]) > settings.smooth:
             return 0.0
-        gain = (before.best - rounds[-1].best) / (window * math.sqrt(self._size))
+        gain = (before.best - rounds[-1].best) / (window * math.sqrt(min(self._size, dimension)))
         spreads, age = sorted(r.spread for r in rounds), len(self._rounds)
         if all(r.median - r.best > settings.bowl * r.spread for r in rounds):
             gain = math.inf  # the radius has yet to shrink
         if age >= settings.earliest_stall and gain <= settings.stalled * spreads[0]:
             return math.inf
         short = horizon <= settings.slow_horizon * dimension
-        if short and age >= settings.earliest_slow and gain <= settings.slow * spreads[window // 2]:
+        grown = 1 + (age - 1) * self._worth >= settings.earliest_slow
+        if short and grown and gain <= settings.slow * spreads[window // 2]:
             return settings.slow_level
         rise = sorted(r.rise for r in rounds)[window // 2]
         flat = self.level(rounds[-1].best + rise) < settings.flat

@@ -102,6 +102,8 @@ class TrustRegionSearch:
             pending = sum(ticket not in self._indices for ticket in recent)
             moved = epoch.advance(cloud, probes, replicate, max(told, 1), pending)
             epoch = self._next(epoch, len(last.tickets), moved=moved)
+        elif portion >= 2 * self._settings.usual_round:
+            epoch.radius.sigma *= self._settings.large_start
         self._plan(epoch, self._round_size(portion))
 
     def _next(self, epoch: Epoch, size: int, *, moved: bool) -> Epoch:

@@ -29,7 +29,7 @@ class WideEpoch(Epoch):
         self.paused, self.radius.sigma = paused, self.settings.wide_sigmas[0]
         self.tolerated, self.level = tolerated, 0.0
         self.proven = False
-        """Whether its clouds, and not only its centres, have beaten the paused epoch."""
+        """Whether its clouds, and not only its centres, have caught up with the paused epoch."""
         self._ranks: RankModel | None = None
         self._known: GrowingSet  # the model's points
         self._elite = self.centre[None, :]
@@ -114,7 +114,8 @@ class WideEpoch(Epoch):
         """In a bowl its centres may gain a little, but its clouds stay high on the walls."""
         task, self._rounds = self.task, self._rounds + 1
         clouds = failures_last(task.history.ys[np.setdiff1d(self.members, self._centres)])
-        self.proven = self.proven or (clouds < self.paused.best()[1]).sum() >= self.settings.proof
+        bar = self.paused.best()[1] + self.settings.handicap * self.paused.stall.last_gain()
+        self.proven = self.proven or (clouds < bar).sum() >= self.settings.proof
         share, most = self.settings.wide_trial
         length = min(share * self.horizon, most * task.dimension)
         return self.proven or self._rounds < 3 or task.spent - self.since < length
