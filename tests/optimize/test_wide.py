@@ -62,6 +62,16 @@ def test_what_counts_as_a_stall(gain, spread, height, roughness, dimension, leve
     assert stall.tolerated_level(2000) == (0 if level == Settings.slow_level else level)
 
 
+@pytest.mark.parametrize(("size", "rounds"), [(32, 6), (64, 4), (128, 3)])
+def test_large_rounds_show_slow_progress_sooner(size, rounds):
+    stall, radius = Stall(Settings(), 50), SimpleNamespace(sigma=0.05, roughness=0)
+    levels = []
+    for _ in range(rounds):
+        stall.observe(0.0, np.array([1.0, 3.0]), np.array([0.0]), size, radius)
+        levels.append(stall.tolerated_level(1000))
+    assert levels == [0] * (rounds - 1) + [Settings.slow_level]
+
+
 def test_a_wide_round_that_lies_high_costs_only_itself():
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
     eager = TrustRegion(Settings(slow=1e9, bowl=1e9, slow_level=0.1))
@@ -115,6 +125,13 @@ def test_a_false_stall_in_a_bowl_costs_only_a_trial(kinds):
     eager = TrustRegion(Settings(slow=1e9, bowl=1e9, slow_level=1e9, wide_bowl=1e9))
     assert ex.minimize(fun, bounds, 960, strategy=eager, batch_size=32, rng=0).fun < 1e-6
     assert kinds.count(WideEpoch) == 6
+
+
+def test_a_wide_search_that_has_nearly_caught_up_goes_on(kinds):
+    fun, bounds = ex.gallery.shifted_problem("sphere", 40)
+    eager = Settings(slow=1e9, bowl=1e9, slow_level=1e9, wide_bowl=1e9, handicap=1e9)
+    ex.minimize(fun, bounds, 960, strategy=TrustRegion(eager), batch_size=32, rng=0)
+    assert kinds.count(WideEpoch) > 15
 
 
 def test_magnitude_gain_spreads_the_wide_points():

@@ -87,9 +87,10 @@ class Settings:
     latest_stall: float = 0.6
     """As a share of the horizon."""
     patience: float = 0.09
-    """Progress is judged over this share of it, but at least three usual rounds and D/2 points,"""
+    """Progress is judged over this share of it, but at least three rounds and D/2 evaluations,"""
     smooth: float = 0.8
-    """and only while the roughness is under this."""
+    hurried_smooth: float = 1.2
+    """and only while the roughness is under the first, or in four large rounds the second."""
     stalled: float = 0.11
     """A stall gains less than this share of what a slope would give,"""
     bowl: float = 4.0

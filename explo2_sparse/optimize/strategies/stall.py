@@ -53,13 +53,9 @@ class Stall:
         """A large round tells as much as several usual ones."""
         return max(self._size // self._settings.usual_round, 1)
 
-    @property
-    def _least_window(self) -> int:
-        return math.ceil(3 / self._worth)
-
     def last_gain(self) -> float:
         """Over three usual rounds."""
-        rounds = self._rounds[-self._least_window - 1 :]
+        rounds = self._rounds[-math.ceil(3 / self._worth) - 1 :]
         return rounds[0].best - rounds[-1].best if rounds else 0.0
 
     def forgive(self) -> None:
@@ -74,17 +70,19 @@ class Stall:
 
     def tolerated_level(self, horizon: int) -> float:
         """A wide search is worth going on with if its first cloud lies under this. 0 for none."""
-        settings, dimension = self._settings, self._dimension
+        settings, dimension, age = self._settings, self._dimension, len(self._rounds)
+        hurried = self._worth > 1 and age < 5  # a run in large rounds cannot wait for more
         patience = max(settings.patience * horizon, dimension / 2)
-        window = max(self._least_window, round(patience / self._size))
-        if len(self._rounds) - self._judged <= window or dimension < settings.least_dimension:
+        window = max(max(age - 2, 1) if hurried else 3, round(patience / self._size))
+        if age - self._judged <= window or dimension < settings.least_dimension:
             return 0.0
         before, *rounds = self._rounds[-window - 1 :]
-        if max(r.roughness for r in self._rounds[-window - 2 :]) > settings.smooth:
+        smooth = settings.hurried_smooth if hurried else settings.smooth
+        if max(r.roughness for r in self._rounds[-window - 2 :]) > smooth:
             return 0.0
         gain = (before.best - rounds[-1].best) / (window * math.sqrt(min(self._size, dimension)))
-        spreads, age = sorted(r.spread for r in rounds), len(self._rounds)
-        if all(r.median - r.best > settings.bowl * r.spread for r in rounds):
+        spreads = sorted(r.spread for r in rounds)
+        if not hurried and all(r.median - r.best > settings.bowl * r.spread for r in rounds):
             gain = math.inf  # the radius has yet to shrink
         if age >= settings.earliest_stall and gain <= settings.stalled * spreads[0]:
             return math.inf
