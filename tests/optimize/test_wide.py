@@ -15,7 +15,7 @@ from explo2_sparse.optimize.strategies.rank_model import RankModel, normal_score
 from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.stall import Stall
 from explo2_sparse.optimize.strategies.trust_region import TrustRegion, TrustRegionSearch
-from explo2_sparse.optimize.strategies.wide import CautiousEpoch, WideEpoch
+from explo2_sparse.optimize.strategies.wide import CautiousEpoch, NearEpoch, WideEpoch
 
 BOX, NARROW = [(0, 1)] * 40, TrustRegion(Settings(latest_stall=0))
 
@@ -114,10 +114,19 @@ def kinds(monkeypatch):
     return seen
 
 
-def test_a_wide_search_that_finds_nothing_has_two_trials(kinds):
+def test_a_wide_search_that_finds_nothing_is_followed_by_a_near_one(kinds):
     ex.minimize(lambda x: max(x[0], 0.45), BOX, 2000, batch_size=32, rng=0)
-    spells = [len(list(rounds)) for kind, rounds in groupby(kinds) if kind is WideEpoch]
-    assert spells == [7, 7]  # of 5·D evaluations
+    spells = [(k, len(list(rounds))) for k, rounds in groupby(kinds) if issubclass(k, WideEpoch)]
+    assert spells == [(WideEpoch, 7), (NearEpoch, 7)]  # of 5·D evaluations
+
+
+def test_a_stall_in_a_bowl_goes_near_after_one_wide_round(kinds):
+    eager = TrustRegion(Settings(slow=0, stalled=1e9, bowl=1e9, wide_bowl=1, smooth=9))
+    options = {"strategy": eager, "batch_size": 32, "rng": 0}
+    result = ex.minimize(lambda x: abs(x - 0.4).max(), BOX, 640, **options)
+    near = kinds.index(WideEpoch) + 1
+    assert kinds[near : near + 2] == [NearEpoch, NearEpoch]
+    assert 0.02 < result.xs.reshape(-1, 32, 40)[near].std(axis=0).mean() < 0.08
 
 
 def test_a_false_stall_in_a_bowl_costs_only_a_trial(kinds):

@@ -109,7 +109,9 @@ class Settings:
     """On a plateau the best value was already under the first level, and the curvature would put
     a wide cloud under the second. It goes wide under the third."""
     wide_bowl: float = 3.0
-    """Neither does if the wide cloud lies more spreads than this above the best value."""
+    near_sigmas: tuple[float, float] = (0.06, 0.015)
+    """No sign goes wide if the wide cloud lies more spreads than the first above the best value.
+    After a stall, the same search then runs with these in place of `wide_sigmas`."""
 
     # The wide search
     wide_until: float = 0.8
@@ -119,7 +121,7 @@ class Settings:
     proof: int = 2
     handicap: float = 0.5
     """Unless so many points of its clouds beat the trust region, less this share of its last gain,
-    that goes on. A later stall earns one more trial."""
+    that goes on. A later stall then earns a trial with `near_sigmas`."""
     wide_sigmas: tuple[float, float] = (0.4, 0.11)
     """σ falls geometrically from the first to the second,"""
     wide_level: float = 0.7

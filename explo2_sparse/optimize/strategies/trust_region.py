@@ -12,7 +12,7 @@ from .base import Task
 from .epoch import Epoch
 from .polish import Polished
 from .settings import Settings
-from .wide import CautiousEpoch, WideEpoch
+from .wide import CautiousEpoch, NearEpoch, WideEpoch
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class TrustRegionSearch:
         self._task, self._settings, self._kind = task, settings, kind
         self._epoch: Epoch | None = None
         self._refuted = 0.0  # a sign of a stall must tolerate a higher level than this
-        self._waiting: WideEpoch | None = None  # it failed a trial, and may get another
+        self._too_wide = False  # a wide search failed its trial, or lay on a bowl's walls
         self._round: _Round | None = None
         self._unobserved: list[_Round] = []
         self._queue: deque[np.ndarray] = deque()
@@ -109,6 +109,8 @@ class TrustRegionSearch:
     def _next(self, epoch: Epoch, size: int, *, moved: bool) -> Epoch:
         """The epoch that makes the next round. A run has at most one whole wide search."""
         if isinstance(epoch, WideEpoch):
+            if epoch.walled and epoch.tolerated == math.inf:
+                return self._switch(NearEpoch(epoch.paused))
             return epoch if moved else self._switch(self._narrowed(epoch))
         if not moved or self._converged(epoch, size):
             return self._restart(epoch)
@@ -124,30 +126,28 @@ class TrustRegionSearch:
         tolerated = epoch.stall.tolerated_level(epoch.horizon)
         if done > settings.latest_stall or tolerated <= self._refuted:
             return epoch
-        if self._waiting is None or self._waiting.paused is not epoch:
-            return self._switch(WideEpoch(epoch, tolerated))
-        self._waiting.start_trial()
-        return self._switch(self._waiting)
+        return self._switch(NearEpoch(epoch) if self._too_wide else WideEpoch(epoch, tolerated))
 
     def _narrowed(self, wide: WideEpoch) -> Epoch:
         """A trust region at the wide search's best point, or the old one if that is no better."""
         task, paused, (best, least) = self._task, wide.paused, wide.best()
         left, better = max(paused.first + paused.horizon - task.spent, 1), least < paused.best()[1]
-        if wide.proven or wide is self._waiting:
+        self._too_wide = wide.begun or wide.walled
+        if wide.proven or isinstance(wide, NearEpoch):
             self._refuted = math.inf
         elif wide.begun:
-            self._waiting, self._refuted = wide, self._settings.slow_level
+            self._refuted = self._settings.slow_level
             paused.stall.forgive()
         else:
             self._refuted = wide.tolerated
         if wide.proven and better:
             epoch = self._kind(task, self._settings, task.points(np.array([best]))[0], left)
-            epoch.radius.sigma = self._settings.closing_sigma
+            epoch.radius.sigma = wide.closing_sigma
             return epoch
         if wide.begun and better:
             paused.adopt(best)
         # Its schedule goes on from where it stopped, and faster.
-        done = min((wide.since - paused.first) / paused.horizon, self._settings.latest_stall)
+        done = min((wide.first - paused.first) / paused.horizon, self._settings.latest_stall)
         paused.horizon = round(left / (1 - done))
         paused.first = task.spent + left - paused.horizon
         return paused

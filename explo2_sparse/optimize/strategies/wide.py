@@ -27,21 +27,19 @@ class WideEpoch(Epoch):
         first cloud lies under the `tolerated` level."""
         super().__init__(paused.task, paused.settings, paused.centre, paused.horizon)
         self.paused, self.radius.sigma = paused, self.settings.wide_sigmas[0]
-        self.tolerated, self.level = tolerated, 0.0
+        self.tolerated, self.level, self.walled = tolerated, 0.0, False
+        self.closing_sigma = self.settings.closing_sigma
         self.proven = False
         """Whether its clouds, and not only its centres, have caught up with the paused epoch."""
         self._ranks: RankModel | None = None
         self._known: GrowingSet  # the model's points
         self._elite = self.centre[None, :]
         self._centres: list[int] = []
-        self.start_trial()
+        self._rounds = 0
 
     @property
     def begun(self) -> bool:
         return self._ranks is not None
-
-    def start_trial(self) -> None:
-        self.since, self._rounds = self.task.spent, 0
 
     def key_points(self, size: int) -> np.ndarray:
         return self.centre[None, :]
@@ -107,8 +105,8 @@ class WideEpoch(Epoch):
         values = failures_last(self.task.history.ys[self.members])
         quantiles = np.quantile(values, [0.16, 0.5], method="lower").tolist()
         low, self.level = map(self.paused.stall.level, quantiles)
-        walled = self.level > self.settings.wide_bowl * (self.level - low)
-        return self.level < self.tolerated and (self.tolerated == math.inf or not walled)
+        self.walled = self.level > self.settings.wide_bowl * (self.level - low)
+        return self.level < self.tolerated and not self.walled
 
     def _passes(self) -> bool:
         """In a bowl its centres may gain a little, but its clouds stay high on the walls."""
@@ -118,7 +116,7 @@ class WideEpoch(Epoch):
         self.proven = self.proven or (clouds < bar).sum() >= self.settings.proof
         share, most = self.settings.wide_trial
         length = min(share * self.horizon, most * task.dimension)
-        return self.proven or self._rounds < 3 or task.spent - self.since < length
+        return self.proven or self._rounds < 3 or task.spent - self.first < length
 
     def _step(self, model: RankModel, spent: int) -> None:
         slope = model.gradient(self.centre)
@@ -127,6 +125,25 @@ class WideEpoch(Epoch):
         centre = np.clip(self.centre - reach * slope / (np.linalg.norm(slope) or 1), -0.5, 0.5)
         centre += self.settings.elite_pull * (self._elite_shares() @ self._elite - centre)
         self.centre = self.task.polytope.relaxed(centre)
+
+
+class NearEpoch(WideEpoch):
+    """The same search in shorter steps, for a stall on a crease at the bottom of a bowl.
+
+    The largest of many errors is such an objective. A wide cloud lies high on its walls.
+    """
+
+    def __init__(self, paused: Epoch) -> None:
+        super().__init__(paused, math.inf)
+        self._elite = self.task.points(np.array([paused.best()[0]]))
+        self.centre, (self.radius.sigma, last) = self._elite[0], self._schedule()
+        self.closing_sigma = last / 3
+
+    def _schedule(self) -> tuple[float, float]:
+        return self.settings.near_sigmas
+
+    def _worth_going_on(self, replicate: np.ndarray) -> bool:
+        return True
 
 
 class CautiousEpoch(WideEpoch):
