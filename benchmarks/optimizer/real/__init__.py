@@ -26,7 +26,7 @@ def _example(name: str) -> Objective:
 
 
 REAL = {
-    "lasso": Real(partial(_example, "lasso"), 300, 1500, tuned_on=False),
+    "lasso": Real(partial(_example, "lasso"), 300, 1500, tuned_on=True),
     "robot": Real(partial(_example, "robot"), 102, 1020, tuned_on=True),
     "cluster": Real(partial(_example, "cluster"), 114, 2850, tuned_on=True),
     "rover-60": Real(partial(control.rover, 60), 60, 1000, tuned_on=True),
@@ -40,6 +40,8 @@ REAL = {
     "classifier": Real(learning.classifier, 170, 1500, tuned_on=True),
     "clustering": Real(learning.clustering, 96, 1000, tuned_on=False),
     "antenna": Real(design.antenna, 64, 1000, tuned_on=False),
+    "multisine": Real(design.multisine, 80, 1000, tuned_on=True),
+    "low-pass": Real(design.low_pass, 50, 1000, tuned_on=True),
     "mirror": Real(design.mirror, 80, 1000, tuned_on=True),
     "beam": Real(design.beam, 100, 1000, tuned_on=False),
     "wind-farm": Real(design.wind_farm, 72, 1000, tuned_on=False),

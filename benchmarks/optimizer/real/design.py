@@ -64,3 +64,27 @@ def antenna() -> tuple:
         return 20 * np.log10(np.abs(np.cos(2 * np.pi * np.outer(sines, places)).mean(axis=1)).max())
 
     return sidelobe, [(0.25, 1)] * 64
+
+
+def multisine() -> tuple:
+    """The peak of a sum of 80 tones of equal amplitude (after Boyd, 1986). The variables shift
+    their phases from random ones."""
+    tones = np.exp(2j * np.pi * np.outer(np.arange(1024) / 1024, np.arange(1, 81)))
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, 80)
+
+    def peak(shifts: np.ndarray) -> float:
+        return np.abs((tones @ np.exp(1j * (phases + shifts))).real).max()
+
+    return peak, [(-np.pi, np.pi)] * 80
+
+
+def low_pass() -> tuple:
+    """The largest ripple of a linear-phase filter of 99 taps (the problem of Parks and McClellan,
+    1972), which passes up to 0.3 of Nyquist's frequency and stops from 0.36."""
+    frequencies = np.append(np.linspace(0, 0.3, 150), np.linspace(0.36, 1, 320))
+    cosines = np.cos(np.pi * np.outer(frequencies, np.arange(50)))
+
+    def ripple(taps: np.ndarray) -> float:
+        return np.abs(cosines @ taps - (frequencies < 0.33)).max()
+
+    return ripple, [(-0.4 / (1 + k / 4), 0.6 / (1 + k / 4)) for k in range(50)]
