@@ -121,7 +121,7 @@ def test_a_wide_search_that_finds_nothing_is_followed_by_a_near_one(kinds):
 
 
 def test_a_stall_in_a_bowl_goes_near_after_one_wide_round(kinds):
-    eager = TrustRegion(Settings(slow=0, stalled=1e9, bowl=1e9, wide_bowl=1, smooth=9))
+    eager = TrustRegion(Settings(slow=-1, flat=0, stalled=1e9, bowl=1e9, wide_bowl=1, smooth=9))
     options = {"strategy": eager, "batch_size": 32, "rng": 0}
     result = ex.minimize(lambda x: abs(x - 0.4).max(), BOX, 640, **options)
     near = kinds.index(WideEpoch) + 1
