@@ -115,9 +115,15 @@ def kinds(monkeypatch):
 
 
 def test_a_wide_search_that_finds_nothing_is_followed_by_a_near_one(kinds):
-    ex.minimize(lambda x: max(x[0], 0.45), BOX, 2000, batch_size=32, rng=0)
+    wary = TrustRegion(Settings(settled=-1))
+    ex.minimize(lambda x: max(x[0], 0.45), BOX, 2000, strategy=wary, batch_size=32, rng=0)
     spells = [(k, len(list(rounds))) for k, rounds in groupby(kinds) if issubclass(k, WideEpoch)]
     assert spells == [(WideEpoch, 7), (NearEpoch, 7)]  # of 5·D evaluations
+
+
+def test_a_wide_search_on_a_plateau_needs_no_other_proof(kinds):
+    ex.minimize(lambda x: max(x[0], 0.45), BOX, 1000, batch_size=32, rng=0)
+    assert kinds.count(WideEpoch) > 12
 
 
 def test_a_stall_in_a_bowl_goes_near_after_one_wide_round(kinds):

@@ -121,7 +121,8 @@ class Settings:
     proof: int = 2
     handicap: float = 0.5
     """Unless so many points of its clouds beat the trust region, less this share of its last gain,
-    that goes on. A later stall then earns a trial with `near_sigmas`."""
+    or half a cloud lies under the level `settled`, that goes on. A later stall then earns a trial
+    with `near_sigmas`."""
     wide_sigmas: tuple[float, float] = (0.4, 0.11)
     """σ falls geometrically from the first to the second,"""
     wide_level: float = 0.7

@@ -83,7 +83,7 @@ class WideEpoch(Epoch):
         self.radius.sigma = first * (last / first) ** min(progress, 1)
         self._step(self._fit(), spent)
         self._centres += replicate.tolist()
-        return self._passes() and progress < 1
+        return self._passes(spent) and progress < 1
 
     def _fit(self) -> RankModel:
         task, settings = self.task, self.settings
@@ -108,15 +108,21 @@ class WideEpoch(Epoch):
         self.walled = self.level > self.settings.wide_bowl * (self.level - low)
         return self.level < self.tolerated and not self.walled
 
-    def _passes(self) -> bool:
+    def _passes(self, spent: int) -> bool:
         """In a bowl its centres may gain a little, but its clouds stay high on the walls."""
-        task, self._rounds = self.task, self._rounds + 1
+        task, settings, self._rounds = self.task, self.settings, self._rounds + 1
         clouds = failures_last(task.history.ys[np.setdiff1d(self.members, self._centres)])
-        bar = self.paused.best()[1] + self.settings.handicap * self.paused.stall.last_gain()
-        self.proven = self.proven or (clouds < bar).sum() >= self.settings.proof
-        share, most = self.settings.wide_trial
+        bar = self.paused.best()[1] + settings.handicap * self.paused.stall.last_gain()
+        caught_up = bool((clouds < bar).sum() >= settings.proof)
+        self.proven = self.proven or caught_up or self._on_plateau(clouds[-spent:])
+        share, most = settings.wide_trial
         length = min(share * self.horizon, most * task.dimension)
         return self.proven or self._rounds < 3 or task.spent - self.first < length
+
+    def _on_plateau(self, cloud: np.ndarray) -> bool:
+        """Whether half of a cloud lies on the plateau, where staying wide costs nothing."""
+        lows = [self.paused.stall.level(value) < self.settings.settled for value in cloud.tolist()]
+        return 2 * sum(lows) > len(lows)
 
     def _step(self, model: RankModel, spent: int) -> None:
         slope = model.gradient(self.centre)
@@ -144,6 +150,9 @@ class NearEpoch(WideEpoch):
 
     def _worth_going_on(self, replicate: np.ndarray) -> bool:
         return True
+
+    def _on_plateau(self, cloud: np.ndarray) -> bool:
+        return False  # so narrow a cloud lies low in any bowl
 
 
 class CautiousEpoch(WideEpoch):
