@@ -80,6 +80,7 @@ def wide(plan: Plan, targets: Targets) -> str:
     names = "rover-60", "rover-100", "lassobench-simple", "lassobench-medium"
     cases = [(name, REAL[name].dimension, REAL[name].budget, 32) for name in names]
     methods = ["auto", "auto no-wide-gain", "auto no-inheritance", "auto no-wide"]
+    methods += ["auto batch_size=128", "auto no-wide batch_size=128"]
     values = _gaps(plan, methods, cases, list(range(3, 33)))
     errors = values.std(axis=2, ddof=1) / np.sqrt(values.shape[2])
     cells = np.vectorize("{:.3g} ± {:.2g}".format)(values.mean(axis=2), errors)
