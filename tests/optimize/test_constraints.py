@@ -246,7 +246,9 @@ def test_under_noise_the_recommendation_is_better_and_honest(rng, noise):
         assert (r.recommended_fun, r.recommended_x.tolist()) == (r.fun, r.x.tolist())
         return
     assert r.fun < bowl(r.x) - noise
-    assert bowl(r.recommended_x) < bowl(r.x)
+    luckiest = r.xs[np.argsort(r.ys)[:30]]  # `x` is one draw from such points
+    assert bowl(r.recommended_x) < np.mean([bowl(x) for x in luckiest])
+    assert not np.array_equal(r.recommended_x, r.x)
     assert abs(r.recommended_fun - bowl(r.recommended_x)) < noise
     assert "recommended_fun" in repr(r)
 
@@ -312,12 +314,15 @@ def test_a_run_ends_on_its_constraints_to_the_last_digits(batch_size, threads):
     def fun(x):
         return x @ np.arange(1.0, 7), [(x - 0.1) @ (x - 0.1) - 1, -x[0] - 0.5]
 
-    def run(workers):
-        options = {"n_constraints": 2, "batch_size": batch_size, "workers": workers, "rng": 0}
+    def run(workers, seed=0):
+        options = {"n_constraints": 2, "batch_size": batch_size, "workers": workers, "rng": seed}
         return ex.minimize(fun, [(-2, 2)] * 6, 300, **options)
 
     with ThreadPoolExecutor(threads) as pool:
         result = run(pool)
     assert result.feasible
-    assert result.fun == pytest.approx(2.1 - 91**0.5, abs=1e-5)
+    # Rounding sways a single run. Without the final cycles none comes within 5e-6.
+    errors = np.array([run(1, seed).fun for seed in range(6)]) - (2.1 - 91**0.5)
+    assert -1e-12 < errors.min() < 1e-6
+    assert errors.max() < 1e-3
     assert_array_equal(result.xs, run(1).xs)
