@@ -42,6 +42,10 @@ class Task:
     def constrained(self) -> bool:
         return self.n_constraints + len(self.polytope.rows) > 0
 
+    def point(self, index: int) -> np.ndarray:
+        """One of `points`."""
+        return self.points(np.array([index]))[0]
+
     def points(self, indices: np.ndarray) -> np.ndarray:
         """Some evaluated points, in the cube."""
         return self.box.to_cube(self.history.xs[indices])

@@ -64,7 +64,7 @@ class Epoch:
     def adopt(self, index: int) -> None:
         """Move to a better point that another search has found."""
         self.record(index, 0.0)
-        self.centre = self._departure = self.task.points(np.array([index]))[0]
+        self.centre = self._departure = self.task.point(index)
         self._trail, self._reach = [self.centre], 0.0
         self.model.expire()
 

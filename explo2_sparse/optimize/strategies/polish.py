@@ -77,7 +77,7 @@ class Polish:
             return None
         if self._base >= 0 and not self._has_paid():
             return None
-        self._base, centre = best, self._task.points(np.array([best]))[0]
+        self._base, centre = best, self._task.point(best)
         return centre + np.diag(np.where(centre > 0, -_DIFFERENCE, _DIFFERENCE))
 
     def _has_paid(self) -> bool:

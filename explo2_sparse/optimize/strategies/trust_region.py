@@ -141,7 +141,7 @@ class TrustRegionSearch:
         else:
             self._refuted = wide.tolerated
         if wide.proven and better:
-            epoch = self._kind(task, self._settings, task.points(np.array([best]))[0], left)
+            epoch = self._kind(task, self._settings, task.point(best), left)
             epoch.radius.sigma = wide.closing_sigma
             return epoch
         if wide.begun and better:
@@ -155,7 +155,7 @@ class TrustRegionSearch:
     def _retreat(self, epoch: Epoch) -> Epoch:
         """A trust region within the one ripple that holds the best point."""
         task, settings = self._task, replace(self._settings, first_sigma=self._settings.ripple)
-        start = task.points(np.array([epoch.best()[0]]))[0]
+        start = task.point(epoch.best()[0])
         return self._kind(task, settings, start, epoch.first + epoch.horizon - task.spent)
 
     def _switch(self, epoch: Epoch) -> Epoch:
@@ -214,7 +214,7 @@ class TrustRegionSearch:
         task, start = self._task, self._task.start
         if start is None:
             best = task.history.best
-            start = np.zeros(task.dimension) if best is None else task.points(np.array([best]))[0]
+            start = np.zeros(task.dimension) if best is None else task.point(best)
         epoch = self._begin(start)
         for index in range(task.spent):
             epoch.record(index, epoch.radius.sigma)

@@ -110,11 +110,13 @@ class WideEpoch(Epoch):
 
     def _passes(self, spent: int) -> bool:
         """In a bowl its centres may gain a little, but its clouds stay high on the walls."""
+        if self.proven:
+            return True
         task, settings, self._rounds = self.task, self.settings, self._rounds + 1
         clouds = failures_last(task.history.ys[np.setdiff1d(self.members, self._centres)])
         bar = self.paused.best()[1] + settings.handicap * self.paused.stall.last_gain()
         caught_up = bool((clouds < bar).sum() >= settings.proof)
-        self.proven = self.proven or caught_up or self._on_plateau(clouds[-spent:])
+        self.proven = caught_up or self._on_plateau(clouds[-spent:])
         share, most = settings.wide_trial
         length = min(share * self.horizon, most * task.dimension)
         return self.proven or self._rounds < 3 or task.spent - self.first < length
