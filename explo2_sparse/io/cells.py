@@ -20,8 +20,15 @@ _NUMBER = {
 _PLAIN = {mark: str.maketrans(f"{mark}dD", ".ee", f"{group} '") for mark, group in (".,", ",.")}
 _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
 _DECORATED = re.compile(r"\(?[+-]?[$€£¥]? ?[+-]?[\d.,' ]*\d ?[%$€£¥]?[)-]?")
+WEEKDAY = r"(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)(?:[a-z]*day)?,? "
+_MONTH = (
+    "Jan(uary)?|Feb(ruary)?|Mar(ch)?|Apr(il)?|May|June?|July?|Aug(ust)?|Sep(t|tember)?|Oct(ober)?"
+    "|(Nov|Dec)(ember)?"
+)
 _DATE = re.compile(
+    rf"({WEEKDAY})?("
     r"\d{1,4}[-/.:]\d{1,2}([-/.:T ]\d|$)|\d{1,2}[- ][A-Za-z]{3}|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
+    rf"|(\d\d?/|({_MONTH})[- ])\d{{4}}$|({_MONTH})-\d\d$|\d{{8}}T\d{{4}})"
 )
 CLOCK = re.compile(r"\d\d?[:.]\d\d([:.]\d\d(\.\d+)?)?( ?[AP]M)?", re.IGNORECASE)
 TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt)\W*", re.IGNORECASE)

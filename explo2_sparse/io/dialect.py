@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from .cells import clean, is_missing, is_number
+from .cells import clean, is_missing, is_number, resembles_number
 from .table import listed
 
 Row = tuple[int, list[str]]
@@ -159,6 +159,9 @@ def find_separator(head: list[str], decimal: str | None) -> str:
         return ","
     if commas > 1 and by_commas > 0 and decimal == "," and by_words == 0:
         return ","
+    spaced = (clean(word) for line in head for word in _cells(line, WHITESPACE))
+    if not any(resembles_number(word) or is_missing(word) for word in spaced):
+        return WHOLE_LINE  # such as dates with their times, or names
     return WHITESPACE if words > 1 and by_words > _fit(head, WHOLE_LINE)[1] - 1e-9 else WHOLE_LINE
 
 

@@ -36,6 +36,8 @@ def find_header(sheet: Sheet, line: int | None) -> Header:
             break
     if not head:
         raise ValueError(f"{sheet.name} has no data; give one row of numbers for each point")
+    if len(head) == 1 and line is None and all(map(_is_name, head[0][1])):
+        raise ValueError(f"{sheet.name} has only a header or a title; add rows of numbers below it")
     body = [cells for _, cells in head[len(head) // 2 :]]
     width = usual_width(body)
     if line is None:
@@ -50,6 +52,11 @@ def find_header(sheet: Sheet, line: int | None) -> Header:
     if len(named) > width:  # names with spaces in them cannot be told apart
         return Header(None, width, line)
     return Header(named + [""] * (width - len(named)), width, line)
+
+
+def _is_name(cell: str) -> bool:
+    """x1 may be one, but not a cell with a number in it, which a wrong separator can leave."""
+    return not (is_number(cell) or re.search(r"\b\d", cell))
 
 
 def _search(

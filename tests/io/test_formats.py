@@ -149,14 +149,30 @@ def test_times_are_kept_as_they_were_written(file):
     assert table.texts == {"Date Time": ["10/03/2004 18.00.00", "10/03/2004 19.00.00"]}
 
 
+DAYS = "%Y-%m-%d", "%m/%d/%y", "%Y.%m.%d", "%d-%b-%y", "%A, %B %d, %Y", "%Y-%m-%d %H:%M+01:00"
+HOURS = "%d/%m/%Y %H.%M.%S", "%m/%d/%Y %I:%M:%S %p", "%a, %d %b %Y %H:%M GMT", "%Y%m%dT%H%M"
+
+
 @pytest.mark.parametrize(
-    "form", ["%Y-%m-%d", "%d/%m/%Y %H.%M.%S", "%m/%d/%y", "%Y-%m-%d %H:%M+01:00"]
+    ("form", "step"),
+    [
+        *((form, step) for form in DAYS + HOURS for step in ("D", "MS")),
+        *((form, "3h") for form in (*HOURS, "%H:%M", "%H.%M.%S", "%Y/%m/%d %H:%M:%S%z")),
+        *((form, "MS") for form in ("%b-%y", "%B %Y", "%m/%Y")),
+        *((f"%d.%m.%Y, %H:%M:%S{mark}%f", "100ms") for mark in ",:"),
+    ],
 )
-@pytest.mark.parametrize("step", ["D", "MS"])
-def test_a_jump_in_time_is_noticed(form, step):
-    times = list(pd.date_range("2023-01-01", periods=40, freq=step).strftime(form))
+def test_a_jump_in_time_is_noticed(file, form, step):
+    zone = "America/New_York" if "%z" in form else None
+    times = list(pd.date_range("2023-03-11", periods=40, freq=step, tz=zone).strftime(form))
+    table = read_table(file("t,v\n" + "".join(f'"{time}",1.5\n' for time in times)), Wishes())
+    assert table.texts == {"t": times}
     assert unevenness(times) is None
     assert f"from {times[19]} to {times[25]}" in unevenness(times[:20] + times[25:])
+
+
+def test_times_that_cannot_be_read_are_not_taken_for_even():
+    assert "unnoticed" in unevenness(["1 Okt 2024", "2 Okt 2024", "9 Dez 2024"])
 
 
 @pytest.mark.parametrize(

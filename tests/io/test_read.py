@@ -87,6 +87,8 @@ def test_one_column(file, text, expected):
         ('x,y\n1,"2\n3,4\n', "quote"),
         ("x,y\n1,2\n3,NA\n", "line 3, column 2 .* --drop-missing"),
         ("a,b\nc,d\n", "no column of numbers"),
+        ("time\n2024-01-01 06:30\n2024-01-02 06:30\n", "no column of numbers"),
+        ("x1,x2\n", "only a header"),
         ("\n", "no data"),
         (b"\x1f\x8b\x08junk", "damaged"),
         (bytes(range(256)), "not text"),
