@@ -4,6 +4,7 @@ import sys
 import warnings
 
 import numpy as np
+import openpyxl
 import pytest
 
 import explo2_sparse as ex
@@ -95,6 +96,22 @@ def test_dropped_rows_keep_their_place(run, table, tmp_path):
     chosen = run("select", table, "-k", 29, "--drop-missing", "--standardize")[1]["indices"]
     assert sorted(chosen) == [0, 1, *range(3, 30)]
     assert run("weights", table, "-t", 1, "--out", table)[0] == 2
+
+
+def test_select_takes_a_seed_and_says_that_it_has_no_effect(run, table, capsys):
+    select = "select", table, "-k", 5, "--drop-missing"
+    plain = run(*select)
+    assert run(*select, "--seed", 1) == run(*select, "--seed", 2) == plain
+    with pytest.raises(SystemExit):
+        main(["select", "--help"])
+    assert "--seed SEED has no effect" in " ".join(capsys.readouterr().out.split())
+
+
+def test_out_writes_a_workbook_whose_labels_are_text(run, table, tmp_path):
+    out = tmp_path / "o.xlsx"
+    run("weights", table, "-t", 1, "--drop-missing", "--label", "name", "--out", out)
+    label, weight = openpyxl.load_workbook(out).active[2]
+    assert (label.value, label.data_type, weight.data_type) == ("=bird 0", "s", "n")
 
 
 def test_magnitude_from_standard_input(run, monkeypatch):

@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import json
+import lzma
 import zipfile
 
 import numpy as np
@@ -87,6 +88,10 @@ def test_names_in_a_comment_or_above_units(file, text):
     assert read_table(file(text), Wishes(columns=["y"])).values.tolist() == [[-2], [5]]
 
 
+def test_a_flat_json_list_keeps_its_ends(file):
+    assert read_table(file("[7.5, 2, 4.25]"), Wishes()).values.T.tolist() == [[7.5, 2, 4.25]]
+
+
 def test_a_quote_over_several_lines_among_integers(file):
     text = 'n,remark\n3,"a ""long""\nstory, in\nparts"\n4,6\n'
     assert read_table(file(text), Wishes()).values.tolist() == [[3], [4]]
@@ -132,10 +137,18 @@ def test_packed_files_keep_to_the_limit(file, monkeypatch):
     zeros = np.zeros((9000, 1))
     matlab = saved(lambda f: scipy.io.savemat(f, {"x": zeros}, do_compression=True))
     vectors = saved(pd.DataFrame({"e": [zeros[:, 0]]}).to_parquet)
-    for packed in zipped(a="1\n" * 2000), zipped(a=gzip.compress(b"1\n" * 2000)), matlab, vectors:
+    text, npz = b"1\n" * 2000, saved(lambda f: np.savez_compressed(f, zeros))
+    streams = [module.compress(text) for module in (gzip, bz2, lzma)]
+    for packed in *streams, zipped(a=text), zipped(a=streams[0]), npz, matlab, vectors:
         assert len(packed) < 3000
         with pytest.raises(ValueError, match="the limit"):
             read_table(file(packed), Wishes())
+
+
+def test_a_workbook_keeps_to_the_limit_once_unpacked(file, monkeypatch):
+    monkeypatch.setattr(source, "MOST_BYTES", len(FILES["xlsx"]))
+    with pytest.raises(ValueError, match="the limit"):
+        read_table(file(FILES["xlsx"]), Wishes())
 
 
 def test_times_are_kept_as_they_were_written(file):
@@ -197,6 +210,11 @@ def test_every_column_of_variables_is_honoured_or_named(file, text, expected):
     else:
         with pytest.raises(ValueError, match=expected):
             read_variables(file(text), Wishes())
+
+
+def test_variables_that_are_no_table_in_toml(file):
+    with pytest.raises(ValueError, match="must be a table, not 7"):
+        read_variables(file("variables = 7", "v.toml"), Wishes())
 
 
 def test_a_workbook_keeps_labels_as_text_and_all_rows(tmp_path, monkeypatch):

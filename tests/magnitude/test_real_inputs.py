@@ -139,6 +139,10 @@ def test_sets_as_bits_and_as_lists(seed, width, density):
         )
 
 
+def test_fingerprints_are_compared_by_bit_counts(rng):
+    assert inputs.as_space(rng.random((300, 2048)) < 0.02, "jaccard").metric == sets.BITS
+
+
 def test_columns_of_vectors_and_graphs(embeddings):
     expected, rows = ex.weighting(embeddings, 0.1).weights, embeddings.tolist()
     columns = pd.Series(list(embeddings)), pd.DataFrame({"e": rows}), pl.Series(rows)

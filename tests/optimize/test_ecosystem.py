@@ -156,6 +156,18 @@ def test_samplers_with_one_seed_share_a_study_without_repeats(kind):
     assert studies[0].best_value < 1
 
 
+def test_another_samplers_running_trial_counts_as_pending():
+    storage = optuna.storages.InMemoryStorage()
+    first = optuna.create_study(study_name="s", storage=storage, sampler=sampler())
+    first.optimize(in_box, n_trials=5)
+    in_box(running := first.ask())
+    second = optuna.load_study(study_name="s", storage=storage, sampler=sampler())
+    second.sampler.reseed_rng()
+    in_box(second.ask())
+    pending = [x.tolist() for _, x in second.sampler._optimizer._ledger.pending.values()]
+    assert [*running.params.values()] in pending
+
+
 def test_a_study_goes_on_in_wider_ranges():
     study = optuna.create_study(sampler=sampler())
     study.optimize(in_box, n_trials=30)
