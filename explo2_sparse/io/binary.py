@@ -4,14 +4,16 @@ import io
 import math
 import re
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import extras
+from .cells import clean, resembles_number
 from .columns import chosen_part, from_array, from_columns
-from .dialect import Sheet
+from .dialect import Row, Sheet
 from .source import check_size, parsing
 from .table import Table, Wishes
 
@@ -52,14 +54,25 @@ def _from_workbook(data: bytes, name: str, wishes: Wishes) -> Sheet:
     with parsing(name, "a workbook"):
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = {page.title: _cells(page) for page in book.worksheets}
-    rows = sheets[chosen_part(name, "sheets", [key for key in sheets if sheets[key]], wishes.part)]
+    titles, notes = [key for key in sheets if sheets[key]], []
+    if wishes.part is None and len(titles) > 1:
+        numeric = [key for key in titles if _holds_numbers(sheets[key])]
+        if len(numeric) == 1:
+            titles, notes = numeric, [f"using the sheet {numeric[0]!r}, as no other has numbers"]
+    rows = sheets[chosen_part(name, "sheets", titles, wishes.part)]
     width = max(len(cells) for _, cells in rows)
-    return Sheet(
-        name, lambda: ((n, cells + [""] * (width - len(cells))) for n, cells in rows), "\t"
-    )
+
+    def padded() -> Iterator[Row]:
+        return ((n, cells + [""] * (width - len(cells))) for n, cells in rows)
+
+    return Sheet(name, padded, "\t", notes=notes)
 
 
-def _cells(page: Any) -> list[tuple[int, list[str]]]:
+def _holds_numbers(rows: list[Row]) -> bool:
+    return any(resembles_number(clean(cell)) for _, cells in rows for cell in cells)
+
+
+def _cells(page: Any) -> list[Row]:
     page.reset_dimensions()  # some programs declare a wrong size
     rows = (["" if v is None else str(v) for v in row] for row in page.iter_rows(values_only=True))
     return [(n, cells) for n, cells in enumerate(rows, 1) if any(map(str.strip, cells))]

@@ -145,6 +145,17 @@ def test_packed_files_keep_to_the_limit(file, monkeypatch):
             read_table(file(packed), Wishes())
 
 
+def test_a_workbooks_only_sheet_of_numbers_needs_no_name(file):
+    book = openpyxl.load_workbook(io.BytesIO(FILES["xlsx"]))
+    (about := book.create_sheet("About", 0)).append(["Measured in 2024"])
+    table = read_table(file(saved(book.save)), Wishes())
+    assert table.values.tolist() == VALUES
+    assert "using the sheet 'Sheet1'" in " ".join(table.notes)
+    about.append([7])
+    with pytest.raises(ValueError, match="--part"):
+        read_table(file(saved(book.save)), Wishes())
+
+
 def test_a_workbook_keeps_to_the_limit_once_unpacked(file, monkeypatch):
     monkeypatch.setattr(source, "MOST_BYTES", len(FILES["xlsx"]))
     with pytest.raises(ValueError, match="the limit"):
