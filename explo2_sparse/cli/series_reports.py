@@ -39,6 +39,8 @@ class _Series:
         texts = {name: text for name, text in table.texts.items() if len(text) == len(values)}
         if texts and (complaint := unevenness(next(iter(texts.values())))):
             warnings.warn(complaint, stacklevel=1)
+        if infinite := int(np.isinf(values).sum()):
+            say(f"taking {infinite:,} infinite value{'s' * (infinite > 1)} as missing")
         missing = int(_gaps(values).sum())
         return cls(_smoothed(values, checks.integer("--smooth", options.smooth, 1)), texts, missing)
 

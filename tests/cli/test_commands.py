@@ -183,6 +183,12 @@ def test_a_series_with_a_jump_in_time_or_no_whole_window_warns(run, tmp_path):
     assert "every window of 10 values holds a gap" in err
 
 
+def test_an_infinite_value_in_a_series_is_a_gap_with_a_note(run, tmp_path):
+    np.savetxt(tmp_path / "s.txt", [3, 1, 4, 1, 5, 9, -np.inf, 2, 6, 5, 3, 5])
+    _, report, err = run("series", tmp_path / "s.txt", "-L", 3, "--no-weights")
+    assert (report["n_gaps"], "1 infinite value as missing" in err) == (1, True)
+
+
 @pytest.mark.parametrize(
     ("fault", "code", "message"),
     [
