@@ -49,13 +49,18 @@ def solvers(targets: Targets, jobs: int) -> None:
 
 
 def long(targets: Targets, jobs: int) -> None:
-    """The noisy sphere at D = 1,000, with 40,000 evaluations."""
-    options = {"solver": "threshold", "n_sample": 30_000}, {}
-    own, default = _runs([(0, 1000, 3, 40_000, given) for given in options], jobs)
-    print(table(["", *COLUMNS], (["n_sample=30000", *own], ["default", *default])))
-    targets.at_most("peak GB", own[PEAK], 3)
+    """The noisy sphere at D = 1,000, with 40,000 evaluations. Noise picks `x`, so one run says
+    little of it."""
+    options, found = ({"solver": "threshold", "n_sample": 30_000}, {}), []
+    for instance in 3, 4, 5:
+        found.append(pair := _runs([(0, 1000, instance, 40_000, given) for given in options], jobs))
+        rows = ["n_sample=30000", *pair[0]], ["default", *pair[1]]
+        print(table([f"instance {instance}", *COLUMNS], rows), flush=True)
+    own, default = np.transpose(found, (1, 2, 0))
+    targets.at_most("peak GB", own[PEAK].max(), 3)
     for column in AT_X, USUAL, RECOMMENDED:
-        targets.at_most(f"{COLUMNS[column]}, over the default's", own[column] / default[column], 1)
+        ratio = own[column].mean() / default[column].mean()
+        targets.at_most(f"{COLUMNS[column]}, over the default's", ratio, 1)
 
 
 def crossover(targets: Targets, jobs: int) -> None:

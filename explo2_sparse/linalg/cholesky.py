@@ -67,5 +67,5 @@ class Cholesky:
         self.size -= 1
 
     def add_outer(self, x: np.ndarray) -> None:
-        """Add x·xᵀ to the last len(x) rows and columns of the matrix. Overwrites x."""
-        add_outer(self._upper, self.size - len(x), x)
+        """Add x·xᵀ, for a vector or each row, to the matrix's last corner. May overwrite x."""
+        add_outer(self._upper, self.size - x.shape[-1], np.ascontiguousarray(np.atleast_2d(x)))

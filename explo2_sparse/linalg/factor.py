@@ -37,15 +37,19 @@ class Factor:
         g: np.ndarray,
         pattern: np.ndarray,
         low_rank: np.ndarray | None = None,
+        smooth: tuple[float, float, float] = (0.0, 0.0, 0.0),
     ) -> Self:
-        """`g` holds the semivariances to the anchor. With U as `low_rank`, it is for K − U·Uᵀ."""
+        """`g` holds the semivariances to the anchor. With U as `low_rank`, it is for K − U·Uᵀ.
+
+        With a sill, a kink and a ridge as `smooth`, K is the matrix of `smoothing` instead.
+        """
         u = np.empty((0, 0)) if low_rank is None else low_rank
         pattern = np.ascontiguousarray(pattern, np.int32)
         values, size = np.zeros(pattern.shape), pattern.shape[1]
 
         def fill(part: slice) -> None:
-            code = space.metric.code
-            factor_rows(space.data, space.rows, code, t, g, u, pattern[part], values[part])
+            points = space.data, space.rows, space.metric.code
+            factor_rows(*points, t, g, u, smooth, pattern[part], values[part])
 
         work = size**2 * (2 * space.pair_work + 4 * size + 2 * u.shape[1])
         threads.run(fill, threads.split(len(pattern), work))

@@ -77,14 +77,16 @@ def factor_rows(
     t: float,
     g: np.ndarray,
     low_rank: np.ndarray,
+    smooth: tuple[float, float, float],
     pattern: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Fill the zeros of `out` with the factor's entries. g holds the semivariances to the anchor.
 
     It is the factor of K − U·Uᵀ, for the matrix U of `low_rank`, which may have no columns.
+    Unless its sill is 0, `smooth` replaces K by sill − G²/(3t) − kink·G + ridge·I.
     """
-    most = pattern.shape[1]
+    most, (sill, kink, ridge) = pattern.shape[1], smooth
     block = np.zeros(most * (most + 1) // 2 + WIDTH)
     columns, row = aligned_zeros(most, -(-most // WIDTH) * WIDTH), np.empty(most)
     slots, members, gammas = np.empty(most, np.intp), np.empty(most, np.intp), np.empty(most)
@@ -107,8 +109,13 @@ def factor_rows(
         transform_padded(block, -(-at // WIDTH) * WIDTH, t, True)
         at = 0
         for i in range(size):
-            for j in range(i + 1):
-                block[at + j] = gammas[i] + (1 - t * gammas[i]) * gammas[j] - block[at + j]
+            if sill:
+                for j in range(i):
+                    block[at + j] = sill - block[at + j] * (block[at + j] / (3 * t) + kink)
+                block[at + i] = sill + ridge
+            else:
+                for j in range(i + 1):
+                    block[at + j] = gammas[i] + (1 - t * gammas[i]) * gammas[j] - block[at + j]
             at += i + 1
         if low_rank.shape[1]:
             _subtract_products(block, low_rank, pattern[r], slots[:size])

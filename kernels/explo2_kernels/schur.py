@@ -33,13 +33,15 @@ def drop_index(upper: np.ndarray, n: int, index: int) -> None:
 
 @kernel
 def add_outer(upper: np.ndarray, start: int, x: np.ndarray) -> None:
-    """Add x·xᵀ to the block of RᵀR that begins at `start`, by Givens rotations. Overwrites x."""
-    for k in range(len(x)):
-        row, rest = upper[start + k, start + k : start + len(x)], x[k:]
-        length = math.hypot(row[0], rest[0])
-        cosine, sine = row[0] / length, rest[0] / length
-        for j in range(len(row)):
-            row[j], rest[j] = cosine * row[j] + sine * rest[j], cosine * rest[j] - sine * row[j]
+    """Add XᵀX to the block of RᵀR that begins at `start`, by Givens rotations. Overwrites X."""
+    for k in range(x.shape[1]):
+        row = upper[start + k, start + k : start + x.shape[1]]
+        for r in range(len(x)):
+            rest = x[r, k:]
+            length = math.hypot(row[0], rest[0])
+            cosine, sine = row[0] / length, rest[0] / length
+            for j in range(len(row)):
+                row[j], rest[j] = cosine * row[j] + sine * rest[j], cosine * rest[j] - sine * row[j]
 
 
 @kernel

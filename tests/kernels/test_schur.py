@@ -24,6 +24,14 @@ def test_a_factor_that_changed_solves_the_changed_matrix(n, seed):
     assert_allclose(factor.solve(matrix[np.ix_(kept, kept)]), np.eye(n - 1), atol=1e-10)
 
 
+@given(st.integers(1, 40), st.integers(0, 5), st.integers(0, 999))
+def test_a_factor_takes_in_several_outer_products_at_once(n, count, seed):
+    matrix, rows = definite(n, seed), np.random.default_rng(seed).normal(size=(count, n))
+    factor = Cholesky(matrix.copy())
+    factor.add_outer(rows.copy())
+    assert_allclose(factor.solve(matrix + rows.T @ rows), np.eye(n), atol=1e-10)
+
+
 @given(st.integers(4, 40), st.integers(0, 999))
 def test_conditioning_gives_the_schur_complement(n, seed):
     matrix, b = definite(n, seed), np.arange(1.0, n + 1)

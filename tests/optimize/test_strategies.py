@@ -62,7 +62,7 @@ def test_the_model_finds_the_curvature_of_each_variable(solver, dimension, rng):
 
 
 @pytest.mark.parametrize("added", [0, 7])
-def test_the_thresholded_system_is_smooth_through_knots_and_exact_in_blocks(rng, added):
+def test_the_thresholded_system_is_smooth_through_knots_and_thresholded_to_neighbours(rng, added):
     n, space = 300, Space.of(rng.normal(size=(300 + added, 6)))
     smoother = ThresholdSmoother(space.take(slice(n)), VARIOGRAM, len(space), 20)
     if added:
@@ -72,11 +72,16 @@ def test_the_thresholded_system_is_smooth_through_knots_and_exact_in_blocks(rng,
     def through(knots):
         return c[:, knots] @ np.linalg.solve(c[np.ix_(knots, knots)], c[knots])
 
-    block = np.r_[[np.nan] * 20, np.arange(280) // 128, [np.nan] * added]
-    matrix = through(knots) + (c - through(knots[:20])) * (block[:, None] == block)
+    left = c - through(knots[:20]) + VARIOGRAM.ridge * np.eye(len(c))
+    f, d = np.eye(len(c)) / np.sqrt(VARIOGRAM.ridge), space.own_distances()
+    for i in range(20, n):
+        near = np.append(20 + np.argsort(d[i, 20:i])[:16], i)
+        column = np.linalg.inv(left[np.ix_(near, near)])[-1]
+        f[i, near] = column / np.sqrt(column[-1])
+    matrix = through(knots) + np.linalg.inv(f.T @ f)
     b = rng.normal(size=(len(space), 2))
     x = smoother.solve(b)
-    assert_allclose(matrix @ x + VARIOGRAM.ridge * x, b, atol=1e-5)
+    assert_allclose(matrix @ x, b, atol=1e-5)
     at, weights = smoother.expansion(x[:, 0])
     assert_allclose(c[:, at] @ weights, through(knots) @ x[:, 0], atol=1e-5)
 

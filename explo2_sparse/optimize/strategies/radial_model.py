@@ -90,8 +90,7 @@ class RadialModel:
         room = int(room) // max(batch, 1) * batch
         nearest = np.argsort(np.where(eligible == best, -1, distances))[: self.n_sample - room]
         if thresholded := self._is_thresholded(len(nearest)):
-            # The latest are the knots, since under noise the nearest are all probes. And points of
-            # about one time lie together.
+            # The latest are the knots, since under noise the nearest are all probes.
             nearest[1:] = -np.sort(-nearest[1:])
         self.members = eligible[nearest]
         points = np.zeros((len(nearest) + room, task.dimension))
