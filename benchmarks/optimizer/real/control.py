@@ -1,4 +1,4 @@
-"""Paths and feeds."""
+"""Paths, feeds, pulses and releases."""
 
 import numba
 import numpy as np
@@ -76,3 +76,36 @@ def walker() -> tuple:
         return -total
 
     return loss, [(-1, 1)] * 102
+
+
+def pulse() -> tuple:
+    """The infidelity with which 100 steps of a field on the first of 6 spins carry an excitation
+    to the last (after Schirmer and Pemberton-Ross, 2009), in a time of 10."""
+    hopping, field = np.eye(6, k=1) + np.eye(6, k=-1), np.diag(np.eye(6)[0])
+
+    def infidelity(strengths: np.ndarray) -> float:
+        energies, modes = np.linalg.eigh(hopping + strengths[:, None, None] * field)
+        state = np.eye(6)[0]
+        for phases, basis in zip(np.exp(-0.1j * energies), modes, strict=True):
+            state = basis @ (phases * (state @ basis))
+        return 1 - abs(state[-1]) ** 2
+
+    return infidelity, [(-6, 6)] * 100
+
+
+def reservoir() -> tuple:
+    """The squared shortfalls of a reservoir's supply over 120 months (the standard problem, as in
+    Loucks and van Beek, 2005). The variables are planned releases; the inflows are ours."""
+    season = 2 * np.pi * np.arange(120) / 12
+    inflows = np.exp(0.8 * np.cos(season) + np.random.default_rng(0).normal(-0.3, 0.5, 120))
+    demands = 1.2 - 0.4 * np.cos(season)
+
+    def shortfall(planned: np.ndarray) -> float:
+        stored, total = 2.0, 0.0
+        for inflow, wanted, demand in zip(inflows, planned, demands, strict=True):
+            released = min(wanted, stored + inflow)
+            stored = min(stored + inflow - released, 4.0)
+            total += max(demand - released, 0) ** 2
+        return total
+
+    return shortfall, [(0, 2)] * 120

@@ -88,3 +88,30 @@ def low_pass() -> tuple:
         return np.abs(cosines @ taps - (frequencies < 0.33)).max()
 
     return ripple, [(-0.4 / (1 + k / 4), 0.6 / (1 + k / 4)) for k in range(50)]
+
+
+def radar_code() -> tuple:
+    """The largest sidelobe in the autocorrelation of a polyphase pulse of 60 chips (after Dukic
+    and Dobrosavljevic, 1990). The variables are the steps of its phase."""
+
+    def sidelobe(steps: np.ndarray) -> float:
+        chips = np.exp(1j * np.cumsum(steps))
+        return np.abs(np.correlate(chips, chips, "full")[len(chips) :]).max()
+
+    return sidelobe, [(0, 2 * np.pi)] * 60
+
+
+def dispatch() -> tuple:
+    """The fuel for 80 generators with valve points (Walters and Sheble, 1993). What they miss of
+    the demand is bought dearly. The coefficients are ours."""
+    rng = np.random.default_rng(0)
+    least, span, linear, square, valve, rate = rng.uniform(
+        [30, 80, 6, 0.001, 100, 0.035], [150, 400, 12, 0.01, 300, 0.085], (80, 6)
+    ).T
+    demand = np.sum(least + 0.7 * span)
+
+    def cost(power: np.ndarray) -> float:
+        fuel = power @ (linear + square * power) + valve @ np.abs(np.sin(rate * (power - least)))
+        return (fuel + 30 * abs(power.sum() - demand)) / 1000
+
+    return cost, list(zip(least, least + span, strict=True))

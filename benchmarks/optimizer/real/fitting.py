@@ -1,4 +1,4 @@
-"""The calibration of a model."""
+"""The calibration of models."""
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -22,3 +22,34 @@ def aquifer() -> tuple:
     true[1:3, 1:3], true[5:7, 5:7] = -1, 1
     measured = _heads(true)
     return lambda x: np.sum((_heads(x) - measured) ** 2), [(-2, 2)] * 64
+
+
+def _infections(contacts: np.ndarray) -> np.ndarray:
+    """Of each week, in a million people, by Kermack and McKendrick's model in steps of a day."""
+    susceptible, infectious, new = 1e6, 100.0, []
+    for contact in np.repeat(contacts, 7).tolist():
+        new.append(susceptible * min(contact * infectious / 1e6, 1))
+        susceptible, infectious = susceptible - new[-1], 6 / 7 * infectious + new[-1]
+    return np.reshape(new, (-1, 7)).sum(axis=1)
+
+
+def epidemic() -> tuple:
+    """The misfit, in logarithms, of 78 weekly rates of contact to the counts of two waves."""
+    true = 0.17 + 0.06 * np.cos(np.arange(78) / 4.2)
+    counts = np.random.default_rng(0).poisson(_infections(true))
+    return lambda x: np.mean((np.log1p(_infections(x)) - np.log1p(counts)) ** 2), [(0, 0.5)] * 78
+
+
+def sensors() -> tuple:
+    """The misfit of the places of 75 sensors to noisy ranges under 0.3, among them and to 10
+    anchors (the problem of Biswas and Ye, 2004)."""
+    rng = np.random.default_rng(0)
+    true = rng.random(85) + 1j * rng.random(85)
+    a, b = np.nonzero(np.triu(np.abs(true[:, None] - true) < 0.3, 1))
+    ranges = np.abs(true[a] - true[b]) * rng.normal(1, 0.05, len(a))
+
+    def misfit(x: np.ndarray) -> float:
+        places = np.append(x[:75] + 1j * x[75:], true[75:])
+        return np.sum((np.abs(places[a] - places[b]) - ranges) ** 2)
+
+    return misfit, [(0, 1)] * 150
