@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 import numpy as np
 
+from explo2_sparse import GrowingSet
 from explo2_sparse.optimize import surrogate
 from explo2_sparse.optimize.strategies import STRATEGIES
 from explo2_sparse.optimize.strategies.accidents import Accidents
@@ -12,6 +13,7 @@ from explo2_sparse.optimize.strategies.directions import Directions
 from explo2_sparse.optimize.strategies.epoch import Epoch
 from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.trust_region import TrustRegion, TrustRegionSearch
+from explo2_sparse.optimize.strategies.wide import WideEpoch
 
 
 def _drawn(self: Directions, count: int, realised: Callable) -> np.ndarray:
@@ -28,6 +30,14 @@ def _drawn_by_gain(self: Directions, count: int, realised: Callable) -> np.ndarr
 
 def _either_side(self: Directions, count: int, realised: Callable) -> np.ndarray:
     return self._axes(count) * self._rng.choice([-1, 1], (count, 1))
+
+
+def _regions(self: WideEpoch, count: int) -> None:
+    """The best point so far, and those among the next 30 that gain most magnitude over it."""
+    members = np.array(self.members)
+    good = self.task.points(members[np.argsort(self.task.history.ys[members])[:31]])
+    picks = GrowingSet(good[:1], 1 / self.radius.length).select(good[1:], self.settings.elite - 1)
+    self._elite = good[np.append(0, np.sort(picks) + 1)]
 
 
 class _WithoutProbes(Epoch):
@@ -56,6 +66,9 @@ SWITCHES = {
     "no-wide": _with(latest_stall=0.0, latest_chaos=0.0),
     "no-wide-gain": _with(wide_gain=0.0),
     "no-inheritance": _with(inherited=0.0),
+    "regions": patch.object(WideEpoch, "_choose_elite", _regions),
+    "around-elite": _with(inherited=1.0, elite=4),
+    "no-crease": _with(crease_radius=Settings.least_radius),
     "no-retreat": _with(fruitless=1.0),
     "no-restarts": patch.object(TrustRegionSearch, "_converged", lambda *_: False),
 }

@@ -15,7 +15,7 @@ from explo2_sparse.optimize.strategies.rank_model import RankModel, normal_score
 from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.stall import Stall
 from explo2_sparse.optimize.strategies.trust_region import TrustRegion, TrustRegionSearch
-from explo2_sparse.optimize.strategies.wide import CautiousEpoch, NearEpoch, WideEpoch
+from explo2_sparse.optimize.strategies.wide import CautiousEpoch, WideEpoch
 
 BOX, NARROW = [(0, 1)] * 40, TrustRegion(Settings(latest_stall=0))
 
@@ -114,11 +114,11 @@ def kinds(monkeypatch):
     return seen
 
 
-def test_a_wide_search_that_finds_nothing_is_followed_by_a_near_one(kinds):
+def test_a_wide_search_that_finds_nothing_has_one_trial(kinds):
     wary = TrustRegion(Settings(settled=-1))
     ex.minimize(lambda x: max(x[0], 0.45), BOX, 2000, strategy=wary, batch_size=32, rng=0)
-    spells = [(k, len(list(rounds))) for k, rounds in groupby(kinds) if issubclass(k, WideEpoch)]
-    assert spells == [(WideEpoch, 7), (NearEpoch, 7)]  # of 5·D evaluations
+    spells = [len(list(rounds)) for kind, rounds in groupby(kinds) if kind is WideEpoch]
+    assert spells == [7]  # of 5·D evaluations
 
 
 def test_a_wide_search_on_a_plateau_needs_no_other_proof(kinds):
@@ -126,25 +126,41 @@ def test_a_wide_search_on_a_plateau_needs_no_other_proof(kinds):
     assert kinds.count(WideEpoch) > 12
 
 
-def test_a_stall_in_a_bowl_goes_near_after_one_wide_round(kinds):
+def test_a_stall_in_a_bowl_costs_one_wide_round(kinds):
     eager = TrustRegion(Settings(slow=-1, flat=0, stalled=1e9, bowl=1e9, wide_bowl=1, smooth=9))
-    options = {"strategy": eager, "batch_size": 32, "rng": 0}
-    result = ex.minimize(lambda x: abs(x - 0.4).max(), BOX, 640, **options)
-    near = kinds.index(WideEpoch) + 1
-    assert kinds[near : near + 2] == [NearEpoch, NearEpoch]
-    assert 0.02 < result.xs.reshape(-1, 32, 40)[near].std(axis=0).mean() < 0.08
+    ex.minimize(lambda x: abs(x - 0.4).max(), BOX, 640, strategy=eager, batch_size=32, rng=0)
+    assert kinds.count(WideEpoch) == 1
+
+
+@pytest.mark.parametrize("stalls", [False, True])
+def test_after_a_sign_of_a_stall_the_cloud_is_as_wide_as_the_step(stalls, rng):
+    errors, never = rng.normal(size=(120, 40)), {"slow": -1, "stalled": -1, "flat": 0}
+    signs = {"slow": 1e9, "bowl": 1e9, "smooth": 9} if stalls else never
+    options = {"strategy": TrustRegion(Settings(latest_stall=0, **signs)), "batch_size": 32}
+    result = ex.minimize(lambda x: abs(errors @ (x - 0.4)).max(), BOX, 896, rng=0, **options)
+    rounds = result.xs.reshape(-1, 32, 40)[-8:]
+    steps = np.linalg.norm(np.diff(rounds[:, 0], axis=0), axis=1)
+    radii = np.linalg.norm(rounds[1:, -1] - rounds[1:, 0], axis=1)
+    assert (np.median(radii / steps) > 0.6) == stalls
+
+
+def test_slow_progress_of_a_narrow_region_tolerates_less():
+    stall, radius = Stall(Settings(), 50), SimpleNamespace(sigma=0.01, roughness=0)
+    for _ in range(6):
+        stall.observe(0.0, np.array([1.0, 3.0]), np.array([0.0]), 32, radius)
+    assert stall.tolerated_level(1000) == Settings.narrow_level
 
 
 def test_a_false_stall_in_a_bowl_costs_only_a_trial(kinds):
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
-    eager = TrustRegion(Settings(slow=1e9, bowl=1e9, slow_level=1e9, wide_bowl=1e9))
+    eager = TrustRegion(Settings(slow=1e9, bowl=1e9, slow_level=1e9, narrow=0, wide_bowl=1e9))
     assert ex.minimize(fun, bounds, 960, strategy=eager, batch_size=32, rng=0).fun < 1e-6
     assert kinds.count(WideEpoch) == 6
 
 
 def test_a_wide_search_that_has_nearly_caught_up_goes_on(kinds):
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
-    eager = Settings(slow=1e9, bowl=1e9, slow_level=1e9, wide_bowl=1e9, handicap=1e9)
+    eager = Settings(slow=1e9, bowl=1e9, slow_level=1e9, narrow=0, wide_bowl=1e9, handicap=1e9)
     ex.minimize(fun, bounds, 960, strategy=TrustRegion(eager), batch_size=32, rng=0)
     assert kinds.count(WideEpoch) > 15
 
@@ -156,6 +172,21 @@ def test_magnitude_gain_spreads_the_wide_points():
         xs = ex.minimize(terrace, BOX, 900, strategy=strategy, batch_size=32, rng=0).xs
         spreads.append(xs[416:672].reshape(8, 32, 40).std(axis=1).mean())
     assert spreads[1] > 1.05 * spreads[0]
+
+
+def test_the_elite_are_the_best_of_the_last_cloud(monkeypatch):
+    elites, step = [], WideEpoch._step
+
+    def noted(epoch, *arguments):
+        elites.append((epoch.task.spent, epoch._elite + 0.5))
+        step(epoch, *arguments)
+
+    monkeypatch.setattr(WideEpoch, "_step", noted)
+    result = ex.minimize(terrace, BOX, 900, batch_size=32, rng=0)
+    assert len(elites) > 5
+    for spent, elite in elites:
+        cloud = slice(spent - 31, spent)
+        assert_allclose(elite, result.xs[cloud][np.argsort(result.ys[cloud])[:10]], atol=1e-12)
 
 
 def test_a_candidate_takes_variables_from_the_best_points():

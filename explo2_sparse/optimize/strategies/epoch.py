@@ -98,7 +98,7 @@ class Epoch:
             self.task.budget - self.task.spent,
         )
         count = left * 3 // 4 if left <= size else min(size // 6, (size - task.dimension) // 2)
-        if size < 2 * self.settings.usual_round or count < 3:
+        if not self.settings.is_large(size) or count < 3:
             return np.empty((0, task.dimension))
         line = self._departure + np.geomspace(0.3, 4, count // 3)[:, None] * step
         moves = np.vstack([step, np.diff(self._trail[:-1], axis=0)])
@@ -201,9 +201,7 @@ class Epoch:
         if self.radius.noisy:  # a line search then means little
             self._reach = usual
         elif not self._reach:  # a large round that has all the slopes can trust them further
-            self._reach = usual * (
-                1 + (spent >= max(task.dimension, 2 * self.settings.usual_round))
-            )
+            self._reach = usual * (1 + (spent >= task.dimension and self.settings.is_large(spent)))
         else:
             # The model now knows how far along the last step the minimum really lay.
             shares = np.linspace(0, 2.5, 26)

@@ -25,6 +25,9 @@ class Radius:
 
     def __init__(self, settings: Settings, dimension: int) -> None:
         self.sigma, self._settings, self._dimension = settings.first_sigma, settings, dimension
+        self.creased = False
+        """A cloud on one side of a crease leads only across it, and each step is then shorter than
+        the last. One as wide as the step sees both sides, and leads along it."""
         self._log_ratio, self._rounds = 0.0, 0
         self._flat, self._replicates = False, deque[float](maxlen=21)
         self._calm, self._scatter = math.inf, 0.0
@@ -98,5 +101,6 @@ class Radius:
         progress = min(progress, settings.noisy_progress if self.noisy else 1)
         fallen = 1 if self._flat else (settings.last_sigma / widest) ** progress**settings.hold
         sigma = min(self.sigma * math.exp(pace * min(max(change, -1.2), 0.5)), widest * fallen)
-        least = settings.least_radius * step / math.sqrt(self._dimension)
+        share = settings.crease_radius if self.creased else settings.least_radius
+        least = share * step / math.sqrt(self._dimension)
         self.sigma = max(sigma, min(least, widest), _NARROWEST)

@@ -10,7 +10,6 @@ class Settings:
     # Rounds
     least_round: int = 12
     usual_round: int = 32
-    """A round of twice this is large."""
     least_probes: int = 3
     probe: float = 1 / 8
     """A probe's distance from the centre, in radii."""
@@ -37,7 +36,8 @@ class Settings:
     most_pace: float = 3.0
     """and than these in one round."""
     least_radius: float = 0.25
-    """As a share of the centre's step."""
+    crease_radius: float = 1.2
+    """As shares of the centre's step. The second holds after any sign of a stall."""
 
     # The step
     least_reach: float = 0.4
@@ -99,19 +99,20 @@ class Settings:
     """after so many rounds, which the radius needs to settle."""
     slow: float = 0.28
     earliest_slow: int = 6
-    slow_level: float = 0.85
+    slow_level: float = 1.3
     """Progress under the first share, after so many rounds, goes wide under this level,"""
     slow_horizon: int = 25
     """up to so many evaluations a variable. A longer run can wait for a stall."""
+    narrow: float = 0.04
+    narrow_level: float = 0.65
+    """Under this σ a crease may be the cause, and so the level is this."""
     settled: float = 0.03
     flat: float = 0.5
     plateau_level: float = 0.4
     """On a plateau the best value was already under the first level, and the curvature would put
     a wide cloud under the second. It goes wide under the third."""
     wide_bowl: float = 3.0
-    near_sigmas: tuple[float, float] = (0.06, 0.015)
-    """No sign goes wide if the wide cloud lies more spreads than the first above the best value.
-    After a stall, the same search then runs with these in place of `wide_sigmas`."""
+    """No sign goes wide if the wide cloud lies more spreads than this above the best value."""
 
     # The wide search
     wide_until: float = 0.8
@@ -121,11 +122,10 @@ class Settings:
     proof: int = 2
     handicap: float = 0.5
     """Unless so many points of its clouds beat the trust region, less this share of its last gain,
-    or half a cloud lies under the level `settled`, that goes on. A later stall then earns a trial
-    with `near_sigmas`."""
+    or half a cloud lies under the level `settled`, that goes on."""
     wide_sigmas: tuple[float, float] = (0.4, 0.11)
     """σ falls geometrically from the first to the second,"""
-    wide_level: float = 0.7
+    wide_level: float = 0.5
     """but starts lower in proportion as the first cloud lies above this level."""
     moved: float = 0.3
     inherited: float = 0.5
@@ -139,7 +139,7 @@ class Settings:
     """In units of σ·√(round size)."""
     elite: int = 10
     elite_pull: float = 0.4
-    """The centre then goes this share of the way to a mean of so many of the best points."""
+    """The centre then goes this share of the way to a mean of so many of a cloud's best points."""
     wide_sample: int = 300
     """The model has so many of the latest points,"""
     wide_range: float = 4 / 3
@@ -171,3 +171,6 @@ class Settings:
     """An epoch ends when its recent gain is under this share of its whole gain,"""
     outdone: float = 0.01
     """or under this share of its lag behind an earlier epoch."""
+
+    def is_large(self, size: int) -> bool:
+        return size >= 2 * self.usual_round

@@ -30,6 +30,8 @@ class Stall:
         self._settings, self._dimension, self._size = settings, dimension, 1
         self._rounds: list[_Round] = []
         self._judged = 0
+        self.narrow = False
+        """Whether the radius has shrunk far, as it does on a crease."""
 
     def observe(
         self, best: float, cloud: np.ndarray, probes: np.ndarray, size: int, radius: Radius
@@ -46,7 +48,7 @@ class Stall:
             rise = unit * float(bend) * (self._settings.wide_sigmas[0] / radius.sigma) ** 2
         median, spread = unit * float(np.median(cloud)), unit * float(cloud.std())
         self._rounds.append(_Round(best, median, spread, roughness, rise))
-        self._size = size
+        self._size, self.narrow = size, radius.sigma < self._settings.narrow
 
     @property
     def _worth(self) -> int:
@@ -71,7 +73,7 @@ class Stall:
     def tolerated_level(self, horizon: int) -> float:
         """A wide search is worth going on with if its first cloud lies under this. 0 for none."""
         settings, dimension, age = self._settings, self._dimension, len(self._rounds)
-        hurried = self._worth > 1 and age < 5  # a run in large rounds cannot wait for more
+        hurried = settings.is_large(self._size) and age < 5  # such a run cannot wait for more
         patience = max(settings.patience * horizon, dimension / 2)
         window = max(max(age - 2, 1) if hurried else 3, round(patience / self._size))
         if age - self._judged <= window or dimension < settings.least_dimension:
@@ -89,7 +91,7 @@ class Stall:
         short = horizon <= settings.slow_horizon * dimension
         grown = 1 + (age - 1) * self._worth >= settings.earliest_slow
         if short and grown and gain <= settings.slow * spreads[window // 2]:
-            return settings.slow_level
+            return settings.narrow_level if self.narrow else settings.slow_level
         rise = sorted(r.rise for r in rounds)[window // 2]
         flat = self.level(rounds[-1].best + rise) < settings.flat
         return settings.plateau_level * (flat and self.level(before.best) < settings.settled)

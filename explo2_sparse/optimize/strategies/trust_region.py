@@ -12,7 +12,7 @@ from .base import Task
 from .epoch import Epoch
 from .polish import Polished
 from .settings import Settings
-from .wide import CautiousEpoch, NearEpoch, WideEpoch
+from .wide import CautiousEpoch, WideEpoch
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,6 @@ class TrustRegionSearch:
         self._task, self._settings, self._kind = task, settings, kind
         self._epoch: Epoch | None = None
         self._refuted = 0.0  # a sign of a stall must tolerate a higher level than this
-        self._too_wide = False  # a wide search failed its trial, or lay on a bowl's walls
         self._round: _Round | None = None
         self._unobserved: list[_Round] = []
         self._queue: deque[np.ndarray] = deque()
@@ -102,15 +101,13 @@ class TrustRegionSearch:
             pending = sum(ticket not in self._indices for ticket in recent)
             moved = epoch.advance(cloud, probes, replicate, max(told, 1), pending)
             epoch = self._next(epoch, len(last.tickets), moved=moved)
-        elif portion >= 2 * self._settings.usual_round:
+        elif self._settings.is_large(portion):
             epoch.radius.sigma *= self._settings.large_start
         self._plan(epoch, self._round_size(portion))
 
     def _next(self, epoch: Epoch, size: int, *, moved: bool) -> Epoch:
-        """The epoch that makes the next round. A run has at most one whole wide search."""
+        """The epoch that makes the next round. A run has at most one wide search."""
         if isinstance(epoch, WideEpoch):
-            if epoch.walled and epoch.tolerated == math.inf:
-                return self._switch(NearEpoch(epoch.paused))
             return epoch if moved else self._switch(self._narrowed(epoch))
         if not moved or self._converged(epoch, size):
             return self._restart(epoch)
@@ -119,30 +116,26 @@ class TrustRegionSearch:
         settings, done = self._settings, (self._task.spent - epoch.first) / epoch.horizon
         if settings.fruitless <= done < 1 and epoch.outdone_by_its_start():
             return self._switch(self._retreat(epoch))
+        tolerated = epoch.stall.tolerated_level(epoch.horizon)
+        epoch.radius.creased |= tolerated > 0
         if self._refuted == math.inf:
             return epoch
         if done <= settings.latest_chaos and epoch.radius.chaotic:
             return self._switch(CautiousEpoch(epoch))
-        tolerated = epoch.stall.tolerated_level(epoch.horizon)
         if done > settings.latest_stall or tolerated <= self._refuted:
             return epoch
-        return self._switch(NearEpoch(epoch) if self._too_wide else WideEpoch(epoch, tolerated))
+        return self._switch(WideEpoch(epoch, tolerated))
 
     def _narrowed(self, wide: WideEpoch) -> Epoch:
         """A trust region at the wide search's best point, or the old one if that is no better."""
         task, paused, (best, least) = self._task, wide.paused, wide.best()
         left, better = max(paused.first + paused.horizon - task.spent, 1), least < paused.best()[1]
-        self._too_wide = wide.begun or wide.walled
-        if wide.proven or isinstance(wide, NearEpoch):
-            self._refuted = math.inf
-        elif wide.begun:
-            self._refuted = self._settings.slow_level
+        self._refuted = math.inf if wide.begun else wide.tolerated
+        if paused.stall.narrow:  # the radius for a crease has yet to be tried
             paused.stall.forgive()
-        else:
-            self._refuted = wide.tolerated
         if wide.proven and better:
             epoch = self._kind(task, self._settings, task.point(best), left)
-            epoch.radius.sigma = wide.closing_sigma
+            epoch.radius.sigma = self._settings.closing_sigma
             return epoch
         if wide.begun and better:
             paused.adopt(best)

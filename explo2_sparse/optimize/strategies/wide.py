@@ -27,8 +27,7 @@ class WideEpoch(Epoch):
         first cloud lies under the `tolerated` level."""
         super().__init__(paused.task, paused.settings, paused.centre, paused.horizon)
         self.paused, self.radius.sigma = paused, self.settings.wide_sigmas[0]
-        self.tolerated, self.level, self.walled = tolerated, 0.0, False
-        self.closing_sigma = self.settings.closing_sigma
+        self.tolerated, self.level = tolerated, 0.0
         self.proven = False
         """Whether its clouds, and not only its centres, have caught up with the paused epoch."""
         self._ranks: RankModel | None = None
@@ -81,9 +80,18 @@ class WideEpoch(Epoch):
         progress = (task.spent - self.first) / max(end - self.first, 1)
         first, last = self._schedule()
         self.radius.sigma = first * (last / first) ** min(progress, 1)
-        self._step(self._fit(), spent)
         self._centres += replicate.tolist()
+        self._choose_elite(max(spent, settings.usual_round))
+        self._step(self._fit(), spent)
         return self._passes(spent) and progress < 1
+
+    def _choose_elite(self, count: int) -> None:
+        """Among so many of the latest points. Older ones would pull the centre back, and so would
+        past centres, which in high dimension are better than any point of a cloud."""
+        latest = np.array(self.members[-count:])
+        values = failures_last(self.task.history.ys[latest])
+        order = np.lexsort([values, np.isin(latest, self._centres)])
+        self._elite = self.task.points(latest[order[: self.settings.elite]])
 
     def _fit(self) -> RankModel:
         task, settings = self.task, self.settings
@@ -93,7 +101,6 @@ class WideEpoch(Epoch):
         length = settings.wide_range * self.radius.length
         self._ranks = RankModel.fitted(points, values, length, float(ridge))
         self._known = GrowingSet(points.round(6), 1 / length, solver="dense")
-        self._elite = points[np.argsort(failures_last(values))[: settings.elite]]
         return self._ranks
 
     def _schedule(self) -> tuple[float, float]:
@@ -105,8 +112,8 @@ class WideEpoch(Epoch):
         values = failures_last(self.task.history.ys[self.members])
         quantiles = np.quantile(values, [0.16, 0.5], method="lower").tolist()
         low, self.level = map(self.paused.stall.level, quantiles)
-        self.walled = self.level > self.settings.wide_bowl * (self.level - low)
-        return self.level < self.tolerated and not self.walled
+        walled = self.level > self.settings.wide_bowl * (self.level - low)
+        return self.level < self.tolerated and not walled
 
     def _passes(self, spent: int) -> bool:
         """In a bowl its centres may gain a little, but its clouds stay high on the walls."""
@@ -133,28 +140,6 @@ class WideEpoch(Epoch):
         centre = np.clip(self.centre - reach * slope / (np.linalg.norm(slope) or 1), -0.5, 0.5)
         centre += self.settings.elite_pull * (self._elite_shares() @ self._elite - centre)
         self.centre = self.task.polytope.relaxed(centre)
-
-
-class NearEpoch(WideEpoch):
-    """The same search in shorter steps, for a stall on a crease at the bottom of a bowl.
-
-    The largest of many errors is such an objective. A wide cloud lies high on its walls.
-    """
-
-    def __init__(self, paused: Epoch) -> None:
-        super().__init__(paused, math.inf)
-        self._elite = self.task.points(np.array([paused.best()[0]]))
-        self.centre, (self.radius.sigma, last) = self._elite[0], self._schedule()
-        self.closing_sigma = last / 3
-
-    def _schedule(self) -> tuple[float, float]:
-        return self.settings.near_sigmas
-
-    def _worth_going_on(self, replicate: np.ndarray) -> bool:
-        return True
-
-    def _on_plateau(self, cloud: np.ndarray) -> bool:
-        return False  # so narrow a cloud lies low in any bowl
 
 
 class CautiousEpoch(WideEpoch):
