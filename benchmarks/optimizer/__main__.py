@@ -15,9 +15,11 @@ SECTIONS = {
         comparison.coco,
         comparison.batches,
         ablation.ablation,
+        ablation.small_parts,
         studies.paper,
         studies.real,
         studies.wide,
+        studies.crease,
         studies.mixint,
         studies.optuna,
     )

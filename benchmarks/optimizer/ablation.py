@@ -8,6 +8,8 @@ from ..measure import Targets, table
 from .comparison import SIZES, Plan
 from .switches import SWITCHES
 
+SMALL_PARTS = "no-line", "no-damping", "no-warp", "either-side"
+
 
 def _row(plan: Plan, variant: str, prefix: str, dimension: int, sizes: tuple[int, int]) -> list:
     plan = replace(plan, prefix=prefix, sizes=sizes)
@@ -22,7 +24,8 @@ def ablation(plan: Plan, targets: Targets) -> str:
     """Each variant's f − f_opt over that of the whole algorithm."""
     clouds = ["auto drawn", "auto drawn-by-gain", "auto either-side"]
     cases = [(variant, "", d, SIZES[d]) for variant in clouds for d in (20, 80, 320)]
-    parts = SWITCHES.keys() - {"no-wide-gain", "no-inheritance"}  # real problems judge those
+    parts = SWITCHES.keys() - {"no-wide-gain", "no-inheritance", "no-crease"}  # for real problems
+    parts -= set(SMALL_PARTS)
     others = [f"auto {name}" for name in sorted(parts) if name.startswith("no-")] + ["pareto"]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
     cases += [(variant, "", 20, SIZES[20]) for variant in ("auto no-shape", "auto no-retreat")]
@@ -46,3 +49,15 @@ def ablation(plan: Plan, targets: Targets) -> str:
     cases += [("auto no-restarts", "", 5, (2000, 1))]
     header = ["variant", "size and budget", "worse on", "better on", "geometric mean"]
     return table(header, (_row(plan, *case) for case in cases))
+
+
+def small_parts(plan: Plan, targets: Targets) -> str:
+    """Three instances cannot tell their gains from none, so these have twelve, at D = 80."""
+    instances, rows = range(3, 15), []
+    whole = [plan.gaps("auto", 80, [i]) for i in instances]
+    for name in SMALL_PARTS:
+        own = np.array([plan.gaps(f"auto {name}", 80, [i]) for i in instances])
+        logs = np.log((own / whole).clip(0.1, 10)).mean(axis=1)
+        error = logs.std(ddof=1) / np.sqrt(len(logs))
+        rows.append([name, f"{np.exp(logs.mean()):.3f} ± {error:.3f}"])
+    return table(["variant", "geometric mean"], rows)

@@ -52,7 +52,7 @@ def long(targets: Targets, jobs: int) -> None:
     """The noisy sphere at D = 1,000, with 40,000 evaluations. Noise picks `x`, so one run says
     little of it."""
     options, found = ({"solver": "threshold", "n_sample": 30_000}, {}), []
-    for instance in 3, 4, 5:
+    for instance in 3, 4:
         found.append(pair := _runs([(0, 1000, instance, 40_000, given) for given in options], jobs))
         rows = ["n_sample=30000", *pair[0]], ["default", *pair[1]]
         print(table([f"instance {instance}", *COLUMNS], rows), flush=True)

@@ -78,13 +78,24 @@ def real(plan: Plan, targets: Targets) -> str:
 def wide(plan: Plan, targets: Targets) -> str:
     """What parts of the wide search are worth, on 30 seeds of the quick problems that need it."""
     names = "rover-60", "rover-100", "lassobench-simple", "lassobench-medium"
-    cases = [(name, REAL[name].dimension, REAL[name].budget, 32) for name in names]
-    methods = ["auto", "auto no-wide-gain", "auto no-inheritance", "auto no-wide"]
+    methods = ["auto", "auto no-wide-gain", "auto no-inheritance", "auto regions around-four"]
+    methods += ["auto no-wide"]
     methods += ["auto batch_size=128", "auto no-wide batch_size=128"]
+    return _on_30_seeds(plan, methods, names)
+
+
+def crease(plan: Plan, targets: Targets) -> str:
+    """What the radius for a crease is worth, on 30 seeds of the largest of many errors."""
+    return _on_30_seeds(plan, ["auto", "auto no-crease"], ("low-pass", "multisine", "antenna"))
+
+
+def _on_30_seeds(plan: Plan, methods: list[str], names: tuple[str, ...]) -> str:
+    cases = [(name, REAL[name].dimension, REAL[name].budget, 32) for name in names]
     values = _gaps(plan, methods, cases, list(range(3, 33)))
     errors = values.std(axis=2, ddof=1) / np.sqrt(values.shape[2])
     cells = np.vectorize("{:.3g} ± {:.2g}".format)(values.mean(axis=2), errors)
-    return table(["", *names], ([m, *row] for m, row in zip(methods, cells.T, strict=True)))
+    rows = ([method, *row] for method, row in zip(methods, cells.T, strict=True))
+    return table(["", *names], rows)
 
 
 def _turbo(plan: Plan, case: tuple) -> str:

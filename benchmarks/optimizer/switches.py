@@ -67,7 +67,7 @@ SWITCHES = {
     "no-wide-gain": _with(wide_gain=0.0),
     "no-inheritance": _with(inherited=0.0),
     "regions": patch.object(WideEpoch, "_choose_elite", _regions),
-    "around-elite": _with(inherited=1.0, elite=4),
+    "around-four": _with(inherited=1.0, elite=4),
     "no-crease": _with(crease_radius=Settings.least_radius),
     "no-retreat": _with(fruitless=1.0),
     "no-restarts": patch.object(TrustRegionSearch, "_converged", lambda *_: False),

@@ -105,7 +105,7 @@ class Settings:
     """up to so many evaluations a variable. A longer run can wait for a stall."""
     narrow: float = 0.04
     narrow_level: float = 0.65
-    """Under this σ a crease may be the cause, and so the level is this."""
+    """Under this σ a crease may be the cause, so a first sign has this level instead."""
     settled: float = 0.03
     flat: float = 0.5
     plateau_level: float = 0.4

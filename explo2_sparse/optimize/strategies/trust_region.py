@@ -131,7 +131,7 @@ class TrustRegionSearch:
         task, paused, (best, least) = self._task, wide.paused, wide.best()
         left, better = max(paused.first + paused.horizon - task.spent, 1), least < paused.best()[1]
         self._refuted = math.inf if wide.begun else wide.tolerated
-        if paused.stall.narrow:  # the radius for a crease has yet to be tried
+        if paused.stall.narrow:  # the radius for a crease gets its turn
             paused.stall.forgive()
         if wide.proven and better:
             epoch = self._kind(task, self._settings, task.point(best), left)
