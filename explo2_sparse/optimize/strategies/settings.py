@@ -37,7 +37,7 @@ class Settings:
     """and than these in one round."""
     least_radius: float = 0.25
     crease_radius: float = 1.2
-    """As shares of the centre's step. The second holds after any sign of a stall."""
+    """As shares of the centre's step. The second holds once a narrow region has stalled or slowed."""
 
     # The step
     least_reach: float = 0.4
@@ -105,7 +105,7 @@ class Settings:
     """up to so many evaluations a variable. A longer run can wait for a stall."""
     narrow: float = 0.04
     narrow_level: float = 0.65
-    """Under this σ a crease may be the cause, so a first sign has this level instead."""
+    """Under this σ a crease may be the cause, so the first such sign has this level instead."""
     settled: float = 0.03
     flat: float = 0.5
     plateau_level: float = 0.4

@@ -31,7 +31,7 @@ class Stall:
         self._rounds: list[_Round] = []
         self._judged = 0
         self.narrow = False
-        """Whether the radius has shrunk far, as on a crease, and has not yet been widened for one."""
+        """Whether the radius has shrunk far, as on a crease, and has not been widened for one."""
 
     def observe(
         self, best: float, cloud: np.ndarray, probes: np.ndarray, size: int, radius: Radius

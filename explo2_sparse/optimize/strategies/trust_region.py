@@ -117,7 +117,7 @@ class TrustRegionSearch:
         if settings.fruitless <= done < 1 and epoch.outdone_by_its_start():
             return self._switch(self._retreat(epoch))
         tolerated = epoch.stall.tolerated_level(epoch.horizon)
-        epoch.radius.creased |= tolerated > 0
+        epoch.radius.creased |= tolerated > settings.plateau_level and epoch.stall.narrow
         if self._refuted == math.inf:
             return epoch
         if done <= settings.latest_chaos and epoch.radius.chaotic:
