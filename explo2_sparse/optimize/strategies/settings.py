@@ -37,7 +37,7 @@ class Settings:
     """and than these in one round."""
     least_radius: float = 0.25
     crease_radius: float = 1.2
-    """As shares of the centre's step. The second holds once a narrow region has stalled or slowed."""
+    """As shares of the centre's step. The second holds once a narrow region has slowed."""
 
     # The step
     least_reach: float = 0.4
