@@ -53,6 +53,8 @@ class OptunaSampler(BaseSampler):
         seed: int | None = None,
         **options: Any,
     ) -> None:
+        if "rng" in options:
+            raise TypeError("the sampler takes no rng; give seed, as to Optuna's own samplers")
         Replayable([(0, 1)], budget, rng=seed, **options)  # checks them now, not in a trial
         self._budget, self._options = checks.integer("budget", budget, 1), options
         self._independent = independent_sampler or TPESampler(seed=seed)

@@ -168,6 +168,11 @@ def test_another_samplers_running_trial_counts_as_pending():
     assert [*running.params.values()] in pending
 
 
+def test_the_sampler_names_seed_in_place_of_rng():
+    with pytest.raises(TypeError, match="give seed"):
+        ex.OptunaSampler(10, rng=0)
+
+
 def test_a_study_goes_on_in_wider_ranges():
     study = optuna.create_study(sampler=sampler())
     study.optimize(in_box, n_trials=30)
