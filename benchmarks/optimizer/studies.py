@@ -91,7 +91,7 @@ def crease(plan: Plan, targets: Targets) -> str:
 
 def _on_30_seeds(plan: Plan, methods: list[str], names: tuple[str, ...]) -> str:
     cases = [(name, REAL[name].dimension, REAL[name].budget, 32) for name in names]
-    values = _gaps(plan, methods, cases, list(range(3, 33)))
+    values = _gaps(plan, methods, cases, list(range(100, 130)))  # none was tuned on
     errors = values.std(axis=2, ddof=1) / np.sqrt(values.shape[2])
     cells = np.vectorize("{:.3g} ± {:.2g}".format)(values.mean(axis=2), errors)
     rows = ([method, *row] for method, row in zip(methods, cells.T, strict=True))
