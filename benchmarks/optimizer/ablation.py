@@ -55,7 +55,7 @@ def small_parts(plan: Plan, targets: Targets) -> str:
     """Three instances cannot tell their gains from none, so these have twelve, at D = 80."""
     instances, rows = range(3, 15), []
     whole = [plan.gaps("auto", 80, [i]) for i in instances]
-    for name in SMALL_PARTS:
+    for name in *SMALL_PARTS, " ".join(SMALL_PARTS):
         own = np.array([plan.gaps(f"auto {name}", 80, [i]) for i in instances])
         logs = np.log((own / whole).clip(0.1, 10)).mean(axis=1)
         error = logs.std(ddof=1) / np.sqrt(len(logs))

@@ -104,7 +104,7 @@ def test_large_samples_and_noise_go_to_the_thresholded_solver(rng, options, nois
         return (x - 1) @ (x - 1) + noise * rng.normal()
 
     with start as made:
-        result = ex.minimize(fun, [(-5, 5)] * 20, 1400, batch_size=32, rng=0, **options)
+        result = ex.minimize(fun, [(-5, 5)] * 20, 1700, batch_size=32, rng=0, **options)
     assert made.called == thresholded
     assert ((result.xs - 1) ** 2).sum(axis=1).min() < 0.5
 

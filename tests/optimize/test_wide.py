@@ -144,11 +144,14 @@ def test_after_a_sign_of_a_stall_the_cloud_is_as_wide_as_the_step(stalls, rng):
     assert (np.median(radii / steps) > 0.6) == stalls
 
 
-@pytest.mark.parametrize(("creased", "level"), [(False, "narrow_level"), (True, "slow_level")])
-def test_a_narrow_region_tolerates_less_until_it_has_been_widened(creased, level):
+@pytest.mark.parametrize(
+    ("creased", "size", "level"),
+    [(False, 32, "narrow_level"), (True, 32, "slow_level"), (False, 128, "slow_level")],
+)
+def test_a_narrow_region_tolerates_less_until_it_has_been_widened(creased, size, level):
     stall, radius = Stall(Settings(), 50), SimpleNamespace(sigma=0.01, roughness=0, creased=creased)
     for _ in range(6):
-        stall.observe(0.0, np.array([1.0, 3.0]), np.array([0.0]), 32, radius)
+        stall.observe(0.0, np.array([1.0, 3.0]), np.array([0.0]), size, radius)
     assert stall.tolerated_level(1000) == getattr(Settings, level)
 
 

@@ -63,7 +63,7 @@ class Settings:
     noisy_sample: int = 20
     noisy_numbers: int = 2**24
     """Under noise the sample grows so many times, while its size times the knots is under this."""
-    crossover: float = 4.0
+    crossover: float = 6.0
     """Past so many points a knot, the thresholded solver is the faster."""
     full_shape: int = 100
     """Up to this many variables the region's shape is a matrix; past it, a diagonal."""

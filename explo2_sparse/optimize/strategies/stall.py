@@ -31,7 +31,8 @@ class Stall:
         self._rounds: list[_Round] = []
         self._judged = 0
         self.narrow = False
-        """Whether the radius has shrunk far, as on a crease, and has not been widened for one."""
+        """Whether the radius has shrunk far, as on a crease, and has not been widened for one.
+        A run in large rounds has no time to try that before it goes wide."""
 
     def observe(
         self, best: float, cloud: np.ndarray, probes: np.ndarray, size: int, radius: Radius
@@ -48,7 +49,8 @@ class Stall:
             rise = unit * float(bend) * (self._settings.wide_sigmas[0] / radius.sigma) ** 2
         median, spread = unit * float(np.median(cloud)), unit * float(cloud.std())
         self._rounds.append(_Round(best, median, spread, roughness, rise))
-        self._size, self.narrow = size, radius.sigma < self._settings.narrow and not radius.creased
+        self._size, waits = size, not self._settings.is_large(size)
+        self.narrow = waits and radius.sigma < self._settings.narrow and not radius.creased
 
     @property
     def _worth(self) -> int:
