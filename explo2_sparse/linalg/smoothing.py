@@ -47,13 +47,9 @@ class Variogram:
         z = 1 - self.t * gammas
         return (2 * (2 * z - 1) / (3 * self.t) - self.kink * self.t) * z
 
-    def at(self, distances: np.ndarray) -> np.ndarray:
-        """The covariances. Overwrites the distances."""
-        gamma = self.of_variogram(to_variogram(distances, self.t))
-        return np.subtract(self.sill, gamma, out=gamma)
-
     def covariances(self, rows: Space, columns: Space) -> np.ndarray:
-        return self.at(rows.distances(columns))
+        gamma = self.of_variogram(to_variogram(rows.distances(columns), self.t))
+        return np.subtract(self.sill, gamma, out=gamma)
 
 
 class DenseSmoother:
