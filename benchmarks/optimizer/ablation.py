@@ -9,6 +9,7 @@ from .comparison import SIZES, Plan
 from .switches import SWITCHES
 
 SMALL_PARTS = "no-line", "no-damping", "no-warp", "either-side"
+FOR_REAL_PROBLEMS = "no-wide-gain", "no-inheritance", "no-relevance", "no-crease"
 
 
 def _row(plan: Plan, variant: str, prefix: str, dimension: int, sizes: tuple[int, int]) -> list:
@@ -24,9 +25,9 @@ def ablation(plan: Plan, targets: Targets) -> str:
     """Each variant's f − f_opt over that of the whole algorithm."""
     clouds = ["auto drawn", "auto drawn-by-gain", "auto either-side"]
     cases = [(variant, "", d, SIZES[d]) for variant in clouds for d in (20, 80, 320)]
-    parts = SWITCHES.keys() - {"no-wide-gain", "no-inheritance", "no-crease"}  # for real problems
-    parts -= set(SMALL_PARTS)
-    others = [f"auto {name}" for name in sorted(parts) if name.startswith("no-")] + ["pareto"]
+    parts = SWITCHES.keys() - {*FOR_REAL_PROBLEMS, *SMALL_PARTS}
+    others = [f"auto {name}" for name in sorted(parts) if name.startswith("no-")]
+    others += ["auto heedless", "pareto"]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
     cases += [(variant, "", 20, SIZES[20]) for variant in ("auto no-shape", "auto no-retreat")]
     cases += [("auto no-damping", "", 640, SIZES[640])]

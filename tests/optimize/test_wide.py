@@ -11,13 +11,19 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import explo2_sparse as ex
+from explo2_sparse.optimize.strategies import rank_search
 from explo2_sparse.optimize.strategies.rank_model import RankModel, normal_scores
+from explo2_sparse.optimize.strategies.rank_search import RankEpoch
+from explo2_sparse.optimize.strategies.rays import Rays, irregularity
 from explo2_sparse.optimize.strategies.settings import Settings
-from explo2_sparse.optimize.strategies.stall import Stall
+from explo2_sparse.optimize.strategies.stall import Sign, Stall
 from explo2_sparse.optimize.strategies.trust_region import TrustRegion, TrustRegionSearch
 from explo2_sparse.optimize.strategies.wide import CautiousEpoch, WideEpoch
 
 BOX, NARROW = [(0, 1)] * 40, TrustRegion(Settings(latest_stall=0))
+# Every round looks like a stall; and rays then always call for a wide search.
+EAGER = {"slow": 1e9, "bowl": 1e9, "smooth": 9, "narrow": 0}
+CREDULOUS = EAGER | {"plateau": (0, 1e9)}
 
 
 def terrace(x):
@@ -32,53 +38,67 @@ def test_scores_are_those_of_the_ranks():
 
 def test_the_model_interpolates_the_scores_and_has_its_gradient(rng):
     points, values, x = rng.random((30, 4)), rng.random(30), rng.random(4)
-    model = RankModel.fitted(points, values, 0.5, 0.0)
+    model = RankModel.fitted(points, values, np.array([0.3, 0.5, 1, 2]), 0.0)
     assert_allclose(model(points), normal_scores(values), atol=1e-8)
     slopes = approx_fprime(x, lambda x: model(x[None, :])[0], 1e-7)
-    assert_allclose(model.gradient(x), slopes, atol=1e-3)
+    assert_allclose(model.gradients(x[None, :])[0], slopes, atol=1e-3)
+
+
+def test_relevances_single_out_the_variables_that_matter(rng):
+    points, lengths = rng.random((200, 30)), np.full(30, 2.0)
+    relevances = RankModel.fitted(points, points[:, 3] - points[:, 7], lengths, 0.1).relevances()
+    assert np.flatnonzero(relevances > 1).tolist() == [3, 7]
+    assert relevances.mean() == pytest.approx(1)
+    assert_array_equal(RankModel.fitted(points, np.ones(200), lengths, 0.1).relevances(), 1)
+
+
+def test_the_wide_model_attends_to_the_variables_that_matter(monkeypatch):
+    lengths, step = [], RankEpoch._step
+
+    def noted(epoch, model, spent):
+        lengths.append(model.lengths)
+        step(epoch, model, spent)
+
+    monkeypatch.setattr(RankEpoch, "_step", noted)
+    ex.minimize(terrace, BOX, 900, batch_size=32, rng=0)
+    assert lengths[-1][1:20].mean() < 0.9 * lengths[-1][20:].mean()
 
 
 @pytest.mark.parametrize(
-    ("gain", "spread", "height", "roughness", "dimension", "level"),
+    ("gain", "spread", "height", "roughness", "dimension", "in_short_run", "in_long_run"),
     [
-        (0, 1, 1, 0, 50, np.inf),
-        (0, 0, 0, 0, 50, np.inf),
-        (1, 1, 1, 0, 50, Settings.slow_level),
-        (0, 1, 20, 0, 50, 0),
-        (3, 1, 1, 0, 50, 0),
-        (3e-4, 1e-4, 1e-4, 0, 50, Settings.plateau_level),
-        (3e-4, 1e-4, 10, 0, 50, 0),
-        (0, 1, 1, 3, 50, 0),
-        (0, 1, 1, 0, 10, 0),
+        (0, 1, 1, 0, 50, Sign.SLOW, Sign.SLOW),
+        (0, 0, 0, 0, 50, Sign.SLOW, Sign.SLOW),
+        (1, 1, 1, 0, 50, Sign.SLOW, Sign.NONE),
+        (1.5, 2, 20, 0, 50, Sign.NONE, Sign.NONE),
+        (0, 1, 20, 0, 50, Sign.SETTLED, Sign.SETTLED),
+        (3, 1, 1, 0, 50, Sign.NONE, Sign.NONE),
+        (3e-4, 1e-4, 1e-4, 0, 50, Sign.SETTLED, Sign.SETTLED),
+        (1.5, 2, 1, 3, 50, Sign.NONE, Sign.NONE),
+        (0, 1, 1, 3, 50, Sign.SETTLED, Sign.SETTLED),
+        (0, 1, 1, 0, 10, Sign.NONE, Sign.NONE),
     ],
 )
-def test_what_counts_as_a_stall(gain, spread, height, roughness, dimension, level):
-    stall, radius = Stall(Settings(), dimension), SimpleNamespace(sigma=0.05, roughness=roughness)
-    stall.observe(50.0, np.array([90.0, 110.0]), np.array([60.0]), 32, radius)
+def test_what_counts_as_a_stall(
+    gain, spread, height, roughness, dimension, in_short_run, in_long_run
+):
+    stall = Stall(Settings(), dimension)
+    radius = SimpleNamespace(sigma=0.05, roughness=roughness)
+    stall.observe(50.0, np.array([90.0, 110.0]), 32, radius)
     for best in -gain * np.arange(10.0):
         cloud = best + height + spread * np.array([-1.0, 1.0])
-        stall.observe(best, cloud, np.array([best]), 32, radius)
-    assert stall.tolerated_level(1000) == level
-    assert stall.tolerated_level(2000) == (0 if level == Settings.slow_level else level)
+        stall.observe(best, cloud, 32, radius)
+    assert (stall.sign(1000), stall.sign(2000)) == (in_short_run, in_long_run)
 
 
 @pytest.mark.parametrize(("size", "rounds"), [(32, 6), (64, 4), (128, 3)])
 def test_large_rounds_show_slow_progress_sooner(size, rounds):
     stall, radius = Stall(Settings(), 50), SimpleNamespace(sigma=0.05, roughness=0)
-    levels = []
+    slow = []
     for _ in range(rounds):
-        stall.observe(0.0, np.array([1.0, 3.0]), np.array([0.0]), size, radius)
-        levels.append(stall.tolerated_level(1000))
-    assert levels == [0] * (rounds - 1) + [Settings.slow_level]
-
-
-def test_a_wide_round_that_lies_high_costs_only_itself():
-    fun, bounds = ex.gallery.shifted_problem("sphere", 40)
-    eager = TrustRegion(Settings(slow=1e9, bowl=1e9, slow_level=0.1))
-    result = ex.minimize(fun, bounds, 800, strategy=eager, batch_size=32, rng=0)
-    highs = np.median(result.ys.reshape(-1, 32), axis=1)[5:14] > result.ys[0] / 10
-    assert highs.sum() == 1
-    assert result.fun < 1e-8
+        stall.observe(0.0, np.array([1.0, 3.0]), size, radius)
+        slow.append(stall.sign(1000) is Sign.SLOW)
+    assert slow == [False] * (rounds - 1) + [True]
 
 
 @pytest.mark.parametrize("batch_size", [1, 32])
@@ -95,10 +115,28 @@ def test_a_plateau_of_equal_values_is_left():
     assert ex.minimize(shelf, BOX, 900, batch_size=32, rng=0).fun < -10
 
 
-def test_a_smooth_objective_never_goes_wide():
+@pytest.mark.parametrize(
+    ("fun", "narrow", "wide"),
+    [
+        (lambda x: ((x - 0.5) ** 2).sum() - 2 * (x[:10] > 0.93).sum(), -7, -12),
+        (lambda x: np.minimum(4 * abs(x - 0.9), 1).sum() + 0.01 * abs(x - 0.45).sum(), 39, 20),
+        (lambda x: round(terrace(x), 1), -6, -14),
+    ],
+    ids=["a basin", "a cone on a plateau", "rounded values"],
+)
+def test_a_run_that_has_settled_looks_further(fun, narrow, wide):
+    def results(strategy):
+        options = {"strategy": strategy, "batch_size": 32}
+        return [ex.minimize(fun, BOX, 900, rng=seed, **options).fun for seed in range(5)]
+
+    assert max(results(NARROW)) > narrow
+    assert np.median(results("auto")) < wide
+
+
+def test_a_smooth_objective_never_goes_wide(kinds, casts):
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
-    own, narrow = (ex.minimize(fun, bounds, 800, strategy=s, rng=0) for s in ("auto", NARROW))
-    assert_array_equal(own.xs, narrow.xs)
+    assert ex.minimize(fun, bounds, 800, rng=0).fun < 1e-8
+    assert (WideEpoch in kinds, len(casts)) == (False, 1)
 
 
 @pytest.fixture
@@ -114,11 +152,12 @@ def kinds(monkeypatch):
     return seen
 
 
-def test_a_wide_search_that_finds_nothing_has_one_trial(kinds):
-    wary = TrustRegion(Settings(settled=-1))
+@pytest.mark.parametrize(("near", "rounds"), [(-1, 7), (Settings.near, 13)])
+def test_a_wide_search_that_finds_nothing_has_one_trial(kinds, near, rounds):
+    """Of 5·D evaluations, or twice that if it comes near."""
+    wary = TrustRegion(Settings(settled=-1, near=near))
     ex.minimize(lambda x: max(x[0], 0.45), BOX, 2000, strategy=wary, batch_size=32, rng=0)
-    spells = [len(list(rounds)) for kind, rounds in groupby(kinds) if kind is WideEpoch]
-    assert spells == [7]  # of 5·D evaluations
+    assert [len(list(spell)) for kind, spell in groupby(kinds) if kind is WideEpoch] == [rounds]
 
 
 def test_a_wide_search_on_a_plateau_needs_no_other_proof(kinds):
@@ -126,15 +165,93 @@ def test_a_wide_search_on_a_plateau_needs_no_other_proof(kinds):
     assert kinds.count(WideEpoch) > 12
 
 
-def test_a_stall_in_a_bowl_costs_one_wide_round(kinds):
-    eager = TrustRegion(Settings(slow=-1, flat=0, stalled=1e9, bowl=1e9, wide_bowl=1, smooth=9))
-    ex.minimize(lambda x: abs(x - 0.4).max(), BOX, 640, strategy=eager, batch_size=32, rng=0)
-    assert kinds.count(WideEpoch) == 1
+@pytest.mark.parametrize("power", [1, 2, 4])
+def test_rays_from_the_bottom_of_any_bowl_or_cone_are_regular(power, rng):
+    ends, scales = rng.normal(size=(16, 40)), np.geomspace(1, 1e3, 40)
+    middles, ends = (np.linalg.norm(x * scales, axis=1) ** power for x in (ends / 2, ends))
+    assert (
+        irregularity(middles, ends) < 1e-12 < Settings.irregular < irregularity(middles, ends[::-1])
+    )
+
+
+@pytest.fixture
+def casts(monkeypatch):
+    """How many evaluations came before each set of rays, and its points."""
+    seen, cast = [], Rays.cast
+
+    def noted(rays, ticket):
+        seen.append((ticket, cast(rays, ticket)))
+        return seen[-1][1]
+
+    monkeypatch.setattr(Rays, "cast", noted)
+    return seen
+
+
+@pytest.mark.parametrize("batch_size", [1, 32])
+@pytest.mark.parametrize("failure", [None, np.nan, 1e12])
+def test_a_stall_in_a_bowl_costs_two_sets_of_rays(kinds, casts, batch_size, failure, rng):
+    def bowl(x):
+        if failure is not None and rng.random() < 0.1:
+            return failure
+        return (x - 0.35) ** 2 @ np.geomspace(1, 100, 40)
+
+    eager = TrustRegion(Settings(**EAGER))
+    result = ex.minimize(bowl, BOX, 800, strategy=eager, batch_size=batch_size, rng=0)
+    assert WideEpoch not in kinds
+    assert [len(points) for _, points in casts] == [2 * Settings.rays] * 2
+    assert result.fun < 1e-3
+
+
+@pytest.mark.parametrize(("depth", "goes_wide"), [(30, True), (0, False)])
+def test_irregular_rays_call_for_a_wide_search_only_if_they_lie_low(kinds, depth, goes_wide, rng):
+    waves = rng.normal(size=(3, 40))
+
+    def rugged(x):
+        return np.abs(np.sin(waves @ x)).sum() + depth * max(x[0] - 0.3, 0) ** 2 * 10
+
+    strategy = TrustRegion(Settings(**EAGER, plateau=(0, -1)))
+    ex.minimize(rugged, BOX, 640, strategy=strategy, batch_size=32, rng=0)
+    assert (WideEpoch in kinds) == goes_wide
+
+
+def test_large_rounds_cast_their_rays_before_any_sign(casts):
+    fun, bounds = ex.gallery.shifted_problem("sphere", 40)
+    ex.minimize(fun, bounds, 1024, batch_size=128, rng=0)
+    assert [ticket // 128 for ticket, _ in casts] == [2]
+
+
+def test_rays_are_paired_however_their_values_come_back(kinds, casts, rng):
+    optimizer = ex.Optimizer(BOX, 700, strategy=TrustRegion(Settings(**EAGER)), rng=0)
+    out = list(optimizer.ask(16))
+    while out and optimizer.remaining:
+        x = out.pop(rng.integers(len(out)))
+        optimizer.tell(x, (x - 0.35) ** 2 @ np.geomspace(1, 100, 40))
+        out += list(optimizer.ask(1))
+    assert len(casts) == 2
+    assert WideEpoch not in kinds
+
+
+@pytest.mark.parametrize(("dimension", "count"), [(40, 12), (200, 30)])
+def test_wide_points_move_fewer_variables_as_sigma_falls_but_still_far(
+    monkeypatch, dimension, count
+):
+    moves, scatter = [], rank_search.scattered
+
+    def noted(epoch, points, sigma, share):
+        moves.append(np.abs((moved := scatter(epoch, points, sigma, share)) - points))
+        return moved
+
+    monkeypatch.setattr(rank_search, "scattered", noted)
+    ex.minimize(lambda x: max(x[0], 0.45), [(0, 1)] * dimension, 900, batch_size=32, rng=0)
+    first, last = moves[0][:, 20:], moves[-1][:, 20:]
+    assert (first > 0).mean() == pytest.approx(count / dimension, rel=0.25)
+    assert (last > 0).mean() < 0.5 * (first > 0).mean()
+    assert last[last > 0].mean() > 0.5 * first[first > 0].mean()
 
 
 @pytest.mark.parametrize("stalls", [False, True])
 def test_after_a_sign_of_a_stall_the_cloud_is_as_wide_as_the_step(stalls, rng):
-    errors, never = rng.normal(size=(120, 40)), {"slow": -1, "stalled": -1, "flat": 0}
+    errors, never = rng.normal(size=(120, 40)), {"slow": -1, "stalled": -1}
     signs = {"slow": 1e9, "bowl": 1e9, "smooth": 9} if stalls else never
     options = {"strategy": TrustRegion(Settings(latest_stall=0, **signs)), "batch_size": 32}
     result = ex.minimize(lambda x: abs(errors @ (x - 0.4)).max(), BOX, 896, rng=0, **options)
@@ -145,26 +262,24 @@ def test_after_a_sign_of_a_stall_the_cloud_is_as_wide_as_the_step(stalls, rng):
 
 
 @pytest.mark.parametrize(
-    ("creased", "size", "level"),
-    [(False, 32, "narrow_level"), (True, 32, "slow_level"), (False, 128, "slow_level")],
+    ("creased", "size", "narrow"), [(False, 32, True), (True, 32, False), (False, 128, False)]
 )
-def test_a_narrow_region_tolerates_less_until_it_has_been_widened(creased, size, level):
+def test_a_narrow_region_is_widened_once_and_not_in_large_rounds(creased, size, narrow):
     stall, radius = Stall(Settings(), 50), SimpleNamespace(sigma=0.01, roughness=0, creased=creased)
-    for _ in range(6):
-        stall.observe(0.0, np.array([1.0, 3.0]), np.array([0.0]), size, radius)
-    assert stall.tolerated_level(1000) == getattr(Settings, level)
+    stall.observe(0.0, np.array([1.0, 3.0]), size, radius)
+    assert stall.narrow == narrow
 
 
 def test_a_false_stall_in_a_bowl_costs_only_a_trial(kinds):
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
-    eager = TrustRegion(Settings(slow=1e9, bowl=1e9, slow_level=1e9, narrow=0, wide_bowl=1e9))
+    eager = TrustRegion(Settings(**CREDULOUS, near=-1))
     assert ex.minimize(fun, bounds, 960, strategy=eager, batch_size=32, rng=0).fun < 1e-6
     assert kinds.count(WideEpoch) == 6
 
 
 def test_a_wide_search_that_has_nearly_caught_up_goes_on(kinds):
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
-    eager = Settings(slow=1e9, bowl=1e9, slow_level=1e9, narrow=0, wide_bowl=1e9, handicap=1e9)
+    eager = Settings(**CREDULOUS, handicap=1e9)
     ex.minimize(fun, bounds, 960, strategy=TrustRegion(eager), batch_size=32, rng=0)
     assert kinds.count(WideEpoch) > 15
 
@@ -179,18 +294,20 @@ def test_magnitude_gain_spreads_the_wide_points():
 
 
 def test_the_elite_are_the_best_of_the_last_cloud(monkeypatch):
-    elites, step = [], WideEpoch._step
+    elites, step = [], RankEpoch._step
 
     def noted(epoch, *arguments):
         elites.append((epoch.task.spent, epoch._elite + 0.5))
         step(epoch, *arguments)
 
-    monkeypatch.setattr(WideEpoch, "_step", noted)
+    monkeypatch.setattr(RankEpoch, "_step", noted)
     result = ex.minimize(terrace, BOX, 900, batch_size=32, rng=0)
     assert len(elites) > 5
     for spent, elite in elites:
         cloud = slice(spent - 31, spent)
-        assert_allclose(elite, result.xs[cloud][np.argsort(result.ys[cloud])[:10]], atol=1e-12)
+        assert_allclose(
+            elite, result.xs[cloud][np.argsort(result.ys[cloud])[: Settings.elite]], atol=1e-12
+        )
 
 
 def test_a_candidate_takes_variables_from_the_best_points():

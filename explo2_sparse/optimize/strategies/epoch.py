@@ -170,7 +170,7 @@ class Epoch:
         cloud, probes, replicate = map(accidents.without, (cloud, probes, replicate))
         around, near = self._comparable(cloud, probes)
         radius.observe(around, near, ys[replicate], pace)
-        self.stall.observe(least, around, near, spent, radius)
+        self.stall.observe(least, around, spent, radius)
         if radius.noisy:
             self.model.expect_noise()
         self.averages.observe(replicate, near, radius)

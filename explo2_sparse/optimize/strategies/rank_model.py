@@ -30,17 +30,28 @@ class RankModel:
     """Kernel ridge regression on the normal scores, with the Matérn kernel of order 3/2."""
 
     points: np.ndarray
+    """In units of the `lengths`."""
     weights: np.ndarray
-    length: float
+    lengths: np.ndarray
+    """The kernel's range in each variable."""
 
     @classmethod
-    def fitted(cls, points: np.ndarray, values: np.ndarray, length: float, ridge: float) -> Self:
-        kernel = matern(_distances(points, points) / length) + ridge * np.eye(len(points))
-        return cls(points, np.linalg.solve(kernel, normal_scores(values)), length)
+    def fitted(
+        cls, points: np.ndarray, values: np.ndarray, lengths: np.ndarray, ridge: float
+    ) -> Self:
+        points = points / lengths
+        kernel = matern(_distances(points, points)) + ridge * np.eye(len(points))
+        return cls(points, np.linalg.solve(kernel, normal_scores(values)), lengths)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return matern(_distances(x, self.points) / self.length) @ self.weights
+        return matern(_distances(x / self.lengths, self.points)) @ self.weights
 
-    def gradient(self, x: np.ndarray) -> np.ndarray:
-        offsets = (self.points - x) / self.length
-        return self.weights * np.exp(-np.linalg.norm(offsets, axis=1)) @ offsets / self.length
+    def gradients(self, x: np.ndarray) -> np.ndarray:
+        x = x / self.lengths
+        pulls = np.exp(-_distances(x, self.points)) * self.weights
+        return (pulls @ self.points - pulls.sum(axis=1, keepdims=True) * x) / self.lengths
+
+    def relevances(self) -> np.ndarray:
+        """Each variable's mean squared slope at the points, over the mean of all variables."""
+        squares = (self.gradients(self.points * self.lengths) ** 2).mean(axis=0)
+        return squares / squares.mean() if squares.any() else np.ones(len(squares))

@@ -99,20 +99,22 @@ class Settings:
     """after so many rounds, which the radius needs to settle."""
     slow: float = 0.28
     earliest_slow: int = 6
-    slow_level: float = 1.3
-    """Progress under the first share, after so many rounds, goes wide under this level,"""
+    """Progress under the first share, after so many rounds, counts as a stall too,"""
     slow_horizon: int = 25
-    """up to so many evaluations a variable. A longer run can wait for a stall."""
+    """up to so many evaluations a variable. A longer run can wait for a true one."""
     narrow: float = 0.04
-    narrow_level: float = 0.65
-    """Under this σ a crease may be the cause, so the first such sign has this level instead."""
+    """Under this σ a crease may be the cause."""
     settled: float = 0.03
-    flat: float = 0.5
-    plateau_level: float = 0.4
-    """On a plateau the best value was already under the first level, and the curvature would put
-    a wide cloud under the second. It goes wide under the third."""
-    wide_bowl: float = 3.0
-    """No sign goes wide if the wide cloud lies more spreads than this above the best value."""
+    """A run has settled if the best value was under this level before those rounds."""
+
+    # What the rays must show
+    rays: int = 8
+    """In a set. There are at most two sets."""
+    irregular: float = 0.07
+    irregular_level: float = 0.65
+    """Either they are more irregular than the first, with their middles under the second level,"""
+    plateau: tuple[float, float] = (0.15, 0.016)
+    """or this share of them have a point under this level, or one beats the best value."""
 
     # The wide search
     wide_until: float = 0.8
@@ -123,21 +125,24 @@ class Settings:
     handicap: float = 0.5
     """Unless so many points of its clouds beat the trust region, less this share of its last gain,
     or half a cloud lies under the level `settled`, that goes on."""
-    wide_sigmas: tuple[float, float] = (0.4, 0.11)
+    near: float = 0.12
+    """So many points under this level double the trial."""
+    wide_sigmas: tuple[float, float] = (0.4, 0.13)
     """σ falls geometrically from the first to the second,"""
     wide_level: float = 0.5
-    """but starts lower in proportion as the first cloud lies above this level."""
+    """but starts lower in proportion as the rays' ends lie above this level."""
     moved: float = 0.3
+    most_moved: int = 30
+    """At the first σ a candidate moves this share of the variables, but at most so many."""
     inherited: float = 0.5
-    """A candidate moves the first share of the variables, the further for it, and takes the second
-    from one of the best points."""
+    """It takes this share from one of the best points."""
     candidates: int = 16
     """For each point of the cloud."""
     wide_gain: float = 0.5
     """The weight of magnitude gain beside the model, both in standard deviations."""
     wide_step: float = 0.7
     """In units of σ·√(round size)."""
-    elite: int = 10
+    elite: int = 8
     elite_pull: float = 0.4
     """The centre then goes this share of the way to a mean of so many of a cloud's best points."""
     wide_sample: int = 300
@@ -146,6 +151,8 @@ class Settings:
     """this range in radii,"""
     wide_ridge: float = 0.3
     """and this ridge, as a share of the variogram between two points of the cloud."""
+    relevance: float = 0.5
+    """This share of its squared distance goes to the variables by their mean squared slopes."""
     closing_sigma: float = 0.03
     """The trust region that follows starts at this σ."""
 
@@ -155,7 +162,7 @@ class Settings:
     latest_chaos: float = 0.35
     """and shows within this share of the horizon."""
     cautious_sigmas: tuple[float, float] = (0.0125, 0.04)
-    """The wide search then starts over from the epoch's start, with these."""
+    """The search on ranks then starts over from the epoch's start, with these."""
 
     # A good start among ripples
     fruitless: float = 0.5

@@ -11,7 +11,10 @@ from ...magnitude.growing import GrowingSet
 from .base import Task
 from .epoch import Epoch
 from .polish import Polished
+from .rank_search import RankEpoch
+from .rays import Rays
 from .settings import Settings
+from .stall import Sign
 from .wide import CautiousEpoch, WideEpoch
 
 
@@ -26,7 +29,7 @@ class TrustRegion:
 
 @dataclass(frozen=True)
 class _Round:
-    """Tickets: the centre, its replicate, other key points, then the probes, then the cloud."""
+    """Tickets: the centre, its replicate, other key points, rays, the probes, and the cloud."""
 
     tickets: range
     replicate: range
@@ -41,11 +44,13 @@ class TrustRegionSearch:
     def __init__(self, task: Task, settings: Settings, kind: type[Epoch]) -> None:
         self._task, self._settings, self._kind = task, settings, kind
         self._epoch: Epoch | None = None
-        self._refuted = 0.0  # a sign of a stall must tolerate a higher level than this
+        self._rays: Rays  # of that epoch
+        self._went_wide = False
         self._round: _Round | None = None
         self._unobserved: list[_Round] = []
         self._queue: deque[np.ndarray] = deque()
         self._sigmas: list[float] = []
+        """By ticket. Rays have ∞, and are no part of their epoch."""
         self._indices: dict[int, int] = {}
         self._first_ticket, self._told, self._budget = 0, 0, task.budget
         self._visited: list[np.ndarray] = []
@@ -67,16 +72,17 @@ class TrustRegionSearch:
         self._told += len(tickets)
         for ticket, index in zip(tickets.tolist(), indices.tolist(), strict=True):
             self._indices[ticket] = index
-            if self._epoch is not None and not 0 <= ticket < self._first_ticket:
-                self._epoch.record(index, self._sigmas[ticket] if ticket >= 0 else 0.0)
+            sigma = self._sigmas[ticket] if ticket >= 0 else 0.0
+            if self._epoch and not 0 <= ticket < self._first_ticket and sigma < math.inf:
+                self._epoch.record(index, sigma)
 
     def recommendation(self) -> tuple[np.ndarray, float] | None:
         """That of the epoch whose estimate is least. One that saw no noise has its least value."""
-        epoch = self._epoch.paused if isinstance(self._epoch, WideEpoch) else self._epoch
+        epoch = self._epoch.paused if isinstance(self._epoch, RankEpoch) else self._epoch
         found = self._ended.copy()
         if epoch is not None and epoch.bests:
             found.append((epoch.averages.estimate(), epoch.bests[-1]))
-        if isinstance(self._epoch, WideEpoch) and self._epoch.proven:
+        if isinstance(self._epoch, RankEpoch) and self._epoch.proven:
             found.append((None, self._epoch.best()[1]))
         best = min(found, key=lambda pair: pair[0][1] if pair[0] else pair[1], default=None)
         return best and best[0]
@@ -91,10 +97,10 @@ class TrustRegionSearch:
             told = self._told - last.told_before
             own = sum(ticket in self._indices for ticket in last.tickets)
             if not epoch.members or (4 * own < len(last.tickets) > told / 2):
-                self._enqueue(epoch, epoch.cloud(missing))  # too much is pending to move on
+                self._enqueue(epoch.cloud(missing), epoch.radius.sigma)  # too much is pending
                 return
             if self._task.budget != self._budget:
-                local = epoch.paused if isinstance(epoch, WideEpoch) else epoch
+                local = epoch.paused if isinstance(epoch, RankEpoch) else epoch
                 self._budget, local.horizon = self._task.budget, self._horizon(local.first)
             cloud, probes, replicate = self._observation()
             recent = range(max(len(self._sigmas) - 4 * len(last.tickets), 0), len(self._sigmas))
@@ -107,7 +113,7 @@ class TrustRegionSearch:
 
     def _next(self, epoch: Epoch, size: int, *, moved: bool) -> Epoch:
         """The epoch that makes the next round. A run has at most one wide search."""
-        if isinstance(epoch, WideEpoch):
+        if isinstance(epoch, RankEpoch):
             return epoch if moved else self._switch(self._narrowed(epoch))
         if not moved or self._converged(epoch, size):
             return self._restart(epoch)
@@ -116,26 +122,31 @@ class TrustRegionSearch:
         settings, done = self._settings, (self._task.spent - epoch.first) / epoch.horizon
         if settings.fruitless <= done < 1 and epoch.outdone_by_its_start():
             return self._switch(self._retreat(epoch))
-        tolerated = epoch.stall.tolerated_level(epoch.horizon)
-        epoch.radius.creased |= tolerated > settings.plateau_level and epoch.stall.narrow
-        if self._refuted == math.inf:
+        sign = epoch.stall.sign(epoch.horizon)
+        epoch.radius.creased |= sign is Sign.SLOW and epoch.stall.narrow
+        if self._went_wide:
             return epoch
         if done <= settings.latest_chaos and epoch.radius.chaotic:
             return self._switch(CautiousEpoch(epoch))
-        if done > settings.latest_stall or tolerated <= self._refuted:
+        if done > settings.latest_stall:
             return epoch
-        return self._switch(WideEpoch(epoch, tolerated))
+        if sign is not Sign.NONE:
+            if (level := self._rays.wide_level(sign, self._indices)) is not None:
+                return self._switch(WideEpoch(epoch, level))
+            self._rays.request(sets=2 if sign is Sign.SLOW else 1)
+        elif epoch.stall.imminent:
+            self._rays.request(sets=1)
+        return epoch
 
-    def _narrowed(self, wide: WideEpoch) -> Epoch:
+    def _narrowed(self, wide: RankEpoch) -> Epoch:
         """A trust region at the wide search's best point, or the old one if that is no better."""
         task, paused, (best, least) = self._task, wide.paused, wide.best()
         left, better = max(paused.first + paused.horizon - task.spent, 1), least < paused.best()[1]
-        self._refuted = math.inf if wide.begun else wide.tolerated
-        if paused.stall.narrow:  # the radius for a crease gets its turn
-            paused.stall.forgive()
+        self._went_wide = True
         if wide.proven and better:
             epoch = self._kind(task, self._settings, task.point(best), left)
             epoch.radius.sigma = self._settings.closing_sigma
+            epoch.radius.creased = True  # kinks are a likely cause of the stall
             return epoch
         if wide.begun and better:
             paused.adopt(best)
@@ -153,6 +164,7 @@ class TrustRegionSearch:
 
     def _switch(self, epoch: Epoch) -> Epoch:
         self._epoch, self._first_ticket, self._unobserved = epoch, len(self._sigmas), []
+        self._rays = Rays(epoch)
         return epoch
 
     def _observation(self) -> list[np.ndarray]:
@@ -180,27 +192,33 @@ class TrustRegionSearch:
         wanted = self._settings.least_round + task.dimension // 10
         wanted = min(wanted, max(32, task.dimension // 32))
         wanted = min(wanted, max(8, task.budget // 16))
+        if self._rays.wanted:
+            wanted = max(wanted, self._settings.least_round + self._rays.wanted)
         left = task.budget - task.spent
         if wanted <= left < wanted + 4:  # keep a few evaluations for the last model's minimum
             wanted = max(left - 4, 8)
         return -(-wanted // portion) * portion
 
     def _plan(self, epoch: Epoch, size: int) -> None:
-        key, replicate, first = epoch.key_points(size), epoch.replicate(), len(self._sigmas)
+        first, far = len(self._sigmas), self._rays.wanted
+        key, replicate = epoch.key_points(size - far), epoch.replicate()
         key = np.vstack([key[:1], replicate, key[1:]])
-        count = size - len(key)
+        count = size - far - len(key)
         probes = min(epoch.probes(size), count // 2)
-        self._enqueue(epoch, np.vstack([key, epoch.cloud(count, probes)]))
+        self._enqueue(key, epoch.radius.sigma)
+        if far:
+            self._enqueue(self._rays.cast(len(self._sigmas)), math.inf)
+        self._enqueue(epoch.cloud(count, probes), epoch.radius.sigma)
         tickets = range(first, first + size)
-        around = tickets[len(key) :]
+        around = tickets[len(key) + far :]
         self._round = _Round(
             tickets, tickets[: 1 + len(replicate)], around[:probes], around[probes:], self._told
         )
         self._unobserved.append(self._round)
 
-    def _enqueue(self, epoch: Epoch, points: np.ndarray) -> None:
+    def _enqueue(self, points: np.ndarray, sigma: float) -> None:
         self._queue.extend(points)
-        self._sigmas += [epoch.radius.sigma] * len(points)
+        self._sigmas += [sigma] * len(points)
 
     def _first_epoch(self) -> Epoch:
         """It starts at x0, or else at the best point that was told, or else at the centre."""
