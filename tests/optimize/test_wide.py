@@ -214,6 +214,16 @@ def test_irregular_rays_call_for_a_wide_search_only_if_they_lie_low(kinds, depth
     assert (WideEpoch in kinds) == goes_wide
 
 
+@pytest.mark.parametrize(("level", "goes_wide"), [(Settings.end_level, False), (np.inf, True)])
+def test_a_well_in_level_ground_is_not_left(kinds, level, goes_wide):
+    def well(x):
+        return -np.exp(-((x - 0.4) ** 2).sum())
+
+    settings = Settings(**EAGER, irregular=0, middle_level=1e9, end_level=level)
+    ex.minimize(well, BOX, 640, strategy=TrustRegion(settings), batch_size=32, rng=0)
+    assert (WideEpoch in kinds) == goes_wide
+
+
 def test_large_rounds_cast_their_rays_before_any_sign(casts):
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
     ex.minimize(fun, bounds, 1024, batch_size=128, rng=0)

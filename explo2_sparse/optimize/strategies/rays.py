@@ -24,7 +24,7 @@ class Rays:
 
     If all rise alike, the epoch is in a bowl, and merely slow. If some hardly rise, or one falls,
     it is on a plateau or in a shallow basin. If they are irregular, kinks may be what slows it. But
-    where they also lie high, a wide search would have to begin afresh.
+    where they also lie high, as around a well in level ground, a wide search would begin afresh.
     """
 
     def __init__(self, epoch: Epoch) -> None:
@@ -64,5 +64,6 @@ class Rays:
         plateau = np.quantile(lows, share, method="nearest") < level or lows.min() < 0
         whole = sound(values).reshape(-1, 3).all(axis=1)  # a failure would pass for irregularity
         uneven = irregularity((middles - starts)[whole], (ends - starts)[whole])
-        irregular = uneven > settings.irregular and np.median(middles) < settings.irregular_level
-        return float(np.median(ends)) if plateau or (irregular and sign is Sign.SLOW) else None
+        low = np.median(middles) < settings.middle_level and ends.min() < settings.end_level
+        kinked = sign is Sign.SLOW and uneven > settings.irregular and low
+        return float(np.median(ends)) if plateau or kinked else None

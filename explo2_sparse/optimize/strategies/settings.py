@@ -111,8 +111,9 @@ class Settings:
     rays: int = 8
     """In a set. There are at most two sets."""
     irregular: float = 0.07
-    irregular_level: float = 0.65
-    """Either they are more irregular than the first, with their middles under the second level,"""
+    middle_level: float = 0.65
+    end_level: float = 0.75
+    """Either they are so irregular, with half their middles and one end under these levels,"""
     plateau: tuple[float, float] = (0.15, 0.016)
     """or this share of them have a point under this level, or one beats the best value."""
 
