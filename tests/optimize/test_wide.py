@@ -272,12 +272,13 @@ def test_after_a_sign_of_a_stall_the_cloud_is_as_wide_as_the_step(stalls, rng):
 
 
 @pytest.mark.parametrize(
-    ("creased", "size", "narrow"), [(False, 32, True), (True, 32, False), (False, 128, False)]
+    ("sigma", "size", "crease"), [(0.01, 32, True), (0.1, 32, False), (0.01, 128, False)]
 )
-def test_a_narrow_region_is_widened_once_and_not_in_large_rounds(creased, size, narrow):
-    stall, radius = Stall(Settings(), 50), SimpleNamespace(sigma=0.01, roughness=0, creased=creased)
+def test_a_crease_takes_a_second_slow_sign_in_a_narrow_region(sigma, size, crease):
+    stall, radius = Stall(Settings(), 50), SimpleNamespace(sigma=sigma, roughness=0)
     stall.observe(0.0, np.array([1.0, 3.0]), size, radius)
-    assert stall.narrow == narrow
+    signs = Sign.SLOW, Sign.SETTLED, Sign.SLOW
+    assert list(map(stall.points_to_a_crease, signs)) == [False, False, crease]
 
 
 def test_a_false_stall_in_a_bowl_costs_only_a_trial(kinds):

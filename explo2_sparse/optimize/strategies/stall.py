@@ -38,9 +38,7 @@ class Stall:
     def __init__(self, settings: Settings, dimension: int) -> None:
         self._settings, self._dimension, self._size = settings, dimension, 1
         self._rounds: list[_Round] = []
-        self.narrow = False
-        """Whether the radius has shrunk far, as on a crease, and has not been widened for one.
-        A run in large rounds has no time to try that before it goes wide."""
+        self._sigma, self._slow_signs = settings.first_sigma, 0
 
     def observe(self, best: float, cloud: np.ndarray, size: int, radius: Radius) -> None:
         """After a round of `size` points."""
@@ -51,8 +49,7 @@ class Stall:
         unit = max(float(np.abs(cloud).max()), 1e-300)
         median, spread = unit * float(np.median(cloud / unit)), unit * float(np.std(cloud / unit))
         self._rounds.append(_Round(best, median, spread, roughness))
-        self._size, waits = size, not self._settings.is_large(size)
-        self.narrow = waits and radius.sigma < self._settings.narrow and not radius.creased
+        self._size, self._sigma = size, radius.sigma
 
     @property
     def _worth(self) -> int:
@@ -87,6 +84,13 @@ class Stall:
             return Sign.SLOW
         settled = self.level(self._rounds[-window - 1].best) < settings.settled
         return Sign.SETTLED if settled else Sign.NONE
+
+    def points_to_a_crease(self, sign: Sign) -> bool:
+        """Given each round's sign: whether it is slow again, with a radius that has shrunk far.
+        A run in large rounds has no time to try a crease's radius before it goes wide."""
+        self._slow_signs += sign is Sign.SLOW
+        narrow = self._sigma < self._settings.narrow and not self._settings.is_large(self._size)
+        return narrow and sign is Sign.SLOW and self._slow_signs > 1
 
     def _is_slow(self, window: int, horizon: int, *, hurried: bool) -> bool:
         """Over so many of the latest rounds."""

@@ -123,7 +123,7 @@ class TrustRegionSearch:
         if settings.fruitless <= done < 1 and epoch.outdone_by_its_start():
             return self._switch(self._retreat(epoch))
         sign = epoch.stall.sign(epoch.horizon)
-        epoch.radius.creased |= sign is Sign.SLOW and epoch.stall.narrow
+        epoch.radius.creased |= epoch.stall.points_to_a_crease(sign)
         if self._went_wide:
             return epoch
         if done <= settings.latest_chaos and epoch.radius.chaotic:
