@@ -81,7 +81,10 @@ def wide(plan: Plan, targets: Targets) -> str:
     parts = "no-wide-gain", "no-inheritance", "no-relevance", "fixed-share", "regions around-four"
     methods = ["auto", *(f"auto {part}" for part in parts)]
     methods += ["auto no-wide", "auto batch_size=128", "auto no-wide batch_size=128"]
-    return _on_30_seeds(plan, methods, names)
+    larger = ["auto", "auto no-relevance", "auto fixed-share"]
+    return (
+        _on_30_seeds(plan, methods, names) + "\n" + _on_30_seeds(plan, larger, ("lassobench-high",))
+    )
 
 
 def crease(plan: Plan, targets: Targets) -> str:
