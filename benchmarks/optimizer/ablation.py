@@ -9,7 +9,7 @@ from .comparison import SIZES, Plan
 from .switches import SWITCHES
 
 SMALL_PARTS = "no-line", "no-damping", "no-warp", "either-side"
-FOR_REAL_PROBLEMS = "no-wide-gain", "no-inheritance", "no-relevance", "no-crease"
+FOR_REAL_PROBLEMS = "no-wide-gain", "no-inheritance", "no-crease"
 
 
 def _row(plan: Plan, variant: str, prefix: str, dimension: int, sizes: tuple[int, int]) -> list:

@@ -78,10 +78,10 @@ def real(plan: Plan, targets: Targets) -> str:
 def wide(plan: Plan, targets: Targets) -> str:
     """What parts of the wide search are worth, on 30 seeds of the quick problems that need it."""
     names = "rover-60", "rover-100", "lassobench-simple", "lassobench-medium"
-    parts = "no-wide-gain", "no-inheritance", "no-relevance", "fixed-share", "regions around-four"
+    parts = "no-wide-gain", "no-inheritance", "fixed-share", "regions around-four"
     methods = ["auto", *(f"auto {part}" for part in parts)]
     methods += ["auto no-wide", "auto batch_size=128", "auto no-wide batch_size=128"]
-    larger = ["auto", "auto no-relevance", "auto fixed-share"]
+    larger = ["auto", "auto fixed-share"]
     return (
         _on_30_seeds(plan, methods, names) + "\n" + _on_30_seeds(plan, larger, ("lassobench-high",))
     )

@@ -65,7 +65,6 @@ SWITCHES = {
     "no-accidents": patch.object(Accidents, "observe", lambda *_: False),
     "no-wide": _with(latest_stall=0.0, latest_chaos=0.0),
     "no-wide-gain": _with(wide_gain=0.0),
-    "no-relevance": _with(relevance=0.0),
     "fixed-share": patch.object(WideEpoch, "_moved", lambda self: self.settings.moved),
     "heedless": _with(plateau=(0.0, np.inf)),  # every sign starts a trial, whatever the rays show
     "no-inheritance": _with(inherited=0.0),

@@ -38,30 +38,10 @@ def test_scores_are_those_of_the_ranks():
 
 def test_the_model_interpolates_the_scores_and_has_its_gradient(rng):
     points, values, x = rng.random((30, 4)), rng.random(30), rng.random(4)
-    model = RankModel.fitted(points, values, np.array([0.3, 0.5, 1, 2]), 0.0)
+    model = RankModel.fitted(points, values, 0.5, 0.0)
     assert_allclose(model(points), normal_scores(values), atol=1e-8)
     slopes = approx_fprime(x, lambda x: model(x[None, :])[0], 1e-7)
-    assert_allclose(model.gradients(x[None, :])[0], slopes, atol=1e-3)
-
-
-def test_relevances_single_out_the_variables_that_matter(rng):
-    points, lengths = rng.random((200, 30)), np.full(30, 2.0)
-    relevances = RankModel.fitted(points, points[:, 3] - points[:, 7], lengths, 0.1).relevances()
-    assert np.flatnonzero(relevances > 1).tolist() == [3, 7]
-    assert relevances.mean() == pytest.approx(1)
-    assert_array_equal(RankModel.fitted(points, np.ones(200), lengths, 0.1).relevances(), 1)
-
-
-def test_the_wide_model_attends_to_the_variables_that_matter(monkeypatch):
-    lengths, step = [], RankEpoch._step
-
-    def noted(epoch, model, spent):
-        lengths.append(model.lengths)
-        step(epoch, model, spent)
-
-    monkeypatch.setattr(RankEpoch, "_step", noted)
-    ex.minimize(terrace, BOX, 900, batch_size=32, rng=0)
-    assert lengths[-1][1:20].mean() < 0.9 * lengths[-1][20:].mean()
+    assert_allclose(model.gradient(x), slopes, atol=1e-3)
 
 
 @pytest.mark.parametrize(

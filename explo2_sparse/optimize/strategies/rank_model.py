@@ -30,28 +30,21 @@ class RankModel:
     """Kernel ridge regression on the normal scores, with the Matérn kernel of order 3/2."""
 
     points: np.ndarray
-    """In units of the `lengths`."""
+    """In units of the `length`."""
     weights: np.ndarray
-    lengths: np.ndarray
-    """The kernel's range in each variable."""
+    length: float
+    """The kernel's range."""
 
     @classmethod
-    def fitted(
-        cls, points: np.ndarray, values: np.ndarray, lengths: np.ndarray, ridge: float
-    ) -> Self:
-        points = points / lengths
+    def fitted(cls, points: np.ndarray, values: np.ndarray, length: float, ridge: float) -> Self:
+        points = points / length
         kernel = matern(_distances(points, points)) + ridge * np.eye(len(points))
-        return cls(points, np.linalg.solve(kernel, normal_scores(values)), lengths)
+        return cls(points, np.linalg.solve(kernel, normal_scores(values)), length)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        return matern(_distances(x / self.lengths, self.points)) @ self.weights
+        return matern(_distances(x / self.length, self.points)) @ self.weights
 
-    def gradients(self, x: np.ndarray) -> np.ndarray:
-        x = x / self.lengths
-        pulls = np.exp(-_distances(x, self.points)) * self.weights
-        return (pulls @ self.points - pulls.sum(axis=1, keepdims=True) * x) / self.lengths
-
-    def relevances(self) -> np.ndarray:
-        """Each variable's mean squared slope at the points, over the mean of all variables."""
-        squares = (self.gradients(self.points * self.lengths) ** 2).mean(axis=0)
-        return squares / squares.mean() if squares.any() else np.ones(len(squares))
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        x = x / self.length
+        pulls = np.exp(-_distances(x[None, :], self.points)[0]) * self.weights
+        return pulls @ (self.points - x) / self.length

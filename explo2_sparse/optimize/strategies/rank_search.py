@@ -93,20 +93,17 @@ class RankEpoch(Epoch):
         self._elite = self.task.points(latest[order[: self.settings.elite]])
 
     def _fit(self) -> RankModel:
-        """Twice: the first model shows which variables matter, and the second attends to them."""
         task, settings = self.task, self.settings
         members = np.arange(self._since, task.spent)[-settings.wide_sample :]
         points, values = task.points(members), filled(task.history.ys[members], members)
         ridge = settings.wide_ridge * float(1 - matern(np.sqrt(2) / np.array(settings.wide_range)))
         length = settings.wide_range * self.radius.length
-        even = RankModel.fitted(points, values, np.full(task.dimension, length), ridge)
-        lengths = length / np.sqrt(1 + settings.relevance * (even.relevances() - 1))
-        self._ranks = RankModel.fitted(points, values, lengths, ridge)
+        self._ranks = RankModel.fitted(points, values, length, ridge)
         self._known = GrowingSet(points.round(6), 1 / length, solver="dense")
         return self._ranks
 
     def _step(self, model: RankModel, spent: int) -> None:
-        slope = model.gradients(self.centre[None, :])[0]
+        slope = model.gradient(self.centre)
         slope *= (np.abs(self.centre) < 0.5) | (self.centre * slope > 0)
         reach = self.settings.wide_step * self.radius.sigma * math.sqrt(spent)
         centre = np.clip(self.centre - reach * slope / (np.linalg.norm(slope) or 1), -0.5, 0.5)

@@ -152,8 +152,6 @@ class Settings:
     """this range in radii,"""
     wide_ridge: float = 0.3
     """and this ridge, as a share of the variogram between two points of the cloud."""
-    relevance: float = 0.5
-    """This share of its squared distance goes to the variables by their mean squared slopes."""
     closing_sigma: float = 0.03
     """The trust region that follows starts at this σ."""
 
