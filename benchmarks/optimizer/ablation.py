@@ -29,7 +29,7 @@ def ablation(plan: Plan, targets: Targets) -> str:
     others = [f"auto {name}" for name in sorted(parts) if name.startswith("no-")]
     others += ["auto heedless", "pareto"]
     cases += [(variant, "", 80, SIZES[80]) for variant in others]
-    cases += [(variant, "", 20, SIZES[20]) for variant in ("auto no-shape", "auto no-retreat")]
+    cases += [(variant, "", 20, SIZES[20]) for variant in ("auto no-shape", "auto no-sounding")]
     cases += [("auto no-damping", "", 640, SIZES[640])]
     # The side of an axis matters most at bounds.
     cases += [("auto either-side", "cornered-", 40, (600, 16))]

@@ -71,7 +71,7 @@ SWITCHES = {
     "regions": patch.object(WideEpoch, "_choose_elite", _regions),
     "around-four": _with(inherited=1.0, elite=4),
     "no-crease": _with(crease_radius=Settings.least_radius),
-    "no-retreat": _with(fruitless=1.0),
+    "no-sounding": _with(fruitless=1.0, rugged=np.inf),
     "no-restarts": patch.object(TrustRegionSearch, "_converged", lambda *_: False),
 }
 """Each is a context in which to run."""

@@ -126,16 +126,6 @@ def test_a_large_last_round_mixes_the_last_steps():
     assert ranks[0] < 20 < ranks[1]  # three steps, and what the bounds add
 
 
-def test_a_good_start_among_fine_ripples_is_refined():
-    def ripples(x):
-        return np.sum(1 - np.cos(1500 * (x - 0.5)) + 0.01 * np.abs(x - 0.5))
-
-    x0, runs = np.full(20, 0.5002), []
-    for strategy in "auto", TrustRegion(Settings(fruitless=1)):
-        runs.append(ex.minimize(ripples, [(0, 1)] * 20, 400, x0=x0, strategy=strategy, rng=0))
-    assert runs[0].fun < 0.1 * min(runs[1].fun, ripples(x0))
-
-
 def test_curvatures_are_the_ridge_solution_at_the_likeliest_prior(rng):
     squares = rng.normal(size=(80, 6)) ** 2
     y = squares @ rng.normal(size=6) + rng.normal(size=80)

@@ -17,7 +17,7 @@ from explo2_sparse.optimize.strategies.rank_search import RankEpoch
 from explo2_sparse.optimize.strategies.rays import Rays, irregularity
 from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.stall import Sign, Stall
-from explo2_sparse.optimize.strategies.trust_region import TrustRegion, TrustRegionSearch
+from explo2_sparse.optimize.strategies.trust_region import TrustRegion
 from explo2_sparse.optimize.strategies.wide import CautiousEpoch, WideEpoch
 
 BOX, NARROW = [(0, 1)] * 40, TrustRegion(Settings(latest_stall=0))
@@ -117,19 +117,6 @@ def test_a_smooth_objective_never_goes_wide(kinds, casts):
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
     assert ex.minimize(fun, bounds, 800, rng=0).fun < 1e-8
     assert (WideEpoch in kinds, len(casts)) == (False, 1)
-
-
-@pytest.fixture
-def kinds(monkeypatch):
-    """The class of the epoch that makes each round."""
-    seen, plan = [], TrustRegionSearch._plan
-
-    def noted(search, epoch, size):
-        seen.append(type(epoch))
-        plan(search, epoch, size)
-
-    monkeypatch.setattr(TrustRegionSearch, "_plan", noted)
-    return seen
 
 
 @pytest.mark.parametrize(("near", "rounds"), [(-1, 7), (Settings.near, 13)])
@@ -321,7 +308,13 @@ def storm(x):
 
 def test_chaos_is_entered_again_in_short_steps(kinds):
     options = {"batch_size": 32, "rng": 0}
-    blind = ex.minimize(storm, BOX, 900, strategy=TrustRegion(Settings(latest_chaos=0)), **options)
+    blind = ex.minimize(
+        storm,
+        BOX,
+        900,
+        strategy=TrustRegion(Settings(latest_chaos=0, fruitless=1, rugged=np.inf)),
+        **options,
+    )
     result = ex.minimize(storm, BOX, 900, **options)
     assert kinds.count(CautiousEpoch) > 10
     assert storm(result.recommended_x) < -5 < blind.fun

@@ -38,6 +38,8 @@ class Epoch:
         """The evaluations that belong to this epoch, as indices in the history."""
         self.bests: list[float] = []
         """The least value after each round."""
+        self.sounded = False
+        """Whether the size of its ripples has been looked for."""
         self._sigmas: list[float] = []
         self.dither = Dither(task)
         self._trail, self._departure, self._reach = [start], start, 0.0
@@ -49,12 +51,6 @@ class Epoch:
         history = self.task.history
         best = history.best_of(np.array(self.members))
         return best, math.inf if history.violations[best] else float(history.ys[best])
-
-    def outdone_by_its_start(self) -> bool:
-        """Whether its cloud spans ripples, and has found nothing better since its first round."""
-        radius, settings = self.radius, self.settings
-        rippled = radius.roughness > settings.smooth and not radius.noisy
-        return rippled and radius.sigma > settings.ripple and self.bests[-1] >= self.bests[0]
 
     def record(self, index: int, sigma: float) -> None:
         """An evaluation that was proposed at this σ."""

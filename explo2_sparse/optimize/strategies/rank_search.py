@@ -7,6 +7,7 @@ import numpy as np
 from ...magnitude.growing import GrowingSet
 from ..values import failures_last, filled
 from .epoch import Epoch
+from .interlude import Interlude
 from .rank_model import RankModel, matern, normal_scores
 
 # The candidates of a round hold at most about so many numbers.
@@ -20,15 +21,15 @@ def scattered(epoch: Epoch, points: np.ndarray, sigma: float, share: float) -> n
     return epoch.dither(np.clip(points + steps, -0.5, 0.5), epoch.centre, 0)
 
 
-class RankEpoch(Epoch):
+class RankEpoch(Interlude):
     """A round evaluates the centre, and the best of many random candidates, by the model and by
     magnitude gain. The centre then steps down the model and towards the best points."""
 
     def __init__(self, paused: Epoch, start: np.ndarray, schedule: tuple[float, float]) -> None:
         """It takes over for a part of the `paused` epoch's horizon, over which σ goes geometrically
         from the first of the `schedule` to the last."""
-        super().__init__(paused.task, paused.settings, start, paused.horizon)
-        self.paused, self._schedule, self.radius.sigma = paused, schedule, schedule[0]
+        super().__init__(paused, start)
+        self._schedule, self.radius.sigma = schedule, schedule[0]
         self.proven = False
         """Whether it has earned the rest of its time."""
         self._since = self.first  # the model learns from the history from here on
@@ -40,12 +41,6 @@ class RankEpoch(Epoch):
     @property
     def begun(self) -> bool:
         return self._ranks is not None
-
-    def key_points(self, size: int) -> np.ndarray:
-        return self.centre[None, :]
-
-    def probes(self, size: int) -> int:
-        return 0
 
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:
         if self._ranks is None:

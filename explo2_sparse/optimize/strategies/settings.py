@@ -163,11 +163,17 @@ class Settings:
     cautious_sigmas: tuple[float, float] = (0.0125, 0.04)
     """The search on ranks then starts over from the epoch's start, with these."""
 
-    # A good start among ripples
+    # When to stop averaging ripples out
+    rugged: float = 1.2
+    trend: tuple[float, float] = (0.5, 0.2)
+    """At this roughness, if clouds fall by under so many spreads in this share of the horizon,"""
+    descent: int = 40
+    """with at most so many evaluations a variable left, since a longer run can anneal through;"""
     fruitless: float = 0.5
-    """If this share of the horizon has not beaten it,"""
-    ripple: float = 3e-4
-    """the search goes back to it, with the ceiling on σ at this."""
+    """or if this share of it has not beaten the first round."""
+    within_ripple: float = 0.3
+    """The search then descends the best point's ripple, with σ under that at which values rise this
+    share of the way to the cloud's."""
 
     # Restarts
     horizon: int = 50

@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum, auto
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ class _Round(NamedTuple):
     median: float
     spread: float
     roughness: float
+
+
+def _mean(values: list[float]) -> float:
+    """It cannot overflow."""
+    return sum(value / len(values) for value in values)
 
 
 class Stall:
@@ -72,6 +78,23 @@ class Stall:
         about 1, since it reaches as far from the minimum as the start was."""
         best = self._rounds[-1].best
         return (value - best) / (self._rounds[0].median - best or 1e-300)
+
+    def below_the_cloud(self, share: float) -> float:
+        """The value that lies this share of the way from the best to the latest clouds' median."""
+        median = median_low(r.median for r in self._rounds[-3:])
+        return share * median + (1 - share) * self._rounds[-1].best
+
+    def is_trendless(self, horizon: int) -> bool:
+        """Whether the clouds span ripples, and have stopped falling."""
+        spreads, share = self._settings.trend
+        window = max(3 if self._worth > 1 else 4, math.ceil(share * horizon / self._size))
+        if len(rounds := self._rounds[-window:]) < window:
+            return False
+        end, medians = max(1, window // 6), [r.median for r in rounds]
+        fall = _mean(medians[:end]) - _mean(medians[-end - 1 :])
+        roughness = _mean([r.roughness for r in rounds[-max(3, window // 3) :]])
+        spread = median_low(r.spread for r in rounds)
+        return roughness > self._settings.rugged and fall < spreads * spread
 
     def sign(self, horizon: int) -> Sign:
         settings, dimension, age = self._settings, self._dimension, len(self._rounds)

@@ -10,10 +10,12 @@ import numpy as np
 from ...magnitude.growing import GrowingSet
 from .base import Task
 from .epoch import Epoch
+from .interlude import Interlude
 from .polish import Polished
 from .rank_search import RankEpoch
 from .rays import Rays
 from .settings import Settings
+from .sounding import Sounding, is_lost_in_ripples
 from .stall import Sign
 from .wide import CautiousEpoch, WideEpoch
 
@@ -78,7 +80,7 @@ class TrustRegionSearch:
 
     def recommendation(self) -> tuple[np.ndarray, float] | None:
         """That of the epoch whose estimate is least. One that saw no noise has its least value."""
-        epoch = self._epoch.paused if isinstance(self._epoch, RankEpoch) else self._epoch
+        epoch = self._epoch.paused if isinstance(self._epoch, Interlude) else self._epoch
         found = self._ended.copy()
         if epoch is not None and epoch.bests:
             found.append((epoch.averages.estimate(), epoch.bests[-1]))
@@ -100,7 +102,7 @@ class TrustRegionSearch:
                 self._enqueue(epoch.cloud(missing), epoch.radius.sigma)  # too much is pending
                 return
             if self._task.budget != self._budget:
-                local = epoch.paused if isinstance(epoch, RankEpoch) else epoch
+                local = epoch.paused if isinstance(epoch, Interlude) else epoch
                 self._budget, local.horizon = self._task.budget, self._horizon(local.first)
             cloud, probes, replicate = self._observation()
             recent = range(max(len(self._sigmas) - 4 * len(last.tickets), 0), len(self._sigmas))
@@ -115,13 +117,15 @@ class TrustRegionSearch:
         """The epoch that makes the next round. A run has at most one wide search."""
         if isinstance(epoch, RankEpoch):
             return epoch if moved else self._switch(self._narrowed(epoch))
+        if isinstance(epoch, Sounding):
+            return self._switch(self._in_ripple(epoch))
         if not moved or self._converged(epoch, size):
             return self._restart(epoch)
         if self._task.n_constraints:
             return epoch
-        settings, done = self._settings, (self._task.spent - epoch.first) / epoch.horizon
-        if settings.fruitless <= done < 1 and epoch.outdone_by_its_start():
-            return self._switch(self._retreat(epoch))
+        if is_lost_in_ripples(epoch, size):
+            return self._switch(Sounding(epoch))
+        settings, done = epoch.settings, (self._task.spent - epoch.first) / epoch.horizon
         sign = epoch.stall.sign(epoch.horizon)
         epoch.radius.creased |= epoch.stall.points_to_a_crease(sign)
         if self._went_wide:
@@ -156,11 +160,19 @@ class TrustRegionSearch:
         paused.first = task.spent + left - paused.horizon
         return paused
 
-    def _retreat(self, epoch: Epoch) -> Epoch:
-        """A trust region within the one ripple that holds the best point."""
-        task, settings = self._task, replace(self._settings, first_sigma=self._settings.ripple)
-        start = task.point(epoch.best()[0])
-        return self._kind(task, settings, start, epoch.first + epoch.horizon - task.spent)
+    def _in_ripple(self, sounding: Sounding) -> Epoch:
+        """A trust region within the best point's ripple, or the old one if there is none."""
+        task, paused = self._task, sounding.paused
+        if (sigma := sounding.ripple()) is None:
+            return paused
+        # Wide clouds have been tried, so it has no use for rays.
+        settings = replace(self._settings, first_sigma=sigma, latest_stall=0, latest_chaos=0)
+        settings = replace(settings, last_sigma=min(settings.last_sigma, sigma))
+        best = task.history.best_of(np.array([paused.best()[0], sounding.best()[0]]))
+        left = max(paused.first + paused.horizon - task.spent, 1)
+        epoch = self._kind(task, settings, task.point(best), left)
+        epoch.sounded = True
+        return epoch
 
     def _switch(self, epoch: Epoch) -> Epoch:
         self._epoch, self._first_ticket, self._unobserved = epoch, len(self._sigmas), []
@@ -242,15 +254,17 @@ class TrustRegionSearch:
         return usual if left > 2 * usual else left
 
     def _converged(self, epoch: Epoch, size: int) -> bool:
-        """Whether what this epoch may still gain is worth less than a fresh start."""
+        """Whether what this epoch may still gain is worth less than a fresh start. Under
+        constraints σ keeps a margin from them, so it must fall further."""
         task, bests = self._task, epoch.bests
         window = max(4, task.dimension // size)
         too_late = task.budget - task.spent < 5 * task.dimension
         if too_late or len(bests) <= 2 * window:
             return False
+        narrow = 1e-8 if task.n_constraints else epoch.settings.first_sigma / 100
         if overdue := task.spent - epoch.first > epoch.horizon:
             window = max(window, len(bests) // 5)
-        elif epoch.radius.sigma > (1e-8 if task.n_constraints else 1e-3):  # σ keeps a margin
+        elif epoch.radius.sigma > narrow:
             return False
         if bests[-1] == math.inf:  # nothing is feasible
             return overdue

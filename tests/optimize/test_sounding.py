@@ -1,0 +1,102 @@
+"""Ripples that hide no slope, and the round that finds their size."""
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+
+import explo2_sparse as ex
+from explo2_sparse.optimize.strategies import trust_region
+from explo2_sparse.optimize.strategies.settings import Settings
+from explo2_sparse.optimize.strategies.sounding import Sounding
+from explo2_sparse.optimize.strategies.trust_region import TrustRegion
+
+BOX, AVERAGING = [(0, 1)] * 30, TrustRegion(Settings(fruitless=1, rugged=np.inf))
+
+
+def ripples(frequency, bowl=0.0):
+    phases = np.random.default_rng(1).uniform(0, 7, 30)
+    return lambda x: np.mean(1 - np.cos(frequency * x + phases) + bowl * (x - 0.7) ** 2)
+
+
+@pytest.fixture
+def found(monkeypatch):
+    """What each sounding gave."""
+    seen, ripple = [], Sounding.ripple
+    monkeypatch.setattr(Sounding, "ripple", lambda self: seen.append(ripple(self)) or seen[-1])
+    return seen
+
+
+@pytest.mark.parametrize("batch_size", [1, 32])
+@pytest.mark.parametrize("frequency", [1_000, 10_000])
+def test_ripples_on_level_ground_are_descended_at_their_own_size(found, frequency, batch_size):
+    own, averaged = (
+        ex.minimize(ripples(frequency), BOX, 700, batch_size=batch_size, strategy=s, rng=0).fun
+        for s in ("auto", AVERAGING)
+    )
+    assert 0.2 < found[0] * frequency < 3
+    assert own < 0.1 * averaged
+
+
+@pytest.mark.parametrize("slope", [0.01, 100])
+def test_a_good_start_among_fine_ripples_is_refined(slope):
+    def fun(x):
+        return np.sum(1 - np.cos(1500 * (x - 0.5)) + slope * np.abs(x - 0.5))
+
+    x0 = np.full(30, 0.5002)
+    runs = [ex.minimize(fun, BOX, 600, x0=x0, strategy=s, rng=0) for s in ("auto", AVERAGING)]
+    assert runs[0].fun < 0.1 * min(runs[1].fun, fun(x0))
+
+
+def test_a_slope_under_ripples_is_followed_first(kinds):
+    result = ex.minimize(ripples(1000, bowl=30), BOX, 800, batch_size=32, rng=0)
+    assert Sounding not in kinds[:9]
+    assert np.abs(result.x - 0.7).mean() < 0.08  # from 0.2
+
+
+def test_noise_is_not_sounded(kinds, rng):
+    ex.minimize(lambda x: rng.normal(), BOX, 600, batch_size=16, rng=0)
+    assert Sounding not in kinds
+
+
+def test_noise_that_passes_for_ripples_costs_one_round(monkeypatch, kinds, found, rng):
+    monkeypatch.setattr(
+        trust_region, "is_lost_in_ripples", lambda epoch, _: len(kinds) > 5 and not epoch.sounded
+    )
+    result = ex.minimize(lambda x: x @ x + rng.normal(), BOX, 900, batch_size=32, rng=0)
+    assert found == [None]
+    assert kinds.count(Sounding) == 1
+    assert result.recommended_x @ result.recommended_x < 0.5 * 7.5  # of the centre's value
+
+
+@pytest.mark.parametrize(("integers", "sounded"), [(3, True), (20, False), (30, False)])
+def test_it_takes_mostly_continuous_variables(kinds, integers, sounded):
+    whole, fun = np.arange(30) < integers, ripples(1)
+    ex.minimize(fun, [(0, 2000)] * 30, 500, integrality=whole, batch_size=16, rng=0)
+    assert (Sounding in kinds) == sounded
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e307])
+def test_failures_and_extreme_values_do_not_hide_the_ripple(found, scale, rng):
+    fun = ripples(2000)
+    ex.minimize(lambda x: scale * fun(x) if rng.random() > 0.1 else np.nan, BOX, 600, rng=0)
+    assert 0.2 < found[0] * 2000 < 3
+
+
+def test_values_may_come_back_late_and_in_any_order(found, rng):
+    fun, optimizer, pending = ripples(2000), ex.Optimizer(BOX, budget=800, rng=0), []
+    for asked in range(812):
+        if asked < 800:
+            pending.append(optimizer.ask(1)[0])
+        if asked >= 12:
+            x = pending.pop(rng.integers(len(pending)))
+            optimizer.tell([x], [fun(x)])
+    assert 0.2 < found[0] * 2000 < 3
+    assert optimizer.result.fun < 0.1
+
+
+def test_it_keeps_linear_constraints(kinds):
+    total = LinearConstraint(np.ones(30), 12, 12)
+    result = ex.minimize(ripples(2000), BOX, 600, constraints=total, batch_size=16, rng=0)
+    assert Sounding in kinds
+    assert np.abs(result.xs.sum(axis=1) - 12).max() < 1e-9
+    assert result.fun < 0.2
