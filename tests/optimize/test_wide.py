@@ -119,12 +119,11 @@ def test_a_smooth_objective_never_goes_wide(kinds, casts):
     assert (WideEpoch in kinds, len(casts)) == (False, 1)
 
 
-@pytest.mark.parametrize(("near", "rounds"), [(-1, 7), (Settings.near, 13)])
-def test_a_wide_search_that_finds_nothing_has_one_trial(kinds, near, rounds):
-    """Of 5·D evaluations, or twice that if it comes near."""
-    wary = TrustRegion(Settings(settled=-1, near=near))
+def test_a_wide_search_that_finds_nothing_has_one_trial(kinds):
+    """Of 5·D evaluations."""
+    wary = TrustRegion(Settings(settled=-1))
     ex.minimize(lambda x: max(x[0], 0.45), BOX, 2000, strategy=wary, batch_size=32, rng=0)
-    assert [len(list(spell)) for kind, spell in groupby(kinds) if kind is WideEpoch] == [rounds]
+    assert [len(list(spell)) for kind, spell in groupby(kinds) if kind is WideEpoch] == [7]
 
 
 def test_a_wide_search_on_a_plateau_needs_no_other_proof(kinds):
@@ -250,7 +249,7 @@ def test_a_crease_takes_a_second_slow_sign_in_a_narrow_region(sigma, size, creas
 
 def test_a_false_stall_in_a_bowl_costs_only_a_trial(kinds):
     fun, bounds = ex.gallery.shifted_problem("sphere", 40)
-    eager = TrustRegion(Settings(**CREDULOUS, near=-1))
+    eager = TrustRegion(Settings(**CREDULOUS))
     assert ex.minimize(fun, bounds, 960, strategy=eager, batch_size=32, rng=0).fun < 1e-6
     assert kinds.count(WideEpoch) == 6
 
@@ -308,13 +307,8 @@ def storm(x):
 
 def test_chaos_is_entered_again_in_short_steps(kinds):
     options = {"batch_size": 32, "rng": 0}
-    blind = ex.minimize(
-        storm,
-        BOX,
-        900,
-        strategy=TrustRegion(Settings(latest_chaos=0, fruitless=1, rugged=np.inf)),
-        **options,
-    )
+    heedless = TrustRegion(Settings(latest_chaos=0, fruitless=1, rugged=np.inf))
+    blind = ex.minimize(storm, BOX, 900, strategy=heedless, **options)
     result = ex.minimize(storm, BOX, 900, **options)
     assert kinds.count(CautiousEpoch) > 10
     assert storm(result.recommended_x) < -5 < blind.fun

@@ -126,8 +126,6 @@ class Settings:
     handicap: float = 0.5
     """Unless so many points of its clouds beat the trust region, less this share of its last gain,
     or half a cloud lies under the level `settled`, that goes on."""
-    near: float = 0.12
-    """So many points under this level double the trial."""
     wide_sigmas: tuple[float, float] = (0.4, 0.13)
     """σ falls geometrically from the first to the second,"""
     wide_level: float = 0.5

@@ -40,15 +40,14 @@ class WideEpoch(RankEpoch):
         """In a bowl its centres may gain a little, but its clouds stay high on the walls."""
         task, settings, stall = self.task, self.settings, self.paused.stall
         clouds = failures_last(task.history.ys[np.setdiff1d(self.members, self._centres)])
-        levels = np.array(list(map(stall.level, clouds.tolist())))
+        levels = np.array(list(map(stall.level, clouds[-spent:].tolist())))
         bar = self.paused.best()[1] + settings.handicap * stall.last_gain()
         caught_up = (clouds < bar).sum() >= settings.proof
         # Where half of a cloud lies on the plateau, staying wide costs nothing.
-        on_plateau = 2 * (levels[-spent:] < settings.settled).sum() > len(levels[-spent:])
+        on_plateau = 2 * (levels < settings.settled).sum() > len(levels)
         self.proven, self._rounds = bool(caught_up or on_plateau), self._rounds + 1
         share, most = settings.wide_trial
         length = min(share * self.horizon, most * task.dimension)
-        length *= 2 if (levels < settings.near).sum() >= settings.proof else 1
         return self.proven or self._rounds < 3 or task.spent - self.first < length
 
 
