@@ -76,15 +76,18 @@ def real(plan: Plan, targets: Targets) -> str:
 
 
 def wide(plan: Plan, targets: Targets) -> str:
-    """What parts of the wide search are worth, on 30 seeds of the quick problems that need it."""
+    """What parts of the wide search are worth on the quick problems that need it, and what it costs
+    on those where it misleads. Each has 30 seeds."""
     names = "rover-60", "rover-100", "lassobench-simple", "lassobench-medium"
     parts = "no-wide-gain", "no-inheritance", "fixed-share", "regions around-four"
     methods = ["auto", *(f"auto {part}" for part in parts)]
     methods += ["auto no-wide", "auto batch_size=128", "auto no-wide batch_size=128"]
-    larger = ["auto", "auto fixed-share"]
-    return (
-        _on_30_seeds(plan, methods, names) + "\n" + _on_30_seeds(plan, larger, ("lassobench-high",))
-    )
+    tables = [
+        _on_30_seeds(plan, methods, names),
+        _on_30_seeds(plan, ["auto", "auto fixed-share"], ("lassobench-high",)),
+        _on_30_seeds(plan, ["auto", "auto no-wide"], ("epidemic", "mirror", "radar-code")),
+    ]
+    return "\n".join(tables)
 
 
 def crease(plan: Plan, targets: Targets) -> str:
