@@ -52,13 +52,17 @@ def ablation(plan: Plan, targets: Targets) -> str:
     return table(header, (_row(plan, *case) for case in cases))
 
 
+def _on_twelve(plan: Plan, name: str, dimension: int) -> str:
+    own, whole = (
+        np.array([plan.gaps(method, dimension, [i]) for i in range(3, 15)])
+        for method in (f"auto {name}", "auto")
+    )
+    logs = np.log((own / whole).clip(0.1, 10)).mean(axis=1)
+    return f"{np.exp(logs.mean()):.3f} ± {logs.std(ddof=1) / np.sqrt(len(logs)):.3f}"
+
+
 def small_parts(plan: Plan, targets: Targets) -> str:
-    """Three instances cannot tell their gains from none, so these have twelve, at D = 80."""
-    instances, rows = range(3, 15), []
-    whole = [plan.gaps("auto", 80, [i]) for i in instances]
-    for name in *SMALL_PARTS, " ".join(SMALL_PARTS):
-        own = np.array([plan.gaps(f"auto {name}", 80, [i]) for i in instances])
-        logs = np.log((own / whole).clip(0.1, 10)).mean(axis=1)
-        error = logs.std(ddof=1) / np.sqrt(len(logs))
-        rows.append([name, f"{np.exp(logs.mean()):.3f} ± {error:.3f}"])
-    return table(["variant", "geometric mean"], rows)
+    """Three instances cannot tell their gains from none, so these have twelve."""
+    names = *SMALL_PARTS, " ".join(SMALL_PARTS)
+    rows = ([name, *(_on_twelve(plan, name, d) for d in (20, 80))] for name in names)
+    return table(["variant", "D = 20", "D = 80"], rows)

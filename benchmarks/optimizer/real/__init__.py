@@ -48,9 +48,9 @@ REAL = {
     "aquifer": Real(fitting.aquifer, 64, 1000, tuned_on=True),
     "pulse": Real(control.pulse, 100, 1000, tuned_on=False),
     "reservoir": Real(control.reservoir, 120, 1200, tuned_on=False),
-    "radar-code": Real(design.radar_code, 60, 1000, tuned_on=False),
+    "radar-code": Real(design.radar_code, 60, 1000, tuned_on=True),
     "dispatch": Real(design.dispatch, 80, 1000, tuned_on=False),
-    "epidemic": Real(fitting.epidemic, 78, 1000, tuned_on=False),
+    "epidemic": Real(fitting.epidemic, 78, 1000, tuned_on=True),
     "sensors": Real(fitting.sensors, 150, 1500, tuned_on=False),
 }
 
