@@ -20,6 +20,7 @@ SECTIONS = {
         studies.real,
         studies.wide,
         studies.crease,
+        studies.damping,
         studies.mixint,
         studies.optuna,
     )

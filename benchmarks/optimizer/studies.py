@@ -95,6 +95,11 @@ def crease(plan: Plan, targets: Targets) -> str:
     return _on_30_seeds(plan, ["auto", "auto no-crease"], ("low-pass", "multisine", "antenna"))
 
 
+def damping(plan: Plan, targets: Targets) -> str:
+    """What a damped step is worth, on 30 seeds of smooth, ill-conditioned problems."""
+    return _on_30_seeds(plan, ["auto", "auto no-damping"], ("pulse", "mirror", "aquifer"))
+
+
 def _on_30_seeds(plan: Plan, methods: list[str], names: tuple[str, ...]) -> str:
     cases = [(name, REAL[name].dimension, REAL[name].budget, 32) for name in names]
     values = _gaps(plan, methods, cases, list(range(100, 130)))  # none was tuned on
