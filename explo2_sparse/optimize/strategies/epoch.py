@@ -46,6 +46,11 @@ class Epoch:
         recalled = min(task.dimension, self.model.n_sample)
         self.directions = Directions(task.dimension, recalled, task.rng)
 
+    @property
+    def left(self) -> int:
+        """Evaluations until its horizon."""
+        return self.first + self.horizon - self.task.spent
+
     def best(self) -> tuple[int, float]:
         """The index in the history of its best point, and its value; ∞ if that is infeasible."""
         history = self.task.history
@@ -110,8 +115,11 @@ class Epoch:
         return self._twins(int(self.radius.roughness > 0.5 and self.radius.needs_replicate))
 
     def _twins(self, count: int) -> np.ndarray:
-        size = self.settings.probe * self.settings.last_sigma
-        steps = size * self.task.rng.normal(size=(count, self.task.dimension))
+        return self._jittered(np.full(count, self.settings.probe * self.settings.last_sigma))
+
+    def _jittered(self, sigmas: np.ndarray) -> np.ndarray:
+        """A point around the centre for each σ. Only continuous variables move."""
+        steps = sigmas[:, None] * self.task.rng.normal(size=(len(sigmas), self.task.dimension))
         return np.clip(self.centre + steps * (self.task.box.cells == 0), -0.5, 0.5)
 
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:

@@ -11,7 +11,7 @@ from .interlude import Interlude
 def is_lost_in_ripples(epoch: Epoch, size: int) -> bool:
     """Whether to sound them: its clouds have stopped falling, or have not beaten a good start."""
     task, settings, radius = epoch.task, epoch.settings, epoch.radius
-    left, continuous = epoch.first + epoch.horizon - task.spent, np.mean(task.box.cells == 0)
+    left, continuous = epoch.left, np.mean(task.box.cells == 0)
     if epoch.sounded or radius.noisy or not (radius.needs_replicate and continuous):
         return False
     if left < 3 * size:
@@ -35,9 +35,7 @@ class Sounding(Interlude):
     def cloud(self, count: int, probes: int = 0) -> np.ndarray:
         task, least = self.task, self.settings.probe * self.settings.last_sigma
         shares = (task.rng.permutation(count) + task.rng.random(count)) / count
-        sigmas = least * (self.radius.sigma / least) ** shares
-        steps = sigmas[:, None] * task.rng.normal(size=(count, task.dimension))
-        return np.clip(self.centre + steps * (task.box.cells == 0), -0.5, 0.5)
+        return self._jittered(least * (self.radius.sigma / least) ** shares)
 
     def advance(
         self, cloud: np.ndarray, probes: np.ndarray, replicate: np.ndarray, spent: int, pending: int

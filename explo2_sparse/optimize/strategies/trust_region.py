@@ -145,7 +145,7 @@ class TrustRegionSearch:
     def _narrowed(self, wide: RankEpoch) -> Epoch:
         """A trust region at the wide search's best point, or the old one if that is no better."""
         task, paused, (best, least) = self._task, wide.paused, wide.best()
-        left, better = max(paused.first + paused.horizon - task.spent, 1), least < paused.best()[1]
+        left, better = max(paused.left, 1), least < paused.best()[1]
         self._went_wide = True
         if wide.proven and better:
             epoch = self._kind(task, self._settings, task.point(best), left)
@@ -169,8 +169,7 @@ class TrustRegionSearch:
         settings = replace(self._settings, first_sigma=sigma, latest_stall=0, latest_chaos=0)
         settings = replace(settings, last_sigma=min(settings.last_sigma, sigma))
         best = task.history.best_of(np.array([paused.best()[0], sounding.best()[0]]))
-        left = max(paused.first + paused.horizon - task.spent, 1)
-        epoch = self._kind(task, settings, task.point(best), left)
+        epoch = self._kind(task, settings, task.point(best), max(paused.left, 1))
         epoch.sounded = True
         return epoch
 
