@@ -37,13 +37,13 @@ def test_ripples_on_level_ground_are_descended_at_their_own_size(found, frequenc
     assert own < 0.1 * averaged
 
 
-@pytest.mark.parametrize("slope", [0.01, 100])
-def test_a_good_start_among_fine_ripples_is_refined(slope):
+@pytest.mark.parametrize(("slope", "dimension"), [(0.01, 20), (0.01, 30), (100, 30)])
+def test_a_good_start_among_fine_ripples_is_refined(slope, dimension):
     def fun(x):
         return np.sum(1 - np.cos(1500 * (x - 0.5)) + slope * np.abs(x - 0.5))
 
-    x0 = np.full(30, 0.5002)
-    runs = [ex.minimize(fun, BOX, 600, x0=x0, strategy=s, rng=0) for s in ("auto", AVERAGING)]
+    x0, box, budget = np.full(dimension, 0.5002), BOX[:dimension], 20 * dimension
+    runs = [ex.minimize(fun, box, budget, x0=x0, strategy=s, rng=0) for s in ("auto", AVERAGING)]
     assert runs[0].fun < 0.1 * min(runs[1].fun, fun(x0))
 
 

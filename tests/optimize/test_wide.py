@@ -88,6 +88,15 @@ def test_a_plateau_is_left(batch_size):
     assert ex.minimize(terrace, BOX, 900, **options).fun < -10
 
 
+def test_ignored_variables_do_not_hide_the_others():
+    """Four of 100 matter, through kinks. The centre's value is 1.2."""
+    options = {"batch_size": 32, "rng": 0}
+    assert (
+        ex.minimize(lambda x: np.abs(x[:4] - 0.8).sum(), [(0, 1)] * 100, 1000, **options).fun
+        < 0.012
+    )
+
+
 def test_a_plateau_of_equal_values_is_left():
     def shelf(x):
         return max(x[0], 0.45) - (x[1:] > 0.99).sum()
