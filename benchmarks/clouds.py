@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.geometry.spaces.inputs import as_space
 
 from .measure import OUTPUT, SHARED_SERIES
 

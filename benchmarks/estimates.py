@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 
 import explo2_sparse as ex
-from explo2_sparse.magnitude import plan, residual
-from explo2_sparse.magnitude.profiler import _Clock
+from explo2_sparse.magnitude.solve import plan, residual
+from explo2_sparse.profiling.profiler import _Clock
 from explo2_sparse.progress import watched_by
 
 from .clouds import KINDS, spacing

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import explo2_sparse as ex
-from explo2_sparse.geometry.space import Space
+from explo2_sparse.geometry.spaces.space import Space
 from explo2_sparse.linalg.operators.exact import Tiles
 
 from .clouds import KINDS, spacing

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 import explo2_sparse as ex
-from explo2_sparse.geometry.searches import SEARCHES, predicted_seconds
-from explo2_sparse.geometry.space import Space
+from explo2_sparse.geometry.neighbors.searches import SEARCHES, predicted_seconds
+from explo2_sparse.geometry.spaces.space import Space
 
 
 def main() -> None:

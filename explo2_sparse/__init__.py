@@ -9,30 +9,23 @@ if TYPE_CHECKING:
     from .errors import AccuracyWarning as AccuracyWarning
     from .errors import SingularMatrixError as SingularMatrixError
     from .errors import TooLargeError as TooLargeError
-    from .geometry.neighbors import Neighbors as Neighbors
-    from .geometry.neighbors import nearest_neighbors as nearest_neighbors
+    from .geometry.neighbors.lists import Neighbors as Neighbors
+    from .geometry.neighbors.lists import nearest_neighbors as nearest_neighbors
     from .linalg.similarity import similarity_matrix as similarity_matrix
     from .linalg.similarity import similarity_operator as similarity_operator
-    from .magnitude.comparison import Comparison as Comparison
-    from .magnitude.comparison import compare as compare
-    from .magnitude.curve import MagnitudeFunction as MagnitudeFunction
-    from .magnitude.cutoff import positive_cutoff as positive_cutoff
-    from .magnitude.distribution import diversity_distribution as diversity_distribution
-    from .magnitude.diversity import diversity as diversity
-    from .magnitude.diversity import spread as spread
-    from .magnitude.function import convergence_scale as convergence_scale
-    from .magnitude.function import magnitude_function as magnitude_function
     from .magnitude.gradient import magnitude_gradient as magnitude_gradient
-    from .magnitude.growing import GrowingSet as GrowingSet
-    from .magnitude.measurements import Growth as Growth
-    from .magnitude.measurements import Measurement as Measurement
-    from .magnitude.measurements import Profile as Profile
-    from .magnitude.measurements import Setting as Setting
-    from .magnitude.profiler import profile as profile
     from .magnitude.result import Weighting as Weighting
-    from .magnitude.streaming import UpdateCost as UpdateCost
-    from .magnitude.streaming import profile_updates as profile_updates
-    from .magnitude.subset import diverse_subset as diverse_subset
+    from .magnitude.scales.comparison import Comparison as Comparison
+    from .magnitude.scales.comparison import compare as compare
+    from .magnitude.scales.curve import MagnitudeFunction as MagnitudeFunction
+    from .magnitude.scales.cutoff import positive_cutoff as positive_cutoff
+    from .magnitude.scales.function import convergence_scale as convergence_scale
+    from .magnitude.scales.function import magnitude_function as magnitude_function
+    from .magnitude.sets.distribution import diversity_distribution as diversity_distribution
+    from .magnitude.sets.diversity import diversity as diversity
+    from .magnitude.sets.diversity import spread as spread
+    from .magnitude.sets.growing import GrowingSet as GrowingSet
+    from .magnitude.sets.subset import diverse_subset as diverse_subset
     from .magnitude.weighting import coweighting as coweighting
     from .magnitude.weighting import weighting as weighting
     from .optimize.minimize import minimize as minimize
@@ -41,13 +34,20 @@ if TYPE_CHECKING:
     from .optimize.result import Result as Result
     from .optimize.scipy_method import scipy_method as scipy_method
     from .optimize.strategies.paper import PaperStrategy as PaperStrategy
+    from .profiling.measurements import Growth as Growth
+    from .profiling.measurements import Measurement as Measurement
+    from .profiling.measurements import Profile as Profile
+    from .profiling.measurements import Setting as Setting
+    from .profiling.profiler import profile as profile
+    from .profiling.streaming import UpdateCost as UpdateCost
+    from .profiling.streaming import profile_updates as profile_updates
     from .timeseries.coweighting import WindowCoweighting as WindowCoweighting
     from .timeseries.coweighting import window_coweighting as window_coweighting
     from .timeseries.events import Pair as Pair
-    from .timeseries.match import Matches as Matches
-    from .timeseries.match import match as match
-    from .timeseries.profile import MatrixProfile as MatrixProfile
-    from .timeseries.profile import matrix_profile as matrix_profile
+    from .timeseries.profile.match import Matches as Matches
+    from .timeseries.profile.match import match as match
+    from .timeseries.profile.matrix_profile import MatrixProfile as MatrixProfile
+    from .timeseries.profile.matrix_profile import matrix_profile as matrix_profile
     from .timeseries.weights import WindowWeighting as WindowWeighting
     from .timeseries.weights import window_weighting as window_weighting
     from .timeseries.windows import Windows as Windows
@@ -57,47 +57,47 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that a program loads only the libraries that it needs.
 _MODULES = {
     "AccuracyWarning": "errors",
-    "Comparison": "magnitude.comparison",
-    "GrowingSet": "magnitude.growing",
-    "Growth": "magnitude.measurements",
-    "MagnitudeFunction": "magnitude.curve",
-    "Matches": "timeseries.match",
-    "MatrixProfile": "timeseries.profile",
-    "Measurement": "magnitude.measurements",
-    "Neighbors": "geometry.neighbors",
+    "Comparison": "magnitude.scales.comparison",
+    "GrowingSet": "magnitude.sets.growing",
+    "Growth": "profiling.measurements",
+    "MagnitudeFunction": "magnitude.scales.curve",
+    "Matches": "timeseries.profile.match",
+    "MatrixProfile": "timeseries.profile.matrix_profile",
+    "Measurement": "profiling.measurements",
+    "Neighbors": "geometry.neighbors.lists",
     "Optimizer": "optimize.optimizer",
     "OptunaSampler": "optimize.optuna_sampler",
     "Pair": "timeseries.events",
     "PaperStrategy": "optimize.strategies.paper",
-    "Profile": "magnitude.measurements",
+    "Profile": "profiling.measurements",
     "Result": "optimize.result",
-    "Setting": "magnitude.measurements",
+    "Setting": "profiling.measurements",
     "SingularMatrixError": "errors",
     "TooLargeError": "errors",
-    "UpdateCost": "magnitude.streaming",
+    "UpdateCost": "profiling.streaming",
     "Weighting": "magnitude.result",
     "WindowCoweighting": "timeseries.coweighting",
     "WindowWeighting": "timeseries.weights",
     "Windows": "timeseries.windows",
-    "compare": "magnitude.comparison",
-    "convergence_scale": "magnitude.function",
+    "compare": "magnitude.scales.comparison",
+    "convergence_scale": "magnitude.scales.function",
     "coweighting": "magnitude.weighting",
-    "diverse_subset": "magnitude.subset",
-    "diversity": "magnitude.diversity",
-    "diversity_distribution": "magnitude.distribution",
-    "magnitude_function": "magnitude.function",
+    "diverse_subset": "magnitude.sets.subset",
+    "diversity": "magnitude.sets.diversity",
+    "diversity_distribution": "magnitude.sets.distribution",
+    "magnitude_function": "magnitude.scales.function",
     "magnitude_gradient": "magnitude.gradient",
-    "match": "timeseries.match",
-    "matrix_profile": "timeseries.profile",
+    "match": "timeseries.profile.match",
+    "matrix_profile": "timeseries.profile.matrix_profile",
     "minimize": "optimize.minimize",
-    "nearest_neighbors": "geometry.neighbors",
-    "positive_cutoff": "magnitude.cutoff",
-    "profile": "magnitude.profiler",
-    "profile_updates": "magnitude.streaming",
+    "nearest_neighbors": "geometry.neighbors.lists",
+    "positive_cutoff": "magnitude.scales.cutoff",
+    "profile": "profiling.profiler",
+    "profile_updates": "profiling.streaming",
     "scipy_method": "optimize.scipy_method",
     "similarity_matrix": "linalg.similarity",
     "similarity_operator": "linalg.similarity",
-    "spread": "magnitude.diversity",
+    "spread": "magnitude.sets.diversity",
     "weighting": "magnitude.weighting",
     "window_coweighting": "timeseries.coweighting",
     "window_weighting": "timeseries.weights",

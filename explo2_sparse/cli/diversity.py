@@ -35,7 +35,7 @@ def run(options: argparse.Namespace) -> Report:
 
     from ..io.read import read_table
     from ..io.write import write_columns
-    from ..magnitude.diversity import diversity
+    from ..magnitude.sets.diversity import diversity
 
     shared.check_output(options)
     wishes, column = shared.wishes_of(options), options.abundances

@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
     from ..io.write import write_columns
-    from ..magnitude.cutoff import positive_cutoff
-    from ..magnitude.function import magnitude_function
+    from ..magnitude.scales.cutoff import positive_cutoff
+    from ..magnitude.scales.function import magnitude_function
 
     if options.more:
         return _compare(options)
@@ -67,8 +67,8 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 def _compare(options: argparse.Namespace) -> dict[str, Any]:
     from ..io.read import read_table
     from ..io.write import write_columns
-    from ..magnitude.comparison import compare
-    from ..magnitude.cutoff import positive_cutoff
+    from ..magnitude.scales.comparison import compare
+    from ..magnitude.scales.cutoff import positive_cutoff
 
     shared.check_output(options)
     sets, metric = {}, shared.metric_of(options)

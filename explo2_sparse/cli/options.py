@@ -114,7 +114,7 @@ def load_table(options: argparse.Namespace) -> "Table":
 
 
 def metric_of(options: argparse.Namespace) -> str:
-    from ..geometry.metrics import DEFAULT_METRIC
+    from ..geometry.spaces.metrics import DEFAULT_METRIC
 
     return options.metric or DEFAULT_METRIC
 
@@ -126,7 +126,7 @@ def load_points(options: argparse.Namespace) -> "Points":
 def points_of(table: "Table", options: argparse.Namespace) -> "Points":
     import numpy as np
 
-    from ..geometry.metrics import as_metric
+    from ..geometry.spaces.metrics import as_metric
     from ..io.read import as_points
 
     tell_notes(table)

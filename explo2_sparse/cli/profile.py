@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from . import options as shared
 
 if TYPE_CHECKING:
-    from ..magnitude.measurements import Growth, Measurement
+    from ..profiling.measurements import Growth, Measurement
 
 SUMMARY = "Measure how the weighting methods scale, and name the one to use."
 EXAMPLES = """\
@@ -74,7 +74,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     import numpy as np
 
     from ..io.write import write_columns
-    from ..magnitude.profiler import profile
+    from ..profiling.profiler import profile
 
     shared.check_output(options)
     if options.streaming:
@@ -116,7 +116,7 @@ def _streaming(options: argparse.Namespace) -> dict[str, Any]:
     import numpy as np
 
     from ..io.write import write_columns
-    from ..magnitude.streaming import UpdateCost, profile_updates
+    from ..profiling.streaming import UpdateCost, profile_updates
 
     if options.methods or options.preconditioners or options.threads or options.weights_rtol:
         raise ValueError("--streaming takes no methods, threads or tolerance; use --solvers")

@@ -23,7 +23,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     import numpy as np
 
     from ..io.write import write_columns
-    from ..magnitude.subset import diverse_subset
+    from ..magnitude.sets.subset import diverse_subset
 
     points = shared.load_points(options)
     picks = diverse_subset(

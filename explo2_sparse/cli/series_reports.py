@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..geometry.spaces.terms import channels_of, window_counts
 from ..io.read import as_series, read_table
 from ..io.table import Table
 from ..io.times import unevenness
 from ..io.write import write_columns
 from ..timeseries.coweighting import window_coweighting
-from ..timeseries.match import match
-from ..timeseries.profile import MatrixProfile, matrix_profile
-from ..timeseries.terms import channels_of, window_counts
+from ..timeseries.profile.match import match
+from ..timeseries.profile.matrix_profile import MatrixProfile, matrix_profile
 from ..timeseries.weights import WindowWeighting, window_weighting
 from . import options as shared
 from .report import Report, say

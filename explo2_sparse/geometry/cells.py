@@ -10,10 +10,10 @@ import numpy as np
 from explo2_kernels.blocks import votes
 
 from .. import progress
-from .balls import BallTree
-from .neighbors import Source, earlier_neighbors, reordered
+from .neighbors.balls import BallTree
+from .neighbors.lists import Source, earlier_neighbors, reordered
 from .ordering import Ordering
-from .space import Space
+from .spaces.space import Space
 
 # A level multiplies the number of points by at most the first, and divides their separation by at
 # most the second: a tight cluster needs levels of its own.

@@ -7,8 +7,8 @@ import numpy as np
 from explo2_kernels.ordering import farthest_first
 
 from .. import threads
-from .balls import BallTree
-from .space import Space
+from .neighbors.balls import BallTree
+from .spaces.space import Space
 
 # Distances computed for each point: in one round, and at most.
 _ROUND, _ALLOWANCE = 64, 1024

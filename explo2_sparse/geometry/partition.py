@@ -13,9 +13,9 @@ import numpy as np
 from explo2_kernels.hierarchy import block_pairs
 
 from .. import threads
-from .balls import BallTree
+from .neighbors.balls import BallTree
 from .ordering import Ordering
-from .space import Space
+from .spaces.space import Space
 
 REACH = 1.3
 """A point is far from a node beyond so many radii from its centre."""

@@ -8,7 +8,7 @@ import numpy as np
 from explo2_kernels.schur import substitute
 
 from ..errors import SingularMatrixError
-from ..geometry.space import Space
+from ..geometry.spaces.space import Space
 from .entries import to_similarities, to_variogram
 from .krylov import Operator
 from .reduced import norm

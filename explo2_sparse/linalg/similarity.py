@@ -7,10 +7,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
 from .. import checks
-from ..geometry.inputs import as_space, working_scale
-from ..geometry.metrics import DEFAULT_METRIC
-from ..geometry.neighbors import as_source, find_neighbors
-from ..geometry.sparse_space import SparseSpace
+from ..geometry.neighbors.lists import as_source, find_neighbors
+from ..geometry.spaces.inputs import as_space, working_scale
+from ..geometry.spaces.metrics import DEFAULT_METRIC
+from ..geometry.spaces.sparse import SparseSpace
 from ..typing import DaskClient, Metric, NeighborSource, Points, Seed
 from .operators.approximate import approximate_operator
 from .operators.base import SimilarityOperator

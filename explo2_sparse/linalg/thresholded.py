@@ -9,10 +9,10 @@ import numpy as np
 from explo2_kernels import csr
 
 from .. import progress, threads
-from ..geometry.space import Space
+from ..geometry.spaces.space import Space
 from .entries import as_columns, to_similarities
-from .factor import Factor
 from .krylov import Operator
+from .preconditioners.factor import Factor
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from explo2_kernels.gradient import slopes
 
 from .. import checks, threads
-from ..geometry.inputs import as_points, as_space
-from ..geometry.metrics import (
+from ..geometry.spaces.inputs import as_points, as_space
+from ..geometry.spaces.metrics import (
     CITYBLOCK,
     COSINE,
     DEFAULT_METRIC,
@@ -16,7 +16,7 @@ from ..geometry.metrics import (
     across_directions,
     as_metric,
 )
-from ..geometry.space import Space
+from ..geometry.spaces.space import Space
 from ..linalg import lapack
 from ..linalg.entries import to_similarities
 from ..typing import Array, Vector

@@ -7,20 +7,26 @@ from typing import Any, Self
 import numpy as np
 
 from .. import checks, memory, progress
-from ..geometry.balls import BallTree
 from ..geometry.cells import Cells
-from ..geometry.duplicates import Copies, find_copies
-from ..geometry.inputs import working_scale
-from ..geometry.metrics import EUCLIDEAN
-from ..geometry.neighbors import Neighbors, Source, as_source, earlier_neighbors, find_neighbors
+from ..geometry.neighbors.balls import BallTree
+from ..geometry.neighbors.lists import (
+    Neighbors,
+    Source,
+    as_source,
+    earlier_neighbors,
+    find_neighbors,
+)
 from ..geometry.ordering import Ordering, coarse_to_fine
 from ..geometry.partition import Partition
-from ..geometry.space import Space
-from ..linalg.coordinates import NEIGHBORS, Expansion
-from ..linalg.factor import factor_pattern
+from ..geometry.spaces.duplicates import Copies, find_copies
+from ..geometry.spaces.inputs import working_scale
+from ..geometry.spaces.metrics import EUCLIDEAN
+from ..geometry.spaces.space import Space
 from ..linalg.operators.base import SimilarityOperator
 from ..linalg.operators.distributed import exact_operator_on
 from ..linalg.operators.stored import StoredSingles
+from ..linalg.preconditioners.coordinates import NEIGHBORS, Expansion
+from ..linalg.preconditioners.factor import factor_pattern
 
 _COORDINATE_BYTES = 2**30
 # The coordinates beat the other preconditioners under this `Expansion.coupling`, which is that of

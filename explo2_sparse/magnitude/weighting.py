@@ -8,15 +8,15 @@ import numpy as np
 
 from .. import checks
 from ..errors import AccuracyWarning
-from ..geometry.inputs import as_space
-from ..geometry.metrics import DEFAULT_METRIC
+from ..geometry.spaces.inputs import as_space
+from ..geometry.spaces.metrics import DEFAULT_METRIC
 from ..progress import shown
 from ..typing import DaskClient, Metric, NeighborSource, Points, Seed, Vector
 from .layout import Layout
-from .methods import solve
-from .plan import METHODS, PRECONDITIONERS
-from .problem import WORK_LIMIT, Goal, Problem
 from .result import Weighting
+from .solve.methods import solve
+from .solve.plan import METHODS, PRECONDITIONERS
+from .solve.problem import WORK_LIMIT, Goal, Problem
 
 
 def weighting(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..linalg.entries import to_variogram
-from ..linalg.smoothing import Variogram
+from .models.smoothing import Variogram
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .. import checks
-from ..magnitude.growing import GrowingSet
+from ..magnitude.sets.growing import GrowingSet
 from .box import Box
 from .history import History
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.space import Space
+from ..geometry.spaces.space import Space
 from ..linalg.entries import to_variogram
-from ..linalg.smoothing import DenseSmoother, Variogram
-from ..linalg.threshold_smoothing import ThresholdSmoother
 from .constraint_model import ConstraintModel
 from .curvatures import curvatures
+from .models.smoothing import DenseSmoother, Variogram
+from .models.threshold_smoothing import ThresholdSmoother
 from .values import standardised, tempered, warped
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..timeseries.match import Matches
-from ..timeseries.profile import MatrixProfile
-from ..timeseries.terms import as_series, channels_of
+from ..geometry.spaces.terms import as_series, channels_of
+from ..timeseries.profile.match import Matches
+from ..timeseries.profile.matrix_profile import MatrixProfile
 from ..timeseries.weights import WindowWeighting
 from ..typing import Array
 from .canvas import GREY, NEGATIVE, POSITIVE, Sheet, as_text, axes, channels, sized, stacked, trace

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..geometry.inputs import as_points
-from ..magnitude.comparison import Comparison
-from ..magnitude.curve import MagnitudeFunction
+from ..geometry.spaces.inputs import as_points
 from ..magnitude.result import Weighting
+from ..magnitude.scales.comparison import Comparison
+from ..magnitude.scales.curve import MagnitudeFunction
 from ..typing import Array, Vector
 from .canvas import GREY, INK, NEGATIVE, POSITIVE, Axes, as_text, axes, dots, principal_plane
 

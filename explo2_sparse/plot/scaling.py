@@ -3,8 +3,8 @@
 from itertools import groupby
 from typing import Any
 
-from ..magnitude.measurements import Profile
-from ..magnitude.streaming import UpdateCost
+from ..profiling.measurements import Profile
+from ..profiling.streaming import UpdateCost
 from .canvas import Axes, axes
 
 _DASHES, _MARKERS = ("-", "--", ":", "-."), "os^Dv<>P"

@@ -8,11 +8,11 @@ import numpy as np
 from explo2_kernels.peeling import peel
 
 from .. import checks
+from ..geometry.spaces.terms import Terms, as_series
+from ..geometry.spaces.windows import WindowSpace
 from ..typing import Array, HasIndices, Vector
 from .events import Pair
-from .profile import MatrixProfile, Subject, matrix_profile
-from .terms import Terms, as_series
-from .windows import WindowSpace
+from .profile.matrix_profile import MatrixProfile, Subject, matrix_profile
 from .witnesses import erode
 
 

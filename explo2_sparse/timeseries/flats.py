@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from ..geometry.spaces.terms import channels_of, window_counts
 from .events import demoted
-from .terms import channels_of, window_counts
 
 # Noise is judged over at least so many samples. It spans at most so many of its least steps, and
 # at most this share of a lively window's range.

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..geometry.space import Space
+from ..geometry.spaces.space import Space
+from ..geometry.spaces.terms import Terms, as_series
 from ..magnitude.result import Weighting
 from ..magnitude.weighting import weighting
 from ..typing import Array
 from .events import demoted, distinct
 from .flats import Flats
-from .terms import Terms, as_series
-from .windows import WindowSpace
+from .windows import SearchableWindows
 
 _SCALE = 0.3  # t times the median distance to the nearest window
 
@@ -97,7 +97,7 @@ def window_weighting(
             f"every window of {terms.length:,} values holds a gap; fill the gaps, or use a "
             "shorter window"
         )
-    space = WindowSpace.over(terms).take(starts)
+    space = SearchableWindows.over(terms).take(starts)
     if t is None:
         spacing = space.spacing(beyond=space.rounding * float(np.median(space.sizes())))
         t = _SCALE / (spacing * space.unit) if spacing < np.inf else 1.0

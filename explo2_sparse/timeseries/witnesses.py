@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..geometry.duplicates import find_copies
-from ..geometry.space import Space
-from ..magnitude.growing import GrowingSet
+from ..geometry.spaces.duplicates import find_copies
+from ..geometry.spaces.space import Space
+from ..geometry.spaces.windows import WindowSpace
+from ..magnitude.sets.growing import GrowingSet
 from .events import distinct
-from .windows import WindowSpace
 
 _MOST, _ROUNDING = 1000, 1e-9
 

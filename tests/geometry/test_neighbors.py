@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist
 from sklearn.neighbors import kneighbors_graph
 
 import explo2_sparse as ex
-from explo2_sparse.geometry.balls import BallTree
-from explo2_sparse.geometry.inputs import as_space
-from explo2_sparse.geometry.neighbors import earlier_neighbors
+from explo2_sparse.geometry.neighbors.balls import BallTree
+from explo2_sparse.geometry.neighbors.lists import earlier_neighbors
+from explo2_sparse.geometry.neighbors.searches import choose
 from explo2_sparse.geometry.ordering import coarse_to_fine
-from explo2_sparse.geometry.searches import choose
-from explo2_sparse.geometry.space import Space
+from explo2_sparse.geometry.spaces.inputs import as_space
+from explo2_sparse.geometry.spaces.space import Space
 from tests import reference
 
 

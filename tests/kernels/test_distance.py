@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
-from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.linalg.operators.exact import Tiles
 from tests import reference
 

@@ -2,11 +2,11 @@ import numpy as np
 from hypothesis import given
 from numpy.testing import assert_allclose
 
-from explo2_sparse.geometry.balls import BallTree
-from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.geometry.neighbors.balls import BallTree
 from explo2_sparse.geometry.ordering import coarse_to_fine
-from explo2_sparse.linalg.factor import Factor, factor_pattern
+from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.linalg.operators.exact import Tiles
+from explo2_sparse.linalg.preconditioners.factor import Factor, factor_pattern
 from explo2_sparse.linalg.reduced import ReducedSystem
 from tests import reference
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from explo2_kernels.schur import condition_on
-from explo2_sparse.linalg.cholesky import Cholesky
+from explo2_sparse.linalg.updates.cholesky import Cholesky
 
 
 def definite(n, seed):

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from explo2_kernels.stored import TILE
-from explo2_sparse.geometry.balls import BallTree
-from explo2_sparse.geometry.inputs import as_space
-from explo2_sparse.geometry.space import Space
+from explo2_sparse.geometry.neighbors.balls import BallTree
+from explo2_sparse.geometry.spaces.inputs import as_space
+from explo2_sparse.geometry.spaces.space import Space
 from explo2_sparse.linalg.operators.single import SingleTiles
 from explo2_sparse.linalg.operators.stored import StoredSingles
 from tests import reference

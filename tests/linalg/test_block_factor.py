@@ -5,13 +5,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info
 
 import explo2_sparse as ex
-from explo2_sparse.geometry.balls import BallTree
 from explo2_sparse.geometry.cells import Cells
+from explo2_sparse.geometry.neighbors.balls import BallTree
 from explo2_sparse.geometry.ordering import coarse_to_fine
-from explo2_sparse.geometry.space import Space
+from explo2_sparse.geometry.spaces.space import Space
 from explo2_sparse.linalg import lapack
-from explo2_sparse.linalg.block_factor import BlockFactor
 from explo2_sparse.linalg.operators.exact import Tiles
+from explo2_sparse.linalg.preconditioners.block_factor import BlockFactor
 from explo2_sparse.linalg.reduced import ReducedSystem
 from tests import reference
 

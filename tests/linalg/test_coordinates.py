@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import explo2_sparse as ex
-from explo2_sparse.geometry.space import Space
-from explo2_sparse.linalg.coordinates import CoordinateFactor, Expansion
+from explo2_sparse.geometry.spaces.space import Space
+from explo2_sparse.linalg.preconditioners.coordinates import CoordinateFactor, Expansion
 from tests import reference
 
 

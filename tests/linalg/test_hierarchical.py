@@ -8,12 +8,12 @@ from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
 from explo2_sparse import threads
-from explo2_sparse.geometry.balls import BallTree
+from explo2_sparse.geometry.neighbors.balls import BallTree
 from explo2_sparse.geometry.ordering import coarse_to_fine
 from explo2_sparse.geometry.partition import REACH, Partition
-from explo2_sparse.geometry.space import Space
+from explo2_sparse.geometry.spaces.space import Space
 from explo2_sparse.linalg.operators.hierarchical import Hierarchical, Incompressible
-from explo2_sparse.linalg.skeletons import interpolate_rows
+from explo2_sparse.linalg.operators.skeletons import interpolate_rows
 from tests import reference
 
 

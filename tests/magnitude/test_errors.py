@@ -8,11 +8,11 @@ from numpy.linalg import norm
 from scipy.sparse import diags_array
 
 import explo2_sparse as ex
-from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.linalg.operators.exact import Tiles
 from explo2_sparse.linalg.reduced import ReducedSystem
-from explo2_sparse.magnitude import plan, refinement, residual
-from explo2_sparse.magnitude.estimates import estimate
+from explo2_sparse.magnitude.solve import plan, refinement, residual
+from explo2_sparse.magnitude.solve.estimates import estimate
 from tests import reference
 
 N = 2100

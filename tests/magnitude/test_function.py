@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
 from explo2_sparse import gallery
-from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.linalg.operators.exact import Tiles
 from explo2_sparse.magnitude import layout
 from tests import reference

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
-from explo2_sparse.linalg import cholesky, sparse_updates
+from explo2_sparse.linalg.updates import cholesky
+from explo2_sparse.linalg.updates import sparse as sparse_updates
 from tests import reference
 
 solvers = pytest.mark.parametrize("solver", ["dense", "sparse"])

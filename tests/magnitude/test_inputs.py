@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
 import explo2_sparse as ex
-from explo2_sparse.geometry import inputs
+from explo2_sparse.geometry.spaces import inputs
 from tests import reference
 
 exact = pytest.mark.parametrize("method", ["dense", "iterative", "auto"])

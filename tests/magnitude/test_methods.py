@@ -5,7 +5,7 @@ from scipy.sparse.linalg import spsolve
 from sklearn.datasets import load_digits
 
 import explo2_sparse as ex
-from explo2_sparse.magnitude import residual
+from explo2_sparse.magnitude.solve import residual
 from tests import reference
 
 

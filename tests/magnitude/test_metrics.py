@@ -6,9 +6,9 @@ from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
 from explo2_sparse import gallery
-from explo2_sparse.geometry.balls import BallTree
-from explo2_sparse.geometry.inputs import as_space
-from explo2_sparse.geometry.searches import by_tiles
+from explo2_sparse.geometry.neighbors.balls import BallTree
+from explo2_sparse.geometry.neighbors.searches import by_tiles
+from explo2_sparse.geometry.spaces.inputs import as_space
 
 TWINS = {
     "chebyshev": lambda x: cdist(x, x, "chebyshev"),

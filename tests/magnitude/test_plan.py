@@ -4,11 +4,11 @@ from numpy.testing import assert_allclose
 
 import explo2_sparse as ex
 from explo2_sparse import gallery, memory
-from explo2_sparse.geometry.inputs import as_space
+from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.linalg.operators.hierarchical import Hierarchical, Incompressible
-from explo2_sparse.magnitude import plan as plans
 from explo2_sparse.magnitude.layout import Layout
-from explo2_sparse.magnitude.problem import Goal, Problem
+from explo2_sparse.magnitude.solve import plan as plans
+from explo2_sparse.magnitude.solve.problem import Goal, Problem
 
 
 def problem_of(points, t, metric="euclidean", **more):

@@ -13,7 +13,8 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
 import explo2_sparse as ex
-from explo2_sparse.geometry import inputs, searches, sets
+from explo2_sparse.geometry.neighbors import searches
+from explo2_sparse.geometry.spaces import inputs, sets
 
 
 @pytest.fixture

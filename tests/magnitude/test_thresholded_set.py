@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
-from explo2_sparse.geometry import graph as graphs
-from explo2_sparse.geometry.metrics import EUCLIDEAN
+from explo2_sparse.geometry.neighbors import graph as graphs
+from explo2_sparse.geometry.spaces.metrics import EUCLIDEAN
 
 
 def add(graph, x):

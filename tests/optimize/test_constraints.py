@@ -17,7 +17,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import explo2_sparse as ex
 from explo2_sparse.cli import main
-from explo2_sparse.linalg.smoothing import Variogram
+from explo2_sparse.optimize.models.smoothing import Variogram
 from explo2_sparse.optimize.projection import project
 from explo2_sparse.optimize.surrogate import Sample
 

@@ -7,11 +7,11 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
-from explo2_sparse.geometry.space import Space
-from explo2_sparse.linalg.smoothing import Variogram
-from explo2_sparse.linalg.threshold_smoothing import ThresholdSmoother
+from explo2_sparse.geometry.spaces.space import Space
 from explo2_sparse.optimize import surrogate
 from explo2_sparse.optimize.curvatures import curvatures
+from explo2_sparse.optimize.models.smoothing import Variogram
+from explo2_sparse.optimize.models.threshold_smoothing import ThresholdSmoother
 from explo2_sparse.optimize.strategies.accidents import Odds
 from explo2_sparse.optimize.strategies.directions import Directions
 from explo2_sparse.optimize.strategies.pareto import front

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import explo2_sparse as ex
 from explo2_sparse.io.read import read_table
 from explo2_sparse.io.table import Wishes
-from explo2_sparse.timeseries.profile import Subject
-from explo2_sparse.timeseries.scan import Scan
+from explo2_sparse.timeseries.profile.matrix_profile import Subject
+from explo2_sparse.timeseries.profile.scan import Scan
 from tests.timeseries import naive
 
 
@@ -95,7 +95,7 @@ def test_the_approximate_profile_knows_its_quality(kind, rng):
 
 def test_discords_that_cannot_be_confirmed_say_so(rng, monkeypatch):
     for limit in "_AT_ONCE", "_ON_REQUEST":
-        monkeypatch.setattr(f"explo2_sparse.timeseries.profile.{limit}", (0, 0))
+        monkeypatch.setattr(f"explo2_sparse.timeseries.profile.matrix_profile.{limit}", (0, 0))
     p = ex.matrix_profile(rng.normal(size=12_000), 100, method="approximate")
     with pytest.warns(ex.AccuracyWarning, match="upper bounds"):
         p.discords(3)

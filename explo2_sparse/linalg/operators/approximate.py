@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...geometry.balls import BallTree
+from ...geometry.neighbors.balls import BallTree
 from ...geometry.ordering import coarse_to_fine
 from ...geometry.partition import Partition
 from ..reduced import norm

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...geometry.space import Space
+from ...geometry.spaces.space import Space
 from ..entries import as_columns
 from .scales import Scales, plan_scales
 

@@ -1,4 +1,4 @@
-"""Exact products on the workers of a Dask client."""
+"""Exact products, in this process or on the workers of a Dask client."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from ...cluster import Cluster
-from ...geometry.space import Space, read_only
+from ...geometry.spaces.space import Space, read_only
+from ...geometry.spaces.sparse import SparseSpace
+from ...geometry.spaces.windows import WindowSpace
 from .base import SimilarityOperator
-from .exact import Tiles, add_share, exact_operator
+from .diagonals import Diagonals
+from .exact import SparseProduct, Tiles, add_share
 from .scales import Scales
 
 
@@ -26,6 +29,15 @@ class Distributed(SimilarityOperator):
 
     def true_rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
         return self._local.true_rows(at, scales, v)
+
+
+def exact_operator(space: Space) -> SimilarityOperator:
+    """The fastest exact product in this process."""
+    if isinstance(space, SparseSpace):
+        return SparseProduct(space)
+    if isinstance(space, WindowSpace) and space.suits_diagonals:
+        return Diagonals(space)
+    return Tiles(space)
 
 
 def exact_operator_on(client: Any, space: Space) -> SimilarityOperator:

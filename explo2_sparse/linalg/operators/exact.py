@@ -1,6 +1,5 @@
 """Exact products in O(n) memory."""
 
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,8 @@ from explo2_kernels.distance import panel_width
 from explo2_kernels.product import tile_products
 
 from ... import threads
-from ...geometry.space import Space
-from ...geometry.sparse_space import SparseSpace
+from ...geometry.spaces.space import Space
+from ...geometry.spaces.sparse import SparseSpace
 from ..entries import as_columns
 from .base import SimilarityOperator
 from .scales import Scales, plan_scales
@@ -86,12 +85,3 @@ class SparseProduct(SimilarityOperator):
 
     def true_rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
         return self.product(scales, v)[at]
-
-
-@singledispatch
-def exact_operator(space: Space) -> SimilarityOperator:
-    """The fastest exact product in this process. A kind of space may register its own."""
-    return Tiles(space)
-
-
-exact_operator.register(SparseSpace, SparseProduct)

@@ -16,14 +16,14 @@ from explo2_kernels.single import single_products
 
 from ... import progress, threads
 from ...geometry.partition import Partition, Sample, thinned
-from ...geometry.space import Space
+from ...geometry.spaces.space import Space
 from .. import lapack
 from ..entries import to_variogram
-from ..skeletons import interpolate_rows
 from . import single
 from .base import SimilarityOperator
 from .exact import Tiles
 from .scales import Scales, plan_scales
+from .skeletons import interpolate_rows
 
 # A skeleton is fitted to so many far points for each of its candidates.
 _OVERSAMPLING = 1.5

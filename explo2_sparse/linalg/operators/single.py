@@ -6,7 +6,7 @@ from explo2_kernels.distance import EUCLIDEAN, panel_width
 from explo2_kernels.single import single_products
 
 from ... import threads
-from ...geometry.space import Space
+from ...geometry.spaces.space import Space
 from .base import SimilarityOperator
 from .exact import Tiles, add_share
 from .scales import Scales

@@ -5,7 +5,7 @@ import numpy as np
 from explo2_kernels.stored import TILE, panel_products
 
 from ... import progress, threads
-from ...geometry.space import Space
+from ...geometry.spaces.space import Space
 from .base import SimilarityOperator
 from .exact import Tiles, add_share
 from .scales import Scales

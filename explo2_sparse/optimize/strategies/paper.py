@@ -10,9 +10,9 @@ from scipy import optimize
 
 from ... import checks, memory
 from ...errors import SingularMatrixError
-from ...geometry.space import Space
-from ...linalg.updates import ChangingSystem, Interpolant
-from ...magnitude.growing import GrowingSet
+from ...geometry.spaces.space import Space
+from ...linalg.updates.base import ChangingSystem, Interpolant
+from ...magnitude.sets.growing import GrowingSet
 from ...typing import Vector
 from .base import Task
 from .schedules import exploration

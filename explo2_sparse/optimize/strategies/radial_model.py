@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ... import threads
-from ...linalg.smoothing import Variogram
+from ..models.smoothing import Variogram
 from ..surrogate import Sample, Surrogate
 from ..values import filled
 from .base import Task

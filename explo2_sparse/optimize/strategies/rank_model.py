@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from ...geometry.space import Space
+from ...geometry.spaces.space import Space
 from ..values import failures_last
 
 

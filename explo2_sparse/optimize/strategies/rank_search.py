@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...magnitude.growing import GrowingSet
+from ...magnitude.sets.growing import GrowingSet
 from ..values import failures_last, filled
 from .epoch import Epoch
 from .interlude import Interlude

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import SingularMatrixError
-from ...magnitude.growing import GrowingSet
+from ...magnitude.sets.growing import GrowingSet
 
 
 class Recent:

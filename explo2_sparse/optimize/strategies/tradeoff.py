@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...linalg.updates import NEGLIGIBLE, ChangingSystem, Interpolant
+from ...linalg.updates.base import NEGLIGIBLE, ChangingSystem, Interpolant
 
 
 class Tradeoff:

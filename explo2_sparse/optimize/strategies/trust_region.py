@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...magnitude.growing import GrowingSet
+from ...magnitude.sets.growing import GrowingSet
 from .base import Task
 from .epoch import Epoch
 from .interlude import Interlude

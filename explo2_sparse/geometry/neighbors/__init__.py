@@ -1,0 +1,1 @@
+"""Nearest neighbours: their lists, the searches, and a graph that changes."""

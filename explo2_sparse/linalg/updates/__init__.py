@@ -1,0 +1,1 @@
+"""Systems that gain and lose points."""

@@ -1,0 +1,1 @@
+"""The magnitude across scales."""

@@ -1,0 +1,1 @@
+"""Sets that grow, subsets, and diversity."""

@@ -1,0 +1,46 @@
+"""The solvers under a `GrowingSet`: how each starts, and how good its weights are."""
+
+import numpy as np
+
+from ... import memory
+from ...geometry.spaces.space import Space
+from ...linalg.reduced import norm
+from ...linalg.updates.base import ChangingSet
+from ...linalg.updates.dense import DenseSystem
+from ...linalg.updates.sparse import SparseSystem
+from ...linalg.updates.threshold import ThresholdedSet
+from ..solve.estimates import Errors, estimate
+from ..solve.plan import GRAPH_WORK
+from ..solve.residual import Residual
+
+
+def solved(
+    space: Space, solver: str, t: float, n_neighbors: int, rtol: float, rng: np.random.Generator
+) -> ChangingSet:
+    """For distinct points, each labelled by its position. Raises LinAlgError if Z is singular."""
+    labels, settings = np.arange(len(space)), (space.metric, t, n_neighbors, rtol, rng)
+    if solver != "threshold":  # the anchor comes first
+        labels[[0, space.centre]] = space.centre, 0
+    points = space.data[space.rows[labels]].astype(float, copy=False)
+    if solver == "threshold":
+        return ThresholdedSet(points, *settings)
+    if solver == "sparse":
+        return SparseSystem(points, labels, *settings)
+    what = f"a dense set of {len(points):,} points"
+    memory.require(8 * len(points) ** 2, what, "use solver='sparse'")
+    return DenseSystem(points, labels, space.metric, t)
+
+
+def true_residual(core: ChangingSet) -> float:
+    system, w = core.system, core.weights()
+    r = system.g - system.product(a := system.unknowns(w))
+    if isinstance(core, ThresholdedSet):  # the anchor's own row is not met exactly
+        r -= (w - system.weights(a))[system.anchor] * system.q_from / system.t
+    return float(norm(r) / norm(system.g))
+
+
+def estimated_errors(core: ChangingSet) -> Errors:
+    system, w, rng = core.system, core.weights(), np.random.default_rng(0)
+    risks, own = core.risks(), w if isinstance(core, ThresholdedSet) else None
+    residual = Residual.measured(system, system.unknowns(w), risks or [w], rng)
+    return estimate(residual, risks, GRAPH_WORK * len(w), rng, own)

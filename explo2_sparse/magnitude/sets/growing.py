@@ -1,0 +1,328 @@
+"""A set whose weighting is kept up to date as points come and go."""
+
+import math
+import operator
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, SupportsInt
+
+import numpy as np
+
+from ... import checks, memory, threads
+from ...errors import SingularMatrixError
+from ...geometry.spaces.duplicates import Copies, find_copies
+from ...geometry.spaces.encoding import Encoding
+from ...geometry.spaces.inputs import working_scale
+from ...geometry.spaces.metrics import CITYBLOCK, COSINE, EUCLIDEAN, across_directions
+from ...geometry.spaces.space import Space
+from ...linalg.updates.base import ChangingSet, ChangingSystem, Interpolant, Picker
+from ...typing import Array, Seed, SparseMatrix
+from ..layout import Layout
+from ..solve.estimates import Errors
+from ..solve.plan import plan
+from ..solve.problem import Goal, Problem
+from .changing import estimated_errors, solved, true_residual
+
+
+class GrowingSet:
+    """A list of points with its weighting, and the gain in magnitude that new points would bring.
+
+    Parameters
+    ----------
+    points
+        One point a row; there may be none. They are copied.
+    t
+        The scale. At 0 the magnitude is 1 whatever is added, so gains are the limit of gain/t.
+    metric
+        "euclidean", "cityblock", "cosine", "correlation", "haversine", "hamming" or "jaccard".
+    solver
+        "dense" keeps a Cholesky factor: O(n²) memory, and O(n²) time for a change or a candidate.
+        "sparse" keeps the neighbour factor in O(n) memory, and solves with the true Z by
+        warm-started CG when a result is asked for. "auto" takes one of these by the starting size.
+        "threshold" keeps only the similarities between neighbours, so that a change or a
+        candidate costs about the same at any size. It suits large scales, and warns at small ones.
+    rtol, n_neighbors, rng
+        For the last two solvers, as in `weighting`.
+
+    Examples
+    --------
+    >>> s = GrowingSet([[0.0], [1.0]], t=1.0)
+    >>> s.gain([[0.5], [3.0]]).round(3).tolist()
+    [0.028, 0.762]
+    >>> s.add([3.0])
+    >>> round(s.magnitude, 4)
+    2.2237
+    """
+
+    def __init__(
+        self,
+        points: Array | SparseMatrix,
+        t: float,
+        *,
+        metric: str = "euclidean",
+        solver: str = "auto",
+        rtol: float = 1e-8,
+        n_neighbors: int = 30,
+        rng: Seed = None,
+    ) -> None:
+        self._encoding, rows, space = Encoding.of(points, metric)
+        self._given_t = checks.nonnegative("t", t)
+        self._kept = self._encoding.kept(rows)
+        self._t = working_scale(self._given_t, space.unit)
+        self._rtol = checks.nonnegative("rtol", rtol)
+        self._n_neighbors = checks.integer("n_neighbors", n_neighbors, 1)
+        self._rng = checks.seeded(rng)
+
+        copies = find_copies(space, self._t)
+        if checks.choice("solver", solver, ["auto", "dense", "sparse", "threshold"]) == "auto":
+            layout = Layout(space, copies, self._n_neighbors, "auto", self._rng)
+            chosen = plan(Problem(layout, self._t, Goal(self._rtol), changing=True))
+            solver = "dense" if chosen.method == "dense" else "sparse"
+        if solver == "threshold" and not self._t:
+            raise ValueError(
+                "t=0 is too small for solver='threshold', since no similarity is negligible; "
+                "raise t, or use solver='sparse'"
+            )
+        self._solver = solver
+        self._core: ChangingSet | None = None
+        # Each point of the list has the label of the distinct point that stands for it.
+        self._labels: list[int] = []
+        self._copies = Counter[int]()
+        self._errors: Errors | None = None
+        if len(space):
+            self._start(space, copies)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A set that the first release stored is solved afresh from its points."""
+        vars(self).update(state)
+        if "_encoding" in state:
+            return
+        self._encoding = Encoding(*map(vars(self).pop, ("_metric", "_dimension", "_unit")))
+        self._kept, self._errors = [], None
+        if self._core is not None:
+            old = vars(self._core)
+            rows = dict(zip(old["labels"].tolist(), old["_rows"].tolist(), strict=True))
+            space = Space.of(old["_buffer"][[rows[label] for label in self._labels]], old["metric"])
+            self._start(space, find_copies(space, self._t))
+
+    def _start(self, space: Space, copies: Copies) -> None:
+        settings = self._t, self._n_neighbors, self._rtol, self._rng
+        try:
+            self._core = solved(space.take(copies.originals), self._solver, *settings)
+        except np.linalg.LinAlgError:
+            raise self._singular() from None
+        self._labels, self._copies = [], Counter()
+        self._append(copies.groups.tolist())
+
+    def _append(self, labels: list[int]) -> None:
+        self._labels += labels
+        self._copies.update(labels)
+        self._errors = None
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def __repr__(self) -> str:
+        return f"<GrowingSet of {len(self)} points, t={self.t:g}, solver={self.solver!r}>"
+
+    @property
+    def t(self) -> float:
+        return self._given_t
+
+    @property
+    def solver(self) -> str:
+        return self._solver
+
+    @property
+    def points(self) -> np.ndarray:
+        """A copy of the points, in list order. Sets come as rows of booleans."""
+        if self._core is None:
+            return np.empty((0, self._encoding.width or 0))
+        return (
+            np.array(self._kept) if self._kept else self._encoding.decoded(self._data(self._core))
+        )
+
+    def _data(self, core: ChangingSet) -> np.ndarray:
+        return core.space.data[core.space.rows[self._positions(core)]]
+
+    @property
+    def weights(self) -> np.ndarray:
+        """In list order. Copies of a point share its weight equally."""
+        if self._core is None:
+            return np.empty(0)
+        positions = self._positions(self._core)
+        return (self._core.weights() / np.bincount(positions))[positions]
+
+    @property
+    def magnitude(self) -> float:
+        return 0.0 if self._core is None else self._core.magnitude()
+
+    @property
+    def residual(self) -> float:
+        """As `Weighting.scaled_residual`, measured afresh by a pass over the true Z."""
+        return 0.0 if self._core is None or len(self._copies) == 1 else true_residual(self._core)
+
+    @property
+    def weights_error(self) -> float:
+        """As `Weighting.weights_error`. It is estimated on demand, in a pass or about a second."""
+        return self._estimated().weights
+
+    @property
+    def magnitude_error(self) -> float:
+        """As `Weighting.magnitude_error`, from the same estimate."""
+        return self._estimated().magnitude
+
+    def _estimated(self) -> Errors:
+        if (core := self._core) is None or len(self._copies) == 1:
+            return Errors(0.0, 0.0)
+        self._errors = self._errors or estimated_errors(core)
+        return self._errors
+
+    def gain(self, candidates: float | Array | SparseMatrix, *, exact: bool = True) -> np.ndarray:
+        """The growth in magnitude if each candidate alone were added.
+
+        With `exact=False` the sparse solver skips its CG solve for each candidate, and returns
+        lower bounds from the candidates' neighbours. The thresholded one always uses only those.
+        """
+        space = self._candidates(candidates)
+        if self._core is None:
+            return np.full(len(space), 1.0 if self.t else math.inf)
+        gains = np.empty(len(space))
+        for part in self._blocks(len(space)):
+            gains[part] = self._core.pool(space.take(part), exact=exact).gains()
+        return gains * self._gain_unit
+
+    def gain_gradient(self, candidates: float | Array | SparseMatrix) -> np.ndarray:
+        """The gradient of `gain` at each candidate, one a row. It is 0 at a point of the set."""
+        if (metric := self._encoding.metric) not in (EUCLIDEAN, CITYBLOCK, COSINE):
+            raise ValueError(f"{metric.name!r} has no gradient here; compare candidates by gain")
+        rows = self._encoding.checked("candidates", candidates)
+        space, gradients = self._encoding.space(rows), np.zeros(rows.shape)
+        if self._core is not None:
+            for part in self._blocks(len(space)):
+                gradients[part] = self._core.gain_gradients(space.take(part))
+        gradients *= self._gain_unit / self._unit
+        return across_directions(rows, gradients) if metric is COSINE else gradients
+
+    def _interpolant(self, values: np.ndarray) -> Interpolant:
+        """Through a value for each point of the list; copies get their mean. For the optimizer."""
+        assert isinstance(self._core, ChangingSystem)
+        assert self._unit == 1
+        positions = self._positions(self._core)
+        return self._core.interpolant(np.bincount(positions, values) / np.bincount(positions))
+
+    def select(
+        self,
+        candidates: float | Array | SparseMatrix,
+        count: int,
+        *,
+        exact: bool = True,
+        choose: Callable[[np.ndarray], SupportsInt] = np.argmax,
+    ) -> np.ndarray:
+        """Indices of `count` candidates, each of greatest gain once those before it are added.
+
+        The set is left as it is. `exact` is as in `gain`. For another rule than the greatest
+        gain, `choose` gets the current gains, with −∞ for those taken, and returns an index.
+        """
+        space, count = self._candidates(candidates), checks.integer("count", count, 0)
+        if count > len(space):
+            raise ValueError(f"cannot select {count} of {len(space)} candidates; lower the count")
+        if self._core is None:
+            raise ValueError("all gains are equal in an empty set; add a first point")
+        size = 8 * len(space) * (3 * self._rows + count)
+        memory.require(size, f"selecting among {len(space):,} candidates", "pass fewer")
+        if not count:
+            return np.empty(0, np.intp)
+        picker = Picker(self._core.pool(space, exact=exact), count)
+        for _ in range(count):
+            picker.take(int(choose(picker.gains())))
+        return np.array(picker.picks, np.intp)
+
+    def add(self, point: float | Array | SparseMatrix) -> None:
+        """Append a point to the list."""
+        flat = (
+            point if hasattr(point, "tocsr") else checks.real_array("point", point).reshape(1, -1)
+        )
+        self._take(self._encoding.checked("point", flat))
+
+    def extend(self, points: Array | SparseMatrix) -> None:
+        """Append several points to the list. It is faster than adding them one by one."""
+        self._take(self._encoding.checked("points", points))
+
+    def _take(self, rows: Any) -> None:
+        space, before = self._encoding.space(rows), len(self)
+        try:
+            self._grow(space)
+        except np.linalg.LinAlgError:
+            raise self._singular() from None
+        finally:
+            if len(self) > before:
+                self._encoding.width = rows.shape[1]
+                self._kept += self._encoding.kept(rows)[: len(self) - before]
+
+    def _grow(self, space: Space) -> None:
+        afresh = self._solver == "threshold" and len(space) > 64 + len(self) / 16  # is cheaper
+        if afresh or (self._core is None and len(space)):
+            old = [] if self._core is None else [self._data(self._core)]
+            both = space.of(np.vstack([*old, space.data]), space.metric)
+            self._start(both, find_copies(both, self._t))
+            return
+        for part in threads.slices(len(space), 256):
+            assert self._core is not None
+            new = Space.of(space.data[part], space.metric)
+            if len(new) > 1 and (labels := self._core.add_together(new)) is not None:
+                self._append(labels.tolist())
+                continue
+            for point in new.data:
+                self._append([self._core.add(Space.of(point[None], space.metric))])
+
+    def remove(self, index: int) -> None:
+        """Delete the point at `index` of the list. Later points move up by one."""
+        if self._core is None or not -len(self) <= operator.index(index) < len(self):
+            raise _NoSuchPoint(f"index {index} is out of range for a set of {len(self)} points")
+        label, self._errors = self._labels.pop(index), None
+        self._copies[label] -= 1
+        if self._kept:
+            del self._kept[index]
+        if not self._labels:
+            self._core = None
+        if not self._copies[label]:
+            del self._copies[label]
+            if self._core is not None:
+                self._core.discard(label)
+
+    @property
+    def _unit(self) -> float:
+        return self._encoding.unit
+
+    @property
+    def _gain_unit(self) -> float:
+        if not self.t:
+            return self._unit
+        return self._t or self.t * self._unit
+
+    def _positions(self, core: ChangingSet) -> np.ndarray:
+        order = np.argsort(labels := core.labels)
+        return order[np.searchsorted(labels, self._labels, sorter=order)]
+
+    @property
+    def _rows(self) -> int:
+        """How many numbers a candidate takes."""
+        local = 2 * self._n_neighbors * (self._encoding.width or 1)
+        return local if self._solver == "threshold" else len(self)
+
+    def _blocks(self, count: int) -> list[slice]:
+        return threads.slices(count, max(32, 2**21 // self._rows))
+
+    def _candidates(self, candidates: Any) -> Space:
+        return self._encoding.space(self._encoding.checked("candidates", candidates))
+
+    def _singular(self) -> SingularMatrixError:
+        return SingularMatrixError(
+            f"these points make the similarity matrix singular to working precision at "
+            f"t={self.t:g}; use a larger t, or solver='sparse'"
+        )
+
+
+class _NoSuchPoint(IndexError, ValueError):
+    """An IndexError as from a list, and a ValueError as for all bad input."""

@@ -1,0 +1,1 @@
+"""One weighting: the problem, its plan, the methods and their error estimates."""

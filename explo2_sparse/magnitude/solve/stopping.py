@@ -1,0 +1,50 @@
+"""When a round of CG has done enough."""
+
+import numpy as np
+
+from ...linalg.reduced import norm
+from .estimates import CAUTION, estimate
+from .problem import Problem
+from .residual import Residual
+
+
+class Stopping:
+    """Judges the error in the weights by the length of CG's next step, and of those to follow.
+
+    CG is blind to a mode that it has not found yet, so the probes of `estimate` must agree.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        a: np.ndarray,
+        tolerance: float,
+        noise: tuple[float, np.ndarray],
+        work: float,
+    ) -> None:
+        """The round adds to `a`, and an estimate may take a fraction of `work`. With `noise` as
+        (τ, a₀), the residual that CG sees is off by about τ·‖a − a₀‖."""
+        self._problem, self._a, self._tolerance = problem, a, tolerance
+        self._noise, self._work, self._blindness = noise, work, 1.0
+        self._lengths: list[float] = []
+        self.error, self.satisfied = 0.0, False
+
+    def __call__(self, x: np.ndarray, r: np.ndarray, step: np.ndarray, energy: float) -> bool:
+        system, measure = self._problem.system, self._problem.goal.measure
+        a, tolerance = self._a + x, self._tolerance
+        length = float(norm(system.weight_changes(step)) / norm(system.weights(a)))
+        recent = self._lengths[-4:]
+        rate = (length / recent[0]) ** (1 / len(recent)) if recent and recent[0] else 0.0
+        self._lengths.append(length)
+        self.error = length / (1 - min(max(rate, 1 - 1 / CAUTION), 0.9))
+        moved = norm(a - self._noise[1])
+        if norm(r) < 0.1 * self._noise[0] * moved and norm(step) < 0.01 * moved:
+            return True  # further steps would only fit the noise
+        if measure == "magnitude_error":
+            self.satisfied = system.t * energy <= tolerance * abs(system.magnitude(a))
+        elif measure == "weights_error" and recent and self._blindness * self.error <= tolerance:
+            rng = self._problem.layout.rng
+            probed = estimate(Residual.whole(system, a, r), [step], self._work, rng).weights
+            self.satisfied = probed <= 0.85 * tolerance  # the next probes will differ a little
+            self._blindness = min(max(1.0, probed / max(self.error, 1e-300)), 3 * self._blindness)
+        return self.satisfied

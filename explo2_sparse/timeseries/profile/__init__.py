@@ -1,0 +1,1 @@
+"""The matrix profile and its searches."""
