@@ -4,13 +4,7 @@ A *pass* is the time of one exact product. Times are warm, and include all set-u
 """
 
 import argparse
-import os
-import subprocess
-import sys
-import tempfile
-import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -20,16 +14,6 @@ from explo2_sparse.linalg.operators.exact import Tiles
 
 from . import clouds
 from .measure import Targets, peak_gigabytes, timed
-
-# The first release is stopped once it has taken so many times as long as we did.
-PATIENCE = 7
-FIRST_RELEASE = """
-import sys, time, numpy as np, explo2_sparse as ex
-points, t = np.load(sys.argv[1]), float(sys.argv[2])
-ex.weighting(points[:3000], t, method="iterative")
-print(flush=True)
-ex.weighting(points, t)
-"""
 
 
 def pass_seconds(points: np.ndarray, t: float) -> float:
@@ -91,39 +75,22 @@ def ecg(targets: Targets, options: argparse.Namespace) -> None:
     targets.at_most("error", true_error(points, t, result, 5e-3, options.rows), 0.05)
 
 
-def against_first_release(targets: Targets, options: argparse.Namespace) -> None:
+def other(targets: Targets, options: argparse.Namespace) -> None:
     scale = {"pixels": 0.1, "embeddings": 1}[options.part]
     t = scale / clouds.spacing(points := clouds.KINDS[options.part]())
     took, result = solved(points, t, 0.01)
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder, "points.npy"), points)
-        old = options.first_release.resolve()
-        paths = {"PYTHONPATH": os.pathsep.join(map(str, [old, old / "kernels"]))}
-        command = [sys.executable, "-c", FIRST_RELEASE, path, repr(t)]
-        with subprocess.Popen(command, cwd=old, env=os.environ | paths, stdout=-1) as process:
-            process.stdout.readline()
-            start, stopped = time.perf_counter(), ""
-            try:
-                assert process.wait(PATIENCE * took) == 0
-            except subprocess.TimeoutExpired:
-                process.kill()
-                stopped = ", which was stopped"
-            theirs = time.perf_counter() - start
-    targets.at_least(f"speed-up over the first release{stopped}", theirs / took, 5)
+    print(f"{took / pass_seconds(points, t):.2g} passes")
     targets.at_most("error", true_error(points, t, result, 1e-5, options.rows), 0.01)
 
 
 def main() -> None:
     parts = {"volume": million, "surface": million, "places": places, "ecg": ecg}
-    parts |= {"pixels": against_first_release, "embeddings": against_first_release}
+    parts |= {"pixels": other, "embeddings": other}
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("part", choices=parts)
     add("--rows", type=int, help="confirm on so many exact rows, and not by a whole pass")
-    add("--first-release", type=Path, help="a checkout of e52ef52, for pixels and embeddings")
     options = parser.parse_args()
-    if parts[options.part] is against_first_release and not options.first_release:
-        parser.error("this part needs --first-release")
     warnings.simplefilter("error", ex.AccuracyWarning)
     parts[options.part](targets := Targets(), options)
     targets.exit()

@@ -80,7 +80,7 @@ def weighting(
         The floating-point operations that "auto" may spend on products with Z. A pass over the
         true Z takes about n²·(D + 20).
     preconditioner
-        The "block" factor ("low-rank" is another name for it); the plain neighbour "factor"; one
+        The "block" factor; the plain neighbour "factor"; one
         from Euclidean "coordinates", where that can be formed; "none"; or "auto", which chooses.
     client
         A Dask client, whose workers then compute the products with the true Z.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info
 
 import explo2_sparse as ex
@@ -57,12 +57,10 @@ def test_each_point_has_one_row_and_rests_on_earlier_ones(rng):
 
 def test_it_takes_fewer_steps_than_the_neighbour_factor(rng):
     points, options = rng.normal(size=(2500, 6)), {"method": "iterative", "weights_rtol": 1e-3}
-    block, alias, plain = (
-        ex.weighting(points, 0.1, preconditioner=kind, **options)
-        for kind in ("block", "low-rank", "factor")
+    block, plain = (
+        ex.weighting(points, 0.1, preconditioner=kind, **options) for kind in ("block", "factor")
     )
     assert block.iterations <= plain.iterations / 2
-    assert_array_equal(block.weights, alias.weights)
 
 
 def test_blas_gets_its_threads_back_after_an_error():

@@ -145,14 +145,3 @@ def test_extend_is_adding_one_by_one(solver, rng):
         s.extend(part)
     assert_allclose(s.points, points)
     assert_allclose(s.weights, ex.weighting(points, 2.0).weights, atol=1e-6)
-
-
-def test_a_set_as_the_first_release_stored_it_still_grows():
-    state = vars(ex.GrowingSet([[0.0], [1.0]], 1.0)).copy()
-    state |= {"_metric": state.pop("_encoding").metric, "_dimension": 1, "_unit": 1.0}
-    core = vars(state["_core"])
-    core["labels"] = core.pop("_labels")
-    del state["_kept"], state["_errors"], core["_system"]
-    (stored := object.__new__(ex.GrowingSet)).__setstate__(state)
-    stored.add([3.0])
-    assert stored.magnitude == pytest.approx(1 + np.tanh(0.5) + np.tanh(1))

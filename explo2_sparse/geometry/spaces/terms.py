@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -76,16 +76,6 @@ class Terms:
         restarts = np.minimum.accumulate(restarts[::-1])[::-1].copy()
         whole, flat = window_counts(~finite, length) == 0, array.reshape(-1, array.shape[2])
         return cls(flat, restarts, length, not normalize, whole, constant, unit, joint)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """The first release padded for narrower bands, and the kernels would write past that."""
-        array, restarts = state["array"], state["restarts"]
-        size = len(state["whole"]) + state["length"] - 1 + BAND + WIDEST
-        if (more := size - array.shape[1]) > 0:
-            restarts = np.where(restarts < array.shape[1], restarts, size)
-            state["array"] = np.pad(array, [(0, 0), (0, more)])
-            state["restarts"] = np.pad(restarts, (0, more), constant_values=size)
-        vars(self).update(state)
 
     def __len__(self) -> int:
         return len(self.whole)

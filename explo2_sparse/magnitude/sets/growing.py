@@ -92,19 +92,6 @@ class GrowingSet:
         if len(space):
             self._start(space, copies)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A set that the first release stored is solved afresh from its points."""
-        vars(self).update(state)
-        if "_encoding" in state:
-            return
-        self._encoding = Encoding(*map(vars(self).pop, ("_metric", "_dimension", "_unit")))
-        self._kept, self._errors = [], None
-        if self._core is not None:
-            old = vars(self._core)
-            rows = dict(zip(old["labels"].tolist(), old["_rows"].tolist(), strict=True))
-            space = Space.of(old["_buffer"][[rows[label] for label in self._labels]], old["metric"])
-            self._start(space, find_copies(space, self._t))
-
     def _start(self, space: Space, copies: Copies) -> None:
         settings = self._t, self._n_neighbors, self._rtol, self._rng
         try:
@@ -203,13 +190,6 @@ class GrowingSet:
                 gradients[part] = self._core.gain_gradients(space.take(part))
         gradients *= self._gain_unit / self._unit
         return across_directions(rows, gradients) if metric is COSINE else gradients
-
-    def _interpolant(self, values: np.ndarray) -> Interpolant:
-        """Through a value for each point of the list; copies get their mean. For the optimizer."""
-        assert isinstance(self._core, ChangingSystem)
-        assert self._unit == 1
-        positions = self._positions(self._core)
-        return self._core.interpolant(np.bincount(positions, values) / np.bincount(positions))
 
     def select(
         self,
@@ -326,3 +306,17 @@ class GrowingSet:
 
 class _NoSuchPoint(IndexError, ValueError):
     """An IndexError as from a list, and a ValueError as for all bad input."""
+
+
+class SampleSet(GrowingSet):
+    """For the optimizer, whose surrogate shares the set's factor. Its points lie in a unit cube."""
+
+    @property
+    def system(self) -> ChangingSystem | None:
+        return self._core if isinstance(self._core, ChangingSystem) else None
+
+    def interpolant(self, values: np.ndarray) -> Interpolant:
+        """Through a value for each point of the list; copies get their mean."""
+        assert self.system is not None
+        positions = self._positions(self.system)
+        return self.system.interpolant(np.bincount(positions, values) / np.bincount(positions))

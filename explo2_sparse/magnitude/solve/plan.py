@@ -15,7 +15,7 @@ from ...linalg.thresholded import cut_similarity
 from .problem import Problem
 
 METHODS = "auto", "dense", "iterative", "hierarchical", "threshold", "factor"
-PRECONDITIONERS = "auto", "block", "factor", "coordinates", "none", "low-rank"
+PRECONDITIONERS = "auto", "block", "factor", "coordinates", "none"
 
 # Up to the first size a direct solve beats all else. It beats CG for longer the more a pass
 # costs, and is used up to the second, or 1 GB.
@@ -157,7 +157,7 @@ def _preconditioner(problem: Problem, *, steps_are_cheap: bool = False) -> str:
         return "factor"
     if wish == "auto" and not memory.fits(len(problem.space) * _block_bytes(problem)):
         return "factor"
-    return "block" if wish in ("auto", "low-rank") else wish
+    return "block" if wish == "auto" else wish
 
 
 def _block_bytes(problem: Problem) -> float:

@@ -11,8 +11,8 @@ from scipy import optimize
 from ... import checks, memory
 from ...errors import SingularMatrixError
 from ...geometry.spaces.space import Space
-from ...linalg.updates.base import ChangingSystem, Interpolant
-from ...magnitude.sets.growing import GrowingSet
+from ...linalg.updates.base import Interpolant
+from ...magnitude.sets.growing import SampleSet
 from ...typing import Vector
 from .base import Task
 from .schedules import exploration
@@ -76,13 +76,13 @@ class PaperSearch:
     def _weight(self, done: int) -> float:
         return exploration(self._settings.schedule, done, self._task.budget, self._task.dimension)
 
-    def _set_of(self, points: np.ndarray) -> GrowingSet:
+    def _set_of(self, points: np.ndarray) -> SampleSet:
         solver = self._task.solver
         if solver == "auto":
             solver = "dense" if memory.fits(32 * len(points) ** 2) else "sparse"
         elif solver == "threshold":  # near t = 0 no similarity is negligible
             solver = "sparse"
-        return GrowingSet(points, self._settings.t, solver=solver, rtol=1e-5)
+        return SampleSet(points, self._settings.t, solver=solver, rtol=1e-5)
 
     def _first_points(self) -> np.ndarray:
         task, size = self._task, self._task.dimension
@@ -130,7 +130,7 @@ class PaperSearch:
         values = values[self._held]
         # Adding a constant to y changes T only at t > 0, where the paper does not add one.
         spread = float(np.ptp(values)) or 1.0
-        self._interpolant, self._unit = self._set._interpolant(values / spread), (spread, unit)
+        self._interpolant, self._unit = self._set.interpolant(values / spread), (spread, unit)
 
     def _sample(self, values: np.ndarray, unit: float) -> list[int]:
         """The worst predicted points, as many as λ asks for, and then the lowest."""
@@ -183,7 +183,7 @@ class PaperSearch:
         """The minimum of S, or a uniform point if none is found."""
         task, rng, size = self._task, self._task.rng, self._task.dimension
         best, least = rng.random(size) - 0.5, np.inf
-        if not isinstance(core := self._set._core, ChangingSystem):
+        if (core := self._set.system) is None:
             return best
         greatest = core.pool(Space.of(self._corners()), exact=False).gains().max()
         weight = self._weight(task.spent) / greatest if greatest > 0 else 0.0
