@@ -11,8 +11,6 @@ if TYPE_CHECKING:
     from .errors import TooLargeError as TooLargeError
     from .geometry.neighbors.lists import Neighbors as Neighbors
     from .geometry.neighbors.lists import nearest_neighbors as nearest_neighbors
-    from .linalg.similarity import similarity_matrix as similarity_matrix
-    from .linalg.similarity import similarity_operator as similarity_operator
     from .magnitude.gradient import magnitude_gradient as magnitude_gradient
     from .magnitude.result import Weighting as Weighting
     from .magnitude.scales.comparison import Comparison as Comparison
@@ -26,6 +24,8 @@ if TYPE_CHECKING:
     from .magnitude.sets.diversity import spread as spread
     from .magnitude.sets.growing import GrowingSet as GrowingSet
     from .magnitude.sets.subset import diverse_subset as diverse_subset
+    from .magnitude.similarity import similarity_matrix as similarity_matrix
+    from .magnitude.similarity import similarity_operator as similarity_operator
     from .magnitude.weighting import coweighting as coweighting
     from .magnitude.weighting import weighting as weighting
     from .optimize.minimize import minimize as minimize
@@ -95,8 +95,8 @@ _MODULES = {
     "profile": "profiling.profiler",
     "profile_updates": "profiling.streaming",
     "scipy_method": "optimize.scipy_method",
-    "similarity_matrix": "linalg.similarity",
-    "similarity_operator": "linalg.similarity",
+    "similarity_matrix": "magnitude.similarity",
+    "similarity_operator": "magnitude.similarity",
     "spread": "magnitude.sets.diversity",
     "weighting": "magnitude.weighting",
     "window_coweighting": "timeseries.coweighting",

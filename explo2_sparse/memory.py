@@ -6,8 +6,9 @@ from .machine import available_bytes
 _ALWAYS_FITS = 2**26
 
 
-def fits(size: float) -> bool:
-    return size <= _ALWAYS_FITS or size <= 0.9 * available_bytes()
+def fits(size: float, free: float | None = None) -> bool:
+    """In so many `free` bytes, or in those that are available now."""
+    return size <= _ALWAYS_FITS or size <= 0.9 * (available_bytes() if free is None else free)
 
 
 def require(size: float, what: str, remedy: str) -> None:

@@ -1,4 +1,4 @@
-"""The fastest product that is right to a tolerance, whatever the vector."""
+"""A hierarchical product that is right to a tolerance, whatever the vector."""
 
 import math
 
@@ -7,26 +7,19 @@ import numpy as np
 from ...geometry.neighbors.balls import BallTree
 from ...geometry.ordering import coarse_to_fine
 from ...geometry.partition import Partition
+from ...geometry.spaces.space import Space
 from ..reduced import norm
-from . import hierarchical, single
+from . import hierarchical
 from .base import SimilarityOperator
 from .hierarchical import Hierarchical, Incompressible
 
-_LEAST_POINTS, _LEAST_RTOL, _CHECKED_ROWS = 2000, 1e-11, 256
+_CHECKED_ROWS = 256
 
 
-def approximate_operator(exact: SimilarityOperator, t: float, rtol: float) -> SimilarityOperator:
-    """One with ‖error‖ ≤ rtol·‖Z·|v|‖ at the scale t; `exact` itself if nothing is faster."""
-    space = exact.space
-    if rtol < _LEAST_RTOL or len(space) < _LEAST_POINTS or not hierarchical.serves(space):
-        return exact
-    few = space.take(space.sample(16)).distances(space)
-    # Rounding a coordinate moves an entry by t times as much.
-    in_single = single.has_coordinates(space) and rtol >= 1e-6 * (1 + t * few.max())
-    tree = BallTree(space)
-    other = single.SingleTiles(space, tree.positions(space)) if in_single else exact
-    if hierarchical.is_hopeless(few):
-        return other
+def checked_hierarchy(
+    space: Space, tree: BallTree, t: float, rtol: float, most_work: float, *, in_single: bool
+) -> Hierarchical | None:
+    """One with ‖error‖ ≤ rtol·‖Z·|v|‖ at the scale t, if its product takes under `most_work`."""
     ordering = coarse_to_fine(space, space.centre, np.random.default_rng(0), tree)
     size = hierarchical.leaf_size(len(space), -math.log10(rtol) - 2)
     partition = Partition.of(space, tree, ordering, size)
@@ -35,11 +28,11 @@ def approximate_operator(exact: SimilarityOperator, t: float, rtol: float) -> Si
             operator = Hierarchical(partition, t, tolerance, relative=True, in_single=in_single)
         except Incompressible:
             break
-        if operator.work >= other.work:
+        if operator.work >= most_work:
             break
         if _error(operator, t, ordering.positions[: _CHECKED_ROWS // 4]) <= rtol / 3:
             return operator
-    return other
+    return None
 
 
 def _error(operator: SimilarityOperator, t: float, outliers: np.ndarray) -> float:

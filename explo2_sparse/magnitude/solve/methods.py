@@ -33,6 +33,8 @@ def solve(problem: Problem) -> Answer:
     except Incompressible:
         return solve(without)
     result = replace(result, reason=result.reason or chosen.reason)
+    if (chosen.method, chosen.label) == ("dense", "threshold"):
+        result = replace(result, method="threshold", recall=1.0)
     if result.converged or (result.method == problem.method in _APPROXIMATE):
         return Answer(result, caveats)
 
@@ -114,12 +116,8 @@ def _by_cholesky(problem: Problem, solver: krylov.Operator, *, unique: bool = Tr
 
 
 def by_iteration(problem: Problem, chosen: Plan) -> Answer:
-    n, limit = len(problem.space), chosen.most_steps or problem.max_iter
-    # Where Z may be indefinite, LU is the surer way once iterating has cost as much.
-    lu_at_hand = not problem.space.metric.definite and limit is None and memory.fits(18 * n * n)
-    max_iter = limit or (max(100, n // 30) if lu_at_hand else 1000)
-    result = Refinement(problem, chosen, max_iter).run()
-    if result.converged or not lu_at_hand:
+    result = Refinement(problem, chosen).run()
+    if result.converged or not chosen.then_lu:
         return Answer(result)
     result, caveats = by_dense(problem, chosen)
     return Answer(replace(result, reason="iterating did not converge"), caveats)
@@ -145,22 +143,13 @@ def by_factor(problem: Problem, chosen: Plan) -> Answer:
     return Answer(problem.result(residual, errors, "factor", nonzeros=factor.nonzeros))
 
 
-def _by_threshold(problem: Problem, chosen: Plan) -> Answer:
-    layout = problem.layout
-    few = len(problem.space) <= layout.n_neighbors + 1
-    if not (few and isinstance(layout.source, str) and not problem.threshold):
-        return by_threshold(problem, chosen)
-    result, caveats = by_dense(problem, chosen)  # nothing is cut
-    return Answer(replace(result, method="threshold", recall=1.0), caveats)
-
-
 _APPROXIMATE = "threshold", "factor"
 """Asked for by name, these return what they reach without a warning."""
 _METHODS = {
     "dense": by_dense,
     "iterative": by_iteration,
     "hierarchical": by_iteration,
-    "threshold": _by_threshold,
+    "threshold": by_threshold,
     "factor": by_factor,
     "sparse": by_sparse,
 }

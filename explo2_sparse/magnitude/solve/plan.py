@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ... import memory
+from ...geometry.spaces.space import Space
 from ...linalg.operators import hierarchical, single
 from ...linalg.operators.stored import StoredSingles
 from ...linalg.thresholded import cut_similarity
@@ -60,6 +60,21 @@ class Plan:
     """Whether only the work limit speaks for it."""
     corrector: str = "exact"
     """What gives the residual that a further round starts from: this, or "hierarchical"."""
+    label: str | None = None
+    """What the result calls the method, if not by its own name."""
+    then_lu: bool = False
+    """Whether LU takes over where iterating fails. Z may be indefinite then."""
+    max_iter: int = 1000
+
+
+def plan_product(space: Space, t: float, rtol: float) -> list[str]:
+    """The inexact operators that may give Z·v to rtol·‖Z·|v|‖, whatever the vector."""
+    if rtol < 1e-11 or len(space) < INEXACT_POINTS / 2 or not hierarchical.serves(space):
+        return []
+    few = space.take(space.sample(16)).distances(space)
+    # Rounding a coordinate moves an entry by t times as much.
+    in_single = single.has_coordinates(space) and rtol >= 1e-6 * (1 + t * few.max())
+    return ["single"] * bool(in_single) + ["hierarchical"] * (not hierarchical.is_hopeless(few))
 
 
 def plan(problem: Problem) -> Plan:
@@ -77,7 +92,10 @@ def plan(problem: Problem) -> Plan:
         reason = "the distances are sparse" + f", so {method!r} has nothing to gain" * (
             method in ("factor", "hierarchical")
         )
-        return Plan("sparse", reason, 100 * problem.layout.exact.work)
+        # The factors can fill in, up to the size of a dense matrix.
+        then_lu = problem.max_iter is None and method == "auto" and problem.fits(12 * n * n)
+        label = "threshold" if method in ("auto", "threshold") else "iterative"
+        return Plan("sparse", reason, 100 * problem.layout.exact.work, label=label, then_lu=then_lu)
     if method == "threshold":
         return _threshold(problem, _ASKED)
     if problem.needs_dense:
@@ -124,6 +142,10 @@ def _dense(problem: Problem, reason: str) -> Plan:
 
 
 def _threshold(problem: Problem, reason: str) -> Plan:
+    layout = problem.layout
+    few = len(problem.space) <= layout.n_neighbors + 1
+    if few and isinstance(layout.source, str) and not problem.threshold:  # nothing is cut
+        return replace(_dense(problem, reason), label="threshold")
     return Plan("threshold", reason, GRAPH_WORK * len(problem.space))
 
 
@@ -142,7 +164,7 @@ def _dense_beats_iterating(problem: Problem) -> bool:
         and problem.layout.client is None
         and n <= min(_DENSE_PER_OPERATION * pair_work, _MOST_DENSE)
         and _dense(problem, "").work <= problem.work_limit
-        and memory.fits(18 * n * n)
+        and problem.fits(18 * n * n)
         and (n <= wide_limit or not problem.layout.high_dimensional)
     )
 
@@ -155,7 +177,7 @@ def _preconditioner(problem: Problem, *, steps_are_cheap: bool = False) -> str:
         return "factor"
     if wish == "auto" and (steps_are_cheap or layout.points.dimension == 1):  # exact on a line
         return "factor"
-    if wish == "auto" and not memory.fits(len(problem.space) * _block_bytes(problem)):
+    if wish == "auto" and not problem.fits(len(problem.space) * _block_bytes(problem)):
         return "factor"
     return "block" if wish == "auto" else wish
 
@@ -179,7 +201,7 @@ def _against_hierarchy(problem: Problem) -> str | None:
         return "a hierarchy needs Euclidean points"
     if "hierarchical" in problem.ruled_out:
         return "far blocks proved not to compress"
-    if not memory.fits(_HIERARCHY_BYTES * len(layout.space)):
+    if not problem.fits(_HIERARCHY_BYTES * len(layout.space)):
         return "a hierarchy would not fit in memory"
     most = math.inf if layout.low_dimensional else len(layout.space) / 4
     if hierarchical.is_hopeless(layout.sampled_distances, most):
@@ -202,7 +224,12 @@ def _operators(problem: Problem) -> list[str]:
         suits = problem.scales > 2 and space.finite
     else:
         suits = free and space.metric.definite  # "iterative" promises O(n) memory
-    if suits and layout.spacing < math.inf and 2 * n * n <= STORED_BYTES and memory.fits(4 * n * n):
+    if (
+        suits
+        and layout.spacing < math.inf
+        and 2 * n * n <= STORED_BYTES
+        and problem.fits(4 * n * n)
+    ):
         kinds.append("stored")
     if free and _against_hierarchy(problem) is None:
         kinds.append("hierarchical")
@@ -239,6 +266,9 @@ def _iterating(problem: Problem, operator: str, reason: str) -> Plan:
     if shared:
         work *= _JOINING + (1 - _JOINING) / problem.scales
     limited = problem.method == "auto" and left < (problem.max_iter or 1000)
+    n, most = len(space), int(left) if limited else problem.max_iter
+    # Where Z may be indefinite, LU is the surer way once iterating has cost as much.
+    then_lu = not space.metric.definite and most is None and problem.fits(18 * n * n)
     return Plan(
         "hierarchical" if operator == "hierarchical" else "iterative",
         reason,
@@ -247,4 +277,6 @@ def _iterating(problem: Problem, operator: str, reason: str) -> Plan:
         kind,
         int(left) if limited else None,
         corrector=corrector,
+        then_lu=then_lu,
+        max_iter=most or (max(100, n // 30) if then_lu else 1000),
     )

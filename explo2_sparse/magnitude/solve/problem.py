@@ -1,12 +1,13 @@
 """What the methods work on: a layout of points at one scale, and the accuracy to reach."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import memory
 from ...geometry.spaces.space import Space
 from ...linalg.reduced import ReducedSystem, norm
 from ..layout import Layout
@@ -61,6 +62,10 @@ class Problem:
     """In a sweep, how many scales from t upward could share their passes."""
     changing: bool = False
     """Whether points will come and go."""
+    free_bytes: float = field(default_factory=lambda: memory.available_bytes())
+
+    def fits(self, size: float) -> bool:
+        return memory.fits(size, self.free_bytes)
 
     @property
     def space(self) -> Space:

@@ -34,9 +34,9 @@ _MARGIN, _ROUNDING = 25, 3e-8
 class Refinement:
     """Raises Incompressible if the plan's hierarchy does not pay."""
 
-    def __init__(self, problem: Problem, chosen: Plan, max_iter: int) -> None:
+    def __init__(self, problem: Problem, chosen: Plan) -> None:
         self._problem, self._system, self._plan = problem, problem.system, chosen
-        self._max_iter, self._steps, self._aim = max_iter, 0, problem.goal.tolerance
+        self._max_iter, self._steps, self._aim = chosen.max_iter, 0, problem.goal.tolerance
         self._by_residual = problem.goal.measure == "scaled_residual"
         self._definite, self._hierarchical = problem.space.symmetric, chosen.method != "iterative"
         self._rounding = _ROUNDING * float(norm(self._system.g))

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from ... import memory
 from ...geometry.spaces.sparse import SparseSpace
 from ...linalg import dense, krylov
 from ...linalg.entries import to_similarities
@@ -69,14 +68,12 @@ def by_sparse(problem: Problem, chosen: Plan) -> Answer:
     space, n, rtol = problem.space, len(problem.space), _residual_to_reach(problem)
     assert isinstance(space, SparseSpace)
     z, ones = space.similarities(problem.t), np.ones(n)
-    method = "threshold" if problem.method in ("auto", "threshold") else "iterative"
+    method = chosen.label or chosen.method
     cut = z.multiply(z >= problem.threshold) if method == "threshold" and problem.threshold else z
     solve = partial(krylov.solve, symmetric=space.symmetric)
     found = solve(cut.dot, ones, rtol=rtol, max_iter=problem.max_iter or 1000, start=problem.start)
     w = found.x
-    # The factors can fill in, up to the size of a dense matrix.
-    free = problem.max_iter is None and problem.method == "auto"
-    if found.residual > rtol and free and memory.fits(12 * n * n):
+    if found.residual > rtol and chosen.then_lu:
         try:
             factors, method = splu(z.tocsc()), "dense"
         except RuntimeError:

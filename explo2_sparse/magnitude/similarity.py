@@ -7,15 +7,18 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
 from .. import checks
+from ..geometry.neighbors.balls import BallTree
 from ..geometry.neighbors.lists import as_source, find_neighbors
 from ..geometry.spaces.inputs import as_space, working_scale
 from ..geometry.spaces.metrics import DEFAULT_METRIC
 from ..geometry.spaces.sparse import SparseSpace
+from ..linalg.operators.approximate import checked_hierarchy
+from ..linalg.operators.base import SimilarityOperator
+from ..linalg.operators.distributed import exact_operator_on
+from ..linalg.operators.single import SingleTiles
+from ..linalg.thresholded import Thresholded
 from ..typing import DaskClient, Metric, NeighborSource, Points, Seed
-from .operators.approximate import approximate_operator
-from .operators.base import SimilarityOperator
-from .operators.distributed import exact_operator_on
-from .thresholded import Thresholded
+from .solve.plan import plan_product
 
 
 def similarity_matrix(
@@ -87,7 +90,18 @@ def similarity_operator(
     t = checks.nonnegative("t", t)
     rtol, space = checks.nonnegative("rtol", rtol), as_space(points, metric)
     scale, exact = working_scale(t, space.unit), exact_operator_on(client, space)
-    return _Similarity(approximate_operator(exact, scale, rtol), scale, client)
+    return _Similarity(_fastest(exact, scale, rtol), scale, client)
+
+
+def _fastest(exact: SimilarityOperator, t: float, rtol: float) -> SimilarityOperator:
+    space, kinds = exact.space, plan_product(exact.space, t, rtol)
+    if not kinds:
+        return exact
+    tree, in_single = BallTree(space), "single" in kinds
+    tiles = SingleTiles(space, tree.positions(space)) if in_single else exact
+    if "hierarchical" not in kinds:
+        return tiles
+    return checked_hierarchy(space, tree, t, rtol, tiles.work, in_single=in_single) or tiles
 
 
 class _Similarity(LinearOperator):
