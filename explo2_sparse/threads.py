@@ -8,7 +8,8 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
@@ -56,8 +57,10 @@ if hasattr(os, "register_at_fork"):
 
 
 @cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+def _pool(process: int, threads: int) -> Executor:
     """One pool per process: a forked child does not inherit its parent's threads."""
+    from concurrent.futures import ThreadPoolExecutor
+
     return ThreadPoolExecutor(threads, thread_name_prefix="explo2")
 
 
@@ -100,8 +103,9 @@ def results(task: Callable[[Part], T], parts: Sequence[Part]) -> Iterator[T]:
             pass
 
     try:
-        for _ in range(min(threads, len(parts)) - 1):
-            _pool(os.getpid(), threads - 1).submit(work)
+        with suppress(RuntimeError):  # once the main thread has ended, the caller works alone
+            for _ in range(min(threads, len(parts)) - 1):
+                _pool(os.getpid(), threads - 1).submit(work)
         while outcomes:
             if outcomes[0].done() or not work_once():
                 yield outcomes.popleft().result()

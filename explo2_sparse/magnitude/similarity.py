@@ -1,5 +1,6 @@
 """The similarity matrix for users: thresholded and sparse, or exact and never stored."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,10 @@ class _Similarity(LinearOperator):
         values = np.asarray(values)
         if np.iscomplexobj(values):
             return self._matmat(values.real) + 1j * self._matmat(values.imag)
-        return self._operator.multiply(self._t, values)
+        rows_first = np.moveaxis(values, max(values.ndim - 2, 0), 0)  # of a stack of matrices
+        columns = rows_first.reshape(len(rows_first), math.prod(rows_first.shape[1:]))
+        out = self._operator.multiply(self._t, columns) if columns.size else np.zeros(columns.shape)
+        return np.moveaxis(out.reshape(rows_first.shape), 0, max(values.ndim - 2, 0))
 
     def _adjoint(self) -> "_Similarity":
         space = self._operator.space

@@ -1,11 +1,14 @@
 import multiprocessing
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.lib import NumpyVersion
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
 
@@ -67,3 +70,25 @@ def test_calls_after_a_fork():
     expected = product(0)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_array_equal(pool.apply_async(product, [0]).get(60), expected)
+
+
+@pytest.mark.parametrize("shape", [(2, 40, 3), (2, 3, 40, 1), (0, 40, 2)])
+def test_a_stack_of_operands(rng, shape):
+    """SciPy hands these to `_matmat` from version 1.18 on."""
+    points, stack = rng.normal(size=(40, 2)), rng.normal(size=shape)
+    z = ex.similarity_operator(points, 1.0)
+    found = z @ stack if NumpyVersion(scipy.__version__) >= "1.18.0" else z._matmat(stack)
+    assert_allclose(found, reference.similarities(points, 1.0) @ stack, atol=1e-12)
+
+
+@pytest.mark.parametrize("first", ["", "solve()"])
+def test_a_thread_that_outlives_the_main_one(first):
+    script = f"""
+import threading, numpy as np, explo2_sparse as ex
+def solve():
+    print(round(ex.weighting(np.arange(1500.0), 50.0, method="iterative").magnitude))
+{first}
+threading.Thread(target=lambda: (threading.main_thread().join(), solve())).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["1500"] * (1 + bool(first)), done.stderr
