@@ -3,6 +3,9 @@
 The error is δ = K⁻¹r for the true residual r. A weight depends mostly on the points near it, so
 δ is found at some *probes* by one dense solve on the probes, their neighbours, and coarse points
 that take up the smooth part. The probes are a random sample, and stand for all points.
+
+Two points at a small distance have nearly the same row, so an error that moves weight between them
+hardly shows in r. It can be most of δ, so such pairs are searched for, and are likelier probes.
 """
 
 import math
@@ -13,7 +16,9 @@ import numpy as np
 
 from ... import progress
 from ...geometry.neighbors.searches import by_tiles
+from ...geometry.spaces.space import Space
 from ...linalg import lapack
+from ...linalg.entries import to_variogram
 from ...linalg.reduced import ReducedSystem, dot, norm
 from .residual import Residual, sample_rows
 
@@ -75,8 +80,8 @@ def estimate(
     if curvature > 0 and system.space.symmetric and residual.guess is None:
         multiple = max(0.0, (1 + t * height + stray) / curvature)
 
-    risks = [w, *risks, *([] if residual.sampled else [residual.values])]
-    patches = _Patches.of(system, risks, _affordable(residual, work), rng)
+    risks = [w, *risks]
+    patches = _Patches.of(residual, risks, _affordable(residual, work), rng)
     points, probes, counts = patches.points, patches.probes, patches.counts
     k = system.block(points)
     r = (1 - multiple) * g[points] + multiple * residual.rows(points)
@@ -111,6 +116,52 @@ def estimate(
         total = max(total - 2 * t * noise, total / 10, alone.sum())
     magnitude = _ratio(math.hypot(change, t * uncertainty), total)
     return Errors(CAUTION * _steadied(wrong, size, alone, len(points)), CAUTION * magnitude)
+
+
+def _probes(
+    residual: Residual, risks: list[np.ndarray], count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """About `count` positions, and how many points each stands for.
+
+    They are drawn from the rows where r is known, which are many more and show where errors are.
+    """
+    system = residual.system
+    partners, distances = _partners(system.space)
+    if residual.sampled:
+        closest = np.argsort(distances)[: 2 * count]
+        greatest = (np.argsort(-np.abs(risk))[: count // 2] for risk in risks)
+        residual = residual.including(np.concatenate([closest, partners[closest], *greatest]))
+    at, r = residual.at, np.full(len(partners), np.nan)
+    r[at] = residual.values
+    # If only i and its partner j were wrong, δ_i would be (r_i − r_j)/(2·G_ij).
+    gaps, steps = to_variogram(distances[at], system.t), np.nan_to_num(r[at] - r[partners[at]])
+    in_pairs = steps / np.where(gaps > 0, gaps, np.inf)
+    risks = [*(risk[at] for risk in risks), residual.values, in_pairs]
+    taken, counts = sample_rows(risks, count, rng, residual.counts)
+    return at[taken], counts
+
+
+def _partners(space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """A near point for each, with its distance. One that is very near is all but sure to be found.
+
+    Such a pair is about equally far from any pivot. So cut the points into √n slabs by their
+    distance from one pivot, and sort each by that from another: the two then follow each other.
+    A second cut, by half a slab further on, finds the pairs that the first one parted.
+    """
+    n = len(space)
+    first, second = (np.argsort(space.distances_from(i)) for i in (n // 3, 2 * n // 3))
+    ranks, width = np.empty(n, np.intp), math.isqrt(n)
+    ranks[first] = np.arange(n)
+    partners, least = np.arange(n), np.full(n, np.inf)
+    for shift in 0, width // 2:
+        order = second[np.argsort((ranks[second] + shift) // width, kind="stable")]
+        for step in 1, 2:
+            left, right = order[:-step], order[step:]
+            distances = space.take(left).listed_distances(space, right[:, None])[:, 0]
+            for ours, theirs in (left, right), (right, left):
+                nearer = np.flatnonzero(distances < least[ours])
+                partners[ours[nearer]], least[ours[nearer]] = theirs[nearer], distances[nearer]
+    return partners, least
 
 
 def _steadied(wrong: float, size: float, alone: np.ndarray, count: int) -> float:
@@ -168,12 +219,12 @@ class _Patches:
 
     @classmethod
     def of(
-        cls, system: ReducedSystem, risks: list[np.ndarray], size: int, rng: np.random.Generator
+        cls, residual: Residual, risks: list[np.ndarray], size: int, rng: np.random.Generator
     ) -> Self:
-        space, anchor = system.space, system.anchor
+        space, anchor = residual.system.space, residual.system.anchor
         if len(space) <= size:
             return cls(np.delete(np.arange(len(space)), anchor), 0, np.empty(0), np.empty(0))
-        probes, counts = sample_rows(risks, int(0.9 * size) // (_NEIGHBORS + 1), rng)
+        probes, counts = _probes(residual, risks, int(0.9 * size) // (_NEIGHBORS + 1), rng)
         probes, counts = probes[probes != anchor], counts[probes != anchor]
         coarse = np.setdiff1d(space.sample(size // 5), [anchor, *probes])
         near = by_tiles(space, _NEIGHBORS, np.append(probes, anchor))

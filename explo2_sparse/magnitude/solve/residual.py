@@ -1,6 +1,6 @@
 """The residual against the true Z, from all its rows or from a sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,20 +13,24 @@ _ROWS = 512
 
 
 def sample_rows(
-    risks: list[np.ndarray], count: int, rng: np.random.Generator
+    risks: list[np.ndarray], count: int, rng: np.random.Generator, counts: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """About `count` distinct positions, and how many rows each stands for.
+    """About `count` distinct positions in order, and how many rows each stands for.
 
     A uniform sample would miss an error that sits in a few points. So half of the chances
-    follow the squares of the `risks`, and the greatest of those are always taken.
+    follow the squares of the `risks`, and the greatest of those are always taken. If the rows are a
+    sample themselves, `counts` says how many each of them stands for.
     """
-    n, shares = len(risks[0]), [(r / top) ** 2 for r in risks if (top := np.abs(r).max()) > 0]
+    n = len(risks[0])
+    counts = np.ones(n) if counts is None else counts
+    shares = [counts * (r / top) ** 2 for r in risks if (top := np.abs(r).max()) > 0]
     chances = sum((share / share.sum() for share in shares), np.zeros(n)) / max(len(shares), 1)
-    chances = np.minimum(1.0, count * (chances + 1 / n) / (1 + bool(shares)))
+    chances = np.minimum(1.0, count * (chances + counts / counts.sum()) / (1 + bool(shares)))
     # One comb through a shuffled list: each row has its chance, and the count hardly varies.
     order = rng.permutation(n)
     taken = order[np.diff(np.floor(np.cumsum(chances[order]) + rng.random()), prepend=0) > 0]
-    return taken, 1 / chances[taken]
+    taken.sort()  # if all are taken, they pass for the whole residual
+    return taken, counts[taken] / chances[taken]
 
 
 def _rows_for(system: ReducedSystem, work: float) -> int:
@@ -41,6 +45,7 @@ class Residual:
     system: ReducedSystem
     a: np.ndarray
     at: np.ndarray
+    """Ascending."""
     counts: np.ndarray
     values: np.ndarray
     guess: np.ndarray | None = None
@@ -78,6 +83,14 @@ class Residual:
             return self
         at, counts = sample_rows(risks, count, rng)
         return Residual(system, a, at, counts, system.g[at] - system.product(a, at))
+
+    def including(self, rows: np.ndarray) -> "Residual":
+        """With these rows too, each of which stands for itself alone."""
+        at = np.union1d(self.at, rows)
+        old, values, counts = np.isin(at, self.at), np.empty(len(at)), np.ones(len(at))
+        values[old], values[~old], counts[old] = self.values, self.rows(at[~old]), self.counts
+        counts[np.isin(at, rows)] = 1
+        return replace(self, at=at, counts=counts, values=values)
 
     @property
     def sampled(self) -> bool:
