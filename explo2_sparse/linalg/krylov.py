@@ -115,6 +115,8 @@ class Energies:
     """2·bᵀx − xᵀA·x, a lower bound on bᵀA⁻¹b whose error is quadratic in the residual."""
     errors: np.ndarray
     """Estimates of that error, meant to lie above it."""
+    remainder: np.ndarray
+    """b − A·x, by the recurrence."""
     iterations: int
     indefinite: bool
 
@@ -131,7 +133,7 @@ def energies(
     max_iter: int,
     inexact: Operators | None = None,
 ) -> Energies:
-    """bᵀA⁻¹b for each column, with an A of its own, to rtol·(offset + its value), by CG.
+    """bᵀA⁻¹b for each column, with an A of its own, to rtol·|offset + its value|, by CG.
 
     With a cheaper `inexact` product, CG runs on that first, and the true one confirms or mends it.
     """
@@ -139,7 +141,7 @@ def energies(
     x, r, longest, passes = np.zeros(b.shape), b.copy(), np.ones(count), 0
 
     def unfinished(active: np.ndarray, steps: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        return errors > rtol * (offsets[active] + dot(x[:, active], b[:, active]))
+        return errors > rtol * np.abs(offsets[active] + dot(x[:, active], b[:, active]))
 
     for times in [inexact, product] if inexact else [product]:
         if start is not None:
@@ -148,7 +150,7 @@ def energies(
             times, precondition, x, r, max_iter, np.zeros(count), norm(b), unfinished, longest
         )
         passes, start, max_iter = passes + steps + (start is not None), x, max_iter - steps
-    return Energies(x, dot(x, b + r), errors, passes, indefinite)
+    return Energies(x, dot(x, b + r), errors, r, passes, indefinite)
 
 
 def _best_multiple(

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,8 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
+from explo2_sparse.linalg.operators.exact import Tiles
+from explo2_sparse.linalg.operators.stored import StoredSingles
 from explo2_sparse.linalg.updates import cholesky
-from explo2_sparse.linalg.updates import sparse as sparse_updates
+from explo2_sparse.magnitude.sets import sparse
+from explo2_sparse.magnitude.solve import plan
 from tests import reference
 
 solvers = pytest.mark.parametrize("solver", ["dense", "sparse"])
@@ -77,10 +82,11 @@ def test_it_behaves_like_a_list_with_copies_and_with_nothing(solver, moves, t):
 def test_changes_do_not_refactorise(rng, solver, monkeypatch):
     s = ex.GrowingSet(rng.normal(size=(40, 3)), 1.0, solver=solver)
     monkeypatch.delattr(cholesky.Cholesky, "__init__")
-    monkeypatch.delattr(sparse_updates, "factor_pattern")
-    for x in rng.normal(size=(60, 3)):
-        s.add(x)
-        s.remove(0)
+    with monkeypatch.context() as until_read:
+        until_read.delattr(sparse, "Layout")
+        for x in rng.normal(size=(60, 3)):
+            s.add(x)
+            s.remove(0)
     assert_allclose(s.weights, reference.weights(s.points, 1.0), atol=1e-6)
 
 
@@ -145,3 +151,74 @@ def test_extend_is_adding_one_by_one(solver, rng):
         s.extend(part)
     assert_allclose(s.points, points)
     assert_allclose(s.weights, ex.weighting(points, 2.0).weights, atol=1e-6)
+
+
+@pytest.fixture
+def past_dense(monkeypatch):
+    """A few hundred points are planned for as 13,000 would be."""
+    for name in "CHANGING_DENSE", "INEXACT_POINTS", "_ALWAYS_DENSE", "_MOST_DENSE":
+        monkeypatch.setattr(plan, name, 100)
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The number of columns in each exact product."""
+    product, seen = Tiles.product, []
+
+    def counted(self, scales, v):
+        seen.append(v.shape[1])
+        return product(self, scales, v)
+
+    monkeypatch.setattr(Tiles, "product", counted)
+    return seen
+
+
+@pytest.mark.usefixtures("past_dense")
+def test_a_large_set_takes_no_more_passes_than_a_weighting(rng, passes):
+    points, candidates = np.split(rng.normal(size=(820, 100)), [800])
+    expected, most = ex.weighting(points, 2.0, "cosine").magnitude, len(passes)
+    s = ex.GrowingSet(points, 2.0, metric="cosine")
+    assert (s.solver, s.magnitude) == ("sparse", pytest.approx(expected, rel=1e-8))
+    assert len(passes) <= 2 * most
+    passes.clear()
+    found = s.gain(candidates)
+    assert passes == [1]
+    dense = ex.GrowingSet(points, 2.0, metric="cosine", solver="dense")
+    assert_allclose(found, dense.gain(candidates), rtol=1e-5)
+    assert_allclose(s.gain_gradient(candidates), dense.gain_gradient(candidates), atol=1e-9)
+    assert_array_equal(s.select(candidates, 6), dense.select(candidates, 6))
+    saved = pickle.dumps(s)
+    assert len(saved) < 5 * points.nbytes
+    assert_allclose(pickle.loads(saved).gain(candidates), found, rtol=1e-5)
+
+
+@pytest.mark.usefixtures("past_dense")
+@pytest.mark.parametrize("rtol", [1e-5, 1e-8, 1e-12])
+@pytest.mark.parametrize(("dimension", "t"), [(3, 0.0), (8, 1.0), (60, 0.1)])
+def test_gains_meet_their_tolerance_after_changes(rng, dimension, t, rtol):
+    points, new = np.split(rng.normal(size=(510, dimension)), [500])
+    candidates = np.vstack([2 * new, points[1:4] + 1e-3 * new[:3]])
+    s, dense = (ex.GrowingSet(points, t, solver=x, rtol=rtol) for x in ("auto", "dense"))
+    s.gain(candidates)
+    for each in s, dense:
+        each.extend(new)
+        each.remove(0)
+    floor = abs(s.magnitude - dense.magnitude) + 1e-14
+    assert_allclose(s.gain(candidates), dense.gain(candidates), rtol=1e3 * rtol, atol=floor)
+
+
+@pytest.mark.usefixtures("past_dense")
+def test_the_sparse_solver_stores_no_distances_and_shares_its_passes(rng, passes, monkeypatch):
+    monkeypatch.delattr(StoredSingles, "product")
+    points, candidates = np.split(rng.normal(size=(820, 100)), [800])
+    s = ex.GrowingSet(points, 2.0, metric="cosine", solver="sparse")
+    assert s.magnitude > 1
+    passes.clear()
+    s.gain(candidates)
+    assert len(passes) <= 7
+
+
+def test_a_tolerance_that_cannot_be_met_warns(rng):
+    s = ex.GrowingSet(rng.normal(size=(60, 3)), 1.0, solver="sparse", rtol=0)
+    with pytest.warns(ex.AccuracyWarning, match="raise rtol"):
+        assert s.magnitude > 1

@@ -1,4 +1,4 @@
-"""The reduced system of a set that gains and loses points, in a dense and a sparse form.
+"""The reduced system of a set that gains and loses points.
 
 For a new point x, let k be its column of K, κ its diagonal entry and g_x its G to the anchor.
 The magnitude then grows by t·shortfall²/variance, with shortfall = g_x − kᵀa, and with the Schur
@@ -129,7 +129,7 @@ class ChangingSet(ABC):
 
 
 class ChangingSystem(ChangingSet):
-    """On the true Z, with the points in the order that a factor of K needs."""
+    """On the true Z, with the anchor first and new points last."""
 
     def __init__(self, points: np.ndarray, labels: np.ndarray, metric: Metric, t: float) -> None:
         self.metric, self.t, self._labels = metric, t, labels

@@ -7,17 +7,26 @@ from ...geometry.spaces.space import Space
 from ...linalg.reduced import norm
 from ...linalg.updates.base import ChangingSet
 from ...linalg.updates.dense import DenseSystem
-from ...linalg.updates.sparse import SparseSystem
 from ...linalg.updates.threshold import ThresholdedSet
 from ..solve.estimates import Errors, estimate
 from ..solve.plan import GRAPH_WORK
 from ..solve.residual import Residual
+from .sparse import SparseSystem
 
 
 def solved(
-    space: Space, solver: str, t: float, n_neighbors: int, rtol: float, rng: np.random.Generator
+    space: Space,
+    solver: str,
+    method: str,
+    t: float,
+    n_neighbors: int,
+    rtol: float,
+    rng: np.random.Generator,
 ) -> ChangingSet:
-    """For distinct points, each labelled by its position. Raises LinAlgError if Z is singular."""
+    """For distinct points, each labelled by its position. Raises LinAlgError if Z is singular.
+
+    The `method` is that of the sparse solver's weightings.
+    """
     labels, settings = np.arange(len(space)), (space.metric, t, n_neighbors, rtol, rng)
     if solver != "threshold":  # the anchor comes first
         labels[[0, space.centre]] = space.centre, 0
@@ -25,7 +34,7 @@ def solved(
     if solver == "threshold":
         return ThresholdedSet(points, *settings)
     if solver == "sparse":
-        return SparseSystem(points, labels, *settings)
+        return SparseSystem(points, labels, *settings, method)
     what = f"a dense set of {len(points):,} points"
     memory.require(8 * len(points) ** 2, what, "use solver='sparse'")
     return DenseSystem(points, labels, space.metric, t)

@@ -37,8 +37,9 @@ class GrowingSet:
         "euclidean", "cityblock", "cosine", "correlation", "haversine", "hamming" or "jaccard".
     solver
         "dense" keeps a Cholesky factor: O(n²) memory, and O(n²) time for a change or a candidate.
-        "sparse" keeps the neighbour factor in O(n) memory, and solves with the true Z by
-        warm-started CG when a result is asked for. "auto" takes one of these by the starting size.
+        "sparse" takes O(n) memory, and solves as the "iterative" method of `weighting` does when a
+        result is asked for, from the last weights. "auto" takes one of these by the starting size,
+        and leaves the sparse solver all the choices that `weighting` has.
         "threshold" keeps only the similarities between neighbours, so that a change or a
         candidate costs about the same at any size. It suits large scales, and warns at small ones.
     rtol, n_neighbors, rng
@@ -74,7 +75,9 @@ class GrowingSet:
         self._rng = checks.seeded(rng)
 
         copies = find_copies(space, self._t)
-        if checks.choice("solver", solver, ["auto", "dense", "sparse", "threshold"]) == "auto":
+        checks.choice("solver", solver, ["auto", "dense", "sparse", "threshold"])
+        self._method = "auto" if solver == "auto" else "iterative"  # "sparse" promises O(n) memory
+        if solver == "auto":
             layout = Layout(space, copies, self._n_neighbors, "auto", self._rng)
             chosen = plan(Problem(layout, self._t, Goal(self._rtol), changing=True))
             solver = "dense" if chosen.method == "dense" else "sparse"
@@ -93,7 +96,7 @@ class GrowingSet:
             self._start(space, copies)
 
     def _start(self, space: Space, copies: Copies) -> None:
-        settings = self._t, self._n_neighbors, self._rtol, self._rng
+        settings = self._method, self._t, self._n_neighbors, self._rtol, self._rng
         try:
             self._core = solved(space.take(copies.originals), self._solver, *settings)
         except np.linalg.LinAlgError:
@@ -168,7 +171,8 @@ class GrowingSet:
     def gain(self, candidates: float | Array | SparseMatrix, *, exact: bool = True) -> np.ndarray:
         """The growth in magnitude if each candidate alone were added.
 
-        With `exact=False` the sparse solver skips its CG solve for each candidate, and returns
+        The sparse solver's gains are right to a share of 1000·rtol, or to the error of the
+        magnitude itself if that is more. With `exact=False` it skips its CG solve, and returns
         lower bounds from the candidates' neighbours. The thresholded one always uses only those.
         """
         space = self._candidates(candidates)

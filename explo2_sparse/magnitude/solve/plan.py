@@ -83,7 +83,7 @@ def plan(problem: Problem) -> Plan:
     if problem.changing:
         if n <= CHANGING_DENSE:
             return _dense(problem, "the factor of a changing set fits in memory")
-        return Plan("iterative", "a dense factor would be large", n * GRAPH_WORK, "exact", "factor")
+        return Plan("iterative", "a dense factor would be large, so each result is planned", 0.0)
     if n < 2:
         return Plan("dense" if method == "auto" else method, "there is nothing to solve", 0.0)
     if method == "dense":
