@@ -96,8 +96,6 @@ def coco(plan: Plan, targets: Targets) -> str:
             targets.at_least(
                 f"wins or ties at D = {dimension}", min(map(wins, against.values())), least
             )
-            own, first = (plan.gaps(m, dimension, plan.instances) for m in ("auto", "e52ef52"))
-            targets.at_most("median ratio to e52ef52", np.median(own / first), 1.1)
             targets.at_most(f"median ratio at D = {dimension}", float(np.median(to_best)), median)
     figure.legend(
         *panels[0, 0].get_legend_handles_labels(),

@@ -13,7 +13,6 @@ from scipy.special import ndtr, ndtri
 
 import explo2_sparse as ex
 
-from .first_release import first_release
 from .problems import Problem
 from .turbo import turbo
 
@@ -227,7 +226,6 @@ PEERS = {
     "bobyqa": bobyqa,
     "dycors": dycors,
     "turbo": turbo,
-    "e52ef52": first_release,
     "int-cma": partial(integer_cma, sigma=0.2, diagonal=False),
     "int-cma-sep": partial(integer_cma, sigma=0.15, diagonal=True),
     "de-15": partial(evolution, size=15),

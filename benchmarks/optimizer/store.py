@@ -51,10 +51,10 @@ def perform(run: Run, observer: Any = None) -> tuple[Run, float]:
     runner, seed = PEERS.get(run.method), run.instance
     if run.method == "optuna-ours":
         runner = partial(in_optuna, sampler="ours")
-    elif runner is None or run.method == "e52ef52":
+    elif runner is None:
         # One seed for all functions would give them all the same first cloud.
         seed = zlib.crc32(f"{run.problem} {seed}".encode())
-        runner = runner or partial(ours, method=run.method)
+        runner = partial(ours, method=run.method)
     runner(problem, run.budget, run.batch_size, seed)
     if observer is not None:
         problem.fun.free()

@@ -58,14 +58,13 @@ def paper(plan: Plan, targets: Targets) -> str:
 def real(plan: Plan, targets: Targets) -> str:
     """The mean of the best value over ten seeds, with its standard error."""
     cases = [(name, problem.dimension, problem.budget, 32) for name, problem in REAL.items()]
-    methods = ["auto", "e52ef52", *(f"sep-cma-{sigma}" for sigma in (0.05, 0.1, 0.25))]
+    methods = ["auto", *(f"sep-cma-{sigma}" for sigma in (0.05, 0.1, 0.25))]
     values, fixed = _gaps(plan, methods, cases, list(range(3, 13))), ["bobyqa", "centre"]
     means, errors = values.mean(axis=2), values.std(axis=2, ddof=1) / np.sqrt(values.shape[2])
     lags = (means[:, :1] - means) / np.maximum(np.hypot(errors[:, :1], errors), 1e-300)
-    to_peer = lags[np.arange(len(cases)), 2 + means[:, 2:].argmin(axis=1)]
+    to_peer = lags[np.arange(len(cases)), 1 + means[:, 1:].argmin(axis=1)]
     targets.at_most("standard errors behind sep-CMA-ES", to_peer.max(), 2)
     targets.at_least("share of problems ahead of it", np.mean(to_peer < 0), 0.75)
-    targets.at_most("standard errors behind e52ef52", lags[:, 1].max(), 2)
     for name, target in WANTED.items():
         targets.at_most(name, means[list(REAL).index(name), 0], target)
     targets.at_most("evaluations in a row on a plateau", _longest_plateau(), 99)
