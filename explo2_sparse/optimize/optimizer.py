@@ -38,8 +38,6 @@ class Optimizer:
     [0.3, 0.3, 0.3]
     """
 
-    _tells = 0  # for those that the first release pickled
-
     def __init__(
         self,
         bounds: Bounds,

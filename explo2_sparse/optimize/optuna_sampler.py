@@ -68,7 +68,6 @@ class OptunaSampler(BaseSampler):
         return {**self.__dict__, "_lock": None, "_owner": None, "_optimizer": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._constraints_func, self._limited = None, []  # the first release stored neither
         self.__dict__.update(state, _lock=threading.Lock())
 
     def reseed_rng(self) -> None:

@@ -34,10 +34,8 @@ class Result(OptimizeResult):
     """Why evaluations failed, by their index in `xs`."""
 
     def __repr__(self) -> str:
-        keys = ["message", "success", "fun", "x", "nfev"] + ["maxcv"] * bool(
-            self.get("maxcv", 0) > 0
-        )
-        if abs(self.get("recommended_fun", self.fun) - self.fun) > 0:
+        keys = ["message", "success", "fun", "x", "nfev"] + ["maxcv"] * (self.maxcv > 0)
+        if abs(self.recommended_fun - self.fun) > 0:
             keys += ["recommended_fun", "recommended_x"]
         shown = {key: self[key] for key in keys}
         return repr(OptimizeResult(shown))
@@ -48,7 +46,7 @@ class Result(OptimizeResult):
         The best point comes first, and each further one gains the most magnitude at t = 0.
         Good means feasible, with a value of `at_most` or less: by default, the best quarter.
         """
-        feasible = np.isfinite(self.ys) & (self.get("violations", 0) == 0)  # older results lack it
+        feasible = np.isfinite(self.ys) & (self.violations == 0)
         k, finite = checks.integer("k", k, 1), np.flatnonzero(feasible)
         good = finite[np.argsort(self.ys[finite], kind="stable")]
         if at_most is None:

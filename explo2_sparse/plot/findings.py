@@ -28,8 +28,7 @@ def findings(
 ) -> Sheet:
     """The series, its profile and its weights on one axis, with k motifs, discords and peaks marked
     and drawn. Flat stretches are shaded. `times` holds a date or another label for each sample."""
-    if (of := profile._of) is None:
-        raise ValueError("this profile does not hold its series; compute it with matrix_profile")
+    of = profile._of
     figure, length, rows = sized(figure, 12, 8), profile.window, "spw" if weights else "sp"
     mosaic = ";".join([*(6 * row for row in rows), "mmddkk" if weights else "mmmddd"])
     heights = [1.5, *[1] * (len(rows) - 1), 2]

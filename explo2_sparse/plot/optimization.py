@@ -9,7 +9,7 @@ from .canvas import GREY, NEGATIVE, POSITIVE, Axes, axes
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """Each value of a result of `minimize`, and the best feasible one so far."""
     ax, ys = axes(ax), np.where(np.isfinite(result.ys), result.ys, np.nan)
-    broken = np.isfinite(ys) & (getattr(result, "violations", 0) > 0)
+    broken = np.isfinite(ys) & (result.violations > 0)
     counts, best = np.arange(1, len(ys) + 1), np.fmin.accumulate(np.where(broken, np.nan, ys))
     shown = (counts - 1) % (1 + len(ys) // 20_000) == 0
     for among, colour, label in (~broken, GREY, "evaluation"), (broken, NEGATIVE, "infeasible"):

@@ -253,14 +253,6 @@ def test_under_noise_the_recommendation_is_better_and_honest(rng, noise):
     assert "recommended_fun" in repr(r)
 
 
-def test_a_result_of_the_first_release_still_shows_and_picks():
-    r = ex.minimize(bowl, BOX, 20, rng=0)
-    for key in "cs", "violations", "feasible", "maxcv", "recommended_x", "recommended_fun":
-        del r[key]
-    assert "nfev: 20" in repr(r)
-    assert len(r.diverse(2)) == 2
-
-
 def test_the_command_says_when_values_are_noisy(tmp_path, capsys):
     (path := tmp_path / "jittery.py").write_text(
         "import random\nr = random.Random(0)\nf = lambda x: x @ x + r.gauss(0, 1)\n"

@@ -70,7 +70,7 @@ class MatrixProfile:
     sample of windows, with a standard error under 0.018 unless `max_time` cut that short."""
     excess: float = math.nan
     """Likewise the mean of distance/true distance − 1."""
-    _of: Subject | None = field(default=None, repr=False)
+    _of: Subject = field(repr=False, kw_only=True)
     _isolation: np.ndarray | Discords | None = field(default=None, repr=False)
     """Distances to windows that are not constant, which break the ties at √L."""
 
@@ -82,9 +82,8 @@ class MatrixProfile:
         """The best windows with their neighbours, clear of flat stretches if possible."""
         indices, of = self._nearest()[1], self._of
         scores = np.where(indices >= 0, scores, np.nan)
-        if of is not None:
-            scores[of.flats.windows | of.other_flats.windows[indices]] = np.nan
-            scores = demoted(scores, of.flats.touching | of.other_flats.touching[indices])
+        scores[of.flats.windows | of.other_flats.windows[indices]] = np.nan
+        scores = demoted(scores, of.flats.touching | of.other_flats.touching[indices])
         shift = len(indices) + self.window if self.exclusion < 0 else 0
         found = distinct_pairs(scores, indices + shift, self.window, k)
         return [Pair(i, j - shift) for i, j in found]
@@ -105,20 +104,20 @@ class MatrixProfile:
         exact too: any that are not yet confirmed are searched for now, which lowers some of
         `distances`. An `AccuracyWarning` says if that would take too long, as on pure noise.
         """
-        isolation, of = self._isolation, self._of
+        isolation = self._isolation
         if isinstance(isolation, Discords):
             self._confirm(isolation, checks.integer("k", k, 0))
             isolation = isolation.isolation
         distances, indices = self._nearest()
         scores = np.where(indices >= 0, distances if isolation is None else isolation, np.nan)
-        return distinct(scores if of is None else of.flats.ranked(scores), self.window, k)
+        return distinct(self._of.flats.ranked(scores), self.window, k)
 
     def flat_stretches(self) -> np.ndarray:
         """A row (start, stop) for each flat or nearly flat stretch of a window or more."""
-        return np.empty((0, 2), np.intp) if self._of is None else self._of.flats.stretches
+        return self._of.flats.stretches
 
     def _confirm(self, discords: Discords, k: int) -> None:
-        if self._of is None or discords.stand(k):
+        if discords.stand(k):
             return
         search, space = self._of.prepared(discords.lists.indices.shape[1], self.exclusion)
         done = discords.confirm(k, Scan(search), space, _work(search, _ON_REQUEST))
@@ -213,7 +212,7 @@ def matrix_profile(
         else sample.judge(distances.reshape(-1, search.count))
     )
     zone = search.zone if second is None else -1
-    return MatrixProfile(distances, indices, length, zone, share, *quality, of, isolation)
+    return MatrixProfile(distances, indices, length, zone, share, *quality, isolation, _of=of)
 
 
 def _as_other(other: Array | None, exclusion: int | None, normalize: bool) -> np.ndarray | None:
