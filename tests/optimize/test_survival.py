@@ -81,18 +81,31 @@ def test_an_exception_that_pickle_cannot_rebuild_reaches_the_caller():
     assert "in fun" in str(caught.value.__cause__)
 
 
+# The command, held up for good between the start of a program and the word to the reaper.
+HELD_UP = """
+import time
+from explo2_sparse.cli import main
+from explo2_sparse.optimize.evaluation.reaper import Reaper
+
+Reaper.watch = lambda *_: time.sleep(600)
+main()
+"""
+
+
 @pytest.mark.parametrize(
-    ("ending", "objective"),
+    ("ending", "entry", "objective"),
     [
-        (signal.SIGTERM, ["obj.py:f", "--workers", "2"]),
-        (signal.SIGKILL, ["obj.py:f", "--timeout", "600"]),
-        (signal.SIGKILL, ["--command", "sh sim"]),
+        (signal.SIGTERM, ["-m", "explo2_sparse"], ["obj.py:f", "--workers", "2"]),
+        (signal.SIGKILL, ["-m", "explo2_sparse"], ["obj.py:f", "--timeout", "600"]),
+        (signal.SIGKILL, ["-m", "explo2_sparse"], ["--command", "sh sim"]),
+        (signal.SIGKILL, ["-c", HELD_UP], ["--command", "sh sim"]),
     ],
+    ids=["workers", "a time limit", "a program", "a program that has just started"],
 )
-def test_what_the_objective_started_ends_with_the_run(ending, objective, tmp_path):
+def test_what_the_objective_started_ends_with_the_run(ending, entry, objective, tmp_path):
     (tmp_path / "sim").write_text("sleep 600 & echo $! > draft$$; mv draft$$ pid; wait")
     (tmp_path / "obj.py").write_text("import os\ndef f(x):\n    return os.system('sh sim')")
-    command = [sys.executable, "-m", "explo2_sparse", "minimize", "--bounds", "0", "1"]
+    command = [sys.executable, *entry, "minimize", "--bounds", "0", "1"]
     with subprocess.Popen([*command, "--budget", "1", *objective], cwd=tmp_path) as run:
         wait_until((tmp_path / "pid").exists)
         run.send_signal(ending)

@@ -68,8 +68,7 @@ class Program:
             path.write_text(self._text(x))
             arguments = [part.replace(PLACEHOLDER, str(path)) for part in self._arguments]
             for _ in range(2):
-                with path.open("rb") as point:
-                    code = self._run(arguments, point, out, err)
+                code = self._run(arguments, path, out, err)
                 if self._closed or not killed_from_outside(code):
                     break
             output, complaint = _tail(out, _TAIL + 100 * self._count), _tail(err, _TAIL)
@@ -102,15 +101,16 @@ class Program:
             )
         return numbers[0], numbers[1:]
 
-    def _run(self, arguments: list[str], point: IO[bytes], out: IO[bytes], err: IO[bytes]) -> int:
+    def _run(self, arguments: list[str], point: Path, out: IO[bytes], err: IO[bytes]) -> int:
         for file in out, err:
             file.seek(0)
             file.truncate()
         self._reaper.start()
-        child = subprocess.Popen(
-            arguments, stdin=point, stdout=out, stderr=err, start_new_session=True
-        )
-        self._reaper.watch(child.pid)
+        with self._reaper.expecting(point), point.open("rb") as stdin:
+            child = subprocess.Popen(
+                arguments, stdin=stdin, stdout=out, stderr=err, start_new_session=True
+            )
+            self._reaper.watch(child.pid)
         self._running.add(child)
         try:
             return child.wait(0 if self._closed else self._timeout)

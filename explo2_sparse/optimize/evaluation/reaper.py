@@ -2,6 +2,9 @@
 
 Run as a script, it reads lines like +123 and -123 that name groups. When its input closes, it kills
 those that are left. It uses only the standard library.
+
+A group has no number until it has started, and the run may be killed before it can pass that on.
+So a group may also be named in advance, by the folder of its standard input. That takes /proc.
 """
 
 import contextlib
@@ -10,6 +13,7 @@ import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 
@@ -28,6 +32,14 @@ def kill_tree(pid: int) -> None:
             os.kill(target, signal.SIGKILL)
 
 
+def _readers(folder: str) -> Iterator[int]:
+    """The processes whose standard input is a file in a folder of that name."""
+    for process in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            if (process / "fd" / "0").readlink().parent.name == folder:
+                yield int(process.name)
+
+
 class Reaper:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
@@ -42,6 +54,15 @@ class Reaper:
                 self._process = subprocess.Popen(
                     command, 0, stdin=subprocess.PIPE, stdout=quiet, start_new_session=True
                 )
+
+    @contextlib.contextmanager
+    def expecting(self, stdin: Path) -> Iterator[None]:
+        """Covers the start of a group that reads this file. Its folder needs a unique name."""
+        self._say(f"+{stdin.parent.name}\n")
+        try:
+            yield
+        finally:
+            self._say(f"-{stdin.parent.name}\n")
 
     def watch(self, pid: int) -> None:
         self._say(f"+{pid}\n")
@@ -63,8 +84,9 @@ class Reaper:
 
 
 if __name__ == "__main__":
-    groups: set[int] = set()
+    groups: set[str] = set()
     for line in sys.stdin:
-        (groups.add if line[0] == "+" else groups.discard)(int(line[1:]))
+        (groups.add if line[0] == "+" else groups.discard)(line[1:].strip())
     for group in groups:
-        kill_tree(group)
+        for pid in [int(group)] if group.isdigit() else _readers(group):
+            kill_tree(pid)
