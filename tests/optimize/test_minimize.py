@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -5,6 +7,7 @@ from scipy.optimize import Bounds, OptimizeResult
 
 import explo2_sparse as ex
 from explo2_sparse.gallery import shifted_problem
+from tests.optimize.seeds import on_most_seeds
 
 every_strategy = pytest.mark.parametrize("strategy", ["auto", "pareto", "paper"])
 BOX = [(-1, 1)] * 4
@@ -71,11 +74,11 @@ def test_a_failing_region_is_avoided(strategy, bad):
     def fun(x):
         return bad if x[0] > 0.2 else float(((x - [0.5, -0.3, 0.3]) ** 2).sum())
 
-    budget = 40 if strategy == "paper" else 120
-    result = ex.minimize(fun, BOX[:3], budget, strategy=strategy, rng=0)
-    assert np.mean(result.xs[budget // 2 :, 0] > 0.2) < (0.15 if strategy == "paper" else 0.55)
+    budget, share = (40, 0.15) if strategy == "paper" else (120, 0.55)
+    run = cache(lambda seed: ex.minimize(fun, BOX[:3], budget, strategy=strategy, rng=seed))
+    assert on_most_seeds(lambda seed: np.mean(run(seed).xs[budget // 2 :, 0] > 0.2) < share)
     if strategy != "paper":
-        assert result.fun < 0.13  # at the edge it is 0.09
+        assert on_most_seeds(lambda seed: run(seed).fun < 0.13)  # at the edge it is 0.09
 
 
 @every_strategy

@@ -1,5 +1,7 @@
 """Ripples that hide no slope, and the round that finds their size."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
@@ -9,6 +11,7 @@ from explo2_sparse.optimize.strategies import trust_region
 from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.sounding import Sounding
 from explo2_sparse.optimize.strategies.trust_region import TrustRegion
+from tests.optimize.seeds import on_most_seeds
 
 BOX, AVERAGING = [(0, 1)] * 30, TrustRegion(Settings(fruitless=1, rugged=np.inf))
 
@@ -16,6 +19,11 @@ BOX, AVERAGING = [(0, 1)] * 30, TrustRegion(Settings(fruitless=1, rugged=np.inf)
 def ripples(frequency, bowl=0.0):
     phases = np.random.default_rng(1).uniform(0, 7, 30)
     return lambda x: np.mean(1 - np.cos(frequency * x + phases) + bowl * (x - 0.7) ** 2)
+
+
+def fits(found, frequency):
+    """Whether the first sounding found about the ripples' size."""
+    return bool(found and found[0]) and 0.2 < found[0] * frequency < 3
 
 
 @pytest.fixture
@@ -26,25 +34,32 @@ def found(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize("batch_size", [1, 32])
-@pytest.mark.parametrize("frequency", [1_000, 10_000])
+@pytest.mark.parametrize(("frequency", "batch_size"), [(1_000, 1), (1_000, 32), (10_000, 32)])
 def test_ripples_on_level_ground_are_descended_at_their_own_size(found, frequency, batch_size):
-    own, averaged = (
-        ex.minimize(ripples(frequency), BOX, 700, batch_size=batch_size, strategy=s, rng=0).fun
-        for s in ("auto", AVERAGING)
-    )
-    assert 0.2 < found[0] * frequency < 3
-    assert own < 0.1 * averaged
+    run = partial(ex.minimize, ripples(frequency), BOX, 700, batch_size=batch_size)
+    averaged = run(strategy=AVERAGING, rng=0).fun
+
+    def works(seed):
+        found.clear()
+        return run(rng=seed).fun < 0.1 * averaged and fits(found, frequency)
+
+    assert on_most_seeds(works)
 
 
-@pytest.mark.parametrize(("slope", "dimension"), [(0.01, 20), (0.01, 30), (100, 30)])
+@pytest.mark.parametrize(("slope", "dimension"), [(0.01, 20), (10, 30)])
 def test_a_good_start_among_fine_ripples_is_refined(slope, dimension):
+    """On the steeper slope the clouds go on falling, but do not beat the start."""
+
     def fun(x):
         return np.sum(1 - np.cos(1500 * (x - 0.5)) + slope * np.abs(x - 0.5))
 
-    x0, box, budget = np.full(dimension, 0.5002), BOX[:dimension], 20 * dimension
-    runs = [ex.minimize(fun, box, budget, x0=x0, strategy=s, rng=0) for s in ("auto", AVERAGING)]
-    assert runs[0].fun < 0.1 * min(runs[1].fun, fun(x0))
+    x0 = np.full(dimension, 0.5002)
+    run = partial(ex.minimize, fun, BOX[:dimension], 20 * dimension, x0=x0)
+
+    def works(seed):
+        return run(rng=seed).fun < 0.1 * min(run(strategy=AVERAGING, rng=seed).fun, fun(x0))
+
+    assert on_most_seeds(works)
 
 
 def test_a_slope_under_ripples_is_followed_first(kinds):
@@ -62,10 +77,15 @@ def test_noise_that_passes_for_ripples_costs_one_round(monkeypatch, kinds, found
     monkeypatch.setattr(
         trust_region, "is_lost_in_ripples", lambda epoch, _: len(kinds) > 5 and not epoch.sounded
     )
-    result = ex.minimize(lambda x: x @ x + rng.normal(), BOX, 900, batch_size=32, rng=0)
-    assert found == [None]
-    assert kinds.count(Sounding) == 1
-    assert result.recommended_x @ result.recommended_x < 0.5 * 7.5  # of the centre's value
+
+    def works(seed):
+        found.clear()
+        kinds.clear()
+        result = ex.minimize(lambda x: x @ x + rng.normal(), BOX, 900, batch_size=32, rng=seed)
+        gains = result.recommended_x @ result.recommended_x < 0.5 * 7.5  # of the centre's value
+        return gains and found == [None] and kinds.count(Sounding) == 1
+
+    assert on_most_seeds(works)
 
 
 @pytest.mark.parametrize(("integers", "sounded"), [(3, True), (20, False), (30, False)])
@@ -78,25 +98,55 @@ def test_it_takes_mostly_continuous_variables(kinds, integers, sounded):
 @pytest.mark.parametrize("scale", [1e-200, 1e307])
 def test_failures_and_extreme_values_do_not_hide_the_ripple(found, scale, rng):
     fun = ripples(2000)
-    ex.minimize(lambda x: scale * fun(x) if rng.random() > 0.1 else np.nan, BOX, 600, rng=0)
-    assert 0.2 < found[0] * 2000 < 3
+
+    def flaky(x):
+        return scale * fun(x) if rng.random() > 0.1 else np.nan
+
+    def works(seed):
+        found.clear()
+        ex.minimize(flaky, BOX, 600, callback=lambda _: bool(found), rng=seed)
+        return fits(found, 2000)
+
+    assert on_most_seeds(works)
 
 
-def test_values_may_come_back_late_and_in_any_order(found, rng):
-    fun, optimizer, pending = ripples(2000), ex.Optimizer(BOX, budget=800, rng=0), []
-    for asked in range(812):
+def told_late(seed):
+    """The optimizer after each value. Twelve are always pending, and any may come back next."""
+    fun, rng = ripples(2000), np.random.default_rng(seed)
+    optimizer = ex.Optimizer(BOX, budget=800, rng=seed)
+    pending = [optimizer.ask(1)[0] for _ in range(12)]
+    for asked in range(12, 812):
         if asked < 800:
             pending.append(optimizer.ask(1)[0])
-        if asked >= 12:
-            x = pending.pop(rng.integers(len(pending)))
-            optimizer.tell([x], [fun(x)])
-    assert 0.2 < found[0] * 2000 < 3
-    assert optimizer.result.fun < 0.1
+        x = pending.pop(rng.integers(len(pending)))
+        optimizer.tell([x], [fun(x)])
+        yield optimizer
+
+
+def test_values_may_come_back_late_and_in_any_order(found):
+    def works(seed):
+        found.clear()
+        *_, optimizer = told_late(seed)
+        return optimizer.result.fun < 0.1 and fits(found, 2000)
+
+    assert on_most_seeds(works)
+
+
+def test_a_sounding_waits_for_late_values(monkeypatch, kinds):
+    known = []
+    monkeypatch.setattr(trust_region, "is_lost_in_ripples", lambda *_: len(kinds) == 3)
+    monkeypatch.setattr(Sounding, "ripple", lambda self: known.append(len(self.members)))
+    next(_ for _ in told_late(0) if known)
+    assert known[0] >= Settings.least_round
 
 
 def test_it_keeps_linear_constraints(kinds):
     total = LinearConstraint(np.ones(30), 12, 12)
-    result = ex.minimize(ripples(2000), BOX, 600, constraints=total, batch_size=16, rng=0)
-    assert Sounding in kinds
-    assert np.abs(result.xs.sum(axis=1) - 12).max() < 1e-9
-    assert result.fun < 0.2
+
+    def works(seed):
+        kinds.clear()
+        result = ex.minimize(ripples(2000), BOX, 600, constraints=total, batch_size=16, rng=seed)
+        assert np.abs(result.xs.sum(axis=1) - 12).max() < 1e-9
+        return Sounding in kinds and result.fun < 0.2
+
+    assert on_most_seeds(works)

@@ -1,5 +1,6 @@
 """The wide search, and the stall that starts it."""
 
+from functools import partial
 from itertools import groupby
 from types import SimpleNamespace
 
@@ -19,6 +20,7 @@ from explo2_sparse.optimize.strategies.settings import Settings
 from explo2_sparse.optimize.strategies.stall import Sign, Stall
 from explo2_sparse.optimize.strategies.trust_region import TrustRegion
 from explo2_sparse.optimize.strategies.wide import CautiousEpoch, WideEpoch
+from tests.optimize.seeds import on_most_seeds
 
 BOX, NARROW = [(0, 1)] * 40, TrustRegion(Settings(latest_stall=0))
 # Every round looks like a stall; and rays then always call for a wide search.
@@ -114,12 +116,9 @@ def test_a_plateau_of_equal_values_is_left():
     ids=["a basin", "a cone on a plateau", "rounded values"],
 )
 def test_a_run_that_has_settled_looks_further(fun, narrow, wide):
-    def results(strategy):
-        options = {"strategy": strategy, "batch_size": 32}
-        return [ex.minimize(fun, BOX, 900, rng=seed, **options).fun for seed in range(5)]
-
-    assert max(results(NARROW)) > narrow
-    assert np.median(results("auto")) < wide
+    run = partial(ex.minimize, fun, BOX, 900, batch_size=32)
+    assert any(run(strategy=NARROW, rng=seed).fun > narrow for seed in range(5))
+    assert on_most_seeds(lambda seed: run(rng=seed).fun < wide)
 
 
 def test_a_smooth_objective_never_goes_wide(kinds, casts):
@@ -315,12 +314,15 @@ def storm(x):
 
 
 def test_chaos_is_entered_again_in_short_steps(kinds):
-    options = {"batch_size": 32, "rng": 0}
+    run = partial(ex.minimize, storm, BOX, 900, batch_size=32)
     heedless = TrustRegion(Settings(latest_chaos=0, fruitless=1, rugged=np.inf))
-    blind = ex.minimize(storm, BOX, 900, strategy=heedless, **options)
-    result = ex.minimize(storm, BOX, 900, **options)
-    assert kinds.count(CautiousEpoch) > 10
-    assert storm(result.recommended_x) < -5 < blind.fun
+
+    def works(seed):
+        kinds.clear()
+        return storm(run(rng=seed).recommended_x) < -5 and kinds.count(CautiousEpoch) > 10
+
+    assert on_most_seeds(works)
+    assert on_most_seeds(lambda seed: run(strategy=heedless, rng=seed).fun > -5)
 
 
 def test_noise_that_passes_for_chaos_costs_one_round(kinds, rng):

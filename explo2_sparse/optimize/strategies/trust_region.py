@@ -98,7 +98,9 @@ class TrustRegionSearch:
         if last is not None:
             told = self._told - last.told_before
             own = sum(ticket in self._indices for ticket in last.tickets)
-            if not epoch.members or (4 * own < len(last.tickets) > told / 2):
+            # A model can go on from a part of its round. A sounding has only the one round.
+            needed = len(last.tickets) * (1 if isinstance(epoch, Sounding) else 0.25)
+            if not epoch.members or (own < needed and told < 2 * len(last.tickets)):
                 self._enqueue(epoch.cloud(missing), epoch.radius.sigma)  # too much is pending
                 return
             if self._task.budget != self._budget:
