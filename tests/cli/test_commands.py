@@ -36,7 +36,7 @@ def test_minimize_a_users_function(run, tmp_path, monkeypatch):
     )
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    box = "--bounds", "-1e-3", "1e-3", "-D", 2, "--budget", 80
+    box = "--bounds", "-1e-3", "1e-3", "-D", 2, "--budget", 80, "--seed", 0
     code, report, _ = run("minimize", "my_model:loss", *box)
     assert (code, report["x"]) == (0, pytest.approx([-0.0005] * 2, abs=1e-4))
     code, _, err = run("minimize", "my_model:broken", *box)

@@ -65,8 +65,10 @@ def test_constraint_models_fit_and_have_their_gradients(rng, knots):
 @pytest.mark.parametrize("step", [0, [0.25, 0, 0, 0], 0.125])
 def test_linear_constraints_are_never_broken(strategy, step):
     rules = [LinearConstraint([1, 1, 1, 1], 1, 1), LinearConstraint([[1, -1, 0, 0]], ub=-0.5)]
-    budget, options = 120 if strategy == "auto" else 25, {"strategy": strategy, "step": step}
-    r = ex.minimize(bowl, BOX, budget, constraints=rules, x0=[2, 2, 2, 2], rng=0, **options)
+    # Where all variables are on grids, most points take an integer program.
+    budget = (40 if step == 0.125 else 120) if strategy == "auto" else 25
+    options = {"strategy": strategy, "step": step}
+    r = ex.minimize(bowl, BOX, budget, constraints=rules, x0=[2, 2, 2, 1.5], rng=0, **options)
     assert np.abs(r.xs.sum(axis=1) - 1).max() < 1e-10
     assert (r.xs[:, 0] - r.xs[:, 1]).max() < -0.5 + 1e-10
     assert (len(np.unique(r.xs, axis=0)), r.feasible, r.maxcv) == (budget, True, 0)
@@ -206,7 +208,7 @@ def test_a_wrong_length_is_an_error_that_loses_nothing(tmp_path, own):
 
 def test_ask_and_tell():
     optimizer = ex.Optimizer(
-        BOX, 200, n_constraints=2, constraints=LinearConstraint(np.ones(4), ub=3)
+        BOX, 200, n_constraints=2, constraints=LinearConstraint(np.ones(4), ub=3), rng=0
     )
     optimizer.tell([[2, 2, 2, 2]], [-9], [[0, 0]])
     assert optimizer.result.maxcv == 5
@@ -314,7 +316,8 @@ def test_a_run_ends_on_its_constraints_to_the_last_digits(batch_size, threads):
         result = run(pool)
     assert result.feasible
     # Rounding sways a single run. Without the final cycles none comes within 5e-6.
-    errors = np.array([run(1, seed).fun for seed in range(6)]) - (2.1 - 91**0.5)
+    runs = [run(1, seed) for seed in range(6)]
+    errors = np.array([r.fun for r in runs]) - (2.1 - 91**0.5)
     assert -1e-12 < errors.min() < 1e-6
     assert errors.max() < 1e-3
-    assert_array_equal(result.xs, run(1).xs)
+    assert_array_equal(result.xs, runs[0].xs)
