@@ -2,18 +2,23 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-generic test-lowest lint
+.PHONY: demo test test-generic test-blas test-lowest lint
 
 demo: $(VENV)/demo.stamp
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/test.stamp
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 # The numerical core, compiled for a processor without AVX or fused multiply-add.
 test-generic: $(VENV)/test.stamp
-	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest -n 2 --dist loadfile tests/kernels \
+	NUMBA_CPU_NAME=generic $(BIN)/python -m pytest -n 2 --dist worksteal tests/kernels \
 	tests/magnitude/test_closed_forms.py tests/timeseries/test_profile.py
+
+# The optimizer, with the rounding of OpenBLAS's oldest kernel for x86-64. Any other processor or
+# BLAS ignores the name.
+test-blas: $(VENV)/test.stamp
+	OPENBLAS_CORETYPE=Prescott $(BIN)/python -m pytest -n 2 --dist worksteal tests/optimize
 
 # All tests, the slow ones too, on the lowest version of each library that pyproject.toml declares.
 test-lowest:
@@ -21,7 +26,7 @@ test-lowest:
 	grep -o '"[a-z][a-z-]*>=[0-9.]*"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(VENV)-lowest/pins
 	$(VENV)-lowest/bin/python -m pip install --quiet -c $(VENV)-lowest/pins --editable ".[all,test]"
 	NUMBA_CACHE_DIR=$(abspath $(VENV))-lowest/cache \
-	$(VENV)-lowest/bin/python -m pytest -n 2 --dist loadfile -m ''
+	$(VENV)-lowest/bin/python -m pytest -n 2 --dist worksteal -m ''
 
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .

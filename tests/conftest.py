@@ -15,6 +15,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The optimizer's tests come first, since they need few kernels. Of two workers, one then runs
+    them while the other compiles the rest, and both do not compile the same at once."""
+    items.sort(key=lambda item: not item.nodeid.startswith("tests/optimize/"))
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
