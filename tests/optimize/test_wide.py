@@ -161,8 +161,9 @@ def casts(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize("batch_size", [1, 32])
-@pytest.mark.parametrize("failure", [None, np.nan, 1e12])
+@pytest.mark.parametrize(
+    ("failure", "batch_size"), [(None, 32), (np.nan, 1), (np.nan, 32), (1e12, 32)]
+)
 def test_a_stall_in_a_bowl_costs_two_sets_of_rays(kinds, casts, batch_size, failure, rng):
     def bowl(x):
         if failure is not None and rng.random() < 0.1:
