@@ -117,8 +117,8 @@ def test_a_plateau_of_equal_values_is_left():
 )
 def test_a_run_that_has_settled_looks_further(fun, narrow, wide):
     run = partial(ex.minimize, fun, BOX, 900, batch_size=32)
-    assert any(run(strategy=NARROW, rng=seed).fun > narrow for seed in range(5))
-    assert on_most_seeds(lambda seed: run(rng=seed).fun < wide)
+    stuck = (seed for seed in range(100) if run(strategy=NARROW, rng=seed).fun > narrow)
+    assert on_most_seeds(lambda _: run(rng=next(stuck)).fun < wide)
 
 
 def test_a_smooth_objective_never_goes_wide(kinds, casts):
