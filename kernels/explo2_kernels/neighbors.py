@@ -6,7 +6,8 @@ import numpy as np
 
 from .distance import STRIP, distance, fill_strip, pack
 from .jit import helper, kernel
-from .simd import WIDTH, any_at_most, load
+from .simd import SINGLES, WIDTH, any_at_most, load
+from .single import GROUP, aligned_singles, as_panel, fill_group
 
 
 @helper
@@ -21,6 +22,15 @@ def _insert(indices: np.ndarray, distances: np.ndarray, c: int, i: int, d: float
         slot -= 1
     if slot < indices.shape[1]:
         indices[c, slot], distances[c, slot] = i, d
+
+
+@helper
+def _stride(strips: int) -> int:
+    """Strips are visited in a scattered order: on sorted data, each would improve on the last."""
+    stride = max(1, int(0.618 * strips))
+    while math.gcd(stride, strips) > 1:
+        stride += 1
+    return stride
 
 
 @kernel
@@ -49,11 +59,8 @@ def nearest(
     for c in range(width):
         worst[c] = np.inf if c < len(queries) else -1.0
 
-    # Strips are visited in a scattered order: on sorted data, each would improve on the last.
     strips = -(-end // STRIP)
-    stride = max(1, int(0.618 * strips))
-    while math.gcd(stride, strips) > 1:
-        stride += 1
+    stride = _stride(strips)
     for visit in range(strips):
         start = visit * stride % strips * STRIP
         fill_strip(points, rows, start, metric, workspace, strip)
@@ -66,6 +73,41 @@ def nearest(
                     if d <= worst[c] and (i < queries[c] or (i > queries[c] and not earlier)):
                         _insert(indices, distances, c, i, d)
                         worst[c] = distances[c, -1]
+
+
+@kernel
+def earlier_in_singles(
+    points: np.ndarray,
+    rows: np.ndarray,
+    first: int,
+    centre: np.ndarray,
+    unit: float,
+    members: np.ndarray,
+    indices: np.ndarray,
+) -> None:
+    """As `nearest` with `earlier`, for Euclidean points in single precision.
+
+    The queries are the `rows`, which are the `members` from the `first` on.
+    """
+    panel, norms = as_panel(points, rows, centre, unit)
+    distances = np.full((len(rows), indices.shape[1]), np.inf)
+    worst, found = aligned_singles(1, len(norms))[0], aligned_singles(STRIP, GROUP)
+    for c in range(len(worst)):
+        worst[c] = np.inf if c < len(rows) else -1.0
+    strips = -(-(first + len(rows)) // STRIP)
+    stride = _stride(strips)
+    for visit in range(strips):
+        start = visit * stride % strips * STRIP
+        for at in range(0, len(worst), GROUP):
+            fill_group(panel, norms, at, members, start, 1 / 512, found[0])
+            for k in range(2 * STRIP):
+                i, lane = start + k // 2, k % 2 * SINGLES
+                if any_at_most(load(found, k * SINGLES), load(worst, at + lane)):
+                    for c in range(at + lane, at + lane + SINGLES):
+                        d = found[k // 2, c - at]
+                        if d <= worst[c] and i < first + c:
+                            _insert(indices, distances, c, i, d)
+                            worst[c] = distances[c, -1]
 
 
 @kernel

@@ -11,7 +11,7 @@ from ..spaces.inputs import as_space
 from ..spaces.metrics import DEFAULT_METRIC
 from ..spaces.space import Space
 from .balls import BallTree
-from .searches import EXACT, SEARCHES, by_tiles, choose, suits_kd_tree
+from .searches import EXACT, SEARCHES, by_tiles, choose, earlier_by_tiles, suits_kd_tree
 
 Source = str | np.ndarray
 """Where neighbours come from: a wish for a search, or lists of positions."""
@@ -175,7 +175,7 @@ def earlier_neighbors(
         if isinstance(source, str):
             search = choose(head, wider, source, started=search == "pynndescent")
             if search == "tiles" or stop < 2048:
-                indices[:stop] = by_tiles(head, count, np.arange(stop), earlier=True)
+                indices[:stop] = earlier_by_tiles(head, count)
                 break
             if search == "tree" and stop == len(space) and not suits_kd_tree(space):
                 return (tree or BallTree(space)).search(space, count, np.arange(stop), earlier=True)

@@ -20,6 +20,28 @@ def read_only(array: np.ndarray) -> np.ndarray:
     return view
 
 
+def spread(n: int, count: int) -> np.ndarray:
+    """At most `count` of n positions, spread by the golden ratio so that no period hides."""
+    if n <= count:
+        return np.arange(n)
+    places = (np.arange(count) * 0.6180339887498949 % 1 * n).astype(np.intp)
+    return np.array(sorted(set(places.tolist())))
+
+
+def spacing_sample(n: int, count: int = 200) -> np.ndarray:
+    """The positions whose neighbours give the spacing of n points."""
+    return spread(n, min(count, max(16, 2**28 // max(n, 1))))
+
+
+def finite_median(gaps: np.ndarray) -> float:
+    return float(np.median(finite)) if (finite := gaps[gaps < np.inf]).size else np.inf
+
+
+def default_scale(spacing: float, unit: float) -> float:
+    """The user's t where none is given: 0.3 over the median distance to the nearest point."""
+    return 0.3 / (spacing * unit) if spacing < np.inf else 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Space:
     """Some rows of `data`, which holds coordinates or what else the metric's code calls for."""
@@ -154,11 +176,7 @@ class Space:
         return out
 
     def sample(self, count: int) -> np.ndarray:
-        """At most `count` positions, spread by the golden ratio so that no period hides."""
-        if len(self) <= count:
-            return np.arange(len(self))
-        spread = (np.arange(count) * 0.6180339887498949 % 1 * len(self)).astype(np.intp)
-        return np.array(sorted(set(spread.tolist())))
+        return spread(len(self), count)
 
     def sizes(self) -> np.ndarray:
         """The length of each point's coordinates, by a norm that is near the metric's."""
@@ -170,13 +188,27 @@ class Space:
     def spacing(self, count: int = 200, beyond: float = 0.0) -> float:
         """The median distance to the nearest point further than `beyond`, from at most `count`
         points; ∞ if there is none."""
-        n = max(len(self), 1)
-        few = self.take(self.sample(min(count, max(16, 2**28 // n))))
-        blocks = (
-            few.take(part).distances(self) for part in threads.slices(len(few), 1 + 2**22 // n)
-        )
-        nearest = [row.min(where=row > beyond, initial=np.inf) for d in blocks for row in d]
-        return float(np.median([d for d in nearest if d < np.inf] or [np.inf]))
+        few = self.take(spacing_sample(len(self), count))
+        return finite_median(few.gaps_to(self, beyond))
+
+    def gaps_to(self, other: "Space", beyond: float) -> np.ndarray:
+        """Each point's distance to the nearest of the other's that is further than `beyond`."""
+        parts = threads.slices(len(self), 1 + 2**22 // max(len(other), 1))
+        blocks = (self.take(part).distances(other) for part in parts)
+        gaps = [d.min(axis=1, where=d > beyond, initial=np.inf) for d in blocks]
+        return np.concatenate([np.empty(0), *gaps])
+
+    @property
+    def blur(self) -> float:
+        """How far apart rounding may put two copies of a typical point."""
+        if not self.rounding or self.metric.is_matrix or not len(self):
+            return 0.0
+        return self.rounding * float(np.median(self.take(self.sample(200)).sizes()))
+
+    def written_out(self) -> "Space":
+        """The same points, in doubles of their own, one a row. For a few of them only."""
+        data = read_only(self.data[self.rows].astype(float, copy=False))
+        return replace(self, data=data, rows=np.arange(len(self)))
 
     @cached_property
     def centre(self) -> int:
