@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from .errors import TooLargeError as TooLargeError
     from .geometry.neighbors.lists import Neighbors as Neighbors
     from .geometry.neighbors.lists import nearest_neighbors as nearest_neighbors
+    from .io.stored import load as load
     from .magnitude.gradient import magnitude_gradient as magnitude_gradient
+    from .magnitude.result import Prediction as Prediction
     from .magnitude.result import Weighting as Weighting
     from .magnitude.scales.comparison import Comparison as Comparison
     from .magnitude.scales.comparison import compare as compare
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from .magnitude.scales.cutoff import positive_cutoff as positive_cutoff
     from .magnitude.scales.function import convergence_scale as convergence_scale
     from .magnitude.scales.function import magnitude_function as magnitude_function
+    from .magnitude.sets.coreset import Coreset as Coreset
+    from .magnitude.sets.coreset import Finding as Finding
     from .magnitude.sets.distribution import diversity_distribution as diversity_distribution
     from .magnitude.sets.diversity import diversity as diversity
     from .magnitude.sets.diversity import spread as spread
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
     from .magnitude.similarity import similarity_matrix as similarity_matrix
     from .magnitude.similarity import similarity_operator as similarity_operator
     from .magnitude.weighting import coweighting as coweighting
+    from .magnitude.weighting import plan as plan
     from .magnitude.weighting import weighting as weighting
     from .optimize.minimize import minimize as minimize
     from .optimize.optimizer import Optimizer as Optimizer
@@ -58,6 +63,8 @@ __version__ = "0.1.0"
 _MODULES = {
     "AccuracyWarning": "errors",
     "Comparison": "magnitude.scales.comparison",
+    "Coreset": "magnitude.sets.coreset",
+    "Finding": "magnitude.sets.coreset",
     "GrowingSet": "magnitude.sets.growing",
     "Growth": "profiling.measurements",
     "MagnitudeFunction": "magnitude.scales.curve",
@@ -69,6 +76,7 @@ _MODULES = {
     "OptunaSampler": "optimize.optuna_sampler",
     "Pair": "timeseries.events",
     "PaperStrategy": "optimize.strategies.paper",
+    "Prediction": "magnitude.result",
     "Profile": "profiling.measurements",
     "Result": "optimize.result",
     "Setting": "profiling.measurements",
@@ -85,12 +93,14 @@ _MODULES = {
     "diverse_subset": "magnitude.sets.subset",
     "diversity": "magnitude.sets.diversity",
     "diversity_distribution": "magnitude.sets.distribution",
+    "load": "io.stored",
     "magnitude_function": "magnitude.scales.function",
     "magnitude_gradient": "magnitude.gradient",
     "match": "timeseries.profile.match",
     "matrix_profile": "timeseries.profile.matrix_profile",
     "minimize": "optimize.minimize",
     "nearest_neighbors": "geometry.neighbors.lists",
+    "plan": "magnitude.weighting",
     "positive_cutoff": "magnitude.scales.cutoff",
     "profile": "profiling.profiler",
     "profile_updates": "profiling.streaming",

@@ -1,70 +1,157 @@
 """Runs the parts of a job on the workers of a Dask client."""
 
+import os
+import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
 from . import extras, progress
 
-_TRIES, _PATIENCE = 4, 120
+_TRIES, _PATIENCE, _POLL = 4, 120, 1.0
 
 
-class Cluster:
-    """Holds one large object, such as the points, which each worker receives once."""
+class _Jobs(ABC):
+    """Dask repeats the tasks of a worker that dies, but it cannot recover data that it was sent.
+    If the last copy of that is lost, it is sent again."""
 
-    def __init__(self, client: Any, resident: object) -> None:
+    def __init__(self, client: Any) -> None:
         with extras.needed("dask"):
             from distributed import Client
         if not isinstance(client, Client):
             raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
-        self._client, self._resident, self._sent = client, resident, None
-
-    @property
-    def parts(self) -> int:
-        """Into how many parts to cut a job, so that all threads stay busy until its end."""
-        self._check()
-        return 4 * max(1, sum(self._client.nthreads().values()))
+        self._client = client
 
     def _check(self) -> None:
         if self._client.status != "running":
             raise ConnectionError("the Dask scheduler cannot be reached; connect a new client")
 
-    def _send(self, value: object) -> Any:
+    def _send(self, value: object, **where: Any) -> Any:
         self._check()
         self._client.wait_for_workers(1, timeout=_PATIENCE)
-        return self._client.scatter([value], broadcast=True, hash=False)[0]
+        return self._client.scatter([value], hash=False, **where)[0]
+
+    @abstractmethod
+    def _places(self, count: int) -> list[tuple[Any, str | None]]:
+        """For each task: its resident, and the one worker that may run it, if there is one."""
+
+    @abstractmethod
+    def _recover(self) -> None:
+        """After a failure."""
 
     def results(
         self, task: Callable[..., Any], common: object, parts: Sequence[Any]
     ) -> Iterator[Any]:
-        """task(resident, common, part) for each part, in order.
-
-        Dask repeats the tasks of a worker that dies, but it cannot recover data that it was sent.
-        If the last copy of that is lost, it is sent again.
-        """
+        """task(resident, common, part) for each part, in order."""
         from distributed import KilledWorker
 
         done, failures = 0, 0
         while done < len(parts):
-            futures = []
+            jobs = []
             try:
-                self._sent = self._sent or self._send(self._resident)
-                inputs = self._sent, self._send(_Opaque(common))
-                futures = [
-                    self._client.submit(_run, task, *inputs, _Opaque(part), pure=False)
-                    for part in parts[done:]
-                ][::-1]
-                while futures:
-                    yield futures.pop().result()
+                places, shared = (
+                    self._places(len(parts)),
+                    self._send(_Opaque(common), broadcast=True),
+                )
+                for (resident, worker), part in list(zip(places, parts, strict=True))[done:]:
+                    given = task, resident, shared, _Opaque(part)
+                    future = self._client.submit(_run, *given, workers=worker, pure=False)
+                    jobs.append((future, worker))
+                while jobs:
+                    yield self._result(*jobs[0])
+                    del jobs[0]
                     done += 1
                     progress.watcher().advance(done, len(parts))
             except (CancelledError, KilledWorker, OSError):
-                self._sent, failures = None, failures + 1
-                if failures == _TRIES:
+                if (failures := failures + 1) == _TRIES:
                     raise
+                time.sleep(failures * _POLL / 4)  # until the scheduler knows what was lost
+                self._recover()
             finally:
                 if self._client.status == "running":
-                    self._client.cancel(futures)
+                    self._client.cancel([future for future, _ in jobs])
+
+    def _result(self, future: Any, worker: str | None) -> Any:
+        """A task that is tied to a dead worker would wait for ever."""
+        while worker is not None and not future.done():
+            try:
+                return future.result(timeout=_POLL)
+            except TimeoutError:
+                if worker not in self._client.nthreads():
+                    raise
+        return future.result()
+
+
+class Cluster(_Jobs):
+    """Holds one large object, such as the points, which each worker receives once."""
+
+    def __init__(self, client: Any, resident: object) -> None:
+        super().__init__(client)
+        self._resident, self._sent, self._copies = resident, None, dict[str, Any]()
+
+    @property
+    def threads(self) -> int:
+        self._check()
+        return max(1, sum(self._client.nthreads().values()))
+
+    @property
+    def parts(self) -> int:
+        """Into how many parts to cut a job, so that all threads stay busy until its end."""
+        return 4 * self.threads
+
+    def _places(self, count: int) -> list[tuple[Any, str | None]]:
+        """Each worker's copy has a key of its own, since Dask drops idle replicas of one key."""
+        self._sent, workers = self._sent or self._send(self._resident), self._client.nthreads()
+        for worker in workers.keys() - self._copies.keys():
+            where = {"workers": worker, "allow_other_workers": True, "pure": False}
+            self._copies[worker] = self._client.submit(_same, self._sent, **where)
+        self._copies = {worker: self._copies[worker] for worker in workers}
+        slots = [self._copies[w] for w, threads in workers.items() for _ in range(threads)]
+        return [((slots or [self._sent])[i % max(len(slots), 1)], None) for i in range(count)]
+
+    def _recover(self) -> None:
+        self._sent, self._copies = None, {}
+
+
+class Shards(_Jobs):
+    """Holds several objects, each on one worker. Task i goes to object i, which stays there.
+
+    An object may be a future. A path is left to whichever worker is free.
+    """
+
+    def __init__(self, client: Any, residents: Sequence[Any]) -> None:
+        super().__init__(client)
+        self._residents, self._sent = residents, dict[int, Any]()
+
+    def __len__(self) -> int:
+        return len(self._residents)
+
+    def _places(self, count: int) -> list[tuple[Any, str | None]]:
+        from distributed import Future, wait
+
+        self._check()
+        self._client.wait_for_workers(1, timeout=_PATIENCE)
+        workers, held = sorted(self._client.nthreads()), list(self._residents)
+        for i, resident in enumerate(held):
+            if isinstance(resident, Future):
+                if resident.cancelled():
+                    raise ValueError(
+                        f"part {i} is no longer on the cluster, and Dask cannot compute it again; "
+                        "pass its array or its file, or a future from client.submit"
+                    )
+            elif not isinstance(resident, str | os.PathLike):
+                if i not in self._sent:
+                    self._sent[i] = self._send(resident, workers=workers[i % len(workers)])
+                held[i] = self._sent[i]
+        wait(futures := [item for item in held if isinstance(item, Future)])
+        holders = self._client.who_has(futures)
+        return [(x, next(iter(holders.get(getattr(x, "key", None), ())), None)) for x in held]
+
+    def _recover(self) -> None:
+        self._check()
+        holders = self._client.who_has(list(self._sent.values())) if self._sent else {}
+        self._sent = {i: sent for i, sent in self._sent.items() if holders.get(sent.key)}
 
 
 class _Opaque:
@@ -72,6 +159,10 @@ class _Opaque:
 
     def __init__(self, value: object) -> None:
         self.value = value
+
+
+def _same(value: object) -> object:
+    return value
 
 
 def _run(task: Callable[..., Any], resident: object, common: _Opaque, part: _Opaque) -> Any:

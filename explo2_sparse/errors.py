@@ -6,7 +6,7 @@ class SingularMatrixError(ValueError):
 
 
 class TooLargeError(ValueError, MemoryError):
-    """A request would not fit in memory. Nothing was allocated."""
+    """A request would not fit in memory, or would take more than its `work_limit`."""
 
 
 class AccuracyWarning(RuntimeWarning):

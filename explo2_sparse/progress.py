@@ -1,6 +1,7 @@
 """Lets a progress bar or the profiler follow a computation, which need not know of either."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
@@ -17,10 +18,14 @@ class Watcher:
 
     def remark(self, text: str) -> None: ...
 
+    def foresee(self, label: str, seconds: Callable[[], float]) -> None:
+        """The whole job has about so long to go."""
+
 
 _NOBODY = Watcher()
 _watcher = ContextVar("watcher", default=_NOBODY)
 watcher = _watcher.get
+_in_part = ContextVar("in_part", default=False)
 
 
 @contextmanager
@@ -41,9 +46,28 @@ def phase(name: str) -> Iterator[None]:
         follower.leave()
 
 
+def foresee(label: str, seconds: Callable[[], float]) -> None:
+    """The prediction is made only if someone watches."""
+    if not _in_part.get():
+        watcher().foresee(label, seconds)
+
+
+@contextmanager
+def as_part() -> Iterator[None]:
+    """Around a solve within a larger job, whose end it cannot foresee."""
+    token = _in_part.set(True)
+    try:
+        yield
+    finally:
+        _in_part.reset(token)
+
+
 class _Bar(Watcher):
+    """Covers the whole job once its end has been foreseen, and until then its present slices."""
+
     def __init__(self, bar: Any) -> None:
-        self._bar, self._names, self._remark = bar, [""], ""
+        self._bar, self._names, self._remark, self._label = bar, [""], "", ""
+        self._start, self._end = time.monotonic(), 0.0
 
     def enter(self, name: str) -> None:
         self._names.append(name)
@@ -52,20 +76,37 @@ class _Bar(Watcher):
         self._names.pop()
         self._remark = ""
 
+    def foresee(self, label: str, seconds: Callable[[], float]) -> None:
+        if not self._label:
+            self._bar.n = 0
+        self._label, self._end = label, seconds() + time.monotonic()
+
     def advance(self, done: int, total: int) -> None:
-        self._bar.total = total
-        self._bar.set_description_str(f"{self._names[-1]} {self._remark}".strip(), refresh=False)
-        self._bar.update(done - self._bar.n)
+        share, text = done / total, f"{self._names[-1]} {self._remark}".strip()
+        if self._label:
+            elapsed = (now := time.monotonic()) - self._start
+            left = max(self._end - now, elapsed / 20, 1e-3)
+            share, text = max(elapsed / (elapsed + left), self._bar.n), f"{self._label}: {text}"
+            self._bar.set_postfix_str(f"about {duration(left)} left", refresh=False)
+        self._bar.set_description_str(text, refresh=False)
+        self._bar.update(share - self._bar.n)
 
     def remark(self, text: str) -> None:
         self._remark = text
+
+
+def duration(seconds: float) -> str:
+    for unit, length, least in ("days", 86400, 2), ("hours", 3600, 2), ("minutes", 60, 2):
+        if seconds >= least * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 1 else f"{seconds:.1g} s"
 
 
 @contextmanager
 def _with_bar() -> Iterator[None]:
     from tqdm import tqdm
 
-    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    layout = "{percentage:3.0f}%|{bar:20}| {elapsed}{postfix} | {desc}"
     bar = tqdm(total=1, bar_format=layout, delay=0.5, miniters=0, leave=False)
     with bar, watched_by(_Bar(bar)):
         yield

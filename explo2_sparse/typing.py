@@ -1,5 +1,6 @@
-"""What public parameters accept. Unlike NumPy's `ArrayLike`, none of these admits a string."""
+"""What public parameters accept. Unlike NumPy's `ArrayLike`, no array admits a string."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
@@ -28,6 +29,12 @@ class HasSpace(Protocol):
     def _space(self) -> Any: ...
 
 
+class Future(Protocol):
+    """Dask's."""
+
+    def add_done_callback(self, fn: Any) -> None: ...
+
+
 class HasLimits(Protocol):
     """SciPy's `Bounds`, `LinearConstraint` and `NonlinearConstraint`."""
 
@@ -51,6 +58,9 @@ Array: TypeAlias = SupportsArray | Sequence[float | Vector]
 """Numbers, or rows of them."""
 Points: TypeAlias = Array | SparseMatrix | HasSpace | Network | list[Any] | tuple[Any, ...]
 """The last two are items for a metric that is a function."""
+Part: TypeAlias = Array | SparseMatrix | HasSpace | Future | str | os.PathLike[str]
+"""A string names a file."""
+Parts: TypeAlias = Part | Sequence[Part]
 Metric: TypeAlias = str | Callable[[Any, Any], float]
 NeighborSource: TypeAlias = str | HasIndices | Array | SparseMatrix
 Bounds: TypeAlias = Array | HasLimits

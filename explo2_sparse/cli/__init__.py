@@ -10,8 +10,9 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
+from ..errors import SingularMatrixError, TooLargeError
 from . import diversity, magnitude, minimize, profile, select, series, weights
-from .report import ObjectiveError, print_report, say
+from .report import ObjectiveError, as_flags, print_report, say
 
 COMMANDS = minimize, weights, magnitude, diversity, select, series, profile
 
@@ -71,7 +72,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _explain(error: Exception) -> int:
     if isinstance(error, ValueError | TypeError | ImportError) and _is_a_refusal(error):
-        say(f"error: {error}")
+        ours = isinstance(error, TooLargeError | SingularMatrixError)
+        say(f"error: {as_flags(str(error)) if ours else error}")
         return 2
     if isinstance(error, MemoryError):
         detail = f" ({error})" if str(error) else ""

@@ -36,15 +36,16 @@ def run(options: argparse.Namespace) -> Report:
     from ..io.read import read_table
     from ..io.write import write_columns
     from ..magnitude.sets.diversity import diversity
+    from . import files
 
-    shared.check_output(options)
+    files.check_output(options)
     wishes, column = shared.wishes_of(options), options.abundances
     if column is not None and wishes.columns:
         wishes = replace(wishes, columns=[*wishes.columns, column])
     table, abundances = read_table(options.file, wishes), None
     if column is not None:
         table, counts = table.without(column)
-    points = shared.points_of(table, options)
+    points = files.points_of(table, options)
     if column is not None:
         abundances = counts.values[points.rows, 0]
         for row in points.rows[~((abundances >= 0) & (abundances < np.inf))][:1]:
@@ -53,7 +54,7 @@ def run(options: argparse.Namespace) -> Report:
     values = diversity(points.values, options.scale, abundances, q, metric=metric)
     if options.out:
         write_columns(options.out, [("q", q), ("diversity", values)])
-    shared.save_plot(
+    files.save_plot(
         options, lambda plot, figure: plot.diversity_profile(q, values, figure.subplots())
     )
     rows = [

@@ -18,7 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--scales", type=float, nargs="+", metavar="T", help="default: from 0 until convergence")
     add("--n-scales", type=int, default=30, metavar="N", help="how many to choose (default 30)")
-    add("--rtol", type=float, default=1e-6, help="on each magnitude (default 1e-6)")
+    add("--rtol", type=float, help="on each magnitude (default 1e-6, or 1%% if that is slow)")
+    shared.add_work_limit(parser)
     add(
         "--cutoff", action="store_true", help="also find the scale from which no weight is negative"
     )
@@ -31,23 +32,25 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     from ..io.write import write_columns
     from ..magnitude.scales.cutoff import positive_cutoff
     from ..magnitude.scales.function import magnitude_function
+    from . import files
 
     if options.more:
         return _compare(options)
-    points = shared.load_points(options).values
+    points = files.load_points(options).values
     f = magnitude_function(
         points,
         options.scales,
         options.rtol,
         metric=shared.metric_of(options),
         n_scales=options.n_scales,
+        work_limit=options.work_limit,
         progress=shared.on_terminal(),
         rng=options.seed,
     )
     columns = {"scale": f.scales, "magnitude": f.magnitudes, "error": f.errors}
     if options.out:
         write_columns(options.out, list(columns.items()))
-    shared.save_plot(options, lambda plot, figure: plot.magnitude_function(f, figure.subplots()))
+    files.save_plot(options, lambda plot, figure: plot.magnitude_function(f, figure.subplots()))
     report: dict[str, Any] = {
         "n_points": len(points),
         "n_distinct": f.n_distinct,
@@ -65,24 +68,20 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _compare(options: argparse.Namespace) -> dict[str, Any]:
-    from ..io.read import read_table
     from ..io.write import write_columns
     from ..magnitude.scales.comparison import compare
     from ..magnitude.scales.cutoff import positive_cutoff
+    from . import files
 
-    shared.check_output(options)
-    sets, metric = {}, shared.metric_of(options)
-    for number, path in enumerate([options.file, *options.more], 1):
-        table = read_table(path, shared.wishes_of(options))
-        table.notes[:] = [f"{table.name}: {note}" for note in table.notes]
-        name = table.name + f" ({number})" * (table.name in sets)
-        sets[name] = shared.points_of(table, options).values
+    metric = shared.metric_of(options)
+    sets = {t.name: files.points_of(t, options).values for t in files.load_tables(options)}
     settings = {"rtol": options.rtol, "rng": options.seed, "progress": shared.on_terminal()}
+    settings["work_limit"] = options.work_limit
     c = compare(sets, options.scales, metric=metric, n_scales=options.n_scales, **settings)
     if options.out:
         columns = [(name, f.magnitudes) for name, f in zip(c.names, c.functions, strict=True)]
         write_columns(options.out, [("scale", c.scales), *columns])
-    shared.save_plot(options, lambda plot, figure: plot.comparison(c, figure.subplots()))
+    files.save_plot(options, lambda plot, figure: plot.comparison(c, figure.subplots()))
     rows = [
         {
             "file": name,

@@ -72,9 +72,10 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     from ..io.write import write_columns
     from ..optimize.evaluation.program import ProgramError
     from ..optimize.minimize import minimize
+    from . import files
     from .objectives import variables_of
 
-    shared.check_output(options)
+    files.check_output(options)
     variables = variables_of(options)
     passed = "batch_size strategy n_sample solver asynchronous checkpoint target max_time"
     passed += " n_constraints"
@@ -97,7 +98,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         columns = [("value", result.ys), *zip(names, result.xs.T, strict=True)]
         limits = [(f"constraint {i}", cs) for i, cs in enumerate(result.cs.T, 1)]
         write_columns(options.out, columns + limits)
-    shared.save_plot(options, lambda plot, figure: plot.convergence(result, ax=figure.subplots()))
+    files.save_plot(options, lambda plot, figure: plot.convergence(result, ax=figure.subplots()))
     report = {key: result[key] for key in ("fun", "nfev", "success", "message")}
     if options.n_constraints:
         report |= {"feasible": result.feasible, "maxcv": result.maxcv}

@@ -2,18 +2,11 @@
 
 import argparse
 import sys
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .report import say
-
 if TYPE_CHECKING:
-    import numpy as np
-
-    from ..io.read import Points
-    from ..io.table import Table, Wishes
+    from ..io.table import Wishes
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -64,6 +57,11 @@ def add_points(
     parser.add_argument("--seed", type=int, help=seed)
 
 
+def add_work_limit(parser: Any) -> None:
+    words = "the most operations to plan for (default 1e14: about 20 minutes on two cores)"
+    parser.add_argument("--work-limit", type=float, metavar="W", help=words)
+
+
 def add_output(parser: argparse.ArgumentParser, saved: str, drawn: str) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON")
@@ -89,86 +87,10 @@ def wishes_of(options: argparse.Namespace) -> "Wishes":
     )
 
 
-def check_output(options: argparse.Namespace) -> None:
-    """Before the work, so that its result is not lost to a typing error or a missing extra."""
-    from ..io.write import check_writable
-
-    inputs = "file", "other", "match", "bounds_file", "checkpoint"
-    taken = [getattr(options, name, None) for name in inputs] + getattr(options, "more", [])
-    for path in filter(None, (options.out, options.plot)):
-        check_writable(path)
-        if any(other and other.resolve() == path.resolve() for other in taken):
-            raise ValueError(f"{path} is named twice, and would be overwritten; use another name")
-        taken.append(path)
-    if options.plot:
-        from ..plot.canvas import check_format
-
-        check_format(options.plot)
-
-
-def load_table(options: argparse.Namespace) -> "Table":
-    from ..io.read import read_table
-
-    check_output(options)
-    return read_table(options.file, wishes_of(options))
-
-
 def metric_of(options: argparse.Namespace) -> str:
     from ..geometry.spaces.metrics import DEFAULT_METRIC
 
     return options.metric or DEFAULT_METRIC
-
-
-def load_points(options: argparse.Namespace) -> "Points":
-    return points_of(load_table(options), options)
-
-
-def points_of(table: "Table", options: argparse.Namespace) -> "Points":
-    import numpy as np
-
-    from ..geometry.spaces.metrics import as_metric
-    from ..io.read import as_points
-
-    tell_notes(table)
-    metric = as_metric(metric_of(options))
-    if metric.name == "haversine" and options.standardize:
-        raise ValueError("--standardize would spoil latitudes and longitudes; leave it out")
-    drop, standardise = options.drop_missing, options.standardize
-    points = as_points(table, drop=drop, standardise=standardise, distances=metric.is_matrix)
-    tell_notes(table)
-    if metric.name != "haversine":
-        return points
-    names = [title.lower() for title in table.titles]
-    if len(names) == 2 and "lat" in names[1] and "lat" not in names[0]:
-        say("taking the second column for the latitude")
-        return replace(points, values=np.radians(points.values[:, ::-1]))
-    return replace(points, values=np.radians(points.values))
-
-
-def tell_notes(table: "Table") -> None:
-    while table.notes:
-        say(table.notes.pop(0))
-
-
-def save_rows(
-    options: argparse.Namespace, points: "Points", name: str, values: "np.ndarray"
-) -> None:
-    """One row for each of the input's, empty where that was dropped."""
-    from ..io.write import write_columns
-
-    if options.out:
-        labels = points.table.texts.items() if options.label else ()
-        write_columns(options.out, [*labels, (name, points.spread(values))])
-
-
-def save_plot(options: argparse.Namespace, draw: Callable[[Any, Any], object]) -> None:
-    """`draw` gets the plot package and an empty figure."""
-    if options.plot:
-        from .. import plot
-        from ..plot.canvas import saved_figure
-
-        with saved_figure(options.plot) as figure:
-            draw(plot, figure)
 
 
 def on_terminal() -> bool:

@@ -75,14 +75,15 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
     from ..io.write import write_columns
     from ..profiling.profiler import profile
+    from . import files
 
-    shared.check_output(options)
+    files.check_output(options)
     if options.streaming:
         return _streaming(options)
     if options.solvers or options.updates is not None:
         raise ValueError("--solvers and --updates time a changing set; add --streaming")
     result = profile(
-        shared.load_points(options).values if options.file else None,
+        files.load_points(options).values if options.file else None,
         metric=shared.metric_of(options),
         rtol=options.rtol,
         weights_rtol=options.weights_rtol,
@@ -101,7 +102,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         write_columns(
             options.out, [(key, texts.get(key) or np.array(xs, float)) for key, xs in columns]
         )
-    shared.save_plot(options, lambda plot, figure: plot.scaling(result, figure.subplots()))
+    files.save_plot(options, lambda plot, figure: plot.scaling(result, figure.subplots()))
     tables = {
         "measurements": rows,
         "growth": list(map(_growth, result.growth())),
@@ -117,6 +118,7 @@ def _streaming(options: argparse.Namespace) -> dict[str, Any]:
 
     from ..io.write import write_columns
     from ..profiling.streaming import UpdateCost, profile_updates
+    from . import files
 
     if options.methods or options.preconditioners or options.threads or options.weights_rtol:
         raise ValueError("--streaming takes no methods, threads or tolerance; use --solvers")
@@ -127,7 +129,7 @@ def _streaming(options: argparse.Namespace) -> dict[str, Any]:
             raise ValueError("--streaming takes one value of --n-neighbors; run it once for each")
         given["n_neighbors"] = options.n_neighbors[0]
     costs = profile_updates(
-        shared.load_points(options).values if options.file else None,
+        files.load_points(options).values if options.file else None,
         rng=options.seed,
         **{name: value for name, value in given.items() if value is not None},
     )
@@ -136,7 +138,7 @@ def _streaming(options: argparse.Namespace) -> dict[str, Any]:
         write_columns(
             options.out, [(k, xs if k == "solver" else np.array(xs)) for k, xs in columns]
         )
-    shared.save_plot(options, lambda plot, figure: plot.updates(costs, figure.subplots()))
+    files.save_plot(options, lambda plot, figure: plot.updates(costs, figure.subplots()))
     rows = [cost._asdict() for cost in costs]
     return {"updates": rows if options.json else list(map(_shortened, rows))}
 

@@ -23,6 +23,16 @@ def _printable(text: str, stream: Any) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def as_flags(message: str) -> str:
+    """The keywords that a refusal names, as a command spells them."""
+    keywords = r"(, )?\b(top|weights_rtol|magnitude_rtol|work_limit)=(\d?)"
+    return re.sub(
+        keywords,
+        lambda m: f"{' ' * bool(m[1])}--{m[2].replace('_', '-')}{' ' * bool(m[3])}{m[3]}",
+        message,
+    )
+
+
 def say(message: str) -> None:
     print(_printable(f"explo2: {message}", sys.stderr), file=sys.stderr)
 

@@ -24,8 +24,9 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
     from ..io.write import write_columns
     from ..magnitude.sets.subset import diverse_subset
+    from . import files
 
-    points = shared.load_points(options)
+    points = files.load_points(options)
     picks = diverse_subset(
         points.values,
         options.count,
@@ -41,7 +42,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     def draw(plot: Any, figure: Any) -> None:
         plot.subset(points.values, picks, ax=figure.subplots())
 
-    shared.save_plot(options, draw)
+    files.save_plot(options, draw)
     report: dict[str, Any] = {"n_points": len(points.values)}
     if options.json:
         return report | {"indices": rows.tolist(), "labels": labels[0][1] if labels else None}

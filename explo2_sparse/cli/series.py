@@ -11,6 +11,7 @@ EXAMPLES = """\
   explo2 series taxi.csv --window 48 --plot taxi.png
   explo2 series ecg.npy --window 256 --method approximate
   explo2 series air.csv --columns T,RH --missing -200 --smooth 3 --window 24 --out windows.csv
+  explo2 series monday.csv tuesday.csv --window 60
   explo2 series today.csv --window 60 --other yesterday.csv
   explo2 series ecg.npy --match beat.txt -k 10"""
 
@@ -31,13 +32,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fraction", type=float, default=1.0, help="approximate, then compare this share of pairs")
     add("--max-time", type=float, metavar="SECONDS", help="approximate, then compare until this")
 
-    add = parser.add_argument_group("the weights").add_argument
+    add = (group := parser.add_argument_group("the weights")).add_argument
     add("-t", "--scale", type=float, metavar="T", help="(default: 0.3 over the windows' spacing)")
-    add("--weights-rtol", type=float, default=0.01, metavar="E", help="their error (default 0.01)")
-    add("--stride", type=int, metavar="N", help="weigh every Nth window (default: 25,000 in all)")
+    heaviest = "find only the N greatest, or with 0 all (default: 1,000 past 25,000 windows)"
+    add("--top-weights", type=int, metavar="N", help=heaviest)
+    add(
+        "--weights-rtol",
+        type=float,
+        metavar="E",
+        help="their error (default 0.01; 0.05 for the top)",
+    )
+    add("--stride", type=int, metavar="N", help="weigh only every Nth window")
+    shared.add_work_limit(group)
     add("--no-weights", action="store_true", help="leave them out, which is quicker")
     add("--map", choices=["auto", "umap", "pca"], help="also draw the coweights, with such a map")
-    shared.add_table(parser)
+    add = shared.add_table(parser)
+    add("more", type=Path, nargs="*", metavar="file", help="further series, searched as one set")
     shared.add_output(parser, "each window's figures", "the series and its events")
 
 

@@ -1,28 +1,32 @@
 """The work of `explo2 series`: within one series, against another, or for a query."""
 
 import argparse
+import bisect
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import checks
+from ..errors import TooLargeError
 from ..geometry.spaces.terms import channels_of, window_counts
 from ..io.read import as_series, read_table
 from ..io.table import Table
 from ..io.times import unevenness
-from ..io.write import write_columns
+from ..io.write import Column, write_columns
 from ..timeseries.coweighting import window_coweighting
 from ..timeseries.profile.match import match
 from ..timeseries.profile.matrix_profile import MatrixProfile, matrix_profile
-from ..timeseries.weights import WindowWeighting, window_weighting
+from ..timeseries.weights import TOP_RTOL, WindowWeighting, suitable_top, window_weighting
+from . import files
 from . import options as shared
 from .report import Report, say
 
-_MOST_WEIGHED, _SLOW_EXACT, _MOST_STRETCHES = 25_000, 2_000_000, 20
+_SLOW_EXACT, _MOST_STRETCHES = 2_000_000, 20
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,31 @@ class _Series:
     texts: dict[str, Sequence[str]]
     missing: int
     """How many samples were missing before smoothing."""
+    parts: tuple[tuple[int, str], ...] = ()
+    """Where each file starts, and its name, if there are several."""
+
+    @classmethod
+    def joined(cls, tables: list[Table], options: argparse.Namespace) -> "_Series":
+        """With a gap between two files, so that no window spans both."""
+        each = [cls.of(table, options) for table in tables]
+        if len(each) == 1:
+            return each[0]
+        if len({one.values.shape[1:] for one in each}) > 1 or each[0].values.ndim > 1:
+            files.require_same_columns(tables)
+        gap = np.full((1, *each[0].values.shape[1:]), np.nan)
+        values = np.concatenate([x for one in each for x in (gap, one.values)][1:])
+        sizes, texts = [len(one.values) for one in each], dict[str, Sequence[str]]()
+        if all(one.times is not None for one in each):
+            times = (list(one.times or ())[:n] for one, n in zip(each, sizes, strict=True))
+            texts[next(iter(each[0].texts))] = [time for own in times for time in ("", *own)][1:]
+        starts = accumulate((size + 1 for size in sizes), initial=0)
+        parts = tuple(zip(starts, (table.name for table in tables), strict=False))
+        return cls(values, texts, sum(one.missing for one in each), parts)
 
     @classmethod
     def of(cls, table: Table, options: argparse.Namespace) -> "_Series":
         values = as_series(table, channels=bool(options.column))
-        shared.tell_notes(table)
+        files.tell_notes(table)
         texts = {name: text for name, text in table.texts.items() if len(text) == len(values)}
         if texts and (complaint := unevenness(next(iter(texts.values())))):
             warnings.warn(complaint, stacklevel=1)
@@ -54,7 +78,22 @@ class _Series:
 
     def at(self, start: int, prefix: str = "") -> Report:
         time = None if self.times is None else self.times[start]
-        return {f"{prefix}window": int(start), f"{prefix}time": time}
+        if not self.parts:
+            return {f"{prefix}window": int(start), f"{prefix}time": time}
+        first, name = self.parts[bisect.bisect(self.parts, start, key=lambda part: part[0]) - 1]
+        return {f"{prefix}file": name, f"{prefix}window": int(start - first), f"{prefix}time": time}
+
+    def places(self, starts: Sequence[int]) -> list[Column]:
+        """The columns that say where these windows are, beside their numbers."""
+        columns: list[Column] = [
+            (name, [text[i] for i in starts]) for name, text in self.texts.items()
+        ]
+        if self.parts:
+            firsts, names = zip(*self.parts, strict=True)
+            which = np.searchsorted(firsts, starts, side="right") - 1
+            offsets = np.asarray(starts, int) - np.array(firsts)[which]
+            columns += [("file", [names[i] for i in which]), ("offset", offsets)]
+        return columns
 
     def save(self, path: Path | None, columns: dict[str, np.ndarray]) -> None:
         """A .npy file gets the first column alone."""
@@ -62,18 +101,18 @@ class _Series:
             write_columns(path, [next(iter(columns.items()))])
         elif path:
             count = len(next(iter(columns.values())))
-            texts = [(name, text[:count]) for name, text in self.texts.items()]
-            write_columns(path, [*texts, *columns.items()])
+            write_columns(path, [*self.places(range(count)), *columns.items()])
 
 
 def report(options: argparse.Namespace) -> Report:
     checks.integer("--top", options.top, 0)
     if options.window is None and not options.match:
         raise ValueError("give the length of a window with --window, or a shape with --match")
-    series = _Series.of(shared.load_table(options), options)
+    series = _Series.joined(files.load_tables(options), options)
     if options.match:
         return _matches(series, _second(options.match, options), options)
     other = _second(options.other, options) if options.other else None
+    weights = None if other else _weights(series, options)  # first, since it may be refused
     exact = options.method == "exact" and options.fraction == 1 and options.max_time is None
     if exact and len(series.values) > _SLOW_EXACT:
         say("the exact profile of so long a series is slow; --method approximate takes seconds")
@@ -97,9 +136,9 @@ def report(options: argparse.Namespace) -> Report:
                 stacklevel=1,
             )
     if other is None:
-        return _within(series, profile, options)
+        return _within(series, profile, weights, options)
     series.save(options.out, {"distance": profile.distances, "neighbor": profile.indices})
-    shared.save_plot(
+    files.save_plot(
         options, lambda plot, f: plot.findings(profile, None, f, k=options.top, times=series.times)
     )
     return _summary(series, profile) | _events(series.at, other.at, series, profile, options.top)
@@ -124,22 +163,26 @@ def _matches(series: _Series, query: _Series, options: argparse.Namespace) -> Re
     normalize = not options.no_normalize
     found = match(query.values, series.values, options.top, normalize=normalize)
     if options.out:
-        texts = [(name, [text[i] for i in found.starts]) for name, text in series.texts.items()]
+        texts = series.places(found.starts.tolist())
         write_columns(
             options.out, [*texts, ("window", found.starts), ("distance", found.distances)]
         )
     given, style = (query.values, series.values, found), {"times": series.times}
-    shared.save_plot(options, lambda plot, f: plot.matches(*given, f, normalize=normalize, **style))
+    files.save_plot(options, lambda plot, f: plot.matches(*given, f, normalize=normalize, **style))
     events = [series.at(i) | {"distance": float(d)} for i, d in zip(*found, strict=True)]
     return {"window": len(query.values), "n_gaps": series.missing, "matches": events}
 
 
-def _within(series: _Series, profile: MatrixProfile, options: argparse.Namespace) -> Report:
+def _within(
+    series: _Series, profile: MatrixProfile, w: WindowWeighting | None, options: argparse.Namespace
+) -> Report:
     k, normalize = options.top, not options.no_normalize
     c = window_coweighting(series.values, profile.window, indices=profile, normalize=normalize)
-    w, v = _weights(series, profile.window, options), c.coweights
+    v = c.coweights
     columns = {"coweight": v, "singular": c.singular * 1, "neighbor": profile.indices}
     columns |= {"distance": profile.distances} | ({"weight": w.weights} if w else {})
+    if w and w.top is not None:
+        columns["top"] = np.bincount(w.top, minlength=len(v))
     series.save(options.out, columns)
 
     def draw(plot: Any, figure: Any) -> None:
@@ -152,8 +195,12 @@ def _within(series: _Series, profile: MatrixProfile, options: argparse.Namespace
     def event(i: int, prefix: str = "") -> Report:
         return series.at(i, prefix) | {f"{prefix}coweight": float(v[i])}
 
-    shared.save_plot(options, draw)
-    weighed = {name: getattr(w, name, None) for name in ("t", "weights_error", "stride")}
+    files.save_plot(options, draw)
+    weighed = {
+        name: getattr(w, name, None) for name in ("t", "weights_error", "top_error", "stride")
+    }
+    weighed["n_top"] = None if w is None or w.top is None else len(w.top)
+    weighed["success"] = w is None or w.solution.converged
     return {
         **_summary(series, profile),
         "n_singular": int(c.singular.sum()),
@@ -165,26 +212,29 @@ def _within(series: _Series, profile: MatrixProfile, options: argparse.Namespace
     }
 
 
-def _weights(series: _Series, window: int, options: argparse.Namespace) -> WindowWeighting | None:
-    whole = series.whole(window)
-    if options.no_weights or not whole.any():
+def _weights(series: _Series, options: argparse.Namespace) -> WindowWeighting | None:
+    window, stride = checks.integer("--window", options.window, 1), options.stride
+    count = int(series.whole(window).sum()) if window <= len(series.values) else 0
+    if options.no_weights or not count:
         return None
-    if (stride := options.stride) is None:
-        stride = -(-int(whole.sum()) // _MOST_WEIGHED)
-        if stride > window or not whole[::stride].any():
-            say(f"the series is too long to weigh by default; try --stride {-(-window // 2)}")
-            return None
-        if stride > 1:
-            say(f"weighing one window in {stride}; --stride 1 weighs all, in quadratic time")
-    return window_weighting(
-        series.values,
-        window,
-        options.scale,
-        weights_rtol=options.weights_rtol,
-        normalize=not options.no_normalize,
-        stride=stride,
-        progress=shared.on_terminal(),
-    )
+    if (top := options.top_weights) is None:
+        top = suitable_top(count, options.top) if stride is None else None
+    tolerance = options.weights_rtol
+    try:
+        return window_weighting(
+            series.values,
+            window,
+            options.scale,
+            weights_rtol=TOP_RTOL if top and tolerance is None else tolerance,
+            top=top or None,
+            normalize=not options.no_normalize,
+            stride=1 if stride is None else stride,
+            work_limit=options.work_limit,
+            progress=shared.on_terminal(),
+        )
+    except TooLargeError as error:
+        remedies = str(error).replace("top=", "--top-weights ")
+        raise TooLargeError(f"{remedies}; or --no-weights") from None
 
 
 def _summary(series: _Series, profile: MatrixProfile) -> Report:
@@ -201,12 +251,16 @@ def _events(own: Any, theirs: Any, series: _Series, profile: MatrixProfile, k: i
     def distance(i: int) -> Report:
         return {"distance": float(profile.distances[i])}
 
+    def stretch(start: int, stop: int) -> Report:
+        place = series.at(start)
+        return {"start": (first := place.pop("window")), "stop": first + stop - start, **place}
+
     spans = profile.flat_stretches()
     longest = spans[np.sort(np.argsort(spans[:, 0] - spans[:, 1])[:_MOST_STRETCHES])].tolist()
     return {
         "motifs": [own(i) | theirs(j, "other_") | distance(i) for i, j in profile.motifs(k)],
         "discords": [own(i) | distance(i) for i in profile.discords(k)],
-        "flat": [{"start": a, "stop": b, "time": series.at(a)["time"]} for a, b in longest],
+        "flat": [stretch(a, b) for a, b in longest],
     }
 
 

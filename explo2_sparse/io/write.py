@@ -7,13 +7,13 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import extras, threads
+from ..files import replacing
 
 Column = tuple[str, Sequence[str] | np.ndarray]
 
@@ -35,21 +35,6 @@ def check_writable(path: Path) -> None:
     if ending in _NOT_WRITTEN.split():
         message = f"{path} will hold CSV; for another format end it in .xlsx, .parquet or .npy"
         warnings.warn(message, stacklevel=1)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` once it is whole."""
-    if path.exists() and not path.is_file():  # a device or a pipe must be written to
-        yield path
-        return
-    target = path.resolve()
-    draft = target.with_name(f".part{os.getpid()}.{target.name}")
-    try:
-        yield draft
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def as_text(label: str) -> str:

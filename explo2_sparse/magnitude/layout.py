@@ -16,6 +16,7 @@ from ..geometry.neighbors.lists import (
     earlier_neighbors,
     find_neighbors,
 )
+from ..geometry.neighbors.searches import predicted_seconds
 from ..geometry.ordering import Ordering, coarse_to_fine
 from ..geometry.partition import Partition
 from ..geometry.spaces.duplicates import Copies, find_copies
@@ -77,12 +78,25 @@ class Layout:
         return working_scale(checks.nonnegative("t", t), self.space.unit)
 
     @cached_property
+    def counts(self) -> np.ndarray:
+        """Of each point's copies."""
+        return self.copies.counts
+
+    @cached_property
     def exact(self) -> SimilarityOperator:
         return exact_operator_on(self.client, self.space)
 
     @cached_property
     def neighbors(self) -> Neighbors:
         return find_neighbors(self.space, self.n_neighbors, self.source, self.rng)
+
+    @cached_property
+    def search_seconds(self) -> float:
+        """Predicted, for the neighbours of all the points."""
+        if not isinstance(self.source, str):
+            return 0.0
+        costs = predicted_seconds(self.space, self.n_neighbors)
+        return costs.get(self.source, min(costs.values()))
 
     @cached_property
     def symmetrized(self) -> Space:

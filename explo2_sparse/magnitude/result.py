@@ -1,4 +1,4 @@
-"""What a weighting comes back as."""
+"""What a weighting, or its plan, comes back as."""
 
 import math
 from dataclasses import dataclass, field
@@ -23,7 +23,7 @@ class Weighting:
     """The residual relative to that of putting all weight on a central point. It is never the
     smaller of the two, and it alone stays meaningful as t → 0. `rtol` applies to it."""
     converged: bool
-    """Whether `scaled_residual` is at most `rtol`, or `weights_error` at most `weights_rtol`."""
+    """Whether the tolerances were met. With none named, the weights are within 1%."""
     sampled: bool = field(default=False, repr=False)
     """Whether the residuals are estimates from a few hundred rows of Z."""
     recall: float | None = field(default=None, repr=False)
@@ -37,3 +37,24 @@ class Weighting:
     """Likewise of |Σw − Σw*|/Σw*."""
     reason: str = field(default="", repr=False)
     """Why this method was used."""
+    t: float = math.nan
+    """The scale, as given or by default."""
+    top: np.ndarray | None = field(default=None, repr=False)
+    """With `top=k`, the indices of the k greatest weights, greatest first."""
+    top_error: float | None = field(default=None, repr=False)
+    """With `top=k`, as `weights_error` over the k points whose true weights are greatest."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What a call of `weighting` would do, and cost on this machine."""
+
+    method: str
+    reason: str
+    seconds: float
+    """Once the kernels are compiled."""
+    bytes: float
+    """The most memory that it would hold at once, beyond the points."""
+    t: float
+    refusal: str | None = None
+    """The message with which the call would be refused, if it would."""

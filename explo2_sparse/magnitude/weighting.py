@@ -1,8 +1,8 @@
-"""Weightings and coweightings."""
+"""Weightings and coweightings, and what they would cost."""
 
 import warnings
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,30 +10,36 @@ from .. import checks
 from ..errors import AccuracyWarning
 from ..geometry.spaces.inputs import as_space
 from ..geometry.spaces.metrics import DEFAULT_METRIC
+from ..geometry.spaces.space import Space, default_scale
 from ..progress import shown
 from ..typing import DaskClient, Metric, NeighborSource, Points, Seed, Vector
 from .layout import Layout
-from .result import Weighting
+from .result import Prediction, Weighting
+from .solve import costs
 from .solve.methods import solve
 from .solve.plan import METHODS, PRECONDITIONERS
-from .solve.problem import WORK_LIMIT, Goal, Problem
+from .solve.plan import plan as plan_for
+from .solve.problem import Problem, as_goal, as_work_limit, heaviest
+from .solve.refusal import refusal
 
 
 def weighting(
     points: Points,
-    t: float,
+    t: float | None = None,
     metric: Metric = DEFAULT_METRIC,
     method: str = "auto",
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     n_neighbors: int = 30,
     warm_start: Weighting | Vector | None = None,
     rng: Seed = None,
     *,
     weights_rtol: float | None = None,
+    top: int | None = None,
+    magnitude_rtol: float | None = None,
     neighbors: NeighborSource = "auto",
     threshold: float = 0.0,
     max_iter: int | None = None,
-    work_limit: float = WORK_LIMIT,
+    work_limit: float | None = None,
     preconditioner: str = "auto",
     client: DaskClient | None = None,
     progress: bool = False,
@@ -47,7 +53,8 @@ def weighting(
         distances, which may be asymmetric and may hold ∞; what a sparse one lacks is ∞. With
         `metric="graph"`, the matrix of edge lengths.
     t
-        The scale, at least 0. At 0 the result is the limit as t → 0.
+        The scale, at least 0. At 0 the result is the limit as t → 0. By default it is 0.3 over the
+        median distance to the nearest neighbour.
     metric
         "euclidean", "cityblock", "chebyshev", "minkowski:P", "cosine" (the chord √(2 − 2·cos)),
         "hamming", "jaccard", "precomputed", "graph", or a function of two points.
@@ -55,10 +62,12 @@ def weighting(
         "dense" and "iterative" solve the true system, in O(n²) and O(n) memory. "hierarchical"
         does so in near-linear time, for Euclidean points of up to about three intrinsic
         dimensions, and hands others to "iterative". "threshold" and "factor" are sparse
-        approximations, returned with their errors whatever those are. "auto" takes the cheapest
-        that meets the tolerance; `Weighting.reason` says why.
+        approximations, returned with their errors whatever those are. "coreset" solves on a subset
+        that grows by magnitude gain, and serves `top` and `magnitude_rtol`. "auto" takes the
+        cheapest that meets the tolerance; `Weighting.reason` says why.
     rtol
-        The residual to reach; see `Weighting.scaled_residual`.
+        The residual to reach; see `Weighting.scaled_residual`. With no tolerance named, the weights
+        are within 1%, and the residual is 1e-8 if `work_limit` allows that.
     n_neighbors
         Neighbours of each point in the thresholded matrix and in the factor.
     warm_start
@@ -69,6 +78,12 @@ def weighting(
     weights_rtol
         The relative error to reach in the weights; see `Weighting.weights_error`. It replaces
         `rtol`. A small residual does not mean right weights, so use this to rank points.
+    top
+        Only so many of the greatest weights matter. `weights_rtol`, by default 1%, is then for
+        `Weighting.top_error`, and the other weights may be far off or 0.
+    magnitude_rtol
+        The relative error to reach in the sum. It replaces `rtol`. Given alone, it asks nothing of
+        the weights.
     neighbors
         A search (see `nearest_neighbors`) or your own graph: a `Neighbors`, one row of indices
         a point with −1 for none, or a sparse matrix. Only its pattern is used.
@@ -77,8 +92,9 @@ def weighting(
     max_iter
         The most iterations, by default 1,000.
     work_limit
-        The floating-point operations that "auto" may spend on products with Z. A pass over the
-        true Z takes about n²·(D + 20).
+        The floating-point operations that "auto" may plan to spend: by default 1e14, or about 20
+        minutes on two cores. A pass over the true Z takes about n²·(D + 20). A call that needs more
+        is refused; but if it names both this and a tolerance, it gets what the limit pays for.
     preconditioner
         The "block" factor; the plain neighbour "factor"; one
         from Euclidean "coordinates", where that can be formed; "none"; or "auto", which chooses.
@@ -95,9 +111,11 @@ def weighting(
     Raises
     ------
     SingularMatrixError
-        If Z has no inverse, as can happen with precomputed distances.
+        If Z has no inverse, as can happen with precomputed distances; or if no tolerance was
+        named, and rounding keeps the weights from coming within 1%.
     TooLargeError
-        If a dense solve would not fit in memory.
+        Before the work, if it would exceed `work_limit` or the memory. The message gives the
+        predicted time, and the calls that would serve.
 
     Warns
     -----
@@ -110,29 +128,26 @@ def weighting(
     >>> round(r.magnitude, 4), r.weights.round(3).tolist()
     (2.2237, [0.731, 0.612, 0.881])
     """
-    space = as_space(points, metric)
-    layout = Layout.of(space, t, n_neighbors, neighbors, rng, client)
-    goal = _goal(rtol, weights_rtol)
-    settings = goal, warm_start, threshold, max_iter, work_limit, preconditioner
-    with shown(progress):
-        return _solve(layout, t, method, *settings)
+    return _solved(as_space(points, metric), _Call.of(locals()))
 
 
 def coweighting(
     points: Points,
-    t: float,
+    t: float | None = None,
     metric: Metric = DEFAULT_METRIC,
     method: str = "auto",
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     n_neighbors: int = 30,
     warm_start: Weighting | Vector | None = None,
     rng: Seed = None,
     *,
     weights_rtol: float | None = None,
+    top: int | None = None,
+    magnitude_rtol: float | None = None,
     neighbors: NeighborSource = "auto",
     threshold: float = 0.0,
     max_iter: int | None = None,
-    work_limit: float = WORK_LIMIT,
+    work_limit: float | None = None,
     preconditioner: str = "auto",
     client: DaskClient | None = None,
     progress: bool = False,
@@ -149,49 +164,109 @@ def coweighting(
     >>> coweighting([[0, 1], [2, 0]], 1.0, metric="precomputed").weights.round(3).tolist()
     [0.91, 0.665]
     """
-    space = as_space(points, metric).transposed()
-    layout = Layout.of(space, t, n_neighbors, neighbors, rng, client)
-    goal = _goal(rtol, weights_rtol)
-    settings = goal, warm_start, threshold, max_iter, work_limit, preconditioner
-    with shown(progress):
-        return _solve(layout, t, method, *settings)
+    return _solved(as_space(points, metric).transposed(), _Call.of(locals()))
 
 
-def _goal(rtol: float, weights_rtol: float | None) -> Goal:
-    if weights_rtol is None:
-        return Goal(checks.nonnegative("rtol", rtol))
-    return Goal(checks.nonnegative("weights_rtol", weights_rtol), "weights_error")
+def plan(
+    points: Points,
+    t: float | None = None,
+    metric: Metric = DEFAULT_METRIC,
+    method: str = "auto",
+    rtol: float | None = None,
+    n_neighbors: int = 30,
+    warm_start: Weighting | Vector | None = None,
+    rng: Seed = None,
+    *,
+    weights_rtol: float | None = None,
+    top: int | None = None,
+    magnitude_rtol: float | None = None,
+    neighbors: NeighborSource = "auto",
+    threshold: float = 0.0,
+    max_iter: int | None = None,
+    work_limit: float | None = None,
+    preconditioner: str = "auto",
+    client: DaskClient | None = None,
+    progress: bool = False,
+) -> Prediction:
+    """What `weighting` would do with these arguments, and what that would cost, without solving.
 
+    Returns
+    -------
+    Prediction
+        `method`, `reason`, `seconds` and `bytes`, and the `refusal` if there would be one.
 
-def _solve(
-    layout: Layout,
-    t: float,
-    method: str,
-    goal: Goal,
-    warm_start: Any,
-    threshold: float,
-    max_iter: int | None,
-    work_limit: float,
-    preconditioner: str,
-) -> Weighting:
-    copies = layout.copies
-    problem = Problem(
-        layout,
-        layout.working_scale(t),
-        goal,
-        method=checks.choice("method", method, METHODS),
-        threshold=checks.similarity("threshold", threshold),
-        start=None
-        if warm_start is None
-        else copies.gather(_as_start(warm_start, len(copies.groups))),
-        max_iter=None if max_iter is None else checks.integer("max_iter", max_iter, 1),
-        work_limit=checks.nonnegative("work_limit", work_limit, finite=False),
-        preconditioner=checks.choice("preconditioner", preconditioner, PRECONDITIONERS),
+    Examples
+    --------
+    >>> plan([0.0, 1.0, 3.0], 1.0).method
+    'dense'
+    """
+    call = _Call.of(locals())
+    problem, t = call.problem(as_space(points, metric))
+    chosen = plan_for(problem)
+    cost, refused = chosen.whole + costs.common(problem), chosen.refused
+    given = (
+        chosen.label or chosen.method,
+        chosen.reason,
+        costs.seconds(cost.work),
+        float(cost.bytes),
     )
-    result, caveats = solve(problem)
+    return Prediction(*given, t, refusal(problem, chosen) if refused else None)
+
+
+def _solved(space: Space, call: "_Call") -> Weighting:
+    with shown(call.progress):
+        problem, t = call.problem(space)
+        result, caveats = solve(problem)
     for caveat in caveats:
         warnings.warn(caveat, AccuracyWarning, stacklevel=3)
-    return replace(result, weights=copies.share(result.weights))
+    weights, count = problem.layout.copies.share(result.weights), problem.goal.top
+    return replace(result, weights=weights, t=t, top=heaviest(weights, count) if count else None)
+
+
+@dataclass(frozen=True)
+class _Call:
+    """The arguments that `weighting`, `coweighting` and `plan` share, as they were given."""
+
+    t: float | None
+    method: str
+    rtol: float | None
+    n_neighbors: int
+    warm_start: Any
+    rng: Seed
+    weights_rtol: float | None
+    top: int | None
+    magnitude_rtol: float | None
+    neighbors: NeighborSource
+    threshold: float
+    max_iter: int | None
+    work_limit: float | None
+    preconditioner: str
+    client: DaskClient | None
+    progress: bool
+
+    @classmethod
+    def of(cls, arguments: dict[str, Any]) -> Self:
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
+    def problem(self, space: Space) -> tuple[Problem, float]:
+        """And the user's t."""
+        goal, t = as_goal(self.rtol, self.weights_rtol, self.top, self.magnitude_rtol), self.t
+        t = default_scale(space.spacing(beyond=space.blur), space.unit) if t is None else t
+        layout = Layout.of(space, t, self.n_neighbors, self.neighbors, self.rng, self.client)
+        start, most = self.warm_start, self.max_iter
+        problem = Problem(
+            layout,
+            layout.working_scale(t),
+            goal,
+            method=checks.choice("method", self.method, METHODS),
+            threshold=checks.similarity("threshold", self.threshold),
+            start=None if start is None else layout.copies.gather(_as_start(start, len(space))),
+            max_iter=None if most is None else checks.integer("max_iter", most, 1),
+            work_limit=as_work_limit(self.work_limit),
+            best_effort=goal.named and self.work_limit is not None,
+            preconditioner=checks.choice("preconditioner", self.preconditioner, PRECONDITIONERS),
+        )
+        return problem, float(t)
 
 
 def _as_start(warm_start: Any, n: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import extras, threads
-from ..io.write import replacing
+from ..files import replacing
 
 with extras.needed("plot"):
     from matplotlib import colors

@@ -70,7 +70,10 @@ def findings(
     if weights:
         peaks = weights.peaks(k)
         trace(panels["w"], weights.weights[:: weights.stride], weights.stride)
-        panels["w"].set_ylabel(f"weight\n(error {weights.weights_error:.1%})")
+        error = f"error {weights.weights_error:.1%}"
+        if weights.top is not None:
+            error = f"top {len(weights.top):,}: error {weights.top_error:.1%}"
+        panels["w"].set_ylabel(f"weight\n({error})")
         _mark(series, panels["w"], weights.weights, peaks[:, None], length, _PEAK, "P")
         draw("k", "peaks, with their nearest", [(i, indices[i]) for i in peaks], (_PEAK, GREY))
     _along_time([panels[row] for row in rows], len(of.series), label)

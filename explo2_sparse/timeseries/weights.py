@@ -9,13 +9,15 @@ from .. import checks
 from ..geometry.spaces.space import Space
 from ..geometry.spaces.terms import Terms, as_series
 from ..magnitude.result import Weighting
+from ..magnitude.solve.problem import PROMISED, Unnamed
 from ..magnitude.weighting import weighting
 from ..typing import Array
 from .events import demoted, distinct
 from .flats import Flats
 from .windows import SearchableWindows
 
-_SCALE = 0.3  # t times the median distance to the nearest window
+TOP_RTOL = 0.05
+"""It ranks peaks well enough, at a small share of the cost of 1%."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +35,30 @@ class WindowWeighting:
     solution: Weighting = field(repr=False)
     """The engine's own result, for the windows that were weighed."""
     series: np.ndarray = field(repr=False)
+    top: np.ndarray | None = field(default=None, repr=False)
+    """With `top=k`, the starts of the k heaviest windows, heaviest first."""
+    top_error: float | None = None
 
     def peaks(self, k: int = 3) -> np.ndarray:
         """The starts of the k heaviest windows, of which no two overlap.
 
         Flat windows are left out. Those that reach into a flat stretch come last, and so do the
         first and last of a run of windows, which weigh more only because they are its ends.
+        With `top`, only those windows are peaks, so there may be fewer than k.
         """
         missing = np.pad(np.isnan(self.weights), self.stride, constant_values=True)
         ends = missing[: -2 * self.stride] | missing[2 * self.stride :]
-        scores = Flats.of(self.series, self.window).ranked(self.weights)
+        trusted = self.weights
+        if self.top is not None:
+            trusted = np.full(len(trusted), np.nan)
+            trusted[self.top] = self.weights[self.top]
+        scores = Flats.of(self.series, self.window).ranked(trusted)
         return distinct(demoted(scores, ends), self.window, k)
+
+
+def suitable_top(n: int, peaks: int) -> int | None:
+    """How many weights to find for so many peaks among n windows; None if all take only seconds."""
+    return max(1000, 100 * peaks) if n > 25_000 else None
 
 
 @dataclass(frozen=True)
@@ -59,12 +74,15 @@ def window_weighting(
     window: int,
     t: float | None = None,
     *,
-    weights_rtol: float = 0.01,
+    weights_rtol: float | None = None,
+    top: int | None = None,
     normalize: bool = True,
     stride: int = 1,
     **options: Any,
 ) -> WindowWeighting:
-    """Solve Z·w = 1 for all the windows that hold no gap, in O(n) memory and O(n²) time.
+    """Solve Z·w = 1 for all the windows that hold no gap, in O(n) memory.
+
+    All the weights take O(n²) time. On a long series, ask for the `top` ones.
 
     Parameters
     ----------
@@ -72,10 +90,10 @@ def window_weighting(
         As in `matrix_profile`.
     t
         The scale. By default it is 0.3 over the median distance to the nearest window.
-    weights_rtol, **options
-        As in `weighting`.
+    weights_rtol, top, **options
+        As in `weighting`. By default the weights are within 1%, or the call is refused.
     stride
-        Weigh only the windows that start at its multiples, which is quicker on a long series.
+        Weigh only the windows that start at its multiples.
 
     Returns
     -------
@@ -98,11 +116,11 @@ def window_weighting(
             "shorter window"
         )
     space = SearchableWindows.over(terms).take(starts)
-    if t is None:
-        spacing = space.spacing(beyond=space.rounding * float(np.median(space.sizes())))
-        t = _SCALE / (spacing * space.unit) if spacing < np.inf else 1.0
-    found = weighting(_Chosen(space), t, weights_rtol=weights_rtol, **options)
+    if weights_rtol is None and options.get("magnitude_rtol") is None:
+        weights_rtol = Unnamed(PROMISED)
+    found = weighting(_Chosen(space), t, weights_rtol=weights_rtol, top=top, **options)
     weights = np.full(len(terms), np.nan)
     weights[starts] = found.weights
     summary = found.magnitude, found.weights_error, terms.length, stride
-    return WindowWeighting(weights, float(t), *summary, found, values)
+    heaviest = None if found.top is None else starts[found.top]
+    return WindowWeighting(weights, found.t, *summary, found, values, heaviest, found.top_error)

@@ -1,7 +1,11 @@
 """The windows of a series, as users pass them for points."""
 
-import numpy as np
+from dataclasses import dataclass
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..geometry.spaces.parts import Part
 from ..geometry.spaces.space import Space
 from ..geometry.spaces.terms import Terms, as_series
 from ..geometry.spaces.windows import WindowSpace
@@ -15,7 +19,7 @@ class Windows:
 
     Distances are Euclidean, between z-normalised windows unless `normalize` is False. A table has
     a column for each channel. A product with Z and the search for neighbours take O(1) time a pair,
-    whatever the length.
+    whatever the length. Only a `Coreset` takes windows with gaps.
 
     >>> from explo2_sparse import weighting
     >>> round(weighting(Windows([0, 1, 2, 1, 0, 1, 2], 3), t=100).magnitude)
@@ -23,12 +27,9 @@ class Windows:
     """
 
     def __init__(self, series: Array, window: int, *, normalize: bool = True) -> None:
-        self._terms = Terms.of(as_series(series), window, normalize=normalize)
-        if not self._terms.whole.all():
-            raise ValueError(
-                f"window {np.argmin(self._terms.whole)} holds NaN or ∞, so it is no point; "
-                "fill the gap, or take a part of the series that has none"
-            )
+        values = as_series(series)
+        self._terms = Terms.of(values, window, normalize=normalize)
+        self._plain = None if normalize else values
 
     def __len__(self) -> int:
         return len(self._terms)
@@ -37,7 +38,45 @@ class Windows:
         return f"<{len(self):,} windows of length {self._terms.length}>"
 
     def _space(self) -> Space:
+        if not self._terms.whole.all():
+            raise ValueError(
+                f"window {np.argmin(self._terms.whole)} holds NaN or ∞, so it is no point; "
+                "fill the gap, or use window_weighting or Coreset, which pass over gaps"
+            )
         return SearchableWindows.over(self._terms)
+
+    def _part(self) -> Part:
+        space = WindowSpace.over(self._terms).take(np.flatnonzero(self._terms.whole))
+        return _WindowsPart(space, self._plain)
+
+
+@dataclass(frozen=True, eq=False)
+class _WindowsPart:
+    """The windows that hold no gap."""
+
+    space: WindowSpace
+    plain: np.ndarray | None
+    """The series, if they are not normalised. The space has shifted it by an offset of its own."""
+
+    @property
+    def span(self) -> int:
+        return len(self.space.terms)
+
+    @property
+    def form(self) -> tuple[int, bool]:
+        return self.space.terms.length, self.plain is None
+
+    def __len__(self) -> int:
+        return len(self.space)
+
+    def read(self, positions: np.ndarray) -> np.ndarray:
+        if self.plain is None:
+            return self.space.take(positions).coordinates()
+        windows = sliding_window_view(self.plain, self.space.terms.length, axis=0)
+        return windows[self.offsets(positions)].reshape(len(positions), self.space.dimension)
+
+    def offsets(self, positions: np.ndarray) -> np.ndarray:
+        return self.space.rows[positions]
 
 
 class SearchableWindows(WindowSpace):

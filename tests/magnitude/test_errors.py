@@ -12,6 +12,7 @@ from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.linalg.operators.exact import Tiles
 from explo2_sparse.linalg.reduced import ReducedSystem
 from explo2_sparse.magnitude.solve import plan, refinement, residual
+from explo2_sparse.magnitude.solve.costs import Cost
 from explo2_sparse.magnitude.solve.estimates import estimate
 from tests import reference
 
@@ -119,9 +120,9 @@ def test_a_tight_hierarchy_corrects_a_loose_one(monkeypatch):
     points, t, true = case("sheet", 0.1)
     start = refinement.Refinement.__init__
 
-    def as_if_large(self, problem, chosen, max_iter):
-        chosen = refinement.replace(chosen, corrector="hierarchical", work=1e8)
-        start(self, problem, chosen, max_iter)
+    def as_if_large(self, problem, chosen):
+        chosen = refinement.replace(chosen, corrector="hierarchical", cost=Cost(1e8))
+        start(self, problem, chosen)
         monkeypatch.setattr(problem.layout.exact, "product", None)
 
     monkeypatch.setattr(refinement.Refinement, "__init__", as_if_large)

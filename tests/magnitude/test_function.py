@@ -72,7 +72,7 @@ def test_neighbours_are_found_once(rng, monkeypatch):
 def test_past_the_work_limit_it_warns_and_gives_its_errors(rng):
     points = rng.random((1600, 2))
     with pytest.warns(ex.AccuracyWarning, match="work_limit"):
-        f = ex.magnitude_function(points, [4.0], work_limit=1)
+        f = ex.magnitude_function(points, [4.0], 1e-6, work_limit=1)
     assert abs(f.magnitudes[0] / magnitude(cdist(points, points), 4) - 1) <= f.errors[0]
 
 

@@ -40,7 +40,7 @@ def test_all_points_alike(method):
 
 
 @exact
-@pytest.mark.parametrize("apart", [1e-9, 1e-12, 1e-14, 3e-16])
+@pytest.mark.parametrize("apart", [1e-9, 1e-10, 1e-12, 1e-14, 3e-16])
 @pytest.mark.parametrize("t", [1e-6, 1.0, 100.0])
 @pytest.mark.parametrize("dimension", [2, 40])
 def test_points_that_nearly_coincide(rng, method, apart, t, dimension):

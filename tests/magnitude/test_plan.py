@@ -23,7 +23,7 @@ def problem_of(points, t, metric="euclidean", **more):
         ((100_000, 3), 1, {}, ("hierarchical", "hierarchical")),
         ((100_000, 3), 1e4, {}, ("threshold", "exact")),
         ((100_000, 3), 1, {"metric": "cityblock"}, ("iterative", "exact")),
-        ((100_000, 3), 1, {"work_limit": 1e9}, ("factor", "exact")),
+        ((100_000, 3), 1, {"work_limit": 1e9, "best_effort": True}, ("factor", "exact")),
         ((50_000, 8), 1, {}, ("iterative", "single")),
         ((15_000, 100), 0.1, {}, ("iterative", "stored")),
         ((15_000, 100), 0.1, {"method": "iterative"}, ("iterative", "single")),

@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,12 +103,3 @@ def test_the_published_data_gives_the_reference_values(shared_data):
     assert (len(v), c.singular.sum(), v.argmin(), v.min()) == (56_605, 10_518, 10571, -215)
     assert c.profile.indices[[10570, 10568]].tolist() == [21306, 21305]
     assert v[[10570, 21306, 10568, 21305]].tolist() == [-205, 211, -188, 201]
-
-
-def test_windows_that_were_stored_with_less_padding_still_serve(rng):
-    windows = ex.Windows(rng.normal(size=700).cumsum(), 30)
-    expected, terms = ex.nearest_neighbors(windows, 3).indices, vars(windows._terms)
-    terms.update(array=terms["array"][:, :964], restarts=terms["restarts"][:965].clip(0, 964))
-    stored = pickle.loads(pickle.dumps(windows))
-    assert stored._terms.array.shape[1] == stored._terms.restarts[-1] > 700 + 512
-    assert_array_equal(ex.nearest_neighbors(stored, 3).indices, expected)

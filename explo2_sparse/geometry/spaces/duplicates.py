@@ -12,6 +12,10 @@ RESOLUTION = 1e-13
 """Points count as copies when they are this close, relative both to 1/t and to their distance
 from the set's centre. float64 cannot tell their weights apart, and the magnitude is the same."""
 
+# So do points under this share of a typical distance, and the second over t. Rounding in the other
+# distances would decide how they split their weight.
+_OF_TYPICAL, _WITHIN_SCALE = 1e-10, 1e-8
+
 # Copies by rounding must also be this close, relative to the spacing and to 1/t.
 _OF_SPACING, _OF_SCALE = 1e-3, 1e-2
 
@@ -58,7 +62,8 @@ def _in_coordinates(space: Space, t: float) -> np.ndarray:
     heights = space.heights()
     order = np.argsort(heights, kind="stable")
     reach = space.distances_from(space.centre)[order]
-    radii = merging_radius(reach, t)
+    least = min(_OF_TYPICAL * float(np.median(reach)), _WITHIN_SCALE / t if t else np.inf)
+    radii = np.maximum(merging_radius(reach, t), least)
     if space.rounding:
         radii = np.maximum(radii, _negligible(space, t, space.rounding * space.sizes())[order])
     slack = radii + 1e-15 * np.sqrt(space.dimension) * reach  # the heights' rounding

@@ -1,6 +1,6 @@
 """The windows of a series as a space. They are never written out."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from .space import Space, read_only
 from .terms import Terms
 
 # Z-normalising magnifies the rounding in a series, so that equal windows differ by up to this.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class WindowSpace(Space):
         """If it is only to measure, it may keep a search's copy of the terms instead."""
         metric = Metric("euclidean", WINDOWS - terms.length, definite=True, strict=True)
         points, rows = read_only(terms.points), np.arange(len(terms))
-        return cls(points, rows, metric, unit=terms.unit, rounding=_ROUNDING, terms=kept or terms)
+        return cls(points, rows, metric, unit=terms.unit, rounding=ROUNDING, terms=kept or terms)
 
     @property
     def dimension(self) -> int:
@@ -44,6 +44,9 @@ class WindowSpace(Space):
         windows = sliding_window_view(self.data[::3], self.terms.length, axis=1)[:, self.rows]
         offsets, factors = self.data[1::3, self.rows, None], self.data[2::3, self.rows, None]
         return np.hstack(list((windows - offsets) * factors))
+
+    def written_out(self) -> Space:
+        return replace(Space.of(self.coordinates()), unit=self.unit, rounding=self.rounding)
 
     def measured(
         self, indices: np.ndarray, rows: np.ndarray | slice = slice(None)

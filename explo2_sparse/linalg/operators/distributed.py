@@ -9,6 +9,7 @@ from ...cluster import Cluster
 from ...geometry.spaces.space import Space, read_only
 from ...geometry.spaces.sparse import SparseSpace
 from ...geometry.spaces.windows import WindowSpace
+from ...threads import thread_count
 from .base import SimilarityOperator
 from .diagonals import Diagonals
 from .exact import SparseProduct, Tiles, add_share
@@ -19,8 +20,9 @@ class Distributed(SimilarityOperator):
     """The workers receive the points once, and each product's vectors."""
 
     def __init__(self, local: Tiles, client: Any) -> None:
-        self.space, self.accuracy, self.work = local.space, local.accuracy, local.work
         self._local, self._cluster = local, Cluster(client, local.space)
+        self.space, self.accuracy = local.space, local.accuracy
+        self.work = local.work * min(1, thread_count() / self._cluster.threads)
 
     def product(self, scales: Scales, v: np.ndarray) -> np.ndarray:
         parts, count = self._local.parts(v.shape[1]), self._cluster.parts

@@ -13,7 +13,7 @@ from ...geometry.spaces.metrics import DEFAULT_METRIC
 from ...progress import shown
 from ...typing import DaskClient, Metric, NeighborSource, Points, Seed, Vector
 from ..layout import Layout
-from ..solve.problem import WORK_LIMIT
+from ..solve.problem import Goal
 from .curve import POLES, MagnitudeFunction
 from .sweep import Sweep, with_stored_distances
 
@@ -23,13 +23,13 @@ _SHARE, _MOST_SCALES, _MOST_STEPS = 0.95, 100_000, 60
 def magnitude_function(
     points: Points,
     scales: float | Vector | None = None,
-    rtol: float = 1e-6,
+    rtol: float | None = None,
     *,
     metric: Metric = DEFAULT_METRIC,
     n_scales: int = 30,
     n_neighbors: int = 30,
     neighbors: NeighborSource = "auto",
-    work_limit: float = WORK_LIMIT,
+    work_limit: float | None = None,
     client: DaskClient | None = None,
     progress: bool = False,
     rng: Seed = None,
@@ -41,7 +41,8 @@ def magnitude_function(
     scales
         In any order. By default, `n_scales` evenly spaced ones from 0 to the convergence scale.
     rtol
-        The relative error allowed in each magnitude. A warning says if one is missed.
+        The relative error allowed in each magnitude. By default it is 1e-6 if `work_limit`
+        allows that at each scale, and else 1%; a call that cannot reach 1% is refused.
 
     The other parameters are those of `weighting`.
 
@@ -59,21 +60,21 @@ def magnitude_function(
     given = None if scales is None else _as_scales(scales)
     if (count := checks.integer("n_scales", n_scales, 2)) > _MOST_SCALES:
         raise ValueError(f"n_scales is limited to {_MOST_SCALES:,}")
-    rtol = checks.nonnegative("rtol", rtol)
-    work_limit = checks.nonnegative("work_limit", work_limit, finite=False)
+    most = 1e-6 if rtol is None else checks.nonnegative("rtol", rtol)
+    goal = Goal(most, "magnitude_error", named=rtol is not None)
     with shown(progress):
         largest = 0.0 if given is None else float(given.max())
         layout = Layout.of(as_space(points, metric), largest, n_neighbors, neighbors, rng, client)
-        sweep, limit = Sweep(with_stored_distances(layout), rtol, work_limit), None
+        sweep, limit = Sweep(with_stored_distances(layout), goal, work_limit), None
         if given is None:
-            limit = _convergence_scale(sweep, _SHARE, rtol) / layout.space.unit
+            limit = _convergence_scale(sweep, _SHARE, most, count) / layout.space.unit
             given = np.linspace(0, limit or 1, count)
         values = sweep.at(np.array([layout.working_scale(t) for t in given]))
         probes = _probes(sweep, given * layout.space.unit) if limit else {}
     magnitudes, errors = np.array([(value.magnitude, value.error) for value in values], float).T
-    if (missed := errors > rtol).any():
+    if (missed := errors > goal.relaxed.tolerance).any():
         sweep.caveats.append(
-            f"{missed.sum()} of {len(given)} magnitudes may be off by more than rtol={rtol:g}, by "
+            f"{missed.sum()} of {len(given)} magnitudes may be off by more than rtol={most:g}, by "
             f"up to {errors[missed].max():.2g} (see .errors); raise work_limit or rtol"
         )
     more = tuple((t / layout.space.unit, magnitude) for t, magnitude in probes.items())
@@ -120,7 +121,7 @@ def convergence_scale(
     if not 0 < checks.real("share", share) < 1:
         raise ValueError(f"share must lie between 0 and 1, not {share}")
     layout = Layout.of(as_space(points, metric))
-    sweep = Sweep(layout, 1e-8, WORK_LIMIT)
+    sweep = Sweep(layout, Goal(1e-8, "magnitude_error", named=False))
     t = _convergence_scale(sweep, share, 1e-8)
     if (error := sweep.values[t].error if t else 0) > 1e-6:
         message = f"the magnitude at this scale is known only to {error:.2g}"
@@ -137,8 +138,11 @@ def _as_scales(scales: Any) -> np.ndarray:
     return array
 
 
-def _convergence_scale(sweep: Sweep, share: float, rtol: float) -> float:
-    """By secants on the log-odds of magnitude/n against log t, which is nearly straight."""
+def _convergence_scale(sweep: Sweep, share: float, rtol: float, count: int = 0) -> float:
+    """By secants on the log-odds of magnitude/n against log t, which is nearly straight.
+
+    If `count` even scales up to it are to follow, those that are out of reach are refused first.
+    """
     n, few = len(sweep.layout.space), sweep.layout.sampled_distances
     finite = few[np.isfinite(few) & (few > 0)]
     if share * n <= 1 or not finite.size:
@@ -158,6 +162,8 @@ def _convergence_scale(sweep: Sweep, share: float, rtol: float) -> float:
         middle = (low + high) / 2
         low, high = (middle, high) if by_spread(middle) < 0 else (low, middle)
     x, slope = high, max((by_spread(high + 0.05) - by_spread(high)) / 0.05, 0.5)
+    if count:
+        sweep.planned(np.linspace(0, math.exp(x), min(count, 30)).tolist())
 
     low, high, last = -math.inf, math.inf, None
     for _ in range(_MOST_STEPS):

@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ... import memory, progress, threads
-from ...errors import SingularMatrixError
+from ...errors import SingularMatrixError, TooLargeError
 from ...geometry.spaces.metrics import PRECOMPUTED
 from ...geometry.spaces.space import Space, read_only
 from ...linalg import krylov
@@ -16,10 +17,12 @@ from ...linalg.operators.stored import StoredSingles
 from ...linalg.preconditioners.block_factor import BlockFactor
 from ...linalg.reduced import products
 from ..layout import Layout
+from ..solve import costs
 from ..solve.methods import solve
-from ..solve.plan import STORED_BYTES, plan
+from ..solve.plan import STORED_BYTES, Plan, plan
 from ..solve.preconditioners import approximate_inverse
-from ..solve.problem import Goal, Problem
+from ..solve.problem import Goal, Problem, as_work_limit
+from ..solve.refusal import refusal
 
 # Distances that take this long to compute are stored.
 _COSTLY_PAIR = 100
@@ -57,8 +60,9 @@ def with_stored_distances(layout: Layout) -> Layout:
 class Sweep:
     """Remembers each scale's solution, to start later ones from. Scales are in working units."""
 
-    def __init__(self, layout: Layout, rtol: float, work_limit: float) -> None:
-        self.layout, self._rtol, self._work_limit = layout, rtol, work_limit
+    def __init__(self, layout: Layout, goal: Goal, work_limit: float | None = None) -> None:
+        self.layout, self._goal, self._work_limit = layout, goal, as_work_limit(work_limit)
+        self._best_effort = goal.named and work_limit is not None
         self.values: dict[float, Value] = {}
         self.caveats: list[str] = []
         self.passes = 0
@@ -67,7 +71,8 @@ class Sweep:
     def at(self, scales: np.ndarray) -> list[Value]:
         """A first wave, of the hardest scales and every third, gives good starts to the rest."""
         new = [t for t in np.unique(scales).tolist() if t not in self.values]
-        shared = [t for t in new if self._can_share(t, len(new))]
+        plans, symmetric = self.planned(new), self.layout.space.symmetric
+        shared = [t for t, chosen in plans.items() if symmetric and chosen.method == "iterative"]
         first = sorted({*shared[:6], *shared[::3], *shared[-1:]})
         most = max(1, int(_WAVE_BYTES / self._bytes_a_scale)) if shared else 1
         for wave in first, [t for t in shared if t not in first]:
@@ -86,12 +91,20 @@ class Sweep:
         return len(layout.space) * (400 if layout.low_dimensional else 3000)
 
     def _problem(self, t: float, scales: int = 0) -> Problem:
-        goal = Goal(self._rtol, "magnitude_error")
-        return Problem(self.layout, t, goal, work_limit=self._work_limit, scales=scales)
+        limits: dict[str, Any] = {"work_limit": self._work_limit, "best_effort": self._best_effort}
+        return Problem(self.layout, t, self._goal, scales=scales, **limits)
 
-    def _can_share(self, t: float, count: int) -> bool:
-        symmetric = self.layout.space.symmetric
-        return t > 0 and symmetric and plan(self._problem(t, count)).method == "iterative"
+    def planned(self, scales: list[float]) -> dict[float, Plan]:
+        """For the positive ones. Raises TooLargeError if one would exceed the work limit."""
+        plans, count = {}, len(scales) * self.layout.space.symmetric
+        for problem in (self._problem(t, count) for t in scales if t > 0):
+            plans[problem.t] = chosen = plan(problem)
+            if chosen.refused:
+                raise TooLargeError(refusal(problem, chosen))
+        if len(plans) > 1:
+            work = sum(chosen.work for chosen in plans.values())
+            progress.foresee(f"{len(plans)} scales", lambda: costs.seconds(work))
+        return plans
 
     def _start(self, t: float) -> np.ndarray | None:
         """Weights from a polynomial in t through those of the nearest scales."""
@@ -159,8 +172,8 @@ class Sweep:
             precondition=precondition,
             start=np.column_stack(known) if known else None,
             offsets=1 / np.array(scales),
-            rtol=self._rtol,
-            max_iter=chosen.most_steps or 1000,
+            rtol=(rtol := (chosen.goal or self._goal).tolerance),
+            max_iter=chosen.max_iter if chosen.limited else 1000,
             inexact=partial(product, inexact=self.layout.stored)
             if chosen.operator == "stored"
             else None,
@@ -169,7 +182,8 @@ class Sweep:
         for i, (t, system) in enumerate(zip(scales, systems, strict=True)):
             magnitude = 1 + t * float(found.values[i])
             error = t * float(found.errors[i]) / abs(magnitude)
-            if 0 <= error <= self._rtol or not found.indefinite:
+            tolerable = self._goal.named or error <= self._goal.relaxed.tolerance
+            if 0 <= error <= rtol or (tolerable and not found.indefinite):
                 self.values[t] = Value(magnitude, error, system.weights(found.x[:, i]))
 
     def _alone(self, t: float) -> Value:
@@ -178,7 +192,8 @@ class Sweep:
             return Value(min(len(space), 1), 0.0, None)
         problem = replace(self._problem(t), start=self._start(t))
         try:
-            result = solve(problem).result
+            with progress.as_part():
+                result = solve(problem).result
         except SingularMatrixError as error:
             self.caveats.append(f"{error}. Its magnitude is given as NaN")
             return Value(math.nan, math.nan, None)

@@ -8,8 +8,8 @@ from ...linalg.reduced import norm
 from ...linalg.updates.base import ChangingSet
 from ...linalg.updates.dense import DenseSystem
 from ...linalg.updates.threshold import ThresholdedSet
+from ..solve.costs import GRAPH_WORK
 from ..solve.estimates import Errors, estimate
-from ..solve.plan import GRAPH_WORK
 from ..solve.residual import Residual
 from .sparse import SparseSystem
 

@@ -33,6 +33,8 @@ CAUTION = 1.5
 class Errors(NamedTuple):
     weights: float
     magnitude: float
+    top: float | None = None
+    """Over the heaviest weights, where they were looked at."""
 
 
 UNKNOWN = Errors(math.inf, math.inf)
@@ -44,11 +46,14 @@ def from_correction(system: ReducedSystem, a: np.ndarray, correction: np.ndarray
     return relative(system.weights(a), system.weight_changes(correction), change)
 
 
-def relative(w: np.ndarray, changes: np.ndarray, change: float) -> Errors:
+def relative(
+    w: np.ndarray, changes: np.ndarray, change: float, top: np.ndarray | None = None
+) -> Errors:
     """From what the weights and their sum lack."""
     return Errors(
         CAUTION * _ratio(norm(changes), norm(w + changes)),
         CAUTION * _ratio(change, w.sum() + change),
+        None if top is None else CAUTION * _ratio(norm(changes[top]), norm((w + changes)[top])),
     )
 
 
@@ -64,12 +69,15 @@ def estimate(
     work: float,
     rng: np.random.Generator,
     weights: np.ndarray | None = None,
+    top: np.ndarray | None = None,
 ) -> Errors:
     """For a fraction of the solve's `work`. Errors are looked for first where `risks` are large.
 
-    Pass the `weights` if the anchor's is not the one that follows from the others.
+    Pass the `weights` if the anchor's is not the one that follows from the others, and the
+    positions of the `top` for its own error.
     """
     system, a = residual.system, residual.a
+    risks = risks if top is None else [*risks, np.bincount(top, minlength=len(a)).astype(float)]
     t, g, own = system.t, system.g, system.weights(a)
     w, stray = (own, 0.0) if weights is None else (weights, (weights - own)[system.anchor])
     if not (np.isfinite(residual.values).all() and np.isfinite(g).all()):
@@ -89,7 +97,7 @@ def estimate(
     true = multiple * a
     true[points] += delta
     if not patches.coarse:
-        return relative(w, system.weights(true) - w, system.magnitude(true) - w.sum())
+        return relative(w, system.weights(true) - w, system.magnitude(true) - w.sum(), top)
 
     ours = a[points[probes]]
     wrong = float(dot(counts, (true[points[probes]] - ours) ** 2))
@@ -115,7 +123,16 @@ def estimate(
     if system.space.metric.definite:  # the sample may hide it, but no part has more than the whole
         total = max(total - 2 * t * noise, total / 10, alone.sum())
     magnitude = _ratio(math.hypot(change, t * uncertainty), total)
-    return Errors(CAUTION * _steadied(wrong, size, alone, len(points)), CAUTION * magnitude)
+    errors = Errors(CAUTION * _steadied(wrong, size, alone, len(points)), CAUTION * magnitude)
+    return errors if top is None else errors._replace(top=_in_top(patches, a, true, top))
+
+
+def _in_top(patches: "_Patches", a: np.ndarray, true: np.ndarray, top: np.ndarray) -> float | None:
+    """From those probes that are among the heaviest, if there are any."""
+    heavy = np.isin(probed := patches.points[patches.probes], top)
+    at, roots = probed[heavy], np.sqrt(patches.counts[heavy])
+    error = _ratio(norm(roots * (true - a)[at]), norm(roots * true[at]))
+    return CAUTION * error if heavy.any() else None
 
 
 def _probes(

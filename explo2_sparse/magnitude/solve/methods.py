@@ -1,68 +1,84 @@
 """The methods of finding a weighting. `solve` carries out the plan for a problem."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ... import memory, progress
-from ...errors import SingularMatrixError
+from ...errors import SingularMatrixError, TooLargeError
 from ...linalg import dense, krylov
 from ...linalg.operators.hierarchical import Incompressible
 from ...linalg.preconditioners.block_factor import BlockFactor
 from ...linalg.reduced import dot, norm
 from ..result import Weighting
+from . import costs
+from .coreset.method import TooManyMembers, by_coreset
 from .estimates import UNKNOWN, Errors, estimate, from_correction, relative
 from .plan import Plan, plan
 from .preconditioners import approximate_inverse
 from .problem import Answer, Problem
 from .refinement import Refinement
+from .refusal import refusal
 from .residual import Residual
 from .sparse_methods import by_sparse, by_threshold
 
 
 def solve(problem: Problem) -> Answer:
     """Where a method was only worth a try and falls short, the problem is planned again."""
-    chosen, goal, n = plan(problem), problem.goal, len(problem.space)
+    chosen, n = plan(problem), len(problem.space)
+    if chosen.refused:
+        raise TooLargeError(refusal(problem, chosen))
+    problem = replace(problem, goal=chosen.goal or problem.goal)
     if n < 2:
         exact = (0.0, 0.0), Errors(0.0, 0.0)
         return Answer(problem.judged(np.ones(n), *exact, chosen.method, reason=chosen.reason))
+    progress.foresee(chosen.label or chosen.method, lambda: costs.seconds(chosen.whole.work))
     without = replace(problem, ruled_out=problem.ruled_out | {chosen.method})
     try:
         result, caveats = _METHODS[chosen.method](problem, chosen)
-    except Incompressible:
+    except (Incompressible, TooManyMembers):
         return solve(without)
     result = replace(result, reason=result.reason or chosen.reason)
     if (chosen.method, chosen.label) == ("dense", "threshold"):
         result = replace(result, method="threshold", recall=1.0)
     if result.converged or (result.method == problem.method in _APPROXIMATE):
         return Answer(result, caveats)
-
-    limited = chosen.last_resort or result.iterations >= (chosen.most_steps or math.inf)
-    if chosen.method == "threshold":
+    if chosen.method in ("threshold", "coreset") and problem.method == "auto":
         better = solve(replace(without, start=result.weights))
-        if goal.of(better.result) <= goal.of(result):
+        if not problem.best_effort or problem.goal.of(better.result) <= problem.goal.of(result):
             return better
-        caveats, limited = (), True
-    if limited:
+        caveats, chosen = (), replace(chosen, limited=True)
+    return Answer(result, (*caveats, _shortfall(problem, chosen, result, unique=not caveats)))
+
+
+def _shortfall(problem: Problem, chosen: Plan, result: Weighting, *, unique: bool) -> str:
+    """A warning for a goal that was missed; or an error, where no option allows for that."""
+    goal, promised = problem.goal.missed(result) or problem.goal, problem.goal.relaxed
+    free = problem.method == "auto" and problem.max_iter is None and not problem.goal.named
+    if free and unique and not getattr(result, promised.measure) <= promised.tolerance:
+        raise SingularMatrixError(
+            f"the similarity matrix is too ill-conditioned at t={problem.t / problem.space.unit:g} "
+            f"for an answer within 1% ({promised.measure} is {promised.of(result):.2g}); use a "
+            "larger t, drop points that lie very far from the rest or very near to each other, "
+            "ask for magnitude_rtol= alone, or name a weights_rtol= to get what can be had"
+        )
+    residual = f"the residual is {result.residual:.2g} ({result.scaled_residual:.2g} scaled)"
+    missed, other = f"{_NAMES.get(goal.measure)} off by about {goal.of(result):.2g}", residual
+    if goal.measure == "scaled_residual":
+        missed, other = residual, f"the weights are off by about {result.weights_error:.2g}"
+    remedy = f"; raise {'max_iter or ' * (result.method != 'dense')}{goal.keyword}"
+    if chosen.limited and (not chosen.step_work or result.iterations >= chosen.max_iter):
         remedy = (
             f". More would exceed work_limit={problem.work_limit:.2g}, at "
             f"{problem.layout.exact.work:.2g} operations a pass; raise it, raise {goal.keyword}, "
             "or use method='iterative'"
         )
-    else:
-        more = "" if result.method == "dense" else "max_iter or "
-        remedy = f"; raise {more}{goal.keyword}"
-    return Answer(result, (*caveats, _shortfall(problem, result) + remedy))
-
-
-def _shortfall(problem: Problem, result: Weighting) -> str:
-    goal, weights = problem.goal, f"the weights are off by about {result.weights_error:.2g}"
-    residual = f"the residual is {result.residual:.2g} ({result.scaled_residual:.2g} scaled)"
-    missed, other = (weights, residual) if goal.keyword == "weights_rtol" else (residual, weights)
     return (
         f"method={result.method!r} did not converge: {missed}, above "
-        f"{goal.keyword}={goal.tolerance:g}, and {other}"
+        f"{goal.keyword}={goal.tolerance:g}, and {other}{remedy}"
     )
 
 
@@ -112,7 +128,10 @@ def _by_cholesky(problem: Problem, solver: krylov.Operator, *, unique: bool = Tr
     errors = from_correction(system, found.x, solver(found.remainder))
     errors = errors if unique else errors._replace(weights=UNKNOWN.weights)
     residual = Residual.whole(system, found.x, found.remainder)
-    return problem.result(residual, errors, "dense", nonzeros=len(found.x) ** 2)
+    result = problem.result(residual, errors, "dense", nonzeros=len(found.x) ** 2)
+    if unique or goal.named:
+        return result
+    return replace(result, converged=getattr(result, goal.measure) <= goal.tolerance)
 
 
 def by_iteration(problem: Problem, chosen: Plan) -> Answer:
@@ -139,17 +158,24 @@ def by_factor(problem: Problem, chosen: Plan) -> Answer:
         length, before = slope / (slope - overshoot), left[residual.at]
         values = before + length * (residual.values - before)
         residual = replace(residual, a=base + length * step, values=values)
-    errors = estimate(residual, [], chosen.work, rng)
+    top = problem.top(system.weights(residual.a))
+    errors = estimate(residual, [], chosen.work, rng, top=top)
     return Answer(problem.result(residual, errors, "factor", nonzeros=factor.nonzeros))
 
 
 _APPROXIMATE = "threshold", "factor"
 """Asked for by name, these return what they reach without a warning."""
-_METHODS = {
+_METHODS: dict[str, Callable[[Problem, Plan], Answer]] = {
     "dense": by_dense,
     "iterative": by_iteration,
     "hierarchical": by_iteration,
     "threshold": by_threshold,
     "factor": by_factor,
     "sparse": by_sparse,
+    "coreset": partial(by_coreset, solve=solve),
+}
+_NAMES = {
+    "weights_error": "the weights are",
+    "top_error": "the heaviest weights are",
+    "magnitude_error": "the magnitude is",
 }

@@ -1,27 +1,20 @@
-"""The choice of a method, an operator and a preconditioner. All of it is made here.
-
-Work is time, counted in the floating-point operations that the exact tiles would do meanwhile. The
-constants are from `python -m benchmarks.methods`; only their ratios matter.
-"""
+"""The choice of a method, an operator and a preconditioner. All of it is made here."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 from ...geometry.spaces.space import Space
 from ...linalg.operators import hierarchical, single
-from ...linalg.operators.stored import StoredSingles
 from ...linalg.thresholded import cut_similarity
-from .problem import Problem
+from . import costs
+from .costs import Cost
+from .problem import Goal, Problem
 
-METHODS = "auto", "dense", "iterative", "hierarchical", "threshold", "factor"
+METHODS = "auto", "dense", "iterative", "hierarchical", "threshold", "factor", "coreset"
 PRECONDITIONERS = "auto", "block", "factor", "coordinates", "none"
 
-# Up to the first size a direct solve beats all else. It beats CG for longer the more a pass
-# costs, and is used up to the second, or 1 GB.
-_ALWAYS_DENSE, _MOST_DENSE, _DENSE_PER_OPERATION = 1000, 11_000, 50
-# With the coordinates as preconditioner, CG wins from so many points, and so many more a dimension.
-_WIDE_DENSE, _WIDE_PER_DIMENSION = 2500, 10
+# Up to the first size a direct solve beats all else. It is used up to the second, or 1 GB.
+_ALWAYS_DENSE, _MOST_DENSE = 1000, 11_000
 # Scales share their passes from so many points on.
 _SWEEP_DENSE = 200
 CHANGING_DENSE = 12_000
@@ -32,39 +25,51 @@ _USEFUL_STEPS = 5
 # half as many.
 INEXACT_POINTS = 4000
 STORED_BYTES = 1.7e9
-_HIERARCHY_BYTES = 1500  # for each point
-# The set-up for each point: of a neighbour graph or factor, and of the thin and the rich blocks.
-GRAPH_WORK, _THIN_WORK, _RICH_WORK = 2e5, 4e5, 2e6
 # A scale that joins a pass costs about this share of it.
 _JOINING = 0.3
 # Blocks repay their set-up under this t·spacing, or a quarter of it if scales share their passes.
 # In low dimension they also need so many points.
 _APART, _BLOCK_POINTS = 2.0, 6000
-LOOSE = 2e-3
-"""CG runs on a hierarchy that is good for at best this error in the weights."""
-_ASKED = "it was asked for"
+# A coreset's size is the least certain of the costs, so it must promise to save this factor.
+_CORESET_MARGIN = 1.5
+_ASKED, _FASTEST = "it was asked for", "it is predicted to be the fastest that meets the tolerance"
 
 
 @dataclass(frozen=True)
 class Plan:
     method: str
     reason: str
-    work: float
+    cost: Cost
     """Predicted."""
     operator: str = "exact"
     """What CG multiplies by: this, "single", "stored" or "hierarchical"."""
     preconditioner: str = "none"
-    most_steps: int | None = None
-    """What the work limit leaves, if that is fewer than the iterations allowed anyway."""
-    last_resort: bool = False
-    """Whether only the work limit speaks for it."""
     corrector: str = "exact"
     """What gives the residual that a further round starts from: this, or "hierarchical"."""
-    label: str | None = None
-    """What the result calls the method, if not by its own name."""
+    step_work: float = 0.0
+    max_iter: int = 1000
     then_lu: bool = False
     """Whether LU takes over where iterating fails. Z may be indefinite then."""
-    max_iter: int = 1000
+    label: str | None = None
+    """What the result calls the method, if not by its own name."""
+    ceiling: float = math.inf
+    """The work beyond which a coreset gives way to another method."""
+    goal: Goal | None = None
+    """What to aim at instead, where the problem's own goal would exceed the work limit."""
+    limited: bool = False
+    """Whether the work limit has chosen the method, or cut its steps."""
+    refused: bool = False
+    """Whether it exceeds the work limit, and must not be carried out."""
+
+    @property
+    def work(self) -> float:
+        """Without that of estimating the errors, which takes a share of this."""
+        return self.cost.work
+
+    @property
+    def whole(self) -> Cost:
+        estimated = self.method not in ("dense", "coreset", "sparse")
+        return self.cost + costs.estimating(self.work) if estimated else self.cost
 
 
 def plan_product(space: Space, t: float, rtol: float) -> list[str]:
@@ -83,19 +88,13 @@ def plan(problem: Problem) -> Plan:
     if problem.changing:
         if n <= CHANGING_DENSE:
             return _dense(problem, "the factor of a changing set fits in memory")
-        return Plan("iterative", "a dense factor would be large, so each result is planned", 0.0)
+        return Plan("iterative", "a dense factor would be large, so each result is planned", Cost())
     if n < 2:
-        return Plan("dense" if method == "auto" else method, "there is nothing to solve", 0.0)
+        return Plan("dense" if method == "auto" else method, "there is nothing to solve", Cost())
     if method == "dense":
         return _dense(problem, _ASKED)
     if space.sparse:
-        reason = "the distances are sparse" + f", so {method!r} has nothing to gain" * (
-            method in ("factor", "hierarchical")
-        )
-        # The factors can fill in, up to the size of a dense matrix.
-        then_lu = problem.max_iter is None and method == "auto" and problem.fits(12 * n * n)
-        label = "threshold" if method in ("auto", "threshold") else "iterative"
-        return Plan("sparse", reason, 100 * problem.layout.exact.work, label=label, then_lu=then_lu)
+        return _sparse(problem)
     if method == "threshold":
         return _threshold(problem, _ASKED)
     if problem.needs_dense:
@@ -104,41 +103,88 @@ def plan(problem: Problem) -> Plan:
         if n <= problem.layout.n_neighbors + 1 and not space.metric.strict:
             return _dense(problem, "all points are neighbours")
         return _factor(problem, _ASKED)
+    if method == "coreset":
+        if obstacle := _against_coreset(problem):
+            raise ValueError(f"{obstacle}; use method='auto'")
+        return _coreset(problem, _ASKED, math.inf)
     if method == "auto":
-        return _cheapest(problem)
+        return _within_limit(problem)
     if method == "hierarchical" and (obstacle := _against_hierarchy(problem)) is None:
         return _iterating(problem, "hierarchical", _ASKED)
-    reason = _ASKED if method == "iterative" else str(obstacle)
-    plans = [_iterating(problem, kind, reason) for kind in _operators(problem)]
-    return min(plans, key=lambda p: p.work)
+    return _best_iterating(problem, _ASKED if method == "iterative" else str(obstacle))
+
+
+def _within_limit(problem: Problem) -> Plan:
+    best = _cheapest(problem)
+    if best.work <= problem.work_limit or len(problem.space) <= _ALWAYS_DENSE:
+        return best
+    if problem.best_effort:
+        return _best_effort(problem)
+    if (goal := problem.goal.relaxed) != problem.goal:
+        best = _cheapest(replace(problem, goal=goal))
+        reason = "it is predicted to be the fastest to within 1%; more would exceed the work limit"
+        best = replace(best, goal=goal, reason=reason)
+    return replace(best, refused=best.work > problem.work_limit)
 
 
 def _cheapest(problem: Problem) -> Plan:
-    """The cheapest that meets the goal, or else the best within the work limit."""
+    """The cheapest that meets the goal."""
     n, shared = len(problem.space), problem.scales > 0
     if n <= (_SWEEP_DENSE if shared else _ALWAYS_DENSE):
         return _dense(problem, "there are few points")
-    reason = "it is predicted to be the fastest that meets the tolerance"
-    plans = [_iterating(problem, kind, reason) for kind in _operators(problem)]
-    best = min(plans, key=lambda p: p.work)
-    affordable = best.most_steps is None or best.most_steps >= _USEFUL_STEPS
-    if shared and affordable:
+    best = _best_iterating(problem, _FASTEST)
+    if shared and (best.work <= problem.work_limit or n <= _ALWAYS_DENSE):
         return best
-    if n <= _ALWAYS_DENSE:
-        return _dense(problem, "there are few points")
-    if "threshold" not in problem.ruled_out:
-        cut = cut_similarity(problem.space, problem.t, problem.layout.n_neighbors)
-        if cut <= (problem.goal.tolerance if affordable else 0.5):
-            return _threshold(problem, f"it cuts a similarity of only {cut:.1g} from a typical row")
-    if _dense_beats_iterating(problem):
-        return _dense(problem, "it is faster than iterating at this size")
-    if not affordable:
-        return replace(_factor(problem, "iterating would exceed the work limit"), last_resort=True)
+    if (sparse := _thresholding(problem, problem.goal.tolerance)) is not None:
+        best = sparse
+    elif _may_be_dense(problem):
+        dense = _dense(problem, "it is faster than iterating at this size")
+        best = min(best, dense, key=lambda p: p.whole.work)
+    if _against_coreset(problem) is None:
+        reason = "few of the points decide what was asked for"
+        coreset = _coreset(problem, reason, min(best.work, problem.work_limit))
+        if _CORESET_MARGIN * coreset.work < best.work:
+            return coreset
     return best
 
 
+def _best_effort(problem: Problem) -> Plan:
+    """The most accurate that the work limit pays for."""
+    best = _best_iterating(problem, _FASTEST)
+    cg = costs.iterating(problem, best.operator, best.preconditioner)
+    steps = int((problem.work_limit - cg.fixed.work) / cg.each)
+    if steps >= _USEFUL_STEPS:
+        return replace(best, max_iter=min(steps, best.max_iter), limited=True, then_lu=False)
+    factor = _factor(problem, "iterating would exceed the work limit")
+    return _thresholding(problem, 0.5) or replace(factor, limited=True)
+
+
 def _dense(problem: Problem, reason: str) -> Plan:
-    return Plan("dense", reason, problem.layout.exact.work + len(problem.space) ** 3 / 3)
+    return Plan("dense", reason, costs.dense(problem))
+
+
+def _may_be_dense(problem: Problem) -> bool:
+    n, alone = len(problem.space), problem.start is None and problem.layout.client is None
+    return alone and n <= _MOST_DENSE and problem.fits(18 * n * n)
+
+
+def _sparse(problem: Problem) -> Plan:
+    n, method, work = len(problem.space), problem.method, problem.layout.exact.work
+    nothing = f", so {method!r} has nothing to gain" * (method in ("factor", "hierarchical"))
+    # The factors can fill in, up to the size of a dense matrix.
+    then_lu = problem.max_iter is None and method == "auto" and problem.fits(12 * n * n)
+    label = "threshold" if method in ("auto", "threshold") else "iterative"
+    cost = Cost(100 * work, work / 2)
+    return Plan("sparse", f"the distances are sparse{nothing}", cost, label=label, then_lu=then_lu)
+
+
+def _thresholding(problem: Problem, most: float) -> Plan | None:
+    """If it cuts no more than that from a row."""
+    if "threshold" in problem.ruled_out:
+        return None
+    cut = cut_similarity(problem.space, problem.t, problem.layout.n_neighbors)
+    reason = f"it cuts a similarity of only {cut:.1g} from a typical row"
+    return _threshold(problem, reason) if cut <= most else None
 
 
 def _threshold(problem: Problem, reason: str) -> Plan:
@@ -146,27 +192,27 @@ def _threshold(problem: Problem, reason: str) -> Plan:
     few = len(problem.space) <= layout.n_neighbors + 1
     if few and isinstance(layout.source, str) and not problem.threshold:  # nothing is cut
         return replace(_dense(problem, reason), label="threshold")
-    return Plan("threshold", reason, GRAPH_WORK * len(problem.space))
+    return Plan("threshold", reason, costs.threshold(problem))
 
 
 def _factor(problem: Problem, reason: str) -> Plan:
     kind = _preconditioner(problem)
     kind = "factor" if kind == "none" else kind
-    return Plan("factor", reason, _setting_up(problem, kind), preconditioner=kind)
+    return Plan("factor", reason, costs.preconditioner(problem, kind), preconditioner=kind)
 
 
-def _dense_beats_iterating(problem: Problem) -> bool:
-    space, n = problem.space, len(problem.space)
-    pair_work = 40 if space.by_diagonals else space.pair_work
-    wide_limit = _WIDE_DENSE + _WIDE_PER_DIMENSION * space.dimension
-    return (
-        problem.start is None
-        and problem.layout.client is None
-        and n <= min(_DENSE_PER_OPERATION * pair_work, _MOST_DENSE)
-        and _dense(problem, "").work <= problem.work_limit
-        and problem.fits(18 * n * n)
-        and (n <= wide_limit or not problem.layout.high_dimensional)
-    )
+def _against_coreset(problem: Problem) -> str | None:
+    if not problem.space.metric.definite or problem.space.metric.is_matrix:
+        return "a coreset needs coordinates, in a metric whose Z is definite"
+    if not problem.goal.bounds.keys() <= {"top_error", "magnitude_error"}:
+        return "a coreset serves only top= and magnitude_rtol="
+    if "coreset" in problem.ruled_out:
+        return "a coreset proved to need too many of the points"
+    return None
+
+
+def _coreset(problem: Problem, reason: str, ceiling: float) -> Plan:
+    return Plan("coreset", reason, costs.coreset(problem), ceiling=ceiling)
 
 
 def _preconditioner(problem: Problem, *, steps_are_cheap: bool = False) -> str:
@@ -177,22 +223,9 @@ def _preconditioner(problem: Problem, *, steps_are_cheap: bool = False) -> str:
         return "factor"
     if wish == "auto" and (steps_are_cheap or layout.points.dimension == 1):  # exact on a line
         return "factor"
-    if wish == "auto" and not problem.fits(len(problem.space) * _block_bytes(problem)):
+    if wish == "auto" and not problem.fits(1.4 * costs.block_bytes(problem)):
         return "factor"
     return "block" if wish == "auto" else wish
-
-
-def _block_bytes(problem: Problem) -> float:
-    """For each point, with room for the rest of a solve."""
-    layout = problem.layout
-    return (75 if layout.low_dimensional else 150) * min(layout.n_neighbors, len(layout.space))
-
-
-def _setting_up(problem: Problem, preconditioner: str) -> float:
-    n, layout = len(problem.space), problem.layout
-    if preconditioner == "block":
-        return n * _THIN_WORK if layout.low_dimensional else n * _RICH_WORK + layout.exact.work
-    return 0.0 if preconditioner == "none" else n * GRAPH_WORK
 
 
 def _against_hierarchy(problem: Problem) -> str | None:
@@ -201,7 +234,7 @@ def _against_hierarchy(problem: Problem) -> str | None:
         return "a hierarchy needs Euclidean points"
     if "hierarchical" in problem.ruled_out:
         return "far blocks proved not to compress"
-    if not problem.fits(_HIERARCHY_BYTES * len(layout.space)):
+    if not problem.fits(costs.HIERARCHY_BYTES * len(layout.space)):
         return "a hierarchy would not fit in memory"
     most = math.inf if layout.low_dimensional else len(layout.space) / 4
     if hierarchical.is_hopeless(layout.sampled_distances, most):
@@ -224,59 +257,40 @@ def _operators(problem: Problem) -> list[str]:
         suits = problem.scales > 2 and space.finite
     else:
         suits = free and space.metric.definite  # "iterative" promises O(n) memory
-    if (
-        suits
-        and layout.spacing < math.inf
-        and 2 * n * n <= STORED_BYTES
-        and problem.fits(4 * n * n)
-    ):
+    fits = 2 * n * n <= STORED_BYTES and problem.fits(4 * n * n)
+    if suits and fits and layout.spacing < math.inf:
         kinds.append("stored")
     if free and _against_hierarchy(problem) is None:
         kinds.append("hierarchical")
     return kinds
 
 
+def _best_iterating(problem: Problem, reason: str) -> Plan:
+    plans = (_iterating(problem, operator, reason) for operator in _operators(problem))
+    return min(plans, key=lambda p: p.work)
+
+
 def _iterating(problem: Problem, operator: str, reason: str) -> Plan:
     """CG by one operator. In a sweep, the work is that of one scale."""
-    layout, space, whole = problem.layout, problem.space, problem.layout.exact.work
+    layout, space, n = problem.layout, problem.space, len(problem.space)
     shared = problem.scales > 0 and operator != "hierarchical"
-    cheap = layout.low_dimensional and (shared or len(space) < _BLOCK_POINTS)
+    cheap = layout.low_dimensional and (shared or n < _BLOCK_POINTS)
     cheap = cheap or problem.t * layout.spacing > (_APART / 4 if shared else _APART)
     kind = _preconditioner(problem, steps_are_cheap=cheap)
-    digits = -math.log10(problem.goal.in_weights)
-    steps = 1 + digits * (1.5 if layout.low_dimensional else 5)
-    checks = math.ceil(digits / 3.5)  # exact passes, each of which ends a round
-    corrector, loose = "exact", -math.log10(LOOSE)
-    if operator == "hierarchical":
-        cost = partial(hierarchical.predicted_work, space, layout.sampled_distances)
-        (fixed, each), (building, tight) = cost(min(digits, loose)), cost(digits + 1)
-        rounds = math.ceil(digits / loose) - 1
-        if building + max(rounds, 1) * tight < max(rounds, 1) * whole:
-            corrector = "hierarchical"
-        fixed += min(building + rounds * tight, rounds * whole)
-    elif operator == "stored":
-        fixed, each = (checks + 1.5) * whole, StoredSingles.predicted_work(space)
-    elif operator == "single":
-        fixed, each = checks * whole, single.SingleTiles.predicted_work(space)
-    else:
-        fixed, each = 2 * whole, whole  # one to start and one to confirm
-    if kind == "block":
-        each += len(space) * layout.coarse * space.pair_work
-    work, left = fixed + steps * each, (problem.work_limit - fixed) / each
-    if shared:
-        work *= _JOINING + (1 - _JOINING) / problem.scales
-    limited = problem.method == "auto" and left < (problem.max_iter or 1000)
-    n, most = len(space), int(left) if limited else problem.max_iter
+    cg = costs.iterating(problem, operator, kind)
+    work = cg.fixed.work + cg.each * min(cg.steps, problem.max_iter or math.inf)
+    work *= _JOINING + (1 - _JOINING) / problem.scales if shared else 1
+    cost = Cost(work, cg.fixed.bytes) + costs.preconditioner(problem, kind)
     # Where Z may be indefinite, LU is the surer way once iterating has cost as much.
-    then_lu = not space.metric.definite and most is None and problem.fits(18 * n * n)
+    then_lu = not space.metric.definite and problem.max_iter is None and problem.fits(18 * n * n)
     return Plan(
         "hierarchical" if operator == "hierarchical" else "iterative",
         reason,
-        work + _setting_up(problem, kind),
+        cost,
         operator,
         kind,
-        int(left) if limited else None,
-        corrector=corrector,
-        then_lu=then_lu,
-        max_iter=most or (max(100, n // 30) if then_lu else 1000),
+        cg.corrector,
+        cg.each,
+        problem.max_iter or (max(100, n // 30) if then_lu else 1000),
+        then_lu,
     )

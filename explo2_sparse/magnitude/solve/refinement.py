@@ -19,8 +19,9 @@ from ...linalg.operators.single import SingleTiles
 from ...linalg.preconditioners.block_factor import BlockFactor
 from ...linalg.reduced import norm
 from ..result import Weighting
+from .costs import LOOSE
 from .estimates import CAUTION, estimate
-from .plan import LOOSE, Plan
+from .plan import Plan
 from .preconditioners import approximate_inverse
 from .problem import Problem
 from .residual import Residual
@@ -67,7 +68,9 @@ class Refinement:
                     break
                 best = None
             shortfall = goal.tolerance / goal.of(result)
-            if stopping.satisfied or not (self._definite or self._by_residual):
+            if (steering := getattr(result, goal.measure)) <= goal.tolerance:  # another is short
+                self._aim = min(self._aim, steering) / 30
+            elif stopping.satisfied or not (self._definite or self._by_residual):
                 self._aim *= max(0.7 * shortfall, 0.01)  # it may have been too sure of itself
             if best is None and not result.scaled_residual < 1:
                 a, r = np.zeros(len(g)), g
@@ -151,8 +154,12 @@ class Refinement:
             risks.append(self._precondition(residual.values - found.remainder))
             unseen = CAUTION * float(norm(risks[1]) / norm(system.weights(residual.a)))
             error = math.hypot(error, unseen)
-        errors = estimate(residual, risks, self._plan.work / 4, layout.rng)
-        errors = errors._replace(weights=max(errors.weights, error))
+        top = self._problem.top(system.weights(residual.a))
+        errors = estimate(residual, risks, self._plan.work / 4, layout.rng, top=top)
+        if self._problem.goal.measure == "top_error" and errors.top is not None:
+            errors = errors._replace(top=max(errors.top, error))
+        else:
+            errors = errors._replace(weights=max(errors.weights, error))
         stored = self._nonzeros + self._operator.nonzeros
         return self._problem.result(residual, errors, self._plan.method, nonzeros=stored)
 
@@ -166,7 +173,7 @@ class Refinement:
             self._operator = self._hierarchy(self._noise)
             return True
         passes = self._problem.work_limit / self._system.exact.work
-        if self._problem.method == "auto":
+        if self._problem.method == "auto" and self._problem.best_effort:
             self._max_iter = int(min(self._max_iter, self._steps + passes - 2))
         self._operator, self._noise = self._system.exact, 0.0
         return self._plan.corrector == "exact" and self._steps < self._max_iter

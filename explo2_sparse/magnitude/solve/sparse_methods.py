@@ -48,7 +48,7 @@ def by_threshold(problem: Problem, chosen: Plan) -> Answer:
         r = t * reduced.values - stray * (1 - t * system.g[reduced.at])
         size, sampled = math.sqrt(reduced.total(r * r)), reduced.sampled
         work = chosen.work + 20.0 * found.iterations * len(matrix.data)
-        errors = estimate(reduced, risks, work, rng, w)
+        errors = estimate(reduced, risks, work, rng, w, problem.top(w))
     trivial = float(norm(1 - to_similarities(space.distances_from(space.centre), t)))
     sizes = size / math.sqrt(n), size / trivial if trivial else math.inf
     more = {"sampled": sampled, "recall": neighbors.recall, "nonzeros": len(matrix.data)}
@@ -82,6 +82,9 @@ def by_sparse(problem: Problem, chosen: Plan) -> Answer:
     else:
         r = 1 - z @ w
         changes = solve(z.dot, r, rtol=0.01, max_iter=max(found.iterations, 10)).x
-    size, errors = float(norm(r)) / math.sqrt(n), relative(w, changes, changes.sum())
+    size, errors = (
+        float(norm(r)) / math.sqrt(n),
+        relative(w, changes, changes.sum(), problem.top(w)),
+    )
     more = {"iterations": found.iterations, "nonzeros": cut.nnz}
     return Answer(problem.judged(w, (size, size), errors, method, **more))

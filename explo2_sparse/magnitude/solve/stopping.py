@@ -32,7 +32,10 @@ class Stopping:
     def __call__(self, x: np.ndarray, r: np.ndarray, step: np.ndarray, energy: float) -> bool:
         system, measure = self._problem.system, self._problem.goal.measure
         a, tolerance = self._a + x, self._tolerance
-        length = float(norm(system.weight_changes(step)) / norm(system.weights(a)))
+        w = system.weights(a)
+        top = self._problem.top(w) if measure == "top_error" else None
+        judged = slice(None) if top is None else top
+        length = float(norm(system.weight_changes(step)[judged]) / norm(w[judged]))
         recent = self._lengths[-4:]
         rate = (length / recent[0]) ** (1 / len(recent)) if recent and recent[0] else 0.0
         self._lengths.append(length)
@@ -42,9 +45,10 @@ class Stopping:
             return True  # further steps would only fit the noise
         if measure == "magnitude_error":
             self.satisfied = system.t * energy <= tolerance * abs(system.magnitude(a))
-        elif measure == "weights_error" and recent and self._blindness * self.error <= tolerance:
+        elif measure != "scaled_residual" and recent and self._blindness * self.error <= tolerance:
             rng = self._problem.layout.rng
-            probed = estimate(Residual.whole(system, a, r), [step], self._work, rng).weights
+            errors = estimate(Residual.whole(system, a, r), [step], self._work, rng, top=top)
+            probed = errors.weights if errors.top is None else errors.top
             self.satisfied = probed <= 0.85 * tolerance  # the next probes will differ a little
             self._blindness = min(max(1.0, probed / max(self.error, 1e-300)), 3 * self._blindness)
         return self.satisfied

@@ -1,0 +1,89 @@
+"""Takes parts into a `Coreset`: its first ones, or more."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...errors import AccuracyWarning, TooLargeError
+from ...geometry.spaces.inputs import working_scale
+from ...geometry.spaces.parts import Here, PartedSet, Rows
+from ...geometry.spaces.space import default_scale
+from ...progress import duration
+from ..solve import costs
+from ..solve.coreset.growth import FIRST, Growth
+from ..solve.coreset.method import TooManyMembers, watch
+from ..solve.methods import solve
+from ..solve.problem import Goal
+from . import intake
+from .coreset_file import State
+
+# More points join a set by growing it again from this share of its members, so that the rounds
+# show the errors afresh, and members that no longer matter drop out.
+_REGROWN = 0.4
+_LASTING = 0.0
+
+
+def started(
+    points: Any, t: float | None, metric: str, goal: Goal, client: Any, limit: float, rng: Any
+) -> State:
+    holder, summaries = intake.opened(points, metric, client)
+    form = intake.common_form(summaries, None)
+    whole = PartedSet([holder], [part.size for part in summaries], form.encode)
+    t = default_scale(whole.spacing(), form.unit) if t is None else t
+    growth = Growth(whole, working_scale(t, form.unit), goal, solve, checks.seeded(rng))
+    return _grown(growth, whole, limit, form, t, _starts(np.zeros(1, int), summaries), None)
+
+
+def extended(old: State, points: Any, client: Any, limit: float) -> State:
+    """The old rows are the first part of the set that the coreset grows from."""
+    holder, summaries = intake.opened(points, old.form.metric, client)
+    form, sizes = intake.common_form(summaries, old.form), [part.size for part in summaries]
+    whole = PartedSet([Here([Rows(old.rows)]), holder], [len(old.rows), *sizes], form.encode)
+    head = np.arange(min(len(old.weights), max(FIRST, int(_REGROWN * len(old.weights)))))
+    goal, rng = Goal.of_bounds(old.tolerances, old.top), checks.seeded(old.n_points)
+    t, forgotten = working_scale(old.t, form.unit), old.n_points - len(old.rows)
+    growth = Growth(whole, t, goal, solve, rng, head, forgotten=forgotten)
+    return _grown(growth, whole, limit, form, old.t, _starts(old.starts, summaries), old)
+
+
+def _starts(before: np.ndarray, summaries: Sequence[intake.Summary]) -> np.ndarray:
+    return np.append(before, before[-1] + np.cumsum([part.span for part in summaries]))
+
+
+def _grown(
+    growth: Growth,
+    whole: PartedSet,
+    limit: float,
+    form: intake.Form,
+    t: float,
+    starts: np.ndarray,
+    old: State | None,
+) -> State:
+    try:
+        growth.run(watch(growth, len(whole), 0, limit))
+    except TooManyMembers as error:
+        raise TooLargeError(
+            f"this coreset would take at least {duration(costs.seconds(error.args[0]))}, which is "
+            f"past the work limit of {limit:.2g} operations; lower t or top, raise weights_rtol, "
+            "or raise work_limit"
+        ) from None
+    members, errors, goal = growth.members, growth.errors, growth.goal
+    reserve = growth.runners_up[: len(members.positions)]
+    positions = np.append(members.positions, reserve)
+    parts = np.searchsorted(whole.starts[:-1], positions, side="right") - 1
+    indices, n_points = starts[parts - len(whole.starts)] + whole.offsets(positions), len(whole)
+    if old is not None:
+        indices[parts == 0] = old.indices[positions[parts == 0]]
+        n_points += (forgotten := old.n_points - len(old.rows))
+        if forgotten:
+            share = 1 if growth.exhausted else _LASTING
+            errors = {key: max(error, share * old.errors[key]) for key, error in errors.items()}
+    missed = [key for key, most in goal.bounds.items() if errors[key] > most]
+    for caveat in *members.caveats, *(f"{key} has stopped at {errors[key]:.2g}" for key in missed):
+        warnings.warn(caveat, AccuracyWarning, stacklevel=4)
+    rows, solution = np.concatenate([members.rows, whole.read(reserve)]), members.solution
+    given = form, float(t), goal.top or 0, goal.bounds, errors, solution.magnitude, n_points
+    return State(*given, growth.in_single, rows, indices, solution.weights, starts)

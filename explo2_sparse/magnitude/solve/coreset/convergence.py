@@ -1,0 +1,61 @@
+"""A coreset's errors, from how its last rounds changed the answer.
+
+An error falls about as m⁻ᵖ − n⁻ᵖ in a coreset of m out of n points. One round's change then gives
+what is left, and the ratio of two gives p.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....linalg.reduced import norm
+
+# The range of p, for: the heaviest weights, the square for all of them, and the magnitude.
+_POWERS = {"top_error": (1.0, 1.7), "weights_error": (0.25, 1.5), "magnitude_error": (0.3, 1.3)}
+_CAUTION = {"top_error": 1.0, "weights_error": 1.5, "magnitude_error": 1.2}
+
+
+@dataclass
+class Convergence:
+    n: int
+    sizes: list[int] = field(default_factory=list)
+    changes: list[dict[str, float]] = field(default_factory=list)
+
+    def record(self, before: np.ndarray, weights: np.ndarray, top: np.ndarray) -> None:
+        """`before` has 0 for the new members."""
+        self.sizes.append(len(weights))
+        if len(self.sizes) > 1:
+            change = weights - before
+            self.changes.append(
+                {
+                    "top_error": float(norm(change[top]) / norm(weights[top])),
+                    "weights_error": float(norm(change) / norm(weights)) ** 2,
+                    "magnitude_error": abs(float(change.sum() / weights.sum())),
+                }
+            )
+
+    def power(self, measure: str) -> float:
+        low, high = _POWERS[measure]
+        if len(self.changes) < 2:
+            return low
+        older, newer = (change[measure] for change in self.changes[-2:])
+        powers, (a, b, c) = np.linspace(low, high, 50), np.array(self.sizes[-3:], float)
+        # The greatest at which the changes fall no faster than they did.
+        slower = (b**-powers - c**-powers) * older >= (a**-powers - b**-powers) * newer
+        return float(powers[slower].max(initial=low))
+
+    def error(self, measure: str) -> float:
+        if len(self.changes) < 2 or self.sizes[-1] <= self.sizes[-2]:
+            return math.inf
+        p, (before, now) = self.power(measure), self.sizes[-2:]
+        left = self.changes[-1][measure] * (now**-p - self.n**-p) / (before**-p - now**-p)
+        if measure == "weights_error":  # the weights that are missing add to the norm
+            return _CAUTION[measure] * math.sqrt(left / (1 + left))
+        return _CAUTION[measure] * left / (1 + left * (measure == "magnitude_error"))
+
+    def size_for(self, measure: str, tolerance: float) -> float:
+        """The members that it would take, if the error fell at its fastest from here on."""
+        p, error = _POWERS[measure][1], min(self.error(measure), 1.0)
+        share = tolerance / error if error else math.inf
+        return (share * (self.sizes[-1] ** -p - self.n**-p) + self.n**-p) ** (-1 / p)

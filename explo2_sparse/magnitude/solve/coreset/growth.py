@@ -1,0 +1,163 @@
+"""Grows a coreset in rounds.
+
+a round:  solve on the members  →  the errors: met?  →  scan the points  →  add the best
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .... import progress
+from ....geometry.spaces.parts import PartedSet
+from ....geometry.spaces.space import Space
+from ....linalg.operators.scan import Scanner
+from ...layout import Layout
+from ...result import Weighting
+from ..problem import Answer, Goal, Problem, heaviest
+from .candidates import Candidates, Gains, candidates
+from .convergence import Convergence
+
+FIRST = 256
+# A round multiplies the members by so much. Less would show too little of the error.
+_LEAST_GROWTH, _MOST_GROWTH = 1.35, 2.0
+# A scan of all the points keeps so many for each member. They stand for all until the members have
+# tripled, if they are at most this share of all.
+POOL, _POOL_GROWTH, _POOL_SHARE = 32, 3, 1 / 3
+# The members' own weights are solved for to this share of the tolerance, within these bounds.
+_INNER, _INNER_RANGE = 0.2, (1e-9, 0.01)
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Distinct points, about in the order of their gains."""
+
+    positions: np.ndarray
+    rows: np.ndarray
+    """As the parts gave them."""
+    space: Space
+    solution: Weighting
+    caveats: tuple[str, ...]
+
+
+class Growth:
+    def __init__(
+        self,
+        points: PartedSet,
+        t: float,
+        goal: Goal,
+        solve: Callable[[Problem], Answer],
+        rng: np.random.Generator,
+        first: np.ndarray | None = None,
+        counts: np.ndarray | None = None,
+        forgotten: int = 0,
+    ) -> None:
+        """From the `first` positions, or random ones. Each point stands for its `counts` copies.
+
+        So many `forgotten` points belong to the set too, but were left out of an earlier coreset.
+        """
+        self._points, self._t, self.goal, self._solve, self._rng = points, t, goal, solve, rng
+        self._counts, self._convergence = counts, Convergence(len(points) + forgotten)
+        self.in_single, self._pool, self._pooled_at = True, np.empty(0, np.intp), 0
+        self.runners_up = np.empty(0, np.intp)
+        """The best positions that the last round left out."""
+        if first is None:
+            first = rng.choice(len(points), min(FIRST, len(points)), replace=False)
+        self.members = self._solved(first, points.read(first), np.zeros(len(first)))
+        self.exhausted = len(first) == len(points)
+        """Whether no point is left but copies of the members."""
+
+    def run(self, foresee: Callable[[int, float], None]) -> None:
+        """Before each round, `foresee` gets the size and the least that the goal may take."""
+        while not (self.exhausted or self._excess(self.errors) <= 1):
+            if self._excess(self._own_errors) > 1:  # further points would not help
+                return
+            size, needed = len(self.members.positions), self._needed
+            foresee(size, needed)
+            ratio = 1.08 * needed / size
+            ratio = math.sqrt(ratio) if _MOST_GROWTH < ratio < _MOST_GROWTH**2 else ratio
+            self._add(math.ceil(size * (np.clip(ratio, _LEAST_GROWTH, _MOST_GROWTH) - 1)))
+
+    @property
+    def rounds(self) -> int:
+        return len(self._convergence.changes)
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """By the names that a `Weighting` gives them."""
+        own = self._own_errors
+        if self.exhausted:
+            return own
+        return {key: math.hypot(own[key], self._convergence.error(key)) for key in own}
+
+    @property
+    def _own_errors(self) -> dict[str, float]:
+        """Of the solve on the members. Those of the weights fall alike on heavy and light ones."""
+        solution = self.members.solution
+        weights = dict.fromkeys(("top_error", "weights_error"), solution.weights_error)
+        return weights | {"magnitude_error": solution.magnitude_error}
+
+    def _excess(self, errors: dict[str, float]) -> float:
+        return max(errors[key] / (most or 1e-300) for key, most in self.goal.bounds.items())
+
+    @property
+    def _needed(self) -> float:
+        return max(self._convergence.size_for(*bound) for bound in self.goal.bounds.items())
+
+    def gains(self) -> Gains:
+        space, weights = self.members.space, self.members.solution.weights
+        scanner = Scanner(space, weights, self._t, in_single=self.in_single)
+        return Gains.of(scanner, for_weights=self.goal.top is not None)
+
+    def _add(self, count: int) -> None:
+        old = self.members
+        found = self._candidates(count).positions
+        found = found[~np.isin(found, old.positions)]
+        new, self.runners_up = found[:count], found[count:]
+        if len(new):
+            rows = np.concatenate([old.rows, self._points.read(new)])
+            before = np.pad(old.solution.weights, (0, len(new)))
+            self.members = self._solved(np.append(old.positions, new), rows, before)
+        self.exhausted = len(self.members.positions) in (len(old.positions), len(self._points))
+
+    def _candidates(self, count: int) -> Candidates:
+        """At least `count` where there are so many, and the runners-up."""
+        size, gains = len(self.members.positions), self.gains()
+        pooled = size < _POOL_GROWTH * self._pooled_at
+        pooling = not pooled and POOL * size <= _POOL_SHARE * len(self._points)
+        most = POOL * size if pooling else 3 * size
+        found = candidates(self._points, gains, most, self._pool if pooled else None)
+        if pooling:
+            self._pool, self._pooled_at = np.sort(found.positions), size
+        short = len(found.positions) < count
+        if short and pooled:
+            self._pooled_at = 0
+            return self._candidates(count)
+        noisy = short or np.median(found.shortfalls[:count]) < 3 * gains.noise
+        if noisy and gains.scanner.in_single and self._rounding_matters(gains):
+            self.in_single, self._pooled_at = False, 0
+            return self._candidates(count)
+        return found
+
+    def _rounding_matters(self, gains: Gains) -> bool:
+        """Whether single precision makes the noise, as where a point lies far from the rest."""
+        exact = Scanner(gains.scanner.members, gains.scanner.weights, self._t, in_single=False)
+        return gains.noise > 3 * Gains.of(exact).noise
+
+    def _solved(self, positions: np.ndarray, rows: np.ndarray, before: np.ndarray) -> Members:
+        space = self._points.encode(rows)
+        layout = Layout.of(space, self._t / space.unit, rng=self._rng)
+        before, kept = layout.copies.gather(before), layout.copies.originals
+        bounds = {key: _INNER * most for key, most in self.goal.bounds.items()}
+        weights = float(np.clip(bounds.get("top_error", 1), *_INNER_RANGE))
+        goal = Goal(
+            weights, "weights_error", (("magnitude_error", bounds.get("magnitude_error", 1)),)
+        )
+        problem = Problem(layout, self._t, goal, work_limit=math.inf)
+        with progress.as_part():
+            solution, caveats = self._solve(problem)
+        counts = None if self._counts is None else self._counts[positions[kept]]
+        top = heaviest(solution.weights, self.goal.top or 1, counts)
+        self._convergence.record(before, solution.weights, top)
+        return Members(positions[kept], rows[kept], layout.space, solution, caveats)

@@ -1,0 +1,68 @@
+"""The coreset as a method of `weighting`."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .... import progress
+from ....geometry.spaces.parts import PartedSet
+from ....linalg.entries import to_variogram
+from ....linalg.operators.scan import Scanner
+from ....linalg.reduced import norm
+from .. import costs
+from ..estimates import Errors
+from ..plan import Plan
+from ..problem import Answer, Problem
+from .growth import Growth
+
+_SAMPLED_ROWS = 1024
+
+
+class TooManyMembers(Exception):
+    """The coreset would cost more than it may. Its argument is the least work that it needs."""
+
+
+def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[int, float], None]:
+    """Follows a growth that is `expected` to reach so many members, and stops a hopeless one."""
+
+    def foresee(size: int, needed: float) -> None:
+        like = growth.members.space
+        if (work := costs.growing(n, like, needed, size).work) > ceiling:
+            raise TooManyMembers(work)
+        likely = needed if 4 * size > needed else max(needed, expected)
+        left = costs.growing(n, like, max(likely, 1.35 * size), size).work
+        progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(left))
+
+    return foresee
+
+
+def by_coreset(problem: Problem, chosen: Plan, solve: Callable[[Problem], Answer]) -> Answer:
+    layout, n = problem.layout, len(problem.space)
+    points = PartedSet.of(problem.space)
+    growth = Growth(points, problem.t, problem.goal, solve, layout.rng, counts=layout.counts)
+    growth.run(watch(growth, n, costs.members(problem), chosen.ceiling))
+    members, errors, weights = growth.members, growth.errors, np.zeros(n)
+    weights[members.positions] = members.solution.weights
+    result = problem.judged(
+        weights,
+        _residuals(problem, points, growth),
+        Errors(errors["weights_error"], errors["magnitude_error"], errors["top_error"]),
+        "coreset",
+        iterations=growth.rounds,
+        sampled=n > _SAMPLED_ROWS,
+        nonzeros=len(members.positions),
+        magnitude=members.solution.magnitude,
+    )
+    return Answer(result, members.caveats)
+
+
+@progress.phase("residual")
+def _residuals(problem: Problem, points: PartedSet, growth: Growth) -> tuple[float, float]:
+    """Plain and scaled, from a sample of rows."""
+    space, t, members = problem.space, problem.t, growth.members
+    few = points.encode(space.sample(_SAMPLED_ROWS))
+    scan = Scanner(members.space, members.solution.weights, t, in_single=False)
+    size = float(norm(scan(few).shortfalls))
+    trivial = float(norm(to_variogram(few.distances_from(few.centre), t)))
+    return t * size / math.sqrt(len(few)), size / trivial

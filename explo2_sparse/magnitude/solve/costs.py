@@ -1,0 +1,183 @@
+"""What each method costs in time and in memory. Nothing is chosen here.
+
+Work is time, counted in the floating-point operations that the exact tiles would do meanwhile.
+`python -m benchmarks.predictions` sets these figures beside measurements.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from ... import progress, threads
+from ...geometry.spaces.space import Space
+from ...linalg.operators import hierarchical, single
+from ...linalg.operators.exact import Tiles
+from ...linalg.operators.stored import StoredSingles
+from .problem import Problem
+
+GRAPH_WORK = 2e5
+"""For each point, of a neighbour graph or factor."""
+LOOSE = 2e-3
+"""CG runs on a hierarchy that is good for at best this error in the weights."""
+HIERARCHY_BYTES = 1500
+"""For each point."""
+# For each point, of the thin and of the rich blocks.
+_THIN_WORK, _RICH_WORK = 4e5, 2e6
+# The work in a second of `searches.predicted_seconds`.
+_SEARCH_RATE = 8e10
+
+
+@dataclass(frozen=True)
+class Cost:
+    work: float = 0.0
+    bytes: float = 0.0
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(self.work + other.work, self.bytes + other.bytes)
+
+
+def seconds(work: float) -> float:
+    """On this machine, with its present threads."""
+    return work / _rate(threads.thread_count())
+
+
+@cache
+def _rate(count: int) -> float:
+    """From a product that takes some hundredths of a second."""
+    n, best = int(3000 * math.sqrt(count)), math.inf
+    tiles = Tiles(Space.of(np.random.default_rng(0).normal(size=(n, 24))))
+    with progress.watched_by(progress.Watcher()):
+        for _ in range(4):
+            start = time.perf_counter()
+            tiles.multiply(1.0, np.ones(n))
+            best = min(best, time.perf_counter() - start)
+    return tiles.work / best
+
+
+def common(problem: Problem) -> Cost:
+    """Checking the points, merging their copies, and the plan's own look at them."""
+    space, n = problem.space, len(problem.space)
+    return Cost(
+        1e8 + n * (2e4 + 600 * space.pair_work), 200 * n + 8 * min(64 * n, max(8 * n, 2**22))
+    )
+
+
+def estimating(work: float) -> Cost:
+    """The errors of a solve that takes this work."""
+    return Cost(1e9 + min(work / 8, 6e10), 24 * np.clip((work / 16) ** (2 / 3), 400**2, 3000**2))
+
+
+def dense(problem: Problem) -> Cost:
+    space, n = problem.space, len(problem.space)
+    work = n * n * (3 * space.pair_work / 2 + 500) + n**3 / 3
+    return Cost(work, 9 * n * n) if space.metric.definite else Cost(1.5 * work, 13 * n * n)
+
+
+def _search(problem: Problem) -> float:
+    return _SEARCH_RATE * problem.layout.search_seconds
+
+
+def threshold(problem: Problem) -> Cost:
+    n, count = len(problem.space), min(problem.layout.n_neighbors, len(problem.space))
+    return Cost(n * GRAPH_WORK + _search(problem), 60 * n * count)
+
+
+def block_bytes(problem: Problem) -> float:
+    """With room for the rest of a solve."""
+    layout, n = problem.layout, len(problem.space)
+    return n * (50 if layout.low_dimensional else 120) * min(layout.n_neighbors, n)
+
+
+def preconditioner(problem: Problem, kind: str) -> Cost:
+    n, layout = len(problem.space), problem.layout
+    if kind == "none":
+        return Cost()
+    search = _search(problem) / 2
+    if kind == "block":
+        own = n * (_THIN_WORK if layout.low_dimensional else _RICH_WORK)
+        return Cost(own + search, block_bytes(problem) + 14 * layout.coarse**2)
+    if kind == "coordinates":
+        size = layout.points.dimension
+        return Cost(n * (GRAPH_WORK + 4 * size**2) + search, n * (400 + 8 * size))
+    each = GRAPH_WORK + layout.n_neighbors**2 * 2 * problem.space.pair_work
+    return Cost(n * each + search, 40 * n * layout.n_neighbors)
+
+
+@dataclass(frozen=True)
+class Iterating:
+    fixed: Cost
+    each: float
+    steps: float
+    corrector: str
+
+
+def iterating(problem: Problem, operator: str, kind: str) -> Iterating:
+    """CG by one operator, without building the preconditioner of that `kind`."""
+    layout, space, whole = problem.layout, problem.space, problem.layout.exact.work
+    n, digits = len(space), -math.log10(problem.goal.in_weights)
+    # Exact passes, each of which ends a round. A sample of rows can end the last one.
+    checks = math.ceil(digits / 3.5) - 0.9 * (problem.goal.measure != "scaled_residual")
+    corrector, loose, size = "exact", -math.log10(LOOSE), 0.0
+    if operator == "hierarchical":
+        cost = partial(hierarchical.predicted_work, space, layout.sampled_distances)
+        (fixed, each), (building, tight) = cost(min(digits, loose)), cost(digits + 1)
+        rounds = math.ceil(digits / loose) - 1
+        if building + max(rounds, 1) * tight < max(rounds, 1) * whole:
+            corrector = "hierarchical"
+        fixed += min(building + rounds * tight, rounds * whole)
+        size = HIERARCHY_BYTES * n * (1 + (corrector != "exact") * (rounds > 0))
+    elif operator == "stored":
+        fixed = checks * whole + n * n * (space.pair_work + 50) / 2
+        each, size = StoredSingles.predicted_work(space), 2.0 * n * n
+    elif operator == "single":
+        fixed, each = checks * whole, single.SingleTiles.predicted_work(space)
+    else:
+        fixed, each = whole, whole
+    if kind == "block":
+        each += n * layout.coarse * space.pair_work
+    each += 1e7 + n * 2e4
+    steps = 1 + digits * _steps_a_digit(problem, kind)
+    return Iterating(Cost(fixed, size), each, steps, corrector)
+
+
+def _steps_a_digit(problem: Problem, kind: str) -> float:
+    """Z is the better conditioned, the further apart its points are."""
+    layout = problem.layout
+    at_small_scales = {
+        "block": (1.5, 4),
+        "factor": (2, 14),
+        "coordinates": (8, 4),
+        "none": (60, 60),
+    }
+    steps = at_small_scales[kind][not layout.low_dimensional]
+    scale = problem.t * layout.spacing if problem.t else 0.0
+    return 1 + (steps - 1) / (1 + scale)
+
+
+def members(problem: Problem) -> float:
+    """How many a coreset takes to meet the goal."""
+    n, goal, scale = len(problem.space), problem.goal, problem.t * problem.layout.spacing
+    count = 0.0
+    if (most := goal.bounds.get("top_error")) is not None and goal.top:
+        count = (3 * goal.top + 12 * n**0.55) * (0.05 / max(most, 1e-9)) ** 0.6
+    if (most := goal.bounds.get("magnitude_error")) is not None:
+        count = max(count, 3000 * (1 + 10 * scale) * 2e-4 / max(most, 1e-12))
+    return min(max(count, 1024), n)
+
+
+def coreset(problem: Problem) -> Cost:
+    return growing(len(problem.space), problem.space, members(problem))
+
+
+def growing(n: int, like: Space, members: float, since: int = 0) -> Cost:
+    """A coreset of n points `like` those, up to so many members `since` it had fewer."""
+    pair_work, in_single = like.pair_work, single.has_coordinates(like) or like.by_diagonals
+    pair = 0.45 * pair_work + 10 if in_single else pair_work
+    rounds = max(1.0, math.log2(members / max(since, 256)))
+    scanned = (members - since) * min(n, 0.5 * n + 16 * members) * pair
+    solved = (members**2 - since**2) * 4 * pair_work + (members - since) * 8e6
+    read = rounds * n * (1e4 + 100 * pair_work) / 2
+    return Cost(scanned + solved + read, 3e7 + members * (8000 + 20 * pair_work))
