@@ -10,6 +10,7 @@ from ... import checks, threads
 from ...geometry.spaces.inputs import working_scale
 from ...geometry.spaces.metrics import as_metric
 from ...geometry.spaces.parts import Part, Rows, as_part, blocks, listed
+from ...linalg.operators.cuda import as_device
 from ...linalg.operators.scan import Scanner
 from ...progress import shown
 from ...typing import DaskClient, Parts, Seed, Vector
@@ -27,6 +28,12 @@ class Finding:
     offset: int
     """Its row in that part, or where its window starts."""
     weight: float
+
+
+def _gains(state: State, device: str) -> Gains:
+    members = state.form.encode(state.rows[: len(state.weights)])
+    t, gpu = working_scale(state.t, state.form.unit), as_device(device, members.metric)
+    return Gains.of(Scanner(members, state.weights, t, in_single=state.in_single, device=gpu))
 
 
 class Coreset:
@@ -47,8 +54,9 @@ class Coreset:
     metric
         One whose Z is definite: "euclidean", "cityblock", "cosine", "correlation", "haversine",
         "hamming", "jaccard", or "minkowski:P" with P under 2.
-    magnitude_rtol, work_limit, rng, progress
-        As in `weighting`.
+    magnitude_rtol, work_limit, rng, device, progress
+        As in `weighting`. `extend` and `score` use the same device unless they name another. It is
+        not saved, so that of a loaded coreset is "cpu".
 
     Examples
     --------
@@ -56,6 +64,8 @@ class Coreset:
     >>> c.top.tolist(), c.score([[0.5], [9.0]]).round(2).tolist()
     ([2, 0], [0.02, 1.0])
     """
+
+    _device = "cpu"
 
     def __init__(
         self,
@@ -69,6 +79,7 @@ class Coreset:
         magnitude_rtol: float | None = None,
         work_limit: float | None = None,
         rng: Seed = None,
+        device: str = "cpu",
         progress: bool = False,
     ) -> None:
         goal = as_goal(None, weights_rtol, checks.integer("top", top, 1), magnitude_rtol)
@@ -79,8 +90,9 @@ class Coreset:
                 "call weighting"
             )
         t, limit = None if t is None else checks.nonnegative("t", t), as_work_limit(work_limit)
+        self._device, gpu = device, as_device(device, kind, client)
         with shown(progress):
-            self._keep(gathering.started(points, t, kind.name, goal, client, limit, rng))
+            self._keep(gathering.started(points, t, kind.name, goal, client, limit, rng, gpu))
 
     def extend(
         self,
@@ -88,26 +100,29 @@ class Coreset:
         client: DaskClient | None = None,
         *,
         work_limit: float | None = None,
+        device: str | None = None,
         progress: bool = False,
     ) -> None:
         """Take in more parts, at the same scale. If this fails, the coreset is as it was."""
+        name, limit = self._device if device is None else device, as_work_limit(work_limit)
+        gpu = as_device(name, as_metric(self._state.form.metric), client)
         with shown(progress):
-            self._keep(gathering.extended(self._state, points, client, as_work_limit(work_limit)))
+            self._keep(gathering.extended(self._state, points, client, limit, gpu))
 
     def _keep(self, state: State) -> None:
-        members = state.form.encode(state.rows[: len(state.weights)])
-        t = working_scale(state.t, state.form.unit)
-        gains = Gains.of(Scanner(members, state.weights, t, in_single=state.in_single))
-        self._state, self._gains = state, gains
+        self._state, self._gains = state, {self._device: _gains(state, self._device)}
 
-    def score(self, points: Parts) -> np.ndarray:
+    def score(self, points: Parts, *, device: str | None = None) -> np.ndarray:
         """For each new point, a lower bound on its gain in magnitude over the coreset.
 
         That is (1 − ζᵀw)²/(1 − exp(−2t·d)), for its similarities ζ to the members and its distance
         d from the nearest. At t = 0 it is the limit of that over t. A window with a gap gets NaN.
         """
-        scores = [self._score(self._like_the_points(item)) for item in intake.as_list(points)]
-        return np.concatenate(scores) * (self._gains.scanner.t or self._state.form.unit)
+        if (name := self._device if device is None else device) not in self._gains:
+            self._gains[name] = _gains(self._state, name)
+        gains, items = self._gains[name], intake.as_list(points)
+        scores = [self._score(self._like_the_points(item), gains) for item in items]
+        return np.concatenate(scores) * (gains.scanner.t or self._state.form.unit)
 
     def _like_the_points(self, item: Any) -> Part:
         """One point may come flat, and windows may come written out."""
@@ -121,8 +136,8 @@ class Coreset:
             intake.common_form([summary], form)
         return part
 
-    def _score(self, part: Part) -> np.ndarray:
-        gains, scores = self._gains, np.full(part.span, np.nan)
+    def _score(self, part: Part, gains: Gains) -> np.ndarray:
+        scores = np.full(part.span, np.nan)
 
         def fill(block: range | np.ndarray) -> None:
             at = listed(block)

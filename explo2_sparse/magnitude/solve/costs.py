@@ -14,6 +14,7 @@ import numpy as np
 from ... import progress, threads
 from ...geometry.spaces.space import Space
 from ...linalg.operators import hierarchical, single
+from ...linalg.operators.cuda import Device
 from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
 from .problem import Problem
@@ -72,8 +73,15 @@ def estimating(work: float) -> Cost:
 
 def dense(problem: Problem) -> Cost:
     space, n = problem.space, len(problem.space)
+    if device := problem.layout.device:
+        return Cost(_dense_on(device, n, space), 200 * n)
     work = n * n * (3 * space.pair_work / 2 + 500) + n**3 / 3
     return Cost(work, 9 * n * n) if space.metric.definite else Cost(1.5 * work, 13 * n * n)
+
+
+def _dense_on(device: Device, n: float, like: Space) -> float:
+    """The matrix, two passes that confirm, and the factor with its solves."""
+    return device.pairs_work(2 * n * n, like) + device.work(n**3 / 3 + 6000 * n * n + 2e7 * n)
 
 
 def _search(problem: Problem) -> float:
@@ -137,7 +145,8 @@ def iterating(problem: Problem, operator: str, kind: str) -> Iterating:
     else:
         fixed, each = whole, whole
     if kind == "block":
-        each += n * layout.coarse * space.pair_work
+        pairs, device = n * layout.coarse, layout.device
+        each += device.pairs_work(pairs, space) if device else pairs * space.pair_work
     each += 1e7 + n * 2e4
     steps = 1 + digits * _steps_a_digit(problem, kind)
     return Iterating(Cost(fixed, size), each, steps, corrector)
@@ -169,15 +178,21 @@ def members(problem: Problem) -> float:
 
 
 def coreset(problem: Problem) -> Cost:
-    return growing(len(problem.space), problem.space, members(problem))
+    return growing(len(problem.space), problem.space, members(problem), 0, problem.layout.device)
 
 
-def growing(n: int, like: Space, members: float, since: int = 0) -> Cost:
+def growing(
+    n: int, like: Space, members: float, since: int = 0, device: Device | None = None
+) -> Cost:
     """A coreset of n points `like` those, up to so many members `since` it had fewer."""
     pair_work, in_single = like.pair_work, single.has_coordinates(like) or like.by_diagonals
     pair = 0.45 * pair_work + 10 if in_single else pair_work
     rounds = max(1.0, math.log2(members / max(since, 256)))
     scanned = (members - since) * min(n, 0.5 * n + 16 * members) * pair
     solved = (members**2 - since**2) * 4 * pair_work + (members - since) * 8e6
+    if device:
+        scanned = device.pairs_work(scanned / pair, like)
+        iterated = device.pairs_work(10 * members**2, like) + (members - since) * 8e6
+        solved = min(iterated, 1.5 * _dense_on(device, members, like))
     read = rounds * n * (1e4 + 100 * pair_work) / 2
     return Cost(scanned + solved + read, 3e7 + members * (8000 + 20 * pair_work))

@@ -28,10 +28,10 @@ def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[
 
     def foresee(size: int, needed: float) -> None:
         like = growth.members.space
-        if (work := costs.growing(n, like, needed, size).work) > ceiling:
+        if (work := costs.growing(n, like, needed, size, growth.device).work) > ceiling:
             raise TooManyMembers(work)
         likely = needed if 4 * size > needed else max(needed, expected)
-        left = costs.growing(n, like, max(likely, 1.35 * size), size).work
+        left = costs.growing(n, like, max(likely, 1.35 * size), size, growth.device).work
         progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(left))
 
     return foresee
@@ -40,7 +40,15 @@ def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[
 def by_coreset(problem: Problem, chosen: Plan, solve: Callable[[Problem], Answer]) -> Answer:
     layout, n = problem.layout, len(problem.space)
     points = PartedSet.of(problem.space)
-    growth = Growth(points, problem.t, problem.goal, solve, layout.rng, counts=layout.counts)
+    growth = Growth(
+        points,
+        problem.t,
+        problem.goal,
+        solve,
+        layout.rng,
+        counts=layout.counts,
+        device=layout.device,
+    )
     growth.run(watch(growth, n, costs.members(problem), chosen.ceiling))
     members, errors, weights = growth.members, growth.errors, np.zeros(n)
     weights[members.positions] = members.solution.weights
@@ -62,7 +70,9 @@ def _residuals(problem: Problem, points: PartedSet, growth: Growth) -> tuple[flo
     """Plain and scaled, from a sample of rows."""
     space, t, members = problem.space, problem.t, growth.members
     few = points.encode(space.sample(_SAMPLED_ROWS))
-    scan = Scanner(members.space, members.solution.weights, t, in_single=False)
+    scan = Scanner(
+        members.space, members.solution.weights, t, in_single=False, device=growth.device
+    )
     size = float(norm(scan(few).shortfalls))
     trivial = float(norm(to_variogram(few.distances_from(few.centre), t)))
     return t * size / math.sqrt(len(few)), size / trivial
