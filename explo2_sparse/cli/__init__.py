@@ -11,10 +11,10 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..errors import SingularMatrixError, TooLargeError
-from . import diversity, magnitude, minimize, profile, select, series, weights
+from . import diversity, magnitude, minimize, profile, select, series, status, weights
 from .report import ObjectiveError, as_flags, print_report, say
 
-COMMANDS = minimize, weights, magnitude, diversity, select, series, profile
+COMMANDS = minimize, status, weights, magnitude, diversity, select, series, profile
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -6,8 +6,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +18,12 @@ EXAMPLES = """\
   explo2 minimize rastrigin --dimension 100 --budget 1000 --batch-size 32
   explo2 minimize mymodel:loss --dimension 50 --bounds -1 1 --budget 500 --out history.csv
   explo2 minimize --command './simulate {file}' --bounds-file box.toml --budget 2000 \\
-      --workers 8 --asynchronous --timeout 3600 --checkpoint run.jsonl"""
+      --workers 8 --asynchronous --timeout 3600 --checkpoint run.jsonl
+  explo2 minimize --command 'solver deck.in' --template deck.in --result answer.txt \\
+      --pattern 'DRAG = (\\S+)' --bounds-file box.toml --budget 500 --workdir runs"""
 
 _FAILURES_SHOWN = 5
+_ALL_EQUAL_TOLD = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +40,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "input, or in the file whose path replaces {file}, and prints the value last",
     )
     add = parser.add_argument
-    add("--point-format", choices=["text", "json"], default="text", help="for --command")
     about = "so many follow the value, and are feasible at 0 or under"
     add("--n-constraints", type=int, default=0, metavar="M", help=about)
     add("--budget", type=int, required=True, help="the number of evaluations")
@@ -56,85 +57,80 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--log", action="append", default=[], metavar="V", help="log-scaled ones, likewise")
     add("--step", type=float, nargs="+", metavar="S", help="of a grid; once or for each variable")
     add("--x0", type=float, nargs="+", metavar="X", help="the first point")
+    _add_program(parser.add_argument_group("with --command").add_argument)
     add = parser.add_argument_group("running").add_argument
     add("--workers", type=int, default=1, metavar="N", help="evaluations at once (default 1)")
     add("--asynchronous", action="store_true", help="give a free worker a new point at once")
     add("--timeout", type=float, metavar="SECONDS", help="for one evaluation")
     add("--on-error", choices=["raise", "record"], help="default: record for --command, else raise")
-    add("--checkpoint", type=Path, metavar="FILE", help="the same command resumes from it")
+    about = "if so many fail before any has a value (default: a tenth of the budget, 12 to 30)"
+    add("--give-up", type=int, metavar="N", help=about)
     add("--target", type=float, help="stop at this value")
     add("--max-time", type=float, metavar="SECONDS", help="start nothing new after this")
+    _add_journal(parser.add_argument_group("the checkpoint"))
     shared.add_format(parser)
     shared.add_output(parser, "all values and points", "the convergence")
 
 
+def _add_program(add: Callable[..., object]) -> None:
+    add("--point-format", choices=["text", "json"], default="text", help="of the point")
+    about = "a deck in which {{name}} stands for a variable; FILE=NAME renames the filled one"
+    add("--template", action="append", default=[], metavar="FILE", help=about)
+    about = "read the value from this file in the evaluation's folder, not from the output"
+    add("--result", type=Path, metavar="FILE", help=about)
+    about = "a regular expression; the groups of all are the value and then the constraints"
+    add("--pattern", action="append", default=[], metavar="REGEX", help=about)
+    add("--workdir", type=Path, metavar="DIR", help="keep what each evaluation writes, in DIR")
+    about = "run in the current folder, where several workers would each get their own"
+    add("--shared-folder", action="store_true", help=about)
+
+
+def _add_journal(group: Any) -> None:
+    add = group.add_mutually_exclusive_group().add_argument
+    about = "the same command resumes from it (default: a new explo2-*.jsonl in this folder)"
+    add("--checkpoint", type=Path, metavar="FILE", help=about)
+    add("--no-checkpoint", action="store_true", help="keep none")
+    add = group.add_argument
+    about = "resume although the objective or the command has changed: its values still hold"
+    add("--same-objective", action="store_true", help=about)
+    add("--retry-failed", action="store_true", help="evaluate its failed points again")
+
+
 def run(options: argparse.Namespace) -> dict[str, Any]:
-    from ..io.write import write_columns
     from ..optimize.evaluation.program import ProgramError
     from ..optimize.minimize import minimize
-    from . import files
-    from .objectives import variables_of
+    from . import results
+    from .objectives import objective_of, variables_of
 
-    files.check_output(options)
     variables = variables_of(options)
-    passed = "batch_size strategy n_sample solver asynchronous checkpoint target max_time"
-    passed += " n_constraints"
-    with _ending_as_by_ctrl_c(), _objective(options, variables) as objective, _prints_to_stderr():
+    passed = "batch_size strategy n_sample solver asynchronous target max_time n_constraints"
+    passed += " give_up same_objective retry_failed"
+    with _ending_as_by_ctrl_c():
+        with _prints_to_stderr():
+            objective = objective_of(options, variables)
+        results.check_output(options, objective.sources)
+        journal = results.journal_of(options)
+        result = None
         try:
-            result = minimize(
-                budget=options.budget,
-                label=options.command or options.objective,
-                callback=_FailureTeller(),
-                progress=shared.on_terminal(),
-                rng=options.seed,
-                **objective,
-                **variables,
-                **{name: getattr(options, name) for name in passed.split()},
-            )
-        except ProgramError as error:
-            raise ObjectiveError(str(error)) from None
-    names = result.names or [f"x{i + 1}" for i in range(len(result.x))]
-    if options.out:
-        columns = [("value", result.ys), *zip(names, result.xs.T, strict=True)]
-        limits = [(f"constraint {i}", cs) for i, cs in enumerate(result.cs.T, 1)]
-        write_columns(options.out, columns + limits)
-    files.save_plot(options, lambda plot, figure: plot.convergence(result, ax=figure.subplots()))
-    report = {key: result[key] for key in ("fun", "nfev", "success", "message")}
-    if options.n_constraints:
-        report |= {"feasible": result.feasible, "maxcv": result.maxcv}
-    if abs(result.recommended_fun - result.fun) > 0:
-        say("the values are noisy, so fun was lucky; prefer recommended_x and recommended_fun")
-        report["recommended_fun"] = result.recommended_fun
-        report["recommended_x"] = result.recommended_x.tolist()
-    return {
-        **report,
-        "failures": len(result.failures),
-        "names": result.names,
-        "x": result.x.tolist(),
-    }
-
-
-@contextlib.contextmanager
-def _objective(options: argparse.Namespace, variables: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """The keywords of `minimize` that say what to run, and where."""
-    from .. import checks
-    from ..optimize.box import Box
-    from ..optimize.evaluation.program import Program, split_command
-    from .objectives import function_of
-
-    workers = checks.integer("--workers", options.workers, 1)
-    if options.command is None:
-        fun = function_of(options.objective, len(variables["bounds"]))
-        on_error = options.on_error or "raise"
-        yield {"fun": fun, "workers": workers, "timeout": options.timeout, "on_error": on_error}
-        return
-    box = Box(**{key: value for key, value in variables.items() if key != "x0"})
-    timeout = None if options.timeout is None else checks.positive("--timeout", options.timeout)
-    arguments = split_command(options.command)
-    as_json, count = options.point_format == "json", options.n_constraints
-    program = Program(arguments, box, timeout, as_json=as_json, n_constraints=count)
-    with ThreadPoolExecutor(workers) as threads, contextlib.closing(program):
-        yield {"fun": program, "workers": threads, "on_error": options.on_error or "record"}
+            with _prints_to_stderr(), objective.running() as running:
+                result = minimize(
+                    budget=options.budget,
+                    checkpoint=journal,
+                    label=options.command or options.objective,
+                    callback=_Commentary(),
+                    progress=shared.on_terminal(),
+                    rng=options.seed,
+                    **running,
+                    **variables,
+                    **{name: getattr(options, name) for name in passed.split()},
+                )
+        except BaseException as error:
+            result = result or results.carried_by(error)
+            results.salvage(options, result, journal, objective.folders_of)
+            if isinstance(error, ProgramError):
+                raise ObjectiveError(str(error)) from None
+            raise
+        return results.conclude(options, result, journal, objective.folders_of)
 
 
 @contextlib.contextmanager
@@ -163,14 +159,20 @@ def _prints_to_stderr() -> Iterator[None]:
         os.close(original)
 
 
-class _FailureTeller:
-    """A callback that shows the first few different failures as they happen."""
+class _Commentary:
+    """A callback that shows the first few different failures as they happen, and equal values."""
 
     def __init__(self) -> None:
         self._shown: set[str] = set()
+        self._told_equal = False
 
     def __call__(self, result: Any) -> None:
+        from ..optimize.result import ALL_EQUAL
+
         for index, reason in result.failures.items():
             if reason not in self._shown and len(self._shown) < _FAILURES_SHOWN:
                 self._shown.add(reason)
                 say(f"evaluation {index + 1} failed: {reason.removeprefix('ProgramError: ')}")
+        if result.status == ALL_EQUAL and result.nfev >= _ALL_EQUAL_TOLD and not self._told_equal:
+            self._told_equal = True
+            say(f"after {result.nfev} evaluations: {result.message}")

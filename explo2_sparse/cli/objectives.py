@@ -1,12 +1,15 @@
 """The variables and the objective of `explo2 minimize`, from its options."""
 
 import argparse
+import contextlib
 import functools
 import importlib
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,10 @@ from .. import checks, gallery
 from ..io.table import find_columns
 from ..io.variables import Variable, read_variables
 from ..optimize.box import Box
+from ..optimize.evaluation.command import files_in
+from ..optimize.evaluation.folders import Folders
+from ..optimize.evaluation.program import Interface, Program, split_command
+from ..optimize.evaluation.templates import Template, within_folder
 from .options import wishes_of
 from .report import ObjectiveError, say
 
@@ -66,15 +73,104 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
     return {**settings, "x0": options.x0 or from_file}
 
 
-def function_of(name: str, dimension: int) -> Callable[[np.ndarray], Any]:
-    if name in gallery.FUNCTIONS:
-        return gallery.shifted_problem(name, dimension)[0]
+class FunctionObjective:
+    def __init__(self, options: argparse.Namespace, dimension: int) -> None:
+        for flag in "template", "result", "pattern", "workdir":
+            if getattr(options, flag):
+                raise ValueError(f"--{flag} is for a program; give that with --command")
+        self._options, known = options, set(sys.modules)
+        self.sources: list[Path] = []
+        """The files that it is made of."""
+        if options.objective in gallery.FUNCTIONS:
+            self._function = gallery.shifted_problem(options.objective, dimension)[0]
+            return
+        module, function = _imported(options.objective)
+        self._function = _Guarded(function)
+        modules = [module, *(sys.modules[name] for name in sys.modules.keys() - known)]
+        self.sources = [
+            Path(vars(m)["__file__"])
+            for m in modules
+            if isinstance(m, ModuleType) and vars(m).get("__file__")
+        ]
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[dict[str, Any]]:
+        """The keywords of `minimize` that say what to run, and where."""
+        options = self._options
+        where = {"workers": options.workers, "timeout": options.timeout}
+        yield {"fun": self._function, "on_error": options.on_error or "raise", **where}
+
+    def folders_of(self, xs: np.ndarray) -> list[str] | None:
+        return None
+
+
+class ProgramObjective:
+    def __init__(self, options: argparse.Namespace, box: Box) -> None:
+        self._options, words = options, split_command(options.command)
+        templates = [Template(given, box.titles, box.typed(box.low)) for given in options.template]
+        result = options.result and within_folder(options.result)
+        if options.result and not result:
+            raise ValueError(
+                "--result names a file in the evaluation's folder; give a relative path"
+            )
+        own = [each.target for each in templates] + ([result] if result else [])
+        if len(set(own)) < len(own):
+            raise ValueError("each --template and the --result need a name of their own")
+        self._folders = None
+        if options.shared_folder and (own or options.workdir):
+            raise ValueError(
+                "--template, --result and --workdir need a folder for each evaluation; drop "
+                "--shared-folder"
+            )
+        if not options.shared_folder and (own or options.workdir or options.workers > 1):
+            ours = filter(None, (options.checkpoint, options.out, options.plot))
+            self._folders = Folders(options.workers, options.workdir, [*own, *ours])
+        as_json, count = options.point_format == "json", options.n_constraints
+        interface = Interface(as_json, templates, result, options.pattern, max(count, 0))
+        timeout = None if options.timeout is None else checks.positive("--timeout", options.timeout)
+        self._program = Program(words, box, timeout, interface, self._folders)
+        self.sources = [*map(Path, files_in(words)), *(each.source for each in templates)]
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[dict[str, Any]]:
+        options = self._options
+        with contextlib.ExitStack() as stack:
+            if self._folders is not None:
+                stack.callback(self._folders.close)
+                fate = f"kept in {options.workdir}" if options.workdir else "deleted; see --workdir"
+                say(f"each evaluation has a folder of its own, and what it writes there is {fate}")
+            threads = stack.enter_context(ThreadPoolExecutor(options.workers))
+            stack.callback(self._program.close)
+            yield {
+                "fun": self._program,
+                "workers": threads,
+                "on_error": options.on_error or "record",
+            }
+
+    def folders_of(self, xs: np.ndarray) -> list[str] | None:
+        """Where each point's files are kept, if they are."""
+        if self._folders is None or self._folders.archive is None:
+            return None
+        places = self._folders.archive.places()
+        return [places.get(self._program.text(x), "") for x in xs]
+
+
+def objective_of(
+    options: argparse.Namespace, variables: dict[str, Any]
+) -> FunctionObjective | ProgramObjective:
+    checks.integer("--workers", options.workers, 1)
+    if options.command is None:
+        return FunctionObjective(options, len(variables["bounds"]))
+    return ProgramObjective(options, Box(**{k: v for k, v in variables.items() if k != "x0"}))
+
+
+def _imported(name: str) -> tuple[ModuleType, Callable[..., Any]]:
     source, _, attribute = name.rpartition(":")
     path = Path(source)
     folder, module_name = (path.parent, path.stem) if path.suffix == ".py" else (Path(), source)
     sys.path.insert(0, str(folder.resolve()))
     try:
-        module = _guarded(importlib.import_module, module_name)
+        module = _Guarded(importlib.import_module)(module_name)
     except ObjectiveError as error:
         cause = error.__cause__
         if isinstance(cause, ModuleNotFoundError) and f"{module_name}.".startswith(
@@ -88,12 +184,18 @@ def function_of(name: str, dimension: int) -> Callable[[np.ndarray], Any]:
         function = None
     if not callable(function):
         raise ValueError(f"{source} has no function {attribute!r}; check its name")
-    return functools.partial(_guarded, function)
+    return module, function
 
 
-def _guarded(function: Callable[..., Any], argument: Any) -> Any:
-    try:
-        return function(argument)
-    except Exception as error:
-        frames = traceback.format_exception(error)
-        raise ObjectiveError(f"the objective failed:\n{''.join(frames).rstrip()}") from error
+class _Guarded:
+    """Turns what the user's code raises into an error that the command shows as theirs."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.__wrapped__ = function
+
+    def __call__(self, argument: Any) -> Any:
+        try:
+            return self.__wrapped__(argument)
+        except Exception as error:
+            frames = "".join(traceback.format_exception(error)).rstrip()
+            raise ObjectiveError(f"the objective failed:\n{frames}") from error

@@ -1,18 +1,25 @@
 """Opens what the package has saved."""
 
 import os
+import zipfile
 
 from ..magnitude.sets import coreset_file
 from ..magnitude.sets.coreset import Coreset
+from ..optimize.journal import is_journal
+from ..optimize.loading import load_checkpoint
+from ..optimize.result import Result
 
 
-def load(path: str | os.PathLike[str]) -> Coreset:
-    """Open a file from `Coreset.save`. Nothing in it is unpickled or run.
+def load(path: str | os.PathLike[str]) -> Coreset | Result:
+    """Open a file from `Coreset.save`, or a checkpoint. Nothing in it is unpickled or run.
 
     Returns
     -------
-    Coreset
-        As it was saved. It scores points and takes in more.
+    Coreset or Result
+        A coreset is as it was saved: it scores points and takes in more. A checkpoint gives the
+        result so far, also while its run goes on. That has `running`; `updated`, a Unix time;
+        `pace`, in evaluations an hour; and `gain`, the fall of the best value over the last
+        `gain_over` evaluations.
 
     Examples
     --------
@@ -22,4 +29,11 @@ def load(path: str | os.PathLike[str]) -> Coreset:
     ...     round(load(f"{folder}/line.npz").magnitude, 4)
     2.2237
     """
+    if is_journal(path):
+        return load_checkpoint(path)
+    if not zipfile.is_zipfile(path):
+        raise ValueError(
+            f"{path} is no saved coreset, or is damaged, and is no checkpoint; name a file from "
+            "Coreset.save or minimize"
+        )
     return Coreset._of(coreset_file.read(path))

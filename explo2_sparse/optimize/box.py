@@ -108,6 +108,16 @@ class Box:
             point[self._grid] += counts * self.steps[self._grid]
             yield self.rounded(point[None, :])[0]
 
+    @property
+    def titles(self) -> list[str]:
+        """The names, or else x1, x2 and so on."""
+        return self.names or [f"x{i + 1}" for i in range(len(self))]
+
+    def typed(self, point: np.ndarray) -> list[float]:
+        """With Python's integers for the variables that are such."""
+        pairs = zip(point.tolist(), self.integer, strict=True)
+        return [int(value) if whole else value for value, whole in pairs]
+
     def label(self, i: int) -> str:
         return f"variable {i}" if self.names is None else f"variable {self.names[i]!r}"
 

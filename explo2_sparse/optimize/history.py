@@ -34,6 +34,17 @@ class History:
         """The worst of any constraint: 0 where feasible, and ∞ for a failure."""
         return self._violations[: self._count]
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether different points have finite values, and all the same ones, constraints too."""
+        if (
+            self.best is None
+            or ((finite := np.isfinite(self.ys)) & (self.ys != self.ys[self.best])).any()
+        ):
+            return False
+        moved = any((self.xs[i] != self.xs[self.best]).any() for i in np.flatnonzero(finite))
+        return moved and bool((self.cs[finite] == self.cs[self.best]).all())
+
     def expect(self, constraints: int) -> None:
         """Sets their number. Any evaluations so far have failed."""
         self._cs = np.empty((len(self._ys), constraints))

@@ -12,13 +12,15 @@ from tqdm import tqdm
 from .. import checks
 from ..typing import Array, Bounds, Constraints, DaskClient, Seed, Vector
 from .constraints import sorted_out
+from .core import Core
 from .evaluation import as_evaluator
 from .evaluation.base import Objective
+from .fingerprint import Identified
+from .inspection import FunctionIdentity
 from .journal import Journal
 from .recorder import Recorder
-from .replayable import Replayable
 from .result import Result
-from .run import Run, Stopping
+from .run import Run, Stopping, carrying_result
 from .strategies.paper import PaperStrategy
 
 
@@ -44,8 +46,11 @@ def minimize(
     asynchronous: bool = False,
     timeout: float | None = None,
     on_error: str = "raise",
+    give_up: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     label: str | None = None,
+    same_objective: bool = False,
+    retry_failed: bool = False,
     evaluations: Sequence[Array] | None = None,
     target: float | None = None,
     max_time: float | None = None,
@@ -99,9 +104,16 @@ def minimize(
         The seconds after which an evaluation counts as failed.
     on_error
         If `fun` raises: "raise" ends the run with that error, and "record" counts a failure.
+    give_up
+        The run stops if so many evaluations fail with an error before any gives a value. By
+        default it is a tenth of the budget, but from 12 to 30.
     checkpoint, label
-        A file that keeps every finished evaluation. The same call resumes from it. One with
-        other variables or another `label` is refused.
+        A file that keeps every finished evaluation. The same call resumes from it. One with other
+        variables is refused, and so is one of another `fun`, other `args` or another `label`.
+    same_objective
+        Resume although those three have changed: the checkpoint's values still hold.
+    retry_failed
+        Evaluate the checkpoint's failed points again, in place of their failures.
     evaluations
         Points, one a row, their values, and any black-box constraints' values, to start from.
     target, max_time
@@ -121,6 +133,7 @@ def minimize(
         `message`; all the points and values as `xs` and `ys`; `failures`; and `diverse(k)`.
         `x` is the best feasible point, or else the least violating: see `feasible`, `maxcv`, `cs`
         and `violations`. Under noise, prefer `recommended_x` and `recommended_fun`.
+        An exception that ends the run, Ctrl-C included, has the result so far as its `result`.
 
     Examples
     --------
@@ -137,6 +150,7 @@ def minimize(
         None if target is None else checks.real("target", target),
         None if max_time is None else checks.nonnegative("max_time", max_time, finite=False),
         callback,
+        _patience(budget) if give_up is None else checks.integer("give_up", give_up, 1),
     )
     timeout = None if timeout is None else checks.positive("timeout", timeout)
     linear, black_boxes = sorted_out(constraints)
@@ -145,7 +159,7 @@ def minimize(
         args if isinstance(args, tuple) else (args,),
     )
     objective = Objective(fun, args, timeout, count, tuple(black_boxes))
-    evaluator = as_evaluator(objective, workers, vectorized=vectorized)
+    evaluator = as_evaluator(objective, workers, vectorized=vectorized, max_time=stopping.max_time)
     if asynchronous and not evaluator.streams and evaluator.capacity != 1:
         raise ValueError("asynchronous=True needs a count, an Executor or a Dask client as workers")
 
@@ -153,36 +167,51 @@ def minimize(
     settings |= {"n_sample": n_sample, "solver": solver}
     settings |= {"integrality": integrality, "log_scale": log_scale, "names": names, "step": step}
     settings |= {"constraints": linear, "n_constraints": 0 if black_boxes else count}
-    optimizer = Replayable(bounds, budget, rng=rng, **settings)
+    optimizer = Core(bounds, budget, rng=rng, **settings)
     known = None if evaluations is None else _known(optimizer, evaluations, bool(black_boxes))
-    settings["n_constraints"] = optimizer.n_constraints
+    recorder = Recorder(optimizer)
     with contextlib.ExitStack() as stack:
-        journal = None
         if checkpoint is not None:
-            problem = {**optimizer.description, "label": None if label is None else str(label)}
-            limits = [[str(c.low.tolist()), str(c.high.tolist())] for c in black_boxes]
-            problem |= {
-                "number of constraints": count or None,
-                "limits of constraints": limits or None,
-            }
-            journal = stack.enter_context(Journal(checkpoint, problem, optimizer.seed))
-            optimizer = Replayable(bounds, budget, rng=journal.seed, **settings)
-        recorder = Recorder(optimizer, journal)
+            journal = checkpoint if isinstance(checkpoint, Journal) else Journal(checkpoint)
+            identity = (
+                fun.identity(label)
+                if isinstance(fun, Identified)
+                else FunctionIdentity(objective, label)
+            )
+            problem = optimizer.description | _constraints_of(objective)
+            recorder.resume(stack.enter_context(journal), problem, identity, same_objective)
+        stack.enter_context(carrying_result(recorder))
+        if retry_failed:
+            recorder.retry_failed()
         if known is not None:
             recorder.seed(*known)
         bar = tqdm(
             total=optimizer.budget, initial=recorder.finished, unit="eval", disable=not progress
         )
         run = Run(recorder, evaluator, stopping, stack.enter_context(bar), keep_going=keep_going)
-        stack.callback(run.close)
-        if asynchronous:
-            run.as_workers_free(evaluator.capacity or batch_size)
-        else:
-            run.in_batches(batch_size)
-    return run.result
+        with contextlib.closing(run):
+            if asynchronous:
+                run.as_workers_free(evaluator.capacity or batch_size)
+            else:
+                run.in_batches(batch_size)
+        recorder.tell()
+        recorder.end(result := run.result)
+    return result
 
 
-def _known(optimizer: Replayable, evaluations: Any, black_boxes: bool) -> Any:
+def _patience(budget: int) -> int:
+    """From a start where the objective fails, the search needs 4 to 30 evaluations to get out."""
+    return min(max(checks.integer("budget", budget, 1) // 10, 12), 30)
+
+
+def _constraints_of(objective: Objective) -> dict[str, Any]:
+    """For the journal."""
+    limits = [[str(c.low.tolist()), str(c.high.tolist())] for c in objective.black_boxes]
+    count = objective.n_constraints
+    return {"number of constraints": count or None, "limits of constraints": limits or None}
+
+
+def _known(optimizer: Core, evaluations: Any, black_boxes: bool) -> Any:
     parts = len(evaluations) if isinstance(evaluations, tuple | list) else 0
     if black_boxes or optimizer.n_constraints:
         if parts != 3:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import checks, extras
 from .constraints import vector
-from .replayable import Replayable
+from .core import Core
 
 with extras.needed("optuna"):
     from optuna import Study
@@ -55,12 +55,12 @@ class OptunaSampler(BaseSampler):
     ) -> None:
         if "rng" in options:
             raise TypeError("the sampler takes no rng; give seed, as to Optuna's own samplers")
-        Replayable([(0, 1)], budget, rng=seed, **options)  # checks them now, not in a trial
+        Core([(0, 1)], budget, rng=seed, **options)  # checks them now, not in a trial
         self._budget, self._options = checks.integer("budget", budget, 1), options
         self._independent = independent_sampler or TPESampler(seed=seed)
         self._rng, self._lock = np.random.default_rng(seed), threading.Lock()
         self._owner: tuple[object, dict[str, Any]] | None = None
-        self._optimizer: Replayable | None = None
+        self._optimizer: Core | None = None
         self._told: set[int] = set()
         self._constraints_func, self._limited = constraints_func, list[str]()
 
@@ -106,13 +106,13 @@ class OptunaSampler(BaseSampler):
             return self._propose(self._optimizer, study, trial, search_space)
 
     def _propose(
-        self, optimizer: Replayable, study: Study, trial: FrozenTrial, space: dict[str, Numeric]
+        self, optimizer: Core, study: Study, trial: FrozenTrial, space: dict[str, Numeric]
     ) -> dict[str, Any]:
         """A proposal is published at once, and withdrawn if another process was first with it."""
         self._catch_up(optimizer, study, space)
         while not optimizer.remaining:
             optimizer.budget *= 2
-        while len(xs := optimizer.ask(1)):
+        while len(xs := optimizer.propose(1)):
             pairs = zip(space.items(), xs[0].tolist(), strict=True)
             params = {name: _parameter(kind, value) for (name, kind), value in pairs}
             study._storage.set_trial_system_attr(trial._trial_id, _PROPOSAL, params)
@@ -123,9 +123,9 @@ class OptunaSampler(BaseSampler):
                 return params
         return {}  # every combination has been tried
 
-    def _begin(self, space: dict[str, Numeric], trial: FrozenTrial) -> Replayable:
+    def _begin(self, space: dict[str, Numeric], trial: FrozenTrial) -> Core:
         kinds = space.values()
-        return Replayable(
+        return Core(
             [(_variable(kind, kind.low), _variable(kind, kind.high)) for kind in kinds],
             self._budget,
             integrality=[kind.step is not None for kind in kinds],
@@ -135,7 +135,7 @@ class OptunaSampler(BaseSampler):
             **self._options,
         )
 
-    def _catch_up(self, optimizer: Replayable, study: Study, space: dict[str, Numeric]) -> None:
+    def _catch_up(self, optimizer: Core, study: Study, space: dict[str, Numeric]) -> None:
         sign = -1 if study.direction == StudyDirection.MAXIMIZE else 1
         for trial in study.get_trials(deepcopy=False):
             if trial.number in self._told:
@@ -148,7 +148,7 @@ class OptunaSampler(BaseSampler):
             if x := _point(trial.params, space):
                 value = trial.value if trial.state == TrialState.COMPLETE else None
                 cs = [_constraints(trial).get(name, math.nan) for name in self._limited]
-                optimizer.tell([x], [math.nan if value is None else sign * value], [cs])
+                optimizer.observe([x], [math.nan if value is None else sign * value], [cs])
 
     def sample_independent(
         self,

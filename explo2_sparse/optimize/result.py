@@ -8,7 +8,8 @@ from ..magnitude.sets.growing import GrowingSet
 from .box import Box
 from .history import History
 
-SUCCESS, NONE_FINITE, NONE_FEASIBLE, STOPPED_BY_CALLBACK = 0, 1, 2, 99
+SUCCESS, NONE_FINITE, NONE_FEASIBLE, ALL_EQUAL, INTERRUPTED = range(5)
+STOPPED_BY_CALLBACK = 99
 """Values of `status`. The last is SciPy's."""
 
 
@@ -30,6 +31,9 @@ class Result(OptimizeResult):
     maxcv: float
     recommended_x: np.ndarray
     recommended_fun: float
+    seed: int
+    """As `rng`, it repeats the run."""
+    budget: int
     failures: dict[int, str]
     """Why evaluations failed, by their index in `xs`."""
 
@@ -74,11 +78,18 @@ def summarise(box: Box, history: History, message: str, rounds: int) -> Result:
     if maxcv > 0:
         message = f"None of {len(history)} points was feasible; x violates least, by {maxcv:.3g}."
     feasible = bool(maxcv == 0)
-    result = Result(x=x, fun=fun, nfev=len(history), success=feasible, message=message, **arrays)
+    status = SUCCESS if feasible else NONE_FINITE if best is None else NONE_FEASIBLE
+    if feasible and history.is_flat:
+        status = ALL_EQUAL
+        message = (
+            f"Every value is {fun:.6g}, so x is no better than any other point. Check that the "
+            "objective uses its point, and that the right number is read."
+        )
+    result = Result(x=x, fun=fun, nfev=len(history), message=message, **arrays)
+    result.update(success=status == SUCCESS, status=status)
     result.update(
         feasible=feasible, maxcv=float(maxcv), recommended_x=x.copy(), recommended_fun=fun
     )
     result.update(bounds=np.column_stack([box.low, box.high]), names=box.names)
-    status = SUCCESS if feasible else NONE_FINITE if best is None else NONE_FEASIBLE
-    result.update(log_scale=box.logarithmic, failures={}, status=status, nit=rounds)
+    result.update(log_scale=box.logarithmic, failures={}, nit=rounds)
     return result

@@ -1,5 +1,7 @@
 """The picture of an optimization."""
 
+from typing import Any
+
 import numpy as np
 
 from ..optimize.result import Result
@@ -7,7 +9,7 @@ from .canvas import GREY, NEGATIVE, POSITIVE, Axes, axes
 
 
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
-    """Each value of a result of `minimize`, and the best feasible one so far."""
+    """Each value of a result of `minimize`, the best feasible one so far, and the failures."""
     ax, ys = axes(ax), np.where(np.isfinite(result.ys), result.ys, np.nan)
     broken = np.isfinite(ys) & (result.violations > 0)
     counts, best = np.arange(1, len(ys) + 1), np.fmin.accumulate(np.where(broken, np.nan, ys))
@@ -15,6 +17,13 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     for among, colour, label in (~broken, GREY, "evaluation"), (broken, NEGATIVE, "infeasible"):
         if (at := shown & among).any():
             ax.scatter(counts[at], ys[at], s=5, color=colour, linewidths=0, label=label)
+    if (failed := shown & np.isnan(ys)).any():
+        marks: dict[str, Any] = {
+            "marker": "|",
+            "color": NEGATIVE,
+            "transform": ax.get_xaxis_transform(),
+        }
+        ax.plot(counts[failed], np.full(failed.sum(), 0.02), linestyle="", label="failed", **marks)
     ax.plot(counts, best, drawstyle="steps-post", color=POSITIVE, label="best so far")
     if (finite := ys[np.isfinite(ys)]).size:
         low, high = finite.min(), max(np.quantile(finite, 0.95), finite[0])

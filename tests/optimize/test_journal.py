@@ -32,6 +32,11 @@ def run(fun, path, budget=40, **options):
     )
 
 
+def evaluations(path):
+    records = map(json.loads, path.read_text().splitlines())
+    return [(record["serial"], record["y"], record["x"]) for record in records if "x" in record]
+
+
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OSError])
 @pytest.mark.parametrize("strategy", ["auto", "pareto", "paper"])
 def test_a_run_stopped_in_mid_batch_resumes_as_if_it_never_was(tmp_path, error, strategy):
@@ -56,11 +61,12 @@ def test_a_finished_run_costs_nothing_and_can_be_extended(tmp_path):
 
 def test_a_file_cut_off_anywhere_resumes(tmp_path):
     expected = run(Bowl(), path := tmp_path / "run", 8)
-    whole = path.read_bytes()
-    for length in range(0, len(whole), 61):
+    whole, records = path.read_bytes(), evaluations(path)
+    for length in range(0, len(whole), 97):
         path.write_bytes(whole[:length])
         assert_array_equal(run(Bowl(), path, 8).ys, expected.ys)
-        assert path.read_bytes() == whole
+        assert evaluations(path) == records
+        assert path.read_bytes().startswith(whole[:length].rpartition(b"\n")[0])
 
 
 @posix
@@ -69,7 +75,7 @@ def test_a_full_disk_loses_nothing_recorded(tmp_path):
 
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     expected = run(Bowl(), None)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, before[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (3000, before[1]))
     try:
         with pytest.raises(OSError, match="earlier records are safe"):
             run(first := Bowl(), tmp_path / "run")
@@ -88,8 +94,8 @@ def test_other_problems_other_files_and_live_runs_are_refused(tmp_path):
         run(Bowl(), path)
     for content, message in [
         (b"my thesis", "not a journal"),
-        (whole.replace(b'"version": 2', b'"version": 9'), "upgrade"),
-        (whole.replace(b'"serial": 2,', b'"serial" 2,'), "line 5 .* damaged"),
+        (whole.replace(b'"version": 3', b'"version": 9'), "upgrade"),
+        (whole.replace(b'"serial": 0,', b'"serial" 0,'), "line 3 .* damaged"),
     ]:
         path.write_bytes(content)
         with pytest.raises(ValueError, match=message):

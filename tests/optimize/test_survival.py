@@ -38,7 +38,7 @@ def is_gone(pid):
         return True
 
 
-@pytest.mark.parametrize("victim", ["process", "worker", "scheduler"])
+@pytest.mark.parametrize("victim", ["process", "worker", "scheduler", "command"])
 def test_a_killed_run_loses_nothing(victim):
     from benchmarks.kills import trial
 
@@ -128,7 +128,7 @@ def test_cancelled_evaluations_stay_pending(tmp_path):
         ex.minimize(
             lambda x: time.sleep(0.2) or 1, BOX, 6, workers=threads, on_error="record", **options
         )
-    assert np.isfinite(ex.minimize(np.sum, BOX, 6, **options).ys).all()
+    assert np.isfinite(ex.minimize(np.sum, BOX, 6, same_objective=True, **options).ys).all()
 
 
 @pytest.mark.parametrize(

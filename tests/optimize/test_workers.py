@@ -1,14 +1,18 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_array_equal
 
 import explo2_sparse as ex
+from explo2_sparse.optimize.evaluation import processes
 
 BOX = [(-1, 1)] * 3
 
@@ -127,3 +131,95 @@ def test_diverse_good_points_come_from_both_wells():
     result = optimizer.result
     assert result.xs[result.diverse(2, at_most=0.001), 0].tolist() == [-0.5, 0.5]
     assert len(set(result.diverse(5))) == 5
+
+
+@pytest.mark.parametrize("workers", [1, map])
+def test_nothing_new_starts_in_mid_batch_once_the_time_is_up(workers, monkeypatch):
+    clock = [0.0]
+    for name in "monotonic", "time":
+        real = getattr(time, name)
+        monkeypatch.setattr(time, name, lambda real=real: real() + clock[0])
+
+    def fun(x):
+        clock[0] += 250
+        return x.sum()
+
+    result = ex.minimize(fun, BOX, 64, max_time=500, batch_size=32, workers=workers)
+    assert (result.nfev, result.message) == (2, "The time ran out after 2 evaluations.")
+
+
+NESTED = """
+import atexit, multiprocessing, os, sys
+import explo2_sparse as ex
+
+class Part:
+    def __init__(self, value):
+        self.value = value
+
+def square(part):
+    return part.value**2
+
+def f(x):
+    global log
+    if "log" not in globals():
+        log = open("log", "a")
+        atexit.register(os.mkdir, "exited")
+    print(x, file=log)
+    with multiprocessing.Pool(1) as pool:
+        return sum(pool.map(square, map(Part, x)))
+
+def run(_):
+    return ex.minimize(f, [(-1, 1)], 4, x0=0.5, timeout=60).ys[0]
+
+if __name__ == "__main__":
+    with multiprocessing.Pool(1) as pool:
+        print(*pool.map(run, [0]))
+"""
+
+
+def test_pools_around_and_within_our_workers_work_and_the_workers_exit_in_order(tmp_path):
+    (tmp_path / "script.py").write_text(NESTED)
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout == "0.25\n", done.stderr
+    assert len((tmp_path / "log").read_text().splitlines()) == 4
+    assert (tmp_path / "exited").exists()
+
+
+def test_a_worker_that_will_not_exit_is_killed_after_a_grace(monkeypatch):
+    def fun(x):
+        threading.Thread(target=time.sleep, args=(600,), daemon=False).start()
+        return os.getpid()
+
+    monkeypatch.setattr(processes, "_GRACE", 0.1)
+    assert not psutil.pid_exists(int(ex.minimize(fun, BOX, 1, timeout=60).fun))
+
+
+def test_more_workers_than_windows_can_wait_for(monkeypatch):
+    def wait(handles, timeout):
+        assert len(handles) <= 63
+        return [handle for handle in handles if handle % 50 == 0]
+
+    monkeypatch.setattr(processes, "wait", wait)
+    assert processes._woken(list(range(1, 201)), 0.5) == [50, 100, 150, 200]
+
+
+def test_args_go_to_a_cluster_once(tmp_path):
+    from distributed import Client
+
+    class Mesh:
+        def __reduce__(self):
+            with (tmp_path / "pickled").open("a") as log:
+                log.write("x")
+            return float, (0.4,)
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
+    with Client(
+        processes=False, protocol="tcp", n_workers=1, threads_per_worker=2, **local
+    ) as client:
+        plugins = client.run(lambda dask_worker: [*dask_worker.plugins])
+        result = ex.minimize(make_bowl(), BOX, 12, args=(Mesh(),), workers=client, rng=0)
+        assert client.run(lambda dask_worker: [*dask_worker.plugins]) == plugins
+    assert_array_equal(result.ys, ex.minimize(make_bowl(), BOX, 12, args=(0.4,), rng=0).ys)
+    assert (tmp_path / "pickled").read_text() == "x"

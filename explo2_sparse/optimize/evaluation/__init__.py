@@ -10,7 +10,9 @@ from .base import Evaluator, Objective
 from .inline import Mapped, Vectorized
 
 
-def as_evaluator(objective: Objective, workers: Any, *, vectorized: bool) -> Evaluator:
+def as_evaluator(
+    objective: Objective, workers: Any, *, vectorized: bool, max_time: float | None
+) -> Evaluator:
     if vectorized:
         if workers == 1 and objective.timeout is None:
             return Vectorized(objective)
@@ -20,15 +22,17 @@ def as_evaluator(objective: Objective, workers: Any, *, vectorized: bool) -> Eva
     if isinstance(workers, int) and workers == 1 and objective.timeout is None:
         return Mapped(objective, map, capacity=1)
 
-    from .executors import OnCluster, OnExecutor
+    from .executors import OnExecutor
     from .processes import OnProcesses
 
     if "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client):
+        from .cluster import OnCluster
+
         return OnCluster(objective, workers)
     if isinstance(workers, Executor):
         return OnExecutor(objective, workers, getattr(workers, "_max_workers", None))
     if callable(workers):
-        return Mapped(objective, workers)
+        return Mapped(objective, workers, max_time=max_time)
     try:
         count = machine.cores() if workers == -1 else checks.integer("workers", workers, 1)
     except TypeError:

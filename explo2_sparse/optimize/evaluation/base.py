@@ -21,6 +21,14 @@ class EvaluationFailed(Exception):
     """An evaluation hung or was killed. It is recorded, and never ends the run."""
 
 
+class Unusable(ValueError):
+    """No evaluation could give a sound value. It ends the run, and is never recorded."""
+
+
+class NotStarted(Exception):
+    """The time ran out before a point's turn came. The point stays open."""
+
+
 class Outcome(NamedTuple):
     serial: int
     value: Value = math.nan
@@ -124,9 +132,12 @@ class Objective:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Lets lambdas and closures pass through the plain pickle of other people's pools."""
+        return rebuilt, (self.pickled(),)
+
+    def pickled(self) -> bytes:
         import cloudpickle
 
-        return _rebuild, (cloudpickle.dumps(tuple(vars(self).values())),)
+        return cloudpickle.dumps(tuple(vars(self).values()))
 
     def outcome(self, task: tuple[int, np.ndarray], *, timed: bool = True) -> Outcome:
         try:
@@ -135,7 +146,7 @@ class Objective:
             return Outcome(task[0], error=error)
 
 
-def _rebuild(pickled: bytes) -> Objective:
+def rebuilt(pickled: bytes) -> Objective:
     import cloudpickle
 
     return Objective(*cloudpickle.loads(pickled))

@@ -1,19 +1,16 @@
-"""Evaluates points on the user's executor or Dask cluster."""
+"""Evaluates points on the user's executor."""
 
 import warnings
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .base import EvaluationFailed, Objective, Outcome
 from .processes import OnProcesses
 
-if TYPE_CHECKING:
-    from distributed import Client
 
-
-def _lost(cause: str) -> ConnectionError:
+def lost(cause: str) -> ConnectionError:
     return ConnectionError(
         f"{cause}. The evaluations that were running count as not done; with a checkpoint, the "
         "same call runs them again"
@@ -33,13 +30,14 @@ class OnExecutor:
         self.capacity, self._objective, self._executor = capacity, objective, executor
         self._running: dict[Future[Outcome], tuple[int, np.ndarray]] = {}
         self._successor: OnProcesses | None = None
+        self._evaluate: Callable[..., Outcome] = objective.outcome
 
     def submit(self, serial: int, x: np.ndarray) -> None:
         if self._successor is not None:
             self._successor.submit(serial, x)
             return
         try:
-            future = self._executor.submit(self._objective.outcome, (serial, x))
+            future = self._executor.submit(self._evaluate, (serial, x))
         except BrokenExecutor as error:
             (future := Future()).set_exception(error)
         self._running[future] = serial, x
@@ -67,7 +65,7 @@ class OnExecutor:
     def _unfinished(self, future: Future[Outcome]) -> Outcome | None:
         """The objective's own errors come as outcomes, so these are not its failures."""
         if future.cancelled():
-            raise _lost("the workers were restarted or shut down")
+            raise lost("the workers were restarted or shut down")
         if (error := future.exception()) is None:  # it has finished just now
             return None
         serial, x = self._running.pop(future)
@@ -91,26 +89,3 @@ class OnExecutor:
         while self._running:
             self._running.popitem()[0].cancel()
         return done + (self._successor.close() if self._successor else [])
-
-
-class OnCluster(OnExecutor):
-    def __init__(self, objective: Objective, client: "Client") -> None:
-        self._client = client
-        self._check()
-        threads = max(1, sum(client.nthreads().values()))
-        super().__init__(objective, client.get_executor(pure=False), threads)
-
-    def _check(self) -> None:
-        if self._client.status != "running":
-            raise _lost("the Dask scheduler cannot be reached")
-
-    def submit(self, serial: int, x: np.ndarray) -> None:
-        try:
-            super().submit(serial, x)
-        except Exception:
-            self._check()
-            raise
-
-    def close(self) -> list[Outcome]:
-        """Without a scheduler, cancelling would never return."""
-        return super().close() if self._client.status == "running" else self._finished()

@@ -1,12 +1,22 @@
 """Evaluators that take a whole batch in one call."""
 
+import functools
+import math
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ... import checks
-from .base import Objective, Outcome
+from .base import NotStarted, Objective, Outcome
+
+
+def _in_time(objective: Objective, deadline: float, task: tuple[int, np.ndarray]) -> Outcome:
+    """A map function has the whole batch, and only its workers know when a point's turn comes."""
+    return (
+        objective.outcome(task) if time.time() < deadline else Outcome(task[0], error=NotStarted())
+    )
 
 
 class Mapped:
@@ -15,9 +25,15 @@ class Mapped:
     streams = False
 
     def __init__(
-        self, objective: Objective, mapper: Callable[..., Any], capacity: int | None = None
+        self,
+        objective: Objective,
+        mapper: Callable[..., Any],
+        capacity: int | None = None,
+        max_time: float | None = None,
     ) -> None:
-        self.capacity, self._objective, self._mapper = capacity, objective, mapper
+        self.capacity, self._mapper = capacity, mapper
+        deadline = math.inf if max_time is None else time.time() + max_time
+        self._evaluate = functools.partial(_in_time, objective, deadline)
         self._tasks: list[tuple[int, np.ndarray]] = []
         self._outcomes: Iterator[Outcome] = iter(())
 
@@ -27,7 +43,7 @@ class Mapped:
     def wait(self) -> list[Outcome]:
         if (outcome := next(self._outcomes, None)) is None:
             tasks, self._tasks = self._tasks, []
-            self._outcomes = iter(self._mapper(self._objective.outcome, tasks) if tasks else ())
+            self._outcomes = iter(self._mapper(self._evaluate, tasks) if tasks else ())
             outcome = next(self._outcomes, None)
         if not isinstance(outcome, Outcome):
             raise TypeError("workers(f, items) must give f(item) for every item, as map does")
@@ -46,6 +62,7 @@ class Vectorized:
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
         self._tasks: dict[int, np.ndarray] = {}
+        self._completed: list[Outcome] = []
 
     def submit(self, serial: int, x: np.ndarray) -> None:
         self._tasks[serial] = x
@@ -72,13 +89,14 @@ class Vectorized:
                 f"the objective returned constraints of shape {cs.shape}; with vectorized=True "
                 f"give one row for each and one column a point: {(count, len(tasks))}"
             )
-        outcomes = []
         for (serial, x), y, own in zip(tasks.items(), values, cs.T, strict=True):
             try:
-                outcomes.append(Outcome(serial, objective.completed(x, y, own)))
+                self._completed.append(Outcome(serial, objective.completed(x, y, own)))
             except Exception as error:
-                outcomes.append(Outcome(serial, error=error))
-        return outcomes
+                self._completed.append(Outcome(serial, error=error))
+        return self.close()
 
     def close(self) -> list[Outcome]:
-        return []
+        """A constraint may have been interrupted in mid-batch."""
+        completed, self._completed = self._completed, []
+        return completed

@@ -1,24 +1,33 @@
 """Evaluates points on worker processes of our own, each of which can be killed alone."""
 
+import multiprocessing
 import os
 import pickle
 import time
 from dataclasses import dataclass
-from multiprocessing.connection import wait
+from multiprocessing.connection import Connection, wait
 
 import numpy as np
 
 from ... import machine
 from . import worker
 from .base import EvaluationFailed, Objective, Outcome, killed_from_outside
-from .reaper import Reaper, kill_tree
+from .reaper import Reaper, kill_group, kill_tree
 
 _THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 _STARTS = 3
+_GRACE = 5.0  # seconds in which idle workers may flush their files and run their exit handlers
+_MOST_WAITED = 60  # Windows waits for at most 63 handles at once
 _CANNOT_START = (
     "the objective could not be started in a worker process; open files and connections inside "
     "it, or pass a ThreadPoolExecutor as workers"
 )
+
+
+def _woken(connections: list[Connection], timeout: float) -> list[object]:
+    groups = [connections[i : i + _MOST_WAITED] for i in range(0, len(connections), _MOST_WAITED)]
+    patience = timeout if len(groups) == 1 else min(timeout, 0.01) / len(groups)
+    return [connection for group in groups for connection in wait(group, patience)]
 
 
 class _Worker:
@@ -27,10 +36,19 @@ class _Worker:
 
         context = get_context("loky")  # which does not run the user's script again
         self.connection, theirs = context.Pipe()
-        self.process = context.Process(target=worker.serve, args=(theirs,), env=environment)
+        given = theirs, worker.Caller.here()
+        self.process = context.Process(
+            target=worker.serve, args=given, env=environment, daemon=False
+        )
         self.ready, self._reaper = False, reaper
         reaper.start()
-        self.process.start()
+        # A pool's worker may have no children, lest they outlive it. The reaper sees to that.
+        caller = multiprocessing.current_process()
+        daemon, caller.daemon = caller.daemon, False
+        try:
+            self.process.start()
+        finally:
+            caller.daemon = daemon
         reaper.watch(self.process.pid)
         theirs.close()
 
@@ -49,7 +67,7 @@ class _Worker:
             return None
 
     def end(self) -> None:
-        kill_tree(self.process.pid)
+        (kill_tree if self.process.is_alive() else kill_group)(self.process.pid)
         self._reaper.forget(self.process.pid)
         self.process.join()
         self.connection.close()
@@ -101,7 +119,7 @@ class OnProcesses:
         while True:
             patience = min(job.deadline for job in self._jobs.values()) - time.monotonic()
             # A child of the objective's may hold a dead worker's pipe open, hence the polling.
-            woken = wait([busy.connection for busy in self._jobs], min(max(patience, 0), 0.5))
+            woken = _woken([busy.connection for busy in self._jobs], min(max(patience, 0), 0.5))
             for busy, job in list(self._jobs.items()):
                 over = time.monotonic() >= job.deadline or not busy.process.is_alive()
                 if (over or busy.connection in woken) and (outcome := self._finish(busy, job)):
@@ -132,9 +150,22 @@ class OnProcesses:
         return None
 
     def close(self) -> list[Outcome]:
-        workers, self._idle, self._jobs = [*self._idle, *self._jobs], [], {}
-        done = [outcome for each in workers if each.ready and (outcome := each.receive())]
-        for each in workers:
-            each.end()
-        self._reaper.close()
+        idle, busy, self._idle, self._jobs = self._idle, list(self._jobs), [], {}
+        done = []
+        for each in busy:
+            if each.ready and (outcome := each.receive()):
+                done.append(outcome)
+                idle.append(each)
+            else:
+                each.end()
+        try:
+            for each in idle:
+                each.send(worker.LEAVE)
+            deadline = time.monotonic() + _GRACE
+            while any(each.process.is_alive() for each in idle) and time.monotonic() < deadline:
+                time.sleep(0.005)
+        finally:
+            for each in idle:
+                each.end()
+            self._reaper.close()
         return done

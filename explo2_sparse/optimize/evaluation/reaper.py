@@ -1,7 +1,7 @@
 """Ends process groups when the run that started them ends, even by SIGKILL.
 
 Run as a script, it reads lines like +123 and -123 that name groups. When its input closes, it kills
-those that are left. It uses only the standard library.
+those that are left, and deletes the folders that were named to it.
 
 A group has no number until it has started, and the run may be killed before it can pass that on.
 So a group may also be named in advance, by the folder of its standard input. That takes /proc.
@@ -9,27 +9,30 @@ So a group may also be named in advance, by the folder of its standard input. Th
 
 import contextlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
+
+
+def kill_group(pid: int) -> None:
+    """The group that this process leads or led, which also holds the orphans of its children."""
+    if sys.platform != "win32":
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(pid, signal.SIGKILL)
 
 
 def kill_tree(pid: int) -> None:
-    """A process that leads its group, that group, and on Linux descendants that have left it."""
-    if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
-        return
-    family = [pid]
-    for member in family:
-        with contextlib.suppress(OSError):
-            for path in Path(f"/proc/{member}/task").glob("*/children"):
-                family += map(int, path.read_text().split())
-    for target in -pid, *family:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.kill(target, signal.SIGKILL)
+    """A process, its descendants and its group. Its parent is left to wait for it."""
+    with contextlib.suppress(Exception):  # as when one is another user's; the group must still go
+        from loky.backend.utils import kill_process_tree
+
+        kill_process_tree(SimpleNamespace(pid=pid, join=lambda: None))
+    kill_group(pid)
 
 
 def _readers(folder: str) -> Iterator[int]:
@@ -49,7 +52,7 @@ class Reaper:
         """Call before starting a group, so that `watch` is quick."""
         with self._lock:
             if self._process is None and os.name == "posix":
-                command = [sys.executable, "-I", "-S", __file__]
+                command = [sys.executable, "-P", __file__]
                 quiet = subprocess.DEVNULL
                 self._process = subprocess.Popen(
                     command, 0, stdin=subprocess.PIPE, stdout=quiet, start_new_session=True
@@ -70,6 +73,10 @@ class Reaper:
     def forget(self, pid: int) -> None:
         self._say(f"-{pid}\n")
 
+    def sweep(self, folder: Path) -> None:
+        """It is deleted if the run is killed."""
+        self._say(f"+{os.fsencode(folder.absolute()).hex()}/\n")
+
     def _say(self, line: str) -> None:
         with self._lock, contextlib.suppress(BrokenPipeError):
             if self._process is not None and self._process.stdin is not None:
@@ -87,6 +94,9 @@ if __name__ == "__main__":
     groups: set[str] = set()
     for line in sys.stdin:
         (groups.add if line[0] == "+" else groups.discard)(line[1:].strip())
-    for group in groups:
+    folders = {group for group in groups if group.endswith("/")}
+    for group in groups - folders:
         for pid in [int(group)] if group.isdigit() else _readers(group):
             kill_tree(pid)
+    for folder in folders:
+        shutil.rmtree(bytes.fromhex(folder[:-1]), ignore_errors=True)
