@@ -112,7 +112,8 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
         journal = results.journal_of(options)
         result = None
         try:
-            with _prints_to_stderr(), objective.running() as running:
+            # The objective may leave the folder in which --out belongs.
+            with contextlib.chdir(Path.cwd()), _prints_to_stderr(), objective.running() as running:
                 result = minimize(
                     budget=options.budget,
                     checkpoint=journal,

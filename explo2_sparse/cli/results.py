@@ -96,6 +96,7 @@ def conclude(
     except BaseException:
         _tell_what_is_left(options, result, journal)
         raise
+    _tell_if_behind(journal)
     report = {key: result[key] for key in ("fun", "nfev", "success", "message", "seed")}
     for keyword in "retry_failed", "give_up":
         report["message"] = report["message"].replace(keyword, f"--{keyword.replace('_', '-')}", 1)
@@ -131,12 +132,18 @@ def salvage(
         journal.path.unlink(missing_ok=True)
 
 
+def _tell_if_behind(journal: Journal | None) -> None:
+    if journal is not None and journal.is_behind:
+        say(f"{journal.path} lacks the last records, which could not be written")
+
+
 def _tell_what_is_left(
     options: argparse.Namespace, result: Result, journal: Journal | None
 ) -> None:
     if math.isfinite(result.fun):
         best = f"{result.fun!r}{'' if result.feasible else ' (infeasible)'}"
         say(f"the best of {result.nfev} values is {best}, at {_spelled_out(result, result.x)}")
+    _tell_if_behind(journal)
     if journal is not None:
         flag = f"--checkpoint {shlex.quote(str(journal.path))}"
         say(f"to resume, give the same command{'' if options.checkpoint else f' with {flag}'}")

@@ -29,7 +29,7 @@ def load(path: str | os.PathLike[str]) -> Coreset | Result:
     ...     round(load(f"{folder}/line.npz").magnitude, 4)
     2.2237
     """
-    if is_journal(path):
+    if is_journal(path) or not os.path.getsize(path):  # a run may be just about to begin it
         return load_checkpoint(path)
     if not zipfile.is_zipfile(path):
         raise ValueError(

@@ -6,6 +6,7 @@ the order of a set, on a line's number, or on a handle such as a file, a lock or
 
 import argparse
 import ast
+import copyreg
 import dis
 import functools
 import inspect
@@ -28,6 +29,7 @@ _OWN = __name__.partition(".")[0]
 _HANDLES = "multiprocessing", "distributed", "threading", "tempfile", "logging", "random"
 _PLAIN = bool, int, float, complex, str, bytes, type(None)
 _DEEPEST, _MOST_VISITS, _MOST_PARTS, _MOST_BYTES = 40, 100_000, 100, 2**28
+_BLOCK = 2**16  # entries; of a larger array than _MOST_BYTES, only some blocks are read
 
 
 class FunctionIdentity(Identity):
@@ -90,7 +92,8 @@ class _Walk:
         if isinstance(value, types.ModuleType):
             used = sorted(self._words & vars(value).keys()) if _is_users(value.__name__) else []
             del self._seen[id(value)]  # another function may use other names of it
-            return self._globals(f"{name}.", vars(value), used)
+            parts = _named(name, value) if given else {}
+            return parts | self._globals(f"{name}.", vars(value), used)
         if callable(value) and (inner := inspect.getattr_static(value, "__wrapped__", None)):
             return self.visit(name, inner, given=given)
         if isinstance(value, types.BuiltinFunctionType | np.ufunc):
@@ -98,11 +101,14 @@ class _Walk:
         return self._instance(name, value, given and not callable(value))
 
     def _array(self, name: str, array: np.ndarray) -> Parts:
+        if array.dtype.names:  # the padding between fields holds anything
+            return self._container(name, {f: array[f] for f in array.dtype.names}, given=True)
         if array.dtype.hasobject:
             return self._container(name, array.ravel().tolist(), given=True)
-        array = np.asarray(array)
-        sample = array.flat[:: 1 + array.nbytes // _MOST_BYTES]
-        return {name: Part(digest(f"{array.dtype}{array.shape}", sample.tobytes()), Kind.DATA)}
+        flat = np.asarray(np.ma.filled(array)).flat
+        starts = range(0, array.size, _BLOCK * (1 + array.nbytes // _MOST_BYTES))
+        blocks = (digest(flat[start : start + _BLOCK].tobytes()) for start in starts)
+        return {name: Part(digest(f"{array.dtype}{array.shape}", *blocks), Kind.DATA)}
 
     def _container(self, name: str, items: Any, given: bool) -> Parts:
         if isinstance(items, set | frozenset):
@@ -185,7 +191,7 @@ class _Walk:
         elif library == "torch" and hasattr(value, "detach"):  # its pickle holds an address
             state = value.detach().cpu().numpy()
         else:
-            reduced = value.__reduce_ex__(4)
+            reduced = copyreg.dispatch_table.get(kind, lambda v: v.__reduce_ex__(4))(value)
             state = [list(each) if isinstance(each, Iterator) else each for each in reduced[1:]]
         inner = self.visit(name, state, given=given)
         return parts | _merged(name, {n: p for n, p in inner.items() if p.kind != Kind.SETTING})

@@ -215,7 +215,7 @@ class Journal:
         if not self._unwritten:
             return
         try:
-            self._write(text := b"".join(self._unwritten))
+            self._write()
         except OSError as error:
             if not self._required:
                 self._do_without("write to", error, "the run goes on, and it catches up if it can")
@@ -225,15 +225,19 @@ class Journal:
                 f"cannot write to {self.path} ({error.strerror}). Its earlier records are safe; "
                 "make room, and make the same call again to resume",
             ) from None
-        lines = self._lines + len(self._unwritten)
-        self._length, self._lines, self._unwritten = self._length + len(text), lines, []
 
-    def _write(self, text: bytes) -> None:
+    def _write(self) -> None:
         assert self._file is not None
         self._file.truncate(self._length)  # drops a torn record
-        rest = memoryview(text)
-        while rest:
-            rest = rest[self._file.write(rest) :]
+        while self._unwritten:
+            rest = memoryview(line := self._unwritten[0])
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            self._length, self._lines, self._unwritten[:1] = (
+                self._length + len(line),
+                self._lines + 1,
+                [],
+            )
         try:
             _to_disk(self._file.fileno())
         except OSError as error:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from . import interrupts
 from .evaluation.base import EvaluationFailed, Evaluator, NotStarted, Outcome, Unusable, Value
 from .recorder import Recorder
 from .result import INTERRUPTED, STOPPED_BY_CALLBACK, SUCCESS, Result
@@ -81,7 +82,7 @@ class Run:
             if not recorder.open and not recorder.ask(size, most, ordered=True):
                 return
             while self._start(capacity or math.inf):
-                self._collect(self._evaluator.wait())
+                self._await_some()
             self._tell()
 
     def as_workers_free(self, capacity: int) -> None:
@@ -95,7 +96,7 @@ class Run:
                 self._start(capacity)
             if not self._running:
                 return
-            self._collect(self._evaluator.wait())
+            self._await_some()
             self._tell()
 
     @property
@@ -121,24 +122,36 @@ class Run:
             if len(self._running) >= capacity or self._halted:
                 break
             if serial not in self._running:
-                self._evaluator.submit(serial, x)
-                self._running.add(serial)
+                with self._held():
+                    self._evaluator.submit(serial, x)
+                    self._running.add(serial)
         return bool(self._running)
 
-    def _collect(self, outcomes: list[Outcome]) -> None:
-        for serial, value, error in outcomes:
-            self._running.discard(serial)
-            error = self._recorder.objection(value) if error is None else error
-            if isinstance(error, NotStarted):
-                self._reason = self._reason or _LATE
-            elif error is not None and not self._is_recorded(error):
-                self._error = self._error or error
-            else:
-                self._finish(serial, value, error)
-        self._recorder.flush()
+    def _held(self) -> contextlib.AbstractContextManager[None]:
+        """Other evaluators run the objective in this thread, where Ctrl-C must reach it."""
+        return interrupts.held() if self._evaluator.streams else contextlib.nullcontext()
+
+    def _await_some(self) -> None:
+        outcomes: list[Outcome] = []
+        while not outcomes:
+            with self._held():
+                self._collect(outcomes := self._evaluator.wait())
         if self._recorder.has_value and not self._settled:
             self._settled = True
             self._recorder.settle_objective()
+
+    def _collect(self, outcomes: list[Outcome]) -> None:
+        with interrupts.held():
+            for serial, value, error in outcomes:
+                self._running.discard(serial)
+                error = self._recorder.objection(value) if error is None else error
+                if isinstance(error, NotStarted):
+                    self._reason = self._reason or _LATE
+                elif error is not None and not self._is_recorded(error):
+                    self._error = self._error or error
+                else:
+                    self._finish(serial, value, error)
+            self._recorder.flush()
 
     def _is_recorded(self, error: BaseException) -> bool:
         mild = isinstance(error, Exception) and not isinstance(error, Unusable)
@@ -163,7 +176,8 @@ class Run:
 
     def close(self) -> None:
         """Keep what finished just before an interruption, and raise the objective's error."""
-        self._collect([done for done in self._evaluator.close() if done.error is None])
+        with interrupts.held():
+            self._collect([done for done in self._evaluator.close() if done.error is None])
         self._recorder.settle_objective()
         if self._error is not None:
             raise self._error
@@ -183,7 +197,10 @@ class Run:
                 f"give_up. The last failure: {self._last_failure}"
             )
         elif math.isnan(result.fun) and result.failures:
-            result.message += f" The first failure: {next(iter(result.failures.values()))}"
+            first = next(iter(result.failures.values()))
+            result.message += (
+                f" With a checkpoint, retry_failed runs them again. The first failure: {first}"
+            )
         if self._reason == _VETO:
             result.update(success=False, status=STOPPED_BY_CALLBACK)
         return result

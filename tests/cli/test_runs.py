@@ -56,12 +56,13 @@ def history(name="h.csv"):
 @pytest.mark.parametrize(
     ("ending", "status"),
     [
-        ("raise OSError('no licence')", 1),
+        ("os.chdir('..'); raise OSError('no licence')", 1),
         pytest.param(f"signal.raise_signal({signal.SIGTERM:d})", 130, marks=posix),
     ],
 )
 def test_a_run_that_is_cut_short_is_on_the_disk_and_resumes(run, model, ending, status):
     options = *BOX, "--budget", 40, "--out", "h.csv"
+    Path("h.csv").touch()
     code, _, err = run("minimize", model(ending), *options)
     first, checkpoint = history(), re.search(r"--checkpoint (\S+)", err)[1]
     assert (code, len(first), ex.load(checkpoint).nfev) == (status, 38, 38)
@@ -120,7 +121,7 @@ def test_a_default_journal_that_meets_a_full_disk_catches_up(run, model):
 )
 def test_no_result_is_written_over_the_objective_or_a_checkpoint(run, model, arguments):
     model()
-    Path("alias.svg").hardlink_to("model.py")
+    Path("alias.svg").symlink_to("model.py")
     Path("deck").write_text("{{x1}}")
     Path("sim").write_text("#!/bin/sh\necho 1")
     Path("sim").chmod(0o755)

@@ -1,11 +1,13 @@
 """What a checkpoint knows of its problem, what it shows, and what an interruption leaves."""
 
 import argparse
+import concurrent.futures
 import contextlib
 import functools
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -107,6 +109,7 @@ def given(argument):
 OTHERS = {
     "args": lambda c: {"fun": bowl, "args": (c,)},
     "an array": lambda c: given(np.full((4, 3), c)),
+    "a mask": lambda c: given(np.ma.masked_less([0.0, 1.0], c)),
     "a word": lambda c: given({"mesh": f"{c}.msh"}),
     "a frame": lambda c: given(pd.DataFrame({"a": [c], "b": ["text"]})),
     "a sparse matrix": lambda c: given(sparse.csr_array([[c]])),
@@ -135,6 +138,13 @@ def test_another_objective_is_refused_until_the_user_says_that_it_is_the_same(ca
     assert path.read_bytes() == before
     run(budget=3, same_objective=True, **case(-0.7))
     assert run(budget=4, **case(-0.7)).nfev == 4
+
+
+def test_the_padding_in_records_is_no_part_of_them(path):
+    for budget in 2, 3:
+        records = np.full(16, budget, np.uint8).view(np.dtype("i1,f8", align=True))
+        records["f0"], records["f1"] = 1, 0.5
+        assert ex.minimize(bounds=BOX, budget=budget, checkpoint=path, **given(records)).success
 
 
 def test_the_books_that_an_objective_keeps_are_no_part_of_it(path):
@@ -344,3 +354,19 @@ def test_macos_is_asked_to_empty_the_drives_cache(path, monkeypatch):
     monkeypatch.setattr("fcntl.fcntl", lambda _, request: asked.append(request))
     ex.minimize(bowl, BOX, 3, checkpoint=path)
     assert asked.count(51) >= 3
+
+
+def test_ctrl_c_waits_for_an_executors_lock_and_for_a_value_that_has_arrived(path, monkeypatch):
+    def wait(futures, *_):
+        concurrent.futures.wait(futures)
+        signal.raise_signal(signal.SIGINT)
+        passed.append(True)
+
+    passed, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr("explo2_sparse.optimize.evaluation.executors.wait", wait)
+    try:
+        with concurrent.futures.ThreadPoolExecutor(2) as threads, pytest.raises(KeyboardInterrupt):
+            ex.minimize(bowl, BOX, 9, workers=threads, checkpoint=path)
+    finally:
+        assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    assert (passed, ex.load(path).nfev) == ([True], 2)

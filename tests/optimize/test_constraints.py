@@ -288,7 +288,8 @@ def test_optuna_follows_its_constraints():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs awk")
-def test_a_program_prints_its_value_and_then_its_constraints(tmp_path, capsys):
+def test_a_program_prints_its_value_and_then_its_constraints(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (box := tmp_path / "box.csv").write_text("name,low,high,step\na,0,3,0.5\nb,0,3,\n")
     program = """awk '{print "step 1 done"; print "f =", -$1 - $2; print $1 - 1.2, $2 - 2}'"""
     arguments = ["minimize", "--command", program, "--bounds-file", str(box), "--budget", "80"]

@@ -104,7 +104,10 @@ class LastLines:
             return numbers
         if len(numbers) < self._count:
             wanted = f" and {self._count - 1} constraints" * (self._count > 1)
-            raise NoAnswer(f"must end with the value{wanted}, or --pattern must find them")
+            found = f"{len(numbers)} numbers" if numbers else "no number"
+            raise NoAnswer(
+                f"must end with the value{wanted}, or match --pattern, but ends with {found}"
+            )
         if self._wording is not None:
             raise NoAnswer("does not end as it did at first; say with --pattern where its value is")
         raise Unusable(

@@ -16,6 +16,9 @@ from .packed_error import PackedError
 Value = float | np.ndarray
 """With black-box constraints, an array of the value and then theirs."""
 
+MOMENT = 0.1
+"""In seconds. Ctrl-C may have to wait so long."""
+
 
 class EvaluationFailed(Exception):
     """An evaluation hung or was killed. It is recorded, and never ends the run."""
@@ -58,7 +61,7 @@ class Evaluator(Protocol):
     def submit(self, serial: int, x: np.ndarray) -> None: ...
 
     def wait(self) -> list[Outcome]:
-        """At least one outcome of the points submitted."""
+        """Some outcomes of the points submitted. One that streams may give none, after a MOMENT."""
 
     def close(self) -> list[Outcome]:
         """Abandon what is running. Returns what had finished unseen."""

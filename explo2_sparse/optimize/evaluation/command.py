@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from ..fingerprint import Identity, Kind, Part, digest, slow_digest
 
@@ -26,8 +26,16 @@ def files_in(words: Sequence[str]) -> list[str]:
 
 
 class CommandIdentity(Identity):
-    def __init__(self, words: Sequence[str], settings: dict[str, bytes], label: object) -> None:
-        self._words, self._files = words, files_in(words)
+    def __init__(
+        self,
+        words: Sequence[str],
+        settings: dict[str, bytes],
+        unseen: Collection[str],
+        label: object,
+    ) -> None:
+        """The program never gets the files that are `unseen`, which have whole paths."""
+        self._words = words
+        self._files = [path for path in files_in(words) if os.path.abspath(path) not in unseen]
         self._fixed = {"command": Part(slow_digest("\0".join(words)), Kind.SOURCE)}
         self._fixed |= {name: Part(digest(text), Kind.SOURCE) for name, text in settings.items()}
         super().__init__(label)

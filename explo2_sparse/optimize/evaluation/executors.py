@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 
 import numpy as np
 
-from .base import EvaluationFailed, Objective, Outcome
+from .base import MOMENT, EvaluationFailed, Objective, Outcome
 from .processes import OnProcesses
 
 
@@ -43,15 +43,16 @@ class OnExecutor:
         self._running[future] = serial, x
 
     def wait(self) -> list[Outcome]:
-        while self._running or self._successor is None:
-            wait(self._running, 0.5, FIRST_COMPLETED)  # a cancelled future may not wake it
-            if outcomes := self._finished():
-                return outcomes
-            self._check()
-            for future in [future for future in self._running if future.done()]:
-                if outcome := self._unfinished(future):
-                    return [outcome]
-        return self._successor.wait()
+        if not self._running and self._successor is not None:
+            return self._successor.wait()
+        wait(self._running, MOMENT, FIRST_COMPLETED)
+        if outcomes := self._finished():
+            return outcomes
+        self._check()
+        for future in [future for future in self._running if future.done()]:
+            if outcome := self._unfinished(future):
+                return [outcome]
+        return []
 
     def _finished(self) -> list[Outcome]:
         done = [future for future in self._running if _has_outcome(future)]

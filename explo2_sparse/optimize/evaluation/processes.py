@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import machine
 from . import worker
-from .base import EvaluationFailed, Objective, Outcome, killed_from_outside
+from .base import MOMENT, EvaluationFailed, Objective, Outcome, killed_from_outside
 from .reaper import Reaper, kill_group, kill_tree
 
 _THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
@@ -116,14 +116,14 @@ class OnProcesses:
         free.send(pickle.dumps((job.serial, job.x)))
 
     def wait(self) -> list[Outcome]:
-        while True:
-            patience = min(job.deadline for job in self._jobs.values()) - time.monotonic()
-            # A child of the objective's may hold a dead worker's pipe open, hence the polling.
-            woken = _woken([busy.connection for busy in self._jobs], min(max(patience, 0), 0.5))
-            for busy, job in list(self._jobs.items()):
-                over = time.monotonic() >= job.deadline or not busy.process.is_alive()
-                if (over or busy.connection in woken) and (outcome := self._finish(busy, job)):
-                    return [outcome]
+        patience = min(job.deadline for job in self._jobs.values()) - time.monotonic()
+        woken = _woken([busy.connection for busy in self._jobs], min(max(patience, 0), MOMENT))
+        for busy, job in list(self._jobs.items()):
+            # A child of the objective's may hold a dead worker's pipe open.
+            over = time.monotonic() >= job.deadline or not busy.process.is_alive()
+            if (over or busy.connection in woken) and (outcome := self._finish(busy, job)):
+                return [outcome]
+        return []
 
     def _finish(self, busy: _Worker, job: _Job) -> Outcome | None:
         outcome = busy.receive()

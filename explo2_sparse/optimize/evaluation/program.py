@@ -81,7 +81,8 @@ class Program(Identified):
         decks = b"\0".join(os.fsencode(each.target) + each.text for each in interface.templates)
         settings = {"--template": decks, "--result": os.fsencode(interface.result or "")}
         settings["--pattern"] = os.fsencode("\0".join(interface.patterns))
-        return CommandIdentity(self._given, settings, label)
+        own = filter(None, [interface.result, *(each.target for each in interface.templates)])
+        return CommandIdentity(self._given, settings, [*map(os.path.abspath, own)], label)
 
     def text(self, x: np.ndarray) -> str:
         """The point, as the program gets it."""

@@ -19,15 +19,20 @@ from pathlib import Path
 from types import SimpleNamespace
 
 
-def kill_group(pid: int) -> None:
-    """The group that this process leads or led, which also holds the orphans of its children."""
+def _signal_group(pid: int, name: str) -> None:
     if sys.platform != "win32":
         with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(pid, signal.SIGKILL)
+            os.killpg(pid, getattr(signal, name))
+
+
+def kill_group(pid: int) -> None:
+    """The group that this process leads or led, which also holds the orphans of its children."""
+    _signal_group(pid, "SIGKILL")
 
 
 def kill_tree(pid: int) -> None:
     """A process, its descendants and its group. Its parent is left to wait for it."""
+    _signal_group(pid, "SIGSTOP")  # or a script would go on when its child is killed
     with contextlib.suppress(Exception):  # as when one is another user's; the group must still go
         from loky.backend.utils import kill_process_tree
 
