@@ -162,8 +162,8 @@ def trial(victim: str, seed: int) -> Counter:
         (folder / "calm").touch(), (calm / "calm").touch()
         if victim.startswith("command"):
             _until(lambda: not any(folder.glob(".explo2-*")))  # its folders go, also on SIGKILL
-            (journal,) = folder.glob("explo2-*.jsonl")
-            recorded = _recorded(journal)
+            journal = next(folder.glob("explo2-*.jsonl"), folder / "journal")
+            recorded = _recorded(journal) if journal.exists() else set()
             unsaved = recorded ^ _saved(folder) if victim == "command-sigterm" else set()
             result, undisturbed = (
                 _run_command(folder, journal),
