@@ -1,4 +1,4 @@
-"""Saves all-MiniLM-L6-v2's embeddings of 20,000 sentences from docstrings: those of the standard
+"""Saves all-MiniLM-L6-v2's embeddings of 21,000 sentences from docstrings: those of the standard
 library, SciPy and NumPy.
 
 Needs onnxruntime, tokenizers 1.0 and huggingface_hub. The argument is the .npy file to write.
@@ -25,7 +25,7 @@ paths += [
 texts = " ".join(path.read_text(errors="ignore") for path in paths)
 prose = " ".join(" ".join(re.findall(r'(?s)"""(.*?)"""', texts)).split())
 sentences = dict.fromkeys(re.findall(r"[a-z]+ [a-z0-9 ,'()-]{15,120}\.", prose.lower()))
-sentences = list(sentences)[:20_000]
+sentences = list(sentences)[:21_000]
 
 tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json")).compile()
 session, vectors = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx")), []

@@ -22,11 +22,19 @@ RUNS = {
     "iterative, rtol 1e-4": {"method": "iterative", "rtol": 1e-4},
     "iterative, weights 1e-2": {"method": "iterative", "weights_rtol": 1e-2},
     "hierarchical, weights 1e-2": {"method": "hierarchical", "weights_rtol": 1e-2},
+    "coreset, top 30": {"method": "coreset", "top": 30, "weights_rtol": 0.05},
+    "coreset, magnitude 1e-2": {"method": "coreset", "magnitude_rtol": 1e-2},
+    "iterative, top 30": {"method": "iterative", "top": 30, "weights_rtol": 0.05},
+    "iterative, magnitude 1e-3": {"method": "iterative", "magnitude_rtol": 1e-3},
 }
 
 
+def _relative(found: np.ndarray, true: np.ndarray) -> float:
+    return float(np.linalg.norm(found - true) / np.linalg.norm(true))
+
+
 def ratios(points: np.ndarray, t: float, runs: list[str]) -> dict[str, list[float]]:
-    """Each estimate over the true error, where that can be told; that over `weights_rtol`; and
+    """Each estimate over the true error, where that can be told; that over its tolerance; and
     the time of the estimates over that of the rest."""
     large, found = len(points) > 20_000, {}
     tight = {"weights_rtol": 1e-4} if large else {"method": "dense", "rtol": 1e-13}
@@ -36,14 +44,23 @@ def ratios(points: np.ndarray, t: float, runs: list[str]) -> dict[str, list[floa
         with watched_by(clock := _Clock()):
             r = ex.weighting(points, t, **RUNS[name])
         estimating = clock.seconds.pop("estimate")
-        wrong = np.linalg.norm(r.weights - true.weights) / np.linalg.norm(true.weights)
-        pairs = (r.weights_error, wrong), (r.magnitude_error, abs(r.magnitude / true.magnitude - 1))
-        floors = np.maximum(1e-6, [10 * true.weights_error, 10 * true.magnitude_error])
-        known = zip(pairs, floors, strict=True)
+        errors = {
+            "weights_error": _relative(r.weights, true.weights),
+            "magnitude_error": abs(r.magnitude / true.magnitude - 1),
+            "top_error": np.nan,
+        }
+        if r.top is not None:
+            top = np.argsort(-true.weights)[: len(r.top)]
+            errors["top_error"] = _relative(r.weights[top], true.weights[top])
+        floors = 10 * np.array([true.weights_error, true.magnitude_error, true.weights_error])
         found[name] = [
-            guess / error if error > floor else np.nan for (guess, error), floor in known
+            getattr(r, key) / error if error > max(floor, 1e-6) else np.nan
+            for (key, error), floor in zip(errors.items(), floors, strict=True)
         ]
-        found[name] += [wrong / RUNS[name].get("weights_rtol", np.nan)]
+        asked = errors["weights_error" if r.top is None else "top_error"]
+        if (tolerance := RUNS[name].get("weights_rtol")) is None:
+            asked, tolerance = errors["magnitude_error"], RUNS[name].get("magnitude_rtol", np.nan)
+        found[name] += [asked / tolerance]
         found[name] += [estimating / sum(clock.seconds.values())]
     return found
 
@@ -66,7 +83,7 @@ def main() -> None:
         for scale in options.scales:
             for name, row in ratios(points, scale / unit, options.runs).items():
                 found[name].append(row)
-                if any(x < 1 / 3 or x > 10 for x in row[:2]) or row[2] > 1:
+                if any(x < 1 / 3 or x > 10 for x in row[:3]) or row[3] > 1:
                     print(f"{kind}, scale {scale}, {name}: {np.round(row, 2)}", flush=True)
 
     def summary(x: np.ndarray) -> str:
@@ -75,11 +92,11 @@ def main() -> None:
 
     rows = [[name, *map(summary, np.transpose(values))] for name, values in found.items()]
     print("Least, median and most (cases):")
-    print(table(["run", "weights", "magnitude", "true error over weights_rtol", "cost"], rows))
+    print(table(["run", "weights", "magnitude", "top", "true error over tolerance", "cost"], rows))
     everything = np.concatenate(list(found.values()))
-    targets.at_least("least estimate over the true error", np.nanmin(everything[:, :2]), 1 / 3)
-    targets.at_most("most", np.nanmax(everything[:, :2]), 10)
-    targets.at_most("time of an estimate over that of the solve", everything[:, 3].max(), 1)
+    targets.at_least("least estimate over the true error", np.nanmin(everything[:, :3]), 1 / 3)
+    targets.at_most("most", np.nanmax(everything[:, :3]), 10)
+    targets.at_most("time of an estimate over that of the solve", everything[:, 4].max(), 1)
     targets.exit()
 
 

@@ -71,7 +71,7 @@ def places(targets: Targets, options: argparse.Namespace) -> None:
 def ecg(targets: Targets, options: argparse.Namespace) -> None:
     t = 0.1 / clouds.spacing(points := clouds.ecg(100_000))
     took, result = solved(points, t, 0.05)
-    targets.at_most("passes", took / pass_seconds(points, t), 8)
+    targets.at_most("passes", took / pass_seconds(points, t), 5)
     targets.at_most("error", true_error(points, t, result, 5e-3, options.rows), 0.05)
 
 

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
@@ -119,3 +120,27 @@ def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path):
         assert [*mixed.run(lambda: sys.modules["explo2_kernels.simd"].WIDTH).values()] != [WIDTH]
         found = ex.matrix_profile(series, 40, k=3, max_time=1000, client=mixed)
     assert_array_equal(found.indices, ex.matrix_profile(series, 40, k=3).indices)
+
+
+def test_the_copies_outlast_dasks_memory_manager(client, rng):
+    client.wait_for_workers(2)
+    z = ex.similarity_operator(rng.normal(size=(1500, 3)), 1.0, client=client)
+    z @ np.ones(1500)
+    client.amm.run_once()
+    time.sleep(0.2)
+    held = client.run(
+        lambda dask_worker: sum(hasattr(x, "metric") for x in dask_worker.data.values())
+    )
+    assert min(held.values()) >= 1
+
+
+def test_a_coreset_of_parts_on_workers_survives_the_death_of_one(client, rng, tmp_path):
+    parts = list(rng.normal(size=(4, 700, 3)))
+    expected = ex.Coreset(parts, 0.3, top=20)
+    np.save(tmp_path / "first.npy", parts[0])
+    given = [tmp_path / "first.npy", client.submit(np.copy, parts[1]), *parts[2:]]
+    with progress.watched_by(killer := Killer(client, 10**6)):
+        found = ex.Coreset(given, 0.3, top=20, client=client)
+    assert killer.left < 0
+    assert_array_equal(found.indices, expected.indices)
+    assert_allclose(found.weights, expected.weights)

@@ -115,7 +115,7 @@ def test_too_little_memory_is_refused(rng):
 
 
 def test_the_plan_counts_on_the_device(rng, monkeypatch):
-    points, card = rng.normal(size=(30_000, 64)), SimpleNamespace(free=8e10)
+    points, card = rng.normal(size=(15_000, 64)), SimpleNamespace(free=8e10)
     module = sys.modules[ex.plan.__module__]
     slow = ex.plan(points, 0.1, work_limit=1e9)
     monkeypatch.setattr(module, "as_device", lambda *_: cuda.Device(4e13, card.free))

@@ -16,6 +16,9 @@ optimizer.tell(optimizer.ask(2), [1.0, 2.0])
 found: ex.Weighting = ex.weighting(x, 1, neighbors=ex.nearest_neighbors(x, 2), rng=0)
 ex.coweighting([[0, 1], [2, 0]], 1.0, "precomputed", warm_start=found)
 ex.weighting(["one", "two"], 1.0, metric=lambda a, b: float(a != b))
+seconds: float = ex.plan(x, top=3, magnitude_rtol=0.1).seconds
+ex.Coreset([x, x], top=3).save("coreset.npz")
+ex.load("coreset.npz").score(x)
 ex.similarity_matrix(x, 1.0)
 ex.similarity_operator(ex.Windows(series, 9), 1.0)
 area: float = ex.magnitude_function([0.0, 1.0], range(5)).area() + ex.compare([x, x]).areas[0]

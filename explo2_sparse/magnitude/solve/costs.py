@@ -13,6 +13,7 @@ import numpy as np
 
 from ... import progress, threads
 from ...geometry.spaces.space import Space
+from ...linalg.entries import to_similarities
 from ...linalg.operators import hierarchical, single
 from ...linalg.operators.cuda import Device
 from ...linalg.operators.exact import Tiles
@@ -25,6 +26,8 @@ LOOSE = 2e-3
 """CG runs on a hierarchy that is good for at best this error in the weights."""
 HIERARCHY_BYTES = 1500
 """For each point."""
+STORED_MEMBERS = 16_000
+"""The distances of more members of a coreset are not stored: they would take over 0.5 GB."""
 # For each point, of the thin and of the rich blocks.
 _THIN_WORK, _RICH_WORK = 4e5, 2e6
 # The work in a second of `searches.predicted_seconds`.
@@ -168,13 +171,19 @@ def _steps_a_digit(problem: Problem, kind: str) -> float:
 
 def members(problem: Problem) -> float:
     """How many a coreset takes to meet the goal."""
-    n, goal, scale = len(problem.space), problem.goal, problem.t * problem.layout.spacing
-    count = 0.0
+    layout, goal, n, count = problem.layout, problem.goal, len(problem.space), 1536.0
+    # The spread is a lower bound on the magnitude. Where it nears n, all weights are alike.
+    sums = (to_similarities(row.copy(), problem.t).sum() for row in layout.sampled_distances)
+    if (spread := n * float(np.mean([1 / total for total in sums]))) > 0.7 * n:
+        return n
     if (most := goal.bounds.get("top_error")) is not None and goal.top:
-        count = (3 * goal.top + 12 * n**0.55) * (0.05 / max(most, 1e-9)) ** 0.6
+        # A heavy weight needs its neighbours too: those of a sharp edge, or the many of a point
+        # in high dimension.
+        hard = 2 if layout.low_dimensional or layout.high_dimensional else 1
+        count = max(count, hard * (3 * goal.top + 12 * n**0.55) * (0.05 / max(most, 1e-9)) ** 0.6)
     if (most := goal.bounds.get("magnitude_error")) is not None:
-        count = max(count, 3000 * (1 + 10 * scale) * 2e-4 / max(most, 1e-12))
-    return min(max(count, 1024), n)
+        count = max(count, 100 * n**0.3 * spread**0.4 * (3e-3 / max(most, 1e-12)) ** 0.6)
+    return min(count, n)
 
 
 def coreset(problem: Problem) -> Cost:
@@ -187,7 +196,7 @@ def growing(
     """A coreset of n points `like` those, up to so many members `since` it had fewer."""
     pair_work, in_single = like.pair_work, single.has_coordinates(like) or like.by_diagonals
     pair = 0.45 * pair_work + 10 if in_single else pair_work
-    rounds = max(1.0, math.log2(members / max(since, 256)))
+    rounds = max(1.0, math.log2(members / max(since, 192)))
     scanned = (members - since) * min(n, 0.5 * n + 16 * members) * pair
     solved = (members**2 - since**2) * 4 * pair_work + (members - since) * 8e6
     if device:
@@ -195,4 +204,5 @@ def growing(
         iterated = device.pairs_work(10 * members**2, like) + (members - since) * 8e6
         solved = min(iterated, 1.5 * _dense_on(device, members, like))
     read = rounds * n * (1e4 + 100 * pair_work) / 2
-    return Cost(scanned + solved + read, 3e7 + members * (8000 + 20 * pair_work))
+    size = 3e7 + members * (6000 + 20 * pair_work) + 2 * min(members, STORED_MEMBERS) ** 2
+    return Cost(scanned + solved + read, size)

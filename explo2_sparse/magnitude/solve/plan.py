@@ -265,7 +265,7 @@ def _operators(problem: Problem) -> list[str]:
     else:
         suits = free and space.metric.definite  # "iterative" promises O(n) memory
     fits = 2 * n * n <= STORED_BYTES and problem.fits(4 * n * n)
-    if suits and fits and layout.spacing < math.inf:
+    if suits and fits and layout.spacing < math.inf and "stored" not in problem.ruled_out:
         kinds.append("stored")
     if free and _against_hierarchy(problem) is None:
         kinds.append("hierarchical")

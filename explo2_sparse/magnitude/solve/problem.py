@@ -128,7 +128,7 @@ class Problem:
     """Whether to give what the work limit pays for, in place of a refusal."""
     preconditioner: str = "auto"
     ruled_out: frozenset[str] = frozenset()
-    """Methods that have been tried in vain."""
+    """Methods and operators not to plan, as where they have been tried in vain."""
     scales: int = 0
     """In a sweep, how many scales from t upward could share their passes."""
     changing: bool = False

@@ -86,8 +86,7 @@ class Refinement:
         if isinstance(precondition, BlockFactor) and strict and norm(r) > self._wanted:
             smooth, r = precondition.solve_coarse(r)
             a, precondition = a + smooth, partial(precondition.after_coarse, by=self._operator)
-        noise, work = (self._noise, self._trusted), self._plan.work / 4
-        stopping = Stopping(self._problem, a, self._aim, noise, work)
+        stopping = Stopping(self._problem, a, self._aim, (self._noise, self._trusted), self._plan)
         found = self._iterate(r, precondition, stopping)
         self._steps += found.iterations
         return a + found.x, found, stopping

@@ -1,9 +1,14 @@
 """When a round of CG has done enough."""
 
+import math
+
 import numpy as np
 
+from ... import progress
 from ...linalg.reduced import norm
+from . import costs
 from .estimates import CAUTION, estimate
+from .plan import Plan
 from .problem import Problem
 from .residual import Residual
 
@@ -20,12 +25,12 @@ class Stopping:
         a: np.ndarray,
         tolerance: float,
         noise: tuple[float, np.ndarray],
-        work: float,
+        chosen: Plan,
     ) -> None:
-        """The round adds to `a`, and an estimate may take a fraction of `work`. With `noise` as
-        (τ, a₀), the residual that CG sees is off by about τ·‖a − a₀‖."""
+        """The round adds to `a`. With `noise` as (τ, a₀), the residual that CG sees is off by about
+        τ·‖a − a₀‖."""
         self._problem, self._a, self._tolerance = problem, a, tolerance
-        self._noise, self._work, self._blindness = noise, work, 1.0
+        self._noise, self._plan, self._blindness = noise, chosen, 1.0
         self._lengths: list[float] = []
         self.error, self.satisfied = 0.0, False
 
@@ -40,15 +45,23 @@ class Stopping:
         rate = (length / recent[0]) ** (1 / len(recent)) if recent and recent[0] else 0.0
         self._lengths.append(length)
         self.error = length / (1 - min(max(rate, 1 - 1 / CAUTION), 0.9))
+        if len(recent) > 1:
+            progress.foresee(self._plan.method, lambda: self._seconds_left(rate))
         moved = norm(a - self._noise[1])
         if norm(r) < 0.1 * self._noise[0] * moved and norm(step) < 0.01 * moved:
             return True  # further steps would only fit the noise
         if measure == "magnitude_error":
             self.satisfied = system.t * energy <= tolerance * abs(system.magnitude(a))
         elif measure != "scaled_residual" and recent and self._blindness * self.error <= tolerance:
-            rng = self._problem.layout.rng
-            errors = estimate(Residual.whole(system, a, r), [step], self._work, rng, top=top)
+            rng, work = self._problem.layout.rng, self._plan.work / 4
+            errors = estimate(Residual.whole(system, a, r), [step], work, rng, top=top)
             probed = errors.weights if errors.top is None else errors.top
             self.satisfied = probed <= 0.85 * tolerance  # the next probes will differ a little
             self._blindness = min(max(1.0, probed / max(self.error, 1e-300)), 3 * self._blindness)
         return self.satisfied
+
+    def _seconds_left(self, rate: float) -> float:
+        """If each step went on cutting the error at this rate."""
+        excess = min(max(self.error / self._problem.goal.in_weights, 1.0), 1e16)
+        steps = 1 + math.log(excess) / -math.log(min(max(rate, 0.01), 0.95))
+        return costs.seconds(steps * self._plan.step_work + costs.estimating(self._plan.work).work)

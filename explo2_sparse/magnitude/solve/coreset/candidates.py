@@ -14,7 +14,7 @@ from ....linalg.entries import to_variogram
 from ....linalg.operators.scan import Scanner
 
 _CHECKED_MEMBERS = 256
-_CROWDING = 1.0
+_BY_GAIN_ALONE = 0.25
 # A point counts as near a member under this share of the members' spacing, and as its copy under
 # the second at most.
 _NEAR, _COPY = 0.25, 1e-3
@@ -43,12 +43,20 @@ class Gains:
         return cls(scanner, 2 * float(noise), radius, _NEAR * spacing * for_weights)
 
     def __call__(self, points: Space) -> np.ndarray:
+        shortfalls, variances = self._terms(points)
+        return shortfalls**2 / variances
+
+    def weights(self, points: Space) -> np.ndarray:
+        """About the weight that each would get, if it alone joined the members."""
+        return np.divide(*self._terms(points))
+
+    def _terms(self, points: Space) -> tuple[np.ndarray, np.ndarray]:
         """Right beside a member, noise over a tiny divisor would pass for a gain."""
         shortfalls, distances, _ = self.scanner(points)
         most = 4 * np.abs(self.scanner.weights).max() * distances
-        sizes = np.abs(shortfalls)
-        sizes = np.where(sizes > self.noise, sizes, np.minimum(sizes, most))
-        return sizes**2 / self._variances(distances)
+        sure = np.abs(shortfalls) > self.noise
+        shortfalls = np.where(sure, shortfalls, np.clip(shortfalls, -most, most))
+        return shortfalls, self._variances(distances)
 
     def merits(self, points: Space) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The gains as they rank candidates, with the shortfalls and the nearest members.
@@ -81,17 +89,18 @@ def _ranked(found: list[Candidates], count: int) -> tuple[Candidates, float]:
     """The best, in order, and the gain under which no other can join them.
 
     Points around one member mend the same lack, so the j-th of them counts with its gain over j.
-    A fixed cap would starve many outliers that share their nearest member.
+    But in high dimension, points that are far apart share their nearest member too. So some places
+    go by the gain alone.
     """
     every = Candidates(*map(np.concatenate, zip(*found, strict=True)))
-    order = np.lexsort((-every.gains, every.nearest))
-    cells = every.nearest[order]
-    merits = (
-        every.gains[order]
-        / (1 + np.arange(len(order)) - np.searchsorted(cells, cells)) ** _CROWDING
-    )
-    best = np.argsort(-merits, kind="stable")[:count]
-    return every.take(order[best]), merits[best[-1]] if len(best) == count else 0.0
+    every = every.take(np.argsort(-every.gains, kind="stable"))
+    order, merits = np.argsort(every.nearest, kind="stable"), every.gains.copy()
+    cells, ranks = every.nearest[order], np.arange(len(order))
+    merits[order] /= 1 + ranks - np.searchsorted(cells, cells)
+    order, places = np.argsort(-merits, kind="stable"), ranks / _BY_GAIN_ALONE
+    places[order] = np.minimum(places[order], ranks)
+    best = np.argsort(places, kind="stable")[:count]
+    return every.take(best), merits[order[count - 1]] if len(best) == count else 0.0
 
 
 def _best(found: Iterable[Candidates], count: int) -> Candidates:

@@ -12,7 +12,7 @@ import numpy as np
 from ....linalg.reduced import norm
 
 # The range of p, for: the heaviest weights, the square for all of them, and the magnitude.
-_POWERS = {"top_error": (1.0, 1.7), "weights_error": (0.25, 1.5), "magnitude_error": (0.3, 1.3)}
+_POWERS = {"top_error": (1.0, 1.7), "weights_error": (0.25, 1.5), "magnitude_error": (0.3, 2.0)}
 _CAUTION = {"top_error": 1.0, "weights_error": 1.5, "magnitude_error": 1.2}
 
 
@@ -35,10 +35,12 @@ class Convergence:
                 }
             )
 
+    @property
+    def known(self) -> bool:
+        return len(self.changes) >= 2 and self.sizes[-1] > self.sizes[-2]
+
     def power(self, measure: str) -> float:
         low, high = _POWERS[measure]
-        if len(self.changes) < 2:
-            return low
         older, newer = (change[measure] for change in self.changes[-2:])
         powers, (a, b, c) = np.linspace(low, high, 50), np.array(self.sizes[-3:], float)
         # The greatest at which the changes fall no faster than they did.
@@ -46,7 +48,7 @@ class Convergence:
         return float(powers[slower].max(initial=low))
 
     def error(self, measure: str) -> float:
-        if len(self.changes) < 2 or self.sizes[-1] <= self.sizes[-2]:
+        if not self.known:
             return math.inf
         p, (before, now) = self.power(measure), self.sizes[-2:]
         left = self.changes[-1][measure] * (now**-p - self.n**-p) / (before**-p - now**-p)
@@ -56,6 +58,8 @@ class Convergence:
 
     def size_for(self, measure: str, tolerance: float) -> float:
         """The members that it would take, if the error fell at its fastest from here on."""
+        if not self.known:
+            return math.inf
         p, error = _POWERS[measure][1], min(self.error(measure), 1.0)
         share = tolerance / error if error else math.inf
         return (share * (self.sizes[-1] ** -p - self.n**-p) + self.n**-p) ** (-1 / p)

@@ -14,20 +14,24 @@ from ....geometry.spaces.parts import PartedSet
 from ....geometry.spaces.space import Space
 from ....linalg.operators.cuda import Device
 from ....linalg.operators.scan import Scanner
+from ....linalg.reduced import norm
 from ...layout import Layout
 from ...result import Weighting
+from ..costs import STORED_MEMBERS
 from ..problem import Answer, Goal, Problem, heaviest
 from .candidates import Candidates, Gains, candidates
 from .convergence import Convergence
 
-FIRST = 256
+FIRST = 192
 # A round multiplies the members by so much. Less would show too little of the error.
 _LEAST_GROWTH, _MOST_GROWTH = 1.35, 2.0
-# A scan of all the points keeps so many for each member. They stand for all until the members have
-# tripled, if they are at most this share of all.
-POOL, _POOL_GROWTH, _POOL_SHARE = 32, 3, 1 / 3
+# A scan of all the points keeps a pool of so many for each member, and at most this share of all.
+# It stands for all until the members have tripled.
+_POOL_RANGE, _POOL_SHARE, _POOL_GROWTH = (4, 32), 1 / 5, 3
 # The members' own weights are solved for to this share of the tolerance, within these bounds.
 _INNER, _INNER_RANGE = 0.2, (1e-9, 0.01)
+# A point outside may get this share more weight than its nearest member alone suggests.
+_RIVAL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,7 @@ class Growth:
         self._counts, self._convergence = counts, Convergence(len(points) + forgotten)
         self.device = device
         self.in_single, self._pool, self._pooled_at = not device, np.empty(0, np.intp), 0
+        self._outside = 0.0
         self.runners_up = np.empty(0, np.intp)
         """The best positions that the last round left out."""
         if first is None:
@@ -77,14 +82,14 @@ class Growth:
             if self._excess(self._own_errors) > 1:  # further points would not help
                 return
             size, needed = len(self.members.positions), self._needed
-            foresee(size, needed)
+            foresee(size, needed if self._convergence.known else size)
             ratio = 1.08 * needed / size
             ratio = math.sqrt(ratio) if _MOST_GROWTH < ratio < _MOST_GROWTH**2 else ratio
             self._add(math.ceil(size * (np.clip(ratio, _LEAST_GROWTH, _MOST_GROWTH) - 1)))
 
     @property
     def rounds(self) -> int:
-        return len(self._convergence.changes)
+        return len(self._convergence.sizes)
 
     @property
     def errors(self) -> dict[str, float]:
@@ -92,7 +97,8 @@ class Growth:
         own = self._own_errors
         if self.exhausted:
             return own
-        return {key: math.hypot(own[key], self._convergence.error(key)) for key in own}
+        errors = {key: math.hypot(own[key], self._convergence.error(key)) for key in own}
+        return errors | {"top_error": max(errors["top_error"], self._outside)}
 
     @property
     def _own_errors(self) -> dict[str, float]:
@@ -123,13 +129,26 @@ class Growth:
             before = np.pad(old.solution.weights, (0, len(new)))
             self.members = self._solved(np.append(old.positions, new), rows, before)
         self.exhausted = len(self.members.positions) in (len(old.positions), len(self._points))
+        self._outside = self._share_outside() if self.goal.top and len(self.runners_up) else 0.0
+
+    def _share_outside(self) -> float:
+        """Of the heaviest weights, that of the runners-up which might yet be among them.
+
+        Where weights are nearly tied, a round can pass without showing that any is missing.
+        """
+        top, weights = self.goal.top or 1, self.members.solution.weights
+        others = self._points.encode(self._points.read(self.runners_up[: 2 * top + FIRST]))
+        every = np.append(weights, (1 + _RIVAL) * self.gains().weights(others))
+        best = heaviest(every, top)
+        return float(norm(every[best[best >= len(weights)]]) / norm(every[best]))
 
     def _candidates(self, count: int) -> Candidates:
         """At least `count` where there are so many, and the runners-up."""
         size, gains = len(self.members.positions), self.gains()
         pooled = size < _POOL_GROWTH * self._pooled_at
-        pooling = not pooled and POOL * size <= _POOL_SHARE * len(self._points)
-        most = POOL * size if pooling else 3 * size
+        pool = min(_POOL_RANGE[1] * size, int(_POOL_SHARE * len(self._points)))
+        pooling = not pooled and pool >= _POOL_RANGE[0] * size
+        most = pool if pooling else 3 * size
         found = candidates(self._points, gains, most, self._pool if pooled else None)
         if pooling:
             self._pool, self._pooled_at = np.sort(found.positions), size
@@ -157,10 +176,12 @@ class Growth:
         goal = Goal(
             weights, "weights_error", (("magnitude_error", bounds.get("magnitude_error", 1)),)
         )
-        problem = Problem(layout, self._t, goal, work_limit=math.inf)
+        too_large = frozenset(["stored"] * (len(space) > STORED_MEMBERS))
+        problem = Problem(layout, self._t, goal, work_limit=math.inf, ruled_out=too_large)
         with progress.as_part():
             solution, caveats = self._solve(problem)
         counts = None if self._counts is None else self._counts[positions[kept]]
         top = heaviest(solution.weights, self.goal.top or 1, counts)
-        self._convergence.record(before, solution.weights, top)
+        if len(positions) > FIRST:  # the change from random points says nothing of the rate
+            self._convergence.record(before, solution.weights, top)
         return Members(positions[kept], rows[kept], layout.space, solution, caveats)

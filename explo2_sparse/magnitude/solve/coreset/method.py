@@ -30,7 +30,7 @@ def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[
         like = growth.members.space
         if (work := costs.growing(n, like, needed, size, growth.device).work) > ceiling:
             raise TooManyMembers(work)
-        likely = needed if 4 * size > needed else max(needed, expected)
+        likely = needed if size < needed < 4 * size else max(needed, expected)
         left = costs.growing(n, like, max(likely, 1.35 * size), size, growth.device).work
         progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(left))
 
