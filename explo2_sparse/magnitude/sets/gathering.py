@@ -14,8 +14,9 @@ from ...geometry.spaces.space import default_scale
 from ...linalg.operators.cuda import Device
 from ...progress import duration
 from ..solve import costs
-from ..solve.coreset.growth import FIRST, Growth
+from ..solve.coreset.growth import Growth
 from ..solve.coreset.method import TooManyMembers, watch
+from ..solve.coreset.schedule import FIRST
 from ..solve.methods import solve
 from ..solve.problem import Goal
 from . import intake

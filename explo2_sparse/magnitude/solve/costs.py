@@ -18,6 +18,7 @@ from ...linalg.operators import hierarchical, single
 from ...linalg.operators.cuda import Device
 from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
+from .coreset import schedule
 from .problem import Problem
 
 GRAPH_WORK = 2e5
@@ -26,8 +27,6 @@ LOOSE = 2e-3
 """CG runs on a hierarchy that is good for at best this error in the weights."""
 HIERARCHY_BYTES = 1500
 """For each point."""
-STORED_MEMBERS = 16_000
-"""The distances of more members of a coreset are not stored: they would take over 0.5 GB."""
 # For each point, of the thin and of the rich blocks.
 _THIN_WORK, _RICH_WORK = 4e5, 2e6
 # The work in a second of `searches.predicted_seconds`.
@@ -187,22 +186,42 @@ def members(problem: Problem) -> float:
 
 
 def coreset(problem: Problem) -> Cost:
-    return growing(len(problem.space), problem.space, members(problem), 0, problem.layout.device)
+    return growing(len(problem.space), problem.space, members(problem), problem.layout.device)
 
 
 def growing(
-    n: int, like: Space, members: float, since: int = 0, device: Device | None = None
+    n: int,
+    like: Space,
+    members: float,
+    device: Device | None,
+    size: float = 0,
+    pooled_at: float = 0,
 ) -> Cost:
-    """A coreset of n points `like` those, up to so many members `since` it had fewer."""
-    pair_work, in_single = like.pair_work, single.has_coordinates(like) or like.by_diagonals
-    pair = 0.45 * pair_work + 10 if in_single else pair_work
-    rounds = max(1.0, math.log2(members / max(since, 192)))
-    scanned = (members - since) * min(n, 0.5 * n + 16 * members) * pair
-    solved = (members**2 - since**2) * 4 * pair_work + (members - since) * 8e6
+    """A coreset of n points `like` those, from its present `size` up to so many members."""
+    work, size = 0.0, size or schedule.FIRST
+    while size < min(members, n):
+        scanned = n
+        if schedule.pool_serves(size, pooled_at):
+            scanned = schedule.pool_size(n, int(pooled_at))
+        elif schedule.pool_size(n, int(size)):
+            pooled_at = size
+        work += _scanning(scanned, size, like, device)
+        size = min(np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH) * size, n)
+        work += _solving(size, like, device)
+    stored = 2 * min(size, schedule.MOST_STORED) ** 2
+    return Cost(work, 2e7 + size * (6000 + 20 * like.pair_work) + stored)
+
+
+def _scanning(n: int, members: float, like: Space, device: Device | None) -> float:
+    in_single = single.has_coordinates(like) or like.by_diagonals
+    pair = 0.45 * like.pair_work + 10 if in_single else like.pair_work
+    pairs = device.pairs_work(n * members, like) if device else n * members * pair
+    return pairs + n * (1e4 + 100 * like.pair_work)
+
+
+def _solving(members: float, like: Space, device: Device | None) -> float:
+    fixed = 1e9 + 5e6 * members
     if device:
-        scanned = device.pairs_work(scanned / pair, like)
-        iterated = device.pairs_work(10 * members**2, like) + (members - since) * 8e6
-        solved = min(iterated, 1.5 * _dense_on(device, members, like))
-    read = rounds * n * (1e4 + 100 * pair_work) / 2
-    size = 3e7 + members * (6000 + 20 * pair_work) + 2 * min(members, STORED_MEMBERS) ** 2
-    return Cost(scanned + solved + read, size)
+        iterated = fixed + device.pairs_work(8 * members**2, like)
+        return min(iterated, _dense_on(device, members, like))
+    return fixed + members**2 * (1.2 * like.pair_work + 300)

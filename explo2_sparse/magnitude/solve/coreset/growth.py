@@ -17,17 +17,11 @@ from ....linalg.operators.scan import Scanner
 from ....linalg.reduced import norm
 from ...layout import Layout
 from ...result import Weighting
-from ..costs import STORED_MEMBERS
 from ..problem import Answer, Goal, Problem, heaviest
 from .candidates import Candidates, Gains, candidates
 from .convergence import Convergence
+from .schedule import FIRST, LEAST_GROWTH, MOST_GROWTH, MOST_STORED, pool_serves, pool_size
 
-FIRST = 192
-# A round multiplies the members by so much. Less would show too little of the error.
-_LEAST_GROWTH, _MOST_GROWTH = 1.35, 2.0
-# A scan of all the points keeps a pool of so many for each member, and at most this share of all.
-# It stands for all until the members have tripled.
-_POOL_RANGE, _POOL_SHARE, _POOL_GROWTH = (4, 32), 1 / 5, 3
 # The members' own weights are solved for to this share of the tolerance, within these bounds.
 _INNER, _INNER_RANGE = 0.2, (1e-9, 0.01)
 # A point outside may get this share more weight than its nearest member alone suggests.
@@ -66,7 +60,7 @@ class Growth:
         self._points, self._t, self.goal, self._solve, self._rng = points, t, goal, solve, rng
         self._counts, self._convergence = counts, Convergence(len(points) + forgotten)
         self.device = device
-        self.in_single, self._pool, self._pooled_at = not device, np.empty(0, np.intp), 0
+        self.in_single, self._pool, self.pooled_at = not device, np.empty(0, np.intp), 0
         self._outside = 0.0
         self.runners_up = np.empty(0, np.intp)
         """The best positions that the last round left out."""
@@ -84,8 +78,14 @@ class Growth:
             size, needed = len(self.members.positions), self._needed
             foresee(size, needed if self._convergence.known else size)
             ratio = 1.08 * needed / size
-            ratio = math.sqrt(ratio) if _MOST_GROWTH < ratio < _MOST_GROWTH**2 else ratio
-            self._add(math.ceil(size * (np.clip(ratio, _LEAST_GROWTH, _MOST_GROWTH) - 1)))
+            ratio = math.sqrt(ratio) if MOST_GROWTH < ratio < MOST_GROWTH**2 else ratio
+            self._add(math.ceil(size * (np.clip(ratio, LEAST_GROWTH, MOST_GROWTH) - 1)))
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of all the points."""
+        members = self.members
+        return np.bincount(members.positions, members.solution.weights, len(self._points))
 
     @property
     def rounds(self) -> int:
@@ -145,20 +145,18 @@ class Growth:
     def _candidates(self, count: int) -> Candidates:
         """At least `count` where there are so many, and the runners-up."""
         size, gains = len(self.members.positions), self.gains()
-        pooled = size < _POOL_GROWTH * self._pooled_at
-        pool = min(_POOL_RANGE[1] * size, int(_POOL_SHARE * len(self._points)))
-        pooling = not pooled and pool >= _POOL_RANGE[0] * size
-        most = pool if pooling else 3 * size
-        found = candidates(self._points, gains, most, self._pool if pooled else None)
-        if pooling:
-            self._pool, self._pooled_at = np.sort(found.positions), size
+        pooled = pool_serves(size, self.pooled_at)
+        pool = 0 if pooled else pool_size(len(self._points), size)
+        found = candidates(self._points, gains, pool or 3 * size, self._pool if pooled else None)
+        if pool:
+            self._pool, self.pooled_at = np.sort(found.positions), size
         short = len(found.positions) < count
         if short and pooled:
-            self._pooled_at = 0
+            self.pooled_at = 0
             return self._candidates(count)
         noisy = short or np.median(found.shortfalls[:count]) < 3 * gains.noise
         if noisy and gains.scanner.in_single and self._rounding_matters(gains):
-            self.in_single, self._pooled_at = False, 0
+            self.in_single, self.pooled_at = False, 0
             return self._candidates(count)
         return found
 
@@ -176,7 +174,7 @@ class Growth:
         goal = Goal(
             weights, "weights_error", (("magnitude_error", bounds.get("magnitude_error", 1)),)
         )
-        too_large = frozenset(["stored"] * (len(space) > STORED_MEMBERS))
+        too_large = frozenset(["stored"] * (len(space) > MOST_STORED))
         problem = Problem(layout, self._t, goal, work_limit=math.inf, ruled_out=too_large)
         with progress.as_part():
             solution, caveats = self._solve(problem)

@@ -27,11 +27,14 @@ def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[
     """Follows a growth that is `expected` to reach so many members, and stops a hopeless one."""
 
     def foresee(size: int, needed: float) -> None:
-        like = growth.members.space
-        if (work := costs.growing(n, like, needed, size, growth.device).work) > ceiling:
-            raise TooManyMembers(work)
-        likely = needed if size < needed < 4 * size else max(needed, expected)
-        left = costs.growing(n, like, max(likely, 1.35 * size), size, growth.device).work
+        def work(members: float) -> float:
+            like, device = growth.members.space, growth.device
+            return costs.growing(n, like, members, device, size, growth.pooled_at).work
+
+        if (least := work(needed)) > ceiling:
+            raise TooManyMembers(least)
+        most = 2 * needed if needed > size else math.inf
+        left = work(max(min(expected, most), 1.3 * needed))
         progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(left))
 
     return foresee
@@ -50,10 +53,9 @@ def by_coreset(problem: Problem, chosen: Plan, solve: Callable[[Problem], Answer
         device=layout.device,
     )
     growth.run(watch(growth, n, costs.members(problem), chosen.ceiling))
-    members, errors, weights = growth.members, growth.errors, np.zeros(n)
-    weights[members.positions] = members.solution.weights
+    members, errors = growth.members, growth.errors
     result = problem.judged(
-        weights,
+        growth.weights,
         _residuals(problem, points, growth),
         Errors(errors["weights_error"], errors["magnitude_error"], errors["top_error"]),
         "coreset",

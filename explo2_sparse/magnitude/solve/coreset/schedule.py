@@ -1,0 +1,18 @@
+"""The sizes of a coreset's rounds and of its pools, which its costs are predicted from too."""
+
+FIRST = 192
+LEAST_GROWTH, MOST_GROWTH = 1.35, 2.0
+"""A round multiplies the members by so much. Less would show too little of the error."""
+MOST_STORED = 16_000
+"""The distances of more members are not stored: they would take over 0.5 GB."""
+
+
+def pool_size(n: int, members: int) -> int:
+    """How many of the best a scan of all n points keeps; 0 where that would be too few."""
+    size = min(32 * members, n // 5)
+    return size if size >= 4 * members else 0
+
+
+def pool_serves(members: float, pooled_at: float) -> bool:
+    """Whether a pool that was made at so many members still stands for all the points."""
+    return members < 3 * pooled_at
