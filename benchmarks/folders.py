@@ -55,7 +55,7 @@ def main() -> None:
         "an input of 1 MB": (1, 0),
         "an input of 100 MB, which is copied": (100, 0),
         "an input of 1 GB": (1000, 0),
-        "1 GB and 500 small files": (1000, 500),
+        "1 GB and 450 small files, which are copied": (1000, 450),
         "1 GB and 20,000 small files": (1000, 20_000),
     }
     for name, (megabytes, files) in cases.items():

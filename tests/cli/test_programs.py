@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.evaluation import layout
+from explo2_sparse.optimize.evaluation import folders, layout
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
 
@@ -126,6 +126,19 @@ def test_writes_to_what_is_too_large_to_copy_give_no_wrong_value(run, program, n
     with warnings.catch_warnings(action="always"):
         code, _, err = run("minimize", "--command", command, *BOX, *options)
     assert (code, "start again" in err, values_fit_their_points()) == (0, True, True)
+
+
+def test_a_large_file_is_watched_also_while_a_large_tree_is_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "_MOST_ENTRIES", 2)
+    monkeypatch.setattr(layout, "_ALWAYS_WATCHED", 3)
+    monkeypatch.setattr(layout, "_PAUSE_AN_ENTRY", 60)
+    (tmp_path / "tree").mkdir()
+    for name in "large", *(f"tree/{i}" for i in range(5)):
+        (tmp_path / name).write_text("old")
+    watch = layout.Layout(tmp_path, (), 0, folders._later_than_all_before(tmp_path))
+    assert watch.take_in_changes() == []
+    (tmp_path / "large").write_text("new")
+    assert (watch.take_in_changes(), watch.copies) == (["large"], {"large"})
 
 
 @pytest.mark.parametrize("options", [[], ["--workers", 2, "--shared-folder"]])

@@ -65,9 +65,10 @@ class Folder:
         """What is new or changed. Whatever is not as we made it counts as lacking from now on."""
         intact, written, waiting = {}, [], [""]
         for folder in waiting:
+            prefix = os.path.join(folder, "")
             with os.scandir(self.path / folder) as entries:
                 for entry in entries:
-                    path = os.path.join(folder, entry.name) if folder else entry.name
+                    path = prefix + entry.name
                     now = _FOLDER if entry.is_dir(follow_symlinks=False) else _signature(entry)
                     if self.made.get(path) != now:
                         written.append(path)

@@ -14,8 +14,8 @@ from pathlib import Path
 
 PREFIX = "explo2-"
 
-_MOST_ENTRIES = 1000  # each is looked at after every evaluation, in about 5 µs
-_ALWAYS_WATCHED = 2000
+_MOST_ENTRIES = 500  # each is looked at after every evaluation, in about 5 µs
+_ALWAYS_WATCHED = 1000
 _PAUSE_AN_ENTRY = 2.5e-4  # seconds; so a larger tree is watched for about 2% of the time
 _TOOLS = ".git", ".hg", ".svn", "__pycache__", "node_modules"
 _SYSTEM = "/proc", "/sys", "/dev", "/run"
@@ -128,15 +128,15 @@ class Layout:
             self.links.pop(folder, None)
             self._watched.discard(folder)
             self.folders[folder] = None
-            for path, _ in self._children(folder):
-                self._link(path, watched=True)
+            for path, status in self._children(folder):
+                plain = stat.S_ISDIR(status.st_mode) and not self._is_shared(path)
+                self._link(path, watched=plain or stat.S_ISREG(status.st_mode))
 
     def take_in_changes(self) -> list[str]:
         """The originals that have been written to. From now on each evaluation has its own."""
-        if time.monotonic() < self._next_look:
-            return []
-        watched = list(self._walk())
-        if len(watched) > _ALWAYS_WATCHED:
+        due = time.monotonic() >= self._next_look
+        watched = list(self._walk() if due else self._behind_links(_ALWAYS_WATCHED))
+        if due and len(watched) > _ALWAYS_WATCHED:
             self._next_look = time.monotonic() + len(watched) * _PAUSE_AN_ENTRY
         changed = [(path, status) for path, status in watched if changed_at(status) >= self._since]
         for path, status in changed:
@@ -149,12 +149,16 @@ class Layout:
                 self.copies.add(path)
         return [path for path, _ in changed]
 
+    def _behind_links(self, most: int | None = None) -> list[tuple[str, os.stat_result]]:
+        found = []
+        for path in sorted(self._watched)[:most]:
+            with contextlib.suppress(OSError):
+                found.append((path, os.stat(self._whole(path))))
+        return found
+
     def _walk(self) -> Iterator[tuple[str, os.stat_result]]:
         """The files and folders behind the watched links, each folder before what it holds."""
-        waiting, seen = deque[tuple[str, os.stat_result]](), set()
-        for path in sorted(self._watched):
-            with contextlib.suppress(OSError):
-                waiting.append((path, os.stat(self._whole(path))))
+        waiting, seen = deque(self._behind_links()), set()
         while waiting:
             path, status = waiting.popleft()
             if stat.S_ISREG(status.st_mode):
