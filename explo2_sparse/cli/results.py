@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..io.write import write_columns
+from ..optimize import interrupts
 from ..optimize.evaluation.layout import PREFIX
 from ..optimize.journal import Journal, Record, is_journal
 from ..optimize.result import Result
@@ -53,6 +54,7 @@ def journal_of(options: argparse.Namespace) -> Journal | None:
     return _DefaultJournal(path, required=False)
 
 
+@interrupts.held()
 def save(options: argparse.Namespace, result: Result, folders: list[str] | None = None) -> None:
     if options.out:
         columns: list[Any] = [("value", result.ys), *zip(_titles(result), result.xs.T, strict=True)]

@@ -6,6 +6,7 @@ the order of a set, on a line's number, or on a handle such as a file, a lock or
 
 import argparse
 import ast
+import contextlib
 import copyreg
 import dis
 import functools
@@ -19,6 +20,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import psutil
 
 from .evaluation.base import Objective
 from .fingerprint import MEMBERS, Identity, Kind, Part, digest
@@ -38,25 +40,25 @@ class FunctionIdentity(Identity):
         super().__init__(label)
 
     def parts(self) -> Parts:
-        objective, walk = self._objective, _Walk()
+        objective = self._objective
         parts = {"version of Python": Part("{}.{}".format(*sys.version_info), Kind.SOURCE)}
-        parts |= walk.visit("function", objective.fun, given=True)
-        parts |= walk.visit("args", objective.args, given=True)
+        parts |= _Walk().visit("function", objective.fun, given=True)
+        parts |= _Walk().visit("args", objective.args, given=True)
         others = [(each.fun, each.args) for each in objective.black_boxes]
-        return parts | walk.visit("constraints", others, given=True)
+        return parts | _Walk().visit("constraints", others, given=True)
 
 
 class _Walk:
     """A value is `given` if it was passed as an argument. All of such a value counts."""
 
     def __init__(self) -> None:
-        self._seen: dict[int, object] = {}  # holds them, so that no address is used again
+        self._seen: dict[int, tuple[str, object]] = {}  # holds them, lest an address be used again
         self._words: set[str] = set()
         """The names and strings in the code seen so far."""
         self._depth = self._visits = 0
 
     def visit(self, name: str, value: Any, *, given: bool) -> Parts:
-        self._visits += 1
+        self._visits = self._visits + 1 if self._depth > 1 else 0  # no large value hides the next
         if self._visits > _MOST_VISITS or self._depth > _DEEPEST:
             return {}
         if isinstance(value, np.generic):
@@ -64,8 +66,8 @@ class _Walk:
         if type(value) in _PLAIN or isinstance(value, os.PathLike):
             return _scalar(name, value, given)
         if id(value) in self._seen and not isinstance(value, tuple | np.ndarray):
-            return {}
-        self._seen[id(value)] = value
+            return {name: Part(digest(self._seen[id(value)][0]), Kind.DATA)} if given else {}
+        self._seen[id(value)] = name, value
         self._depth += 1
         try:
             return self._parts(name, value, given)
@@ -119,6 +121,8 @@ class _Walk:
             named = [(f"[{text}]", v) for text, key, v in pairs if not used or key in used]
         elif len(items) > _MOST_PARTS and all(type(item) in _PLAIN for item in items):
             return {name: Part(digest(repr(list(items))), Kind.DATA)}
+        elif len(items) > _MOST_PARTS and (rows := _as_numbers(items)) is not None:
+            return self._array(name, rows)
         else:
             named = [(f"[{i}]", item) for i, item in enumerate(items)]
         return self._members(name, named, given)
@@ -178,16 +182,15 @@ class _Walk:
         parts = _named(name, kind) | self.visit(f"{name}: class", kind, given=False)
         if library in _HANDLES or kind.__module__.startswith("numpy.random"):
             return parts
-        if _is_users(kind.__module__) or isinstance(
-            value, argparse.Namespace | types.SimpleNamespace
-        ):
+        if _is_users(kind.__module__) or kind in (argparse.Namespace, types.SimpleNamespace):
             slots = (w for w, m in inspect.getmembers_static(kind) if inspect.ismemberdescriptor(m))
             fields = {w: getattr(value, w, None) for w in slots if not w.startswith("__")}
             fields |= getattr(value, "__dict__", {})
             used = sorted(self._used(fields, given) or fields)
             return parts | self._members(name, [(f".{w}", fields[w]) for w in used], given)
         if library in ("pandas", "polars") and hasattr(value, "to_numpy"):
-            state: Any = value.to_numpy(), list(getattr(value, "columns", ()))
+            columns = [(each, value[each]) for each in getattr(value, "columns", ())]
+            state: Any = [(each, c.to_numpy()) for each, c in columns] or value.to_numpy()
         elif library == "torch" and hasattr(value, "detach"):  # its pickle holds an address
             state = value.detach().cpu().numpy()
         else:
@@ -195,6 +198,14 @@ class _Walk:
             state = [list(each) if isinstance(each, Iterator) else each for each in reduced[1:]]
         inner = self.visit(name, state, given=given)
         return parts | _merged(name, {n: p for n, p in inner.items() if p.kind != Kind.SETTING})
+
+
+def _as_numbers(items: Any) -> np.ndarray | None:
+    """A long list of rows, or of NumPy's numbers."""
+    with contextlib.suppress(ValueError):
+        if isinstance(items[0], list | tuple | np.generic):
+            return array if (array := np.array(items)).dtype.kind in "biufc" else None
+    return None
 
 
 def _scalar(name: str, value: Any, given: bool) -> Parts:
@@ -208,8 +219,14 @@ def _scalar(name: str, value: Any, given: bool) -> Parts:
 def _is_of_this_process(value: Any) -> bool:
     """A whole path may be a scratch folder's, and a reading of a clock is no parameter."""
     if isinstance(value, float) and round(value, 4) != value:
-        return any(0 <= clock() - value < 3600 for clock in (time.time, time.perf_counter))
+        age = time.time() - _process_start(os.getpid())
+        return any(0 <= clock() - value < age for clock in (time.time, time.perf_counter))
     return isinstance(value, str) and os.path.isabs(value)
+
+
+@functools.cache
+def _process_start(pid: int) -> float:
+    return psutil.Process(pid).create_time() - 2  # it is not exact
 
 
 def _key(key: Any) -> str:

@@ -192,6 +192,7 @@ class Folders:
 
 def _later_than_all_before(folder: Path) -> int:
     """The disk's time. Its clock goes in ticks, and a file may have been made in this very one."""
+    os.utime(folder)
     first = changed_at(folder.stat())
     while (now := changed_at(folder.stat())) == first:
         time.sleep(0.001)
