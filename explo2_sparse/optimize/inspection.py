@@ -261,7 +261,7 @@ def _steps(code: types.CodeType) -> Iterator[tuple[str, str]]:
 
 def _is_users(module: str) -> bool:
     """Whether it is no installed library."""
-    if module == "__main__" or module not in sys.modules:
+    if module in ("__main__", "__mp_main__") or module not in sys.modules:
         return True
     path = getattr(sys.modules[module], "__file__", None)
     if path is None or module.partition(".")[0] == _OWN:

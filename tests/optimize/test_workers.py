@@ -152,6 +152,8 @@ NESTED = """
 import atexit, multiprocessing, os, sys
 import explo2_sparse as ex
 
+METHOD = "fork" if sys.platform == "linux" else "spawn"  # the quickest
+
 class Part:
     def __init__(self, value):
         self.value = value
@@ -165,14 +167,14 @@ def f(x):
         log = open("log", "a")
         atexit.register(os.mkdir, "exited")
     print(x, file=log)
-    with multiprocessing.Pool(1) as pool:
+    with multiprocessing.get_context(METHOD).Pool(1) as pool:
         return sum(pool.map(square, map(Part, x)))
 
 def run(_):
     return ex.minimize(f, [(-1, 1)], 4, x0=0.5, timeout=60).ys[0]
 
 if __name__ == "__main__":
-    with multiprocessing.Pool(1) as pool:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
         print(*pool.map(run, [0]))
 """
 

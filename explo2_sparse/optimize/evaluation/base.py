@@ -2,6 +2,7 @@
 
 import math
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -140,6 +141,9 @@ class Objective:
     def pickled(self) -> bytes:
         import cloudpickle
 
+        # In a process that was spawned, the user's script has a name that no worker can import.
+        if (script := sys.modules["__main__"]).__name__ == "__mp_main__":
+            cloudpickle.register_pickle_by_value(script)
         return cloudpickle.dumps(tuple(vars(self).values()))
 
     def outcome(self, task: tuple[int, np.ndarray], *, timed: bool = True) -> Outcome:

@@ -41,7 +41,7 @@ class Caller(NamedTuple):
         main.__spec__ = ModuleSpec(self.module, None) if self.module else None
         for thing in gc.get_objects():
             named = issubclass(type(thing), type | types.FunctionType)
-            if named and getattr(thing, "__module__", None) == "__main__":
+            if named and getattr(thing, "__module__", None) in ("__main__", "__mp_main__"):
                 setattr(main, thing.__qualname__, thing)
 
 
