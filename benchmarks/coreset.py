@@ -38,6 +38,7 @@ def solved(points: np.ndarray, t: float, **goal: float) -> tuple[float, ex.Weigh
     ex.weighting(points[:12_000], t, method="coreset", top=1000, weights_rtol=0.02)
     seconds, found = timed(lambda: ex.weighting(points, t, **goal))
     print(f"n = {len(points):,}: {found}, {found.nonzeros:,} members, {seconds:.1f} s", flush=True)
+    print(f"planned: {ex.plan(points, t, **goal).seconds:.1f} s")
     return seconds, found
 
 

@@ -35,7 +35,7 @@ def compared(points: np.ndarray, t: float, goal: dict) -> list:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", nargs="+", type=int, default=[3000, 15_000])
+    parser.add_argument("--sizes", nargs="+", type=int, default=[10_000])
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--scales", nargs="+", type=float, default=[0.1, 3])
     options, targets, rows = parser.parse_args(), Targets(), []

@@ -150,7 +150,7 @@ class Shards(_Jobs):
 
     def _recover(self) -> None:
         self._check()
-        holders = self._client.who_has(list(self._sent.values())) if self._sent else {}
+        holders = self._client.who_has()  # to ask about a future that is lost would raise
         self._sent = {i: sent for i, sent in self._sent.items() if holders.get(sent.key)}
 
 

@@ -1,6 +1,7 @@
 """The top, the plan, several files, and the exit status."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import explo2_sparse as ex
@@ -30,6 +31,7 @@ def test_several_series_make_one_set(run, tmp_path, rng):
     assert 180 < report["peaks"][0]["window"] < 203
 
 
+@pytest.mark.filterwarnings("always::explo2_sparse.AccuracyWarning")
 def test_the_plan_a_refusal_and_a_solve_that_stops_short(run, tmp_path, rng):
     np.save(path := tmp_path / "x.npy", rng.normal(size=(2500, 5)))
     call = "weights", path, "-t", 0.3, "--work-limit", 1e7

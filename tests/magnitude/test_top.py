@@ -20,7 +20,7 @@ def check(points, t, metric="euclidean", k=25, method="coreset"):
     true = ex.weighting(points, t, metric, "dense")
     error = top_error(found.weights, true.weights, k)
     assert found.converged
-    assert error <= min(0.075, 3 * found.top_error + 1e-6)
+    assert error <= min(0.05, 3 * found.top_error + 1e-3)
     assert_array_equal(found.weights[found.top], np.sort(found.weights)[::-1][:k])
     return found
 

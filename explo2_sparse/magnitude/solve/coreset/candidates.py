@@ -18,6 +18,12 @@ _BY_GAIN_ALONE = 0.25
 # A point counts as near a member under this share of the members' spacing, and as its copy under
 # the second at most.
 _NEAR, _COPY = 0.25, 1e-3
+# Members that are nearer than this share of the spacing of a few are twins, and set no scale.
+_TWIN = 0.03
+
+
+def _spacing(members: Space, beyond: float = 0.0) -> float:
+    return found if (found := members.spacing(32, beyond)) < np.inf else 0.0
 
 
 @dataclass(frozen=True)
@@ -38,9 +44,11 @@ class Gains:
         """The members' own shortfalls, which should be 0, show the noise."""
         members = scanner.members
         noise = np.abs(scanner(members.take(members.sample(_CHECKED_MEMBERS))).shortfalls).max()
-        spacing = found if (found := members.spacing(32)) < np.inf else 0.0
+        spacing, near = _spacing(members), 0.0
         radius = min(members.blur, _COPY * spacing) + RESOLUTION * spacing
-        return cls(scanner, 2 * float(noise), radius, _NEAR * spacing * for_weights)
+        if for_weights:
+            near = _NEAR * _spacing(members, _TWIN * _spacing(members.take(members.sample(128))))
+        return cls(scanner, 2 * float(noise), radius, near)
 
     def __call__(self, points: Space) -> np.ndarray:
         shortfalls, variances = self._terms(points)
