@@ -12,7 +12,7 @@ import numpy as np
 from ....linalg.reduced import norm
 
 # The range of p, for: the heaviest weights, the square for all of them, and the magnitude.
-_POWERS = {"top_error": (1.0, 1.7), "weights_error": (0.25, 1.5), "magnitude_error": (0.3, 2.0)}
+_POWERS = {"top_error": (1.0, 1.7), "weights_error": (0.25, 1.5), "magnitude_error": (0.3, 1.3)}
 _CAUTION = {"top_error": 1.0, "weights_error": 1.5, "magnitude_error": 1.2}
 
 

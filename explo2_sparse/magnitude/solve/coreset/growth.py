@@ -77,7 +77,7 @@ class Growth:
                 return
             size, needed = len(self.members.positions), self._needed
             foresee(size, needed if self._convergence.known else size)
-            ratio = 1.08 * needed / size
+            ratio = needed / size
             ratio = math.sqrt(ratio) if MOST_GROWTH < ratio < MOST_GROWTH**2 else ratio
             self._add(math.ceil(size * (np.clip(ratio, LEAST_GROWTH, MOST_GROWTH) - 1)))
 

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from .... import progress
 from ....geometry.spaces.parts import PartedSet
 from ....linalg.entries import to_variogram

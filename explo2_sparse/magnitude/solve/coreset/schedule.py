@@ -8,9 +8,12 @@ MOST_STORED = 16_000
 
 
 def pool_size(n: int, members: int) -> int:
-    """How many of the best a scan of all n points keeps; 0 where that would be too few."""
-    size = min(32 * members, n // 5)
-    return size if size >= 4 * members else 0
+    """How many of the best a scan of all n points keeps; 0 where that would be too few.
+
+    A round from a small pool changes little, which would pass for convergence.
+    """
+    size = min(32 * members, n // 3)
+    return size if size >= 12 * members else 0
 
 
 def pool_serves(members: float, pooled_at: float) -> bool:
