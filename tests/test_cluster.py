@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import explo2_sparse as ex
 from explo2_kernels.simd import WIDTH
 from explo2_sparse import progress
+from explo2_sparse.timeseries.profile.search import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
@@ -64,9 +65,10 @@ def test_the_points_are_sent_once(client, rng, monkeypatch):
     assert sum(hasattr(item, "metric") for item in sent) == 1
 
 
-def test_the_matrix_profile(client, rng):
+def test_the_matrix_profile(client, rng, monkeypatch):
     series = rng.normal(size=4000).cumsum()
     expected = ex.matrix_profile(series, 40, k=2)
+    monkeypatch.delattr(Search, "_search")  # here, and not in the workers
     assert_array_equal(ex.matrix_profile(series, 40, k=2, client=client).indices, expected.indices)
 
 
@@ -108,14 +110,16 @@ config.CPU_FEATURES = features
 """
 
 
-def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path):
+def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path, monkeypatch):
     (tmp_path / "width.py").write_text(OTHER_WIDTH.format(features="+avx512f" * (WIDTH == 8)))
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
     series = rng.normal(size=1500).cumsum()
+    expected = ex.matrix_profile(series, 40, k=3)
+    monkeypatch.delattr(Search, "_search")
     with (
         LocalCluster(n_workers=1, preload=[str(tmp_path / "width.py")], **options) as cluster,
         Client(cluster) as mixed,
     ):
         assert [*mixed.run(lambda: sys.modules["explo2_kernels.simd"].WIDTH).values()] != [WIDTH]
         found = ex.matrix_profile(series, 40, k=3, max_time=1000, client=mixed)
-    assert_array_equal(found.indices, ex.matrix_profile(series, 40, k=3).indices)
+    assert_array_equal(found.indices, expected.indices)
