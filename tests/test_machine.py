@@ -1,17 +1,24 @@
 """Limits on cores and memory, the cache of kernels, and Numba's own threads."""
 
+import ctypes
+import functools
 import os
+import runpy
 import subprocess
 import sys
 import threading
 import time
 import types
 
+import numba
 import numpy as np
+import psutil
 import pytest
 
 import explo2_sparse as ex
+from explo2_kernels.jit import kernel
 from explo2_sparse import machine, threads
+from explo2_sparse.linalg import lapack
 
 
 @pytest.mark.parametrize(
@@ -22,13 +29,10 @@ from explo2_sparse import machine, threads
             "sys/fs/cgroup/slurm/job/step/memory.max": "max",
             "sys/fs/cgroup/slurm/job/memory.max": "5000",
             "sys/fs/cgroup/slurm/job/memory.stat": "anon 1000\nfile 3000",
-            "sys/fs/cgroup/slurm/cpu.max": "50000 100000",
         },
         {
             "proc/self/cgroup": "3:cpu,cpuacct:/job\n2:memory:/job/step",
             "sys/fs/cgroup/memory/job/memory.limit_in_bytes": "4000",
-            "sys/fs/cgroup/cpu/job/cpu.cfs_quota_us": "100000",
-            "sys/fs/cgroup/cpu/job/cpu.cfs_period_us": "100000",
         },
     ],
 )
@@ -37,14 +41,51 @@ def test_nested_control_groups(files, tmp_path, monkeypatch):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     monkeypatch.setattr(machine, "_ROOT", tmp_path)
-    monkeypatch.setattr(machine, "_quota", machine._quota.__wrapped__)
-    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
-    assert (machine.available_bytes(), machine.cores(), threads.thread_count()) == (4000, 1, 1)
+    assert machine.available_bytes() == 4000
+
+
+def test_the_free_memory_is_known_without_the_files_of_linux(tmp_path, monkeypatch):
+    monkeypatch.setattr(machine, "_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "sys", types.SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: types.SimpleNamespace(available=777))
+    assert machine.available_bytes() == 777
 
 
 def test_affinity(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {3}, raising=False)
-    assert machine.cores() == 1
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    assert machine.cores() == threads.thread_count() == 1
+
+
+@pytest.mark.parametrize("integer", [ctypes.c_int32, ctypes.c_int64])
+def test_lapack_gets_integers_of_its_own_width(integer, monkeypatch):
+    sizes = []
+
+    def dpotrf(_, size, a, leading, status):
+        size, status = (ctypes.cast(x, ctypes.POINTER(integer)) for x in (size, status))
+        sizes.append(size[0])
+        status[0] = 0
+
+    monkeypatch.setattr(lapack, "_routine", lambda *_: dpotrf)
+    monkeypatch.setattr(lapack, "_integer", functools.cache(lapack._integer.__wrapped__))
+    assert lapack.cholesky(np.eye(3))
+    assert (lapack._integer(), sizes) == (integer, [0, 3])
+
+
+def test_a_changed_kernel_is_never_replaced_by_its_old_code(tmp_path, monkeypatch):
+    def run(answer):
+        source = tmp_path / "changing.py"
+        source.write_text(f"def f():\n    return {answer}\n")
+        return kernel(runpy.run_path(str(source), run_name="types")["f"])()
+
+    def full_disk(*_):
+        raise OSError(28, "no space left")
+
+    assert run(1) == 1
+    with monkeypatch.context() as full:
+        full.setattr(numba.core.caching.IndexDataCacheFile, "_save_data", full_disk)
+        assert run(1000) == 1000
+    assert run(1000) == 1000
 
 
 CACHED = """

@@ -24,13 +24,21 @@ def _routine(library: str, name: str) -> Any:
     return ctypes.CFUNCTYPE(None)(address)
 
 
+@cache
+def _integer() -> Any:
+    """The type of this LAPACK's integers, from how much of a status it overwrites with 0."""
+    size, leading, status = np.array([[0, 0], [1, 1], [-1, -1]], np.int32)  # valid at either width
+    _call("lapack", "dpotrf", b"U", size, np.zeros(1), leading, status)
+    return ctypes.c_int32 if status[1] else ctypes.c_int64
+
+
 def _pointer(x: Any) -> Any:
     if isinstance(x, np.ndarray):
         assert x.flags.c_contiguous
         return ctypes.c_void_p(x.ctypes.data)
     if isinstance(x, bytes):
         return x
-    return ctypes.byref(ctypes.c_double(x) if isinstance(x, float) else ctypes.c_int(x))
+    return ctypes.byref(ctypes.c_double(x) if isinstance(x, float) else _integer()(x))
 
 
 def _call(library: str, name: str, *arguments: Any) -> None:
@@ -64,7 +72,7 @@ def one_blas_thread() -> Iterator[None]:
 
 def cholesky(a: np.ndarray) -> bool:
     """Overwrite the lower triangle with its factor. False if the matrix is not definite."""
-    failed = np.zeros(1, np.int32)
+    failed = np.zeros(1, _integer())
     _call("lapack", "dpotrf", b"U", len(a), a, len(a), failed)
     return not failed[0]
 
@@ -72,7 +80,7 @@ def cholesky(a: np.ndarray) -> bool:
 def pivoted_cholesky(a: np.ndarray, floor: float) -> tuple[np.ndarray, int]:
     """The order of the pivots, and how many exceed `floor`. So many columns of the factor, with
     rows in that order, overwrite the lower triangle."""
-    order, (rank, failed) = np.empty(len(a), np.int32), np.zeros((2, 1), np.int32)
+    order, (rank, failed) = np.empty(len(a), _integer()), np.zeros((2, 1), _integer())
     if not a.diagonal().max() > floor:  # LAPACK takes the first pivot unseen
         return np.arange(len(a)), 0
     room = np.empty(2 * len(a))

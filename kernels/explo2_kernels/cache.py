@@ -7,6 +7,7 @@ and loads without first importing the whole compiler.
 import contextlib
 from collections.abc import Callable
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, NullCache
@@ -55,4 +56,14 @@ class Cache(NullCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
+            _drop_unlisted(self._folders[-1]._cache_file)
             self._folders[-1].save_overload(sig, data)
+
+
+def _drop_unlisted(files: Any) -> None:
+    """Numba lists a file before it writes it, and uses the names of outdated files again. If the
+    writing then failed, the next run would take the old code for the new."""
+    listed = set(files._load_index().values())
+    for path in Path(files._cache_path).glob(f"{Path(files._index_name).stem}.*.nbc"):
+        if path.name not in listed:
+            path.unlink(missing_ok=True)
