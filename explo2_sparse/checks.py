@@ -2,13 +2,13 @@
 
 import math
 import operator
-import warnings
+import sys
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from .errors import AccuracyWarning
+from . import memory
 
 
 def integer(name: str, value: Any, least: int) -> int:
@@ -65,8 +65,17 @@ def seeded(rng: Any) -> np.random.Generator:
 
 def real_array(name: str, values: Any) -> np.ndarray:
     """float32 or float64 values, not copied if they are that already. A column may hold vectors."""
+    return floats(name, values, faithful=True)
+
+
+def floats(name: str, values: Any, *, faithful: bool = False) -> np.ndarray:
+    """As `real_array`, but long integers are refused only if it is to be `faithful`."""
     if hasattr(values, "tocsr"):
         raise TypeError(f"{name} is a sparse matrix; pass a dense array, from its toarray()")
+    if isinstance(values, range):
+        memory.require(56 * len(values), f"{name}, written out,", "pass fewer")
+    if isinstance(values, np.ndarray) and values.dtype not in (np.float32, np.float64):
+        memory.require(8 * values.size, f"a copy of {name} as floats", "pass it as float32")
     if isinstance(values, np.ndarray) and hasattr(values, "mask"):
         values = np.ma.filled(values.astype(float), np.nan)
     try:
@@ -75,15 +84,20 @@ def real_array(name: str, values: Any) -> np.ndarray:
             array = np.array([np.concatenate(row) for row in array.reshape(len(array), -1)])
         if array.dtype.kind not in "biufO":
             raise TypeError(f"it holds {array.dtype.name}")
-        if _loses_digits(array):
-            message = f"{name} holds integers too long for floats to tell apart; subtract an offset"
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-        return array if array.dtype in (np.float32, np.float64) else array.astype(float)
+        if array.dtype == object and (pandas := sys.modules.get("pandas")):  # its NA is no float
+            array = np.where(pandas.isna(array), np.nan, array)
+        result = array if array.dtype in (np.float32, np.float64) else array.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(
             f"{name} must be real numbers, in rows of equal length ({error}); "
             "leave out text and date columns, and drop or fill missing values"
         ) from None
+    if faithful and _loses_digits(array):
+        raise ValueError(
+            f"{name} holds integers too long for floats to tell apart; subtract an offset, or "
+            "pass floats if the last digits do not matter"
+        )
+    return result
 
 
 def _loses_digits(array: np.ndarray) -> bool:
@@ -95,27 +109,9 @@ def _loses_digits(array: np.ndarray) -> bool:
         np.ravel(array.min(axis=0)).tolist(), np.ravel(array.max(axis=0)).tolist(), strict=True
     )
     return any(
-        0 < high - low < (size := max(high, -low)) >> 8 and size > 2**53 for low, high in ends
+        0 < high - low < (size := max(high, -low)) >> 32 and size > 2**53 for low, high in ends
     )
 
 
 def _is_int(value: object) -> bool:
     return isinstance(value, int | np.integer)
-
-
-def near_zero(values: Any) -> Any:
-    """Integers that are too long for floats, such as times in nanoseconds, less each column's
-    least. Anything else is returned as it is."""
-    if hasattr(values, "columns") and hasattr(values, "to_numpy") and len(values):  # a data frame
-        try:
-            columns = [np.asarray(values[name]) for name in values.columns]
-        except (TypeError, ValueError):
-            return values
-        if any(map(_loses_digits, columns)):
-            return np.column_stack([near_zero(column) for column in columns])
-        return values
-    try:
-        array = np.asarray(values)
-    except (TypeError, ValueError):
-        return values
-    return array - array.min(axis=0) if _loses_digits(array) else values

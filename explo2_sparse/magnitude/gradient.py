@@ -6,7 +6,7 @@ import numpy as np
 
 from explo2_kernels.gradient import slopes
 
-from .. import checks, threads
+from .. import checks, integers, labels, memory, threads
 from ..geometry.spaces.inputs import as_points, as_space
 from ..geometry.spaces.metrics import (
     CITYBLOCK,
@@ -19,12 +19,15 @@ from ..geometry.spaces.metrics import (
 from ..geometry.spaces.space import Space
 from ..linalg import lapack
 from ..linalg.entries import to_similarities
+from ..linalg.reduced import norm
 from ..typing import Array, Vector
 from .layout import Layout
 from .result import Weighting
 from .weighting import weighting
 
 _ROWS, _COLUMNS = 1536, 256  # of a tile
+# A sum whose terms are this many times its size has lost too many digits.
+_CANCELLED = 1e6
 
 
 def magnitude_gradient(
@@ -63,11 +66,15 @@ def magnitude_gradient(
         raise ValueError(
             f"{metric!r} has no gradient here; use 'euclidean', 'cosine' or 'cityblock'"
         )
-    given = checks.real_array("points", checks.near_zero(points) if kind is not COSINE else points)
-    data = as_points("points", given)
+    given = checks.real_array(
+        "points", points if kind is COSINE else integers.near_zero("points", points)[0]
+    )
+    data, weights = as_points("points", given), labels.by_rows("weights", weights, points)
+    size = 8 * len(data) * (data.shape[1] + 2) * (5 + threads.thread_count())
+    memory.require(size, "the gradient", "take a sample of the points")
     if weights is None:
         tolerance: dict[str, Any] = {} if "rtol" in options else {"weights_rtol": 1e-7}
-        weights = weighting(data, t, metric, **(tolerance | options))
+        weights = weighting(points, t, metric, **(tolerance | options))
     elif options:
         raise TypeError(
             f"{', '.join(options)} cannot apply to ready weights; pass one or the other"
@@ -81,7 +88,7 @@ def magnitude_gradient(
         return np.zeros(given.shape)
     layout = Layout.of(as_space(data, kind.name), t)
     copies, w = layout.copies, layout.copies.gather(w)
-    pulls = _by_signs if kind is CITYBLOCK else _by_products
+    pulls = _by_differences if kind is CITYBLOCK else _by_products
     gradient = pulls(layout.space, layout.working_scale(t), w)
     gradient *= (2 * t * w / copies.counts)[:, None]
     gradient = gradient if len(w) == len(data) else gradient[copies.groups]
@@ -89,10 +96,14 @@ def magnitude_gradient(
 
 
 def _by_products(space: Space, t: float, w: np.ndarray) -> np.ndarray:
-    """Σ_j w_j·S_ij·(x_i − x_j) for S = Z/d, as products of S with w·x and with w."""
-    x = np.ones((len(space), space.dimension + 1))
+    """Σ_j w_j·S_ij·(x_i − x_j) for S = Z/d, as products of S with w·x and with w.
+
+    Those cancel for a close pair far from the centre. A product with |w| tells by how much.
+    """
+    x = np.ones((len(space), space.dimension + 2))
+    x[:, -1] = np.sign(w)
     np.subtract(
-        space.data[space.rows], space.data[space.rows[space.centre]], x[:, :-1], dtype=float
+        space.data[space.rows], space.data[space.rows[space.centre]], x[:, :-2], dtype=float
     )
     weighted, sums = x * w[:, None], np.zeros(x.shape)
 
@@ -112,11 +123,18 @@ def _by_products(space: Space, t: float, w: np.ndarray) -> np.ndarray:
     with lapack.one_blas_thread():
         for out in threads.results(share, threads.slices(len(space), _COLUMNS)[::-1]):
             sums[: len(out)] += out
-    return x[:, :-1] * sums[:, -1:] - sums[:, :-1]
+    pulls = x[:, :-2] * sums[:, -2:-1] - sums[:, :-2]
+    sizes, terms = norm(pulls.T), norm(x[:, :-2].T) * sums[:, -1]
+    if (cancelled := np.flatnonzero(terms > _CANCELLED * np.maximum(sizes, np.median(sizes)))).size:
+        pulls[cancelled] = _by_differences(space, t, w, cancelled)
+    return pulls
 
 
-def _by_signs(space: Space, t: float, w: np.ndarray) -> np.ndarray:
-    blocks = (space.take(part) for part in threads.slices(len(space), 1 + 2**22 // len(space)))
+def _by_differences(
+    space: Space, t: float, w: np.ndarray, positions: np.ndarray | slice = slice(None)
+) -> np.ndarray:
+    own = space.take(positions)
+    blocks = (own.take(part) for part in threads.slices(len(own), 1 + 2**22 // len(space)))
     return np.vstack(
         [
             few.distance_gradients(space, to_similarities(few.distances(space), t) * w)

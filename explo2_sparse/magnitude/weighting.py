@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import checks
+from .. import checks, labels
 from ..errors import AccuracyWarning
 from ..geometry.spaces.inputs import as_space
 from ..geometry.spaces.metrics import DEFAULT_METRIC
@@ -254,7 +254,9 @@ class _Call:
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> Self:
-        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+        given = {field.name: arguments[field.name] for field in fields(cls)}
+        start = labels.by_rows("warm_start", given["warm_start"], arguments["points"])
+        return cls(**given | {"warm_start": start})
 
     def problem(self, space: Space) -> tuple[Problem, float]:
         """And the user's t."""

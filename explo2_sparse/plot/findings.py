@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.spaces.terms import as_series, channels_of
+from ..geometry.spaces.samples import Samples
+from ..geometry.spaces.terms import channels_of
 from ..timeseries.profile.match import Matches
 from ..timeseries.profile.matrix_profile import MatrixProfile
 from ..timeseries.weights import WindowWeighting
@@ -27,7 +28,8 @@ def findings(
     times: Sequence[object] | Array | None = None,
 ) -> Sheet:
     """The series, its profile and its weights on one axis, with k motifs, discords and peaks marked
-    and drawn. Flat stretches are shaded. `times` holds a date or another label for each sample."""
+    and drawn. Flat stretches are shaded. `times` holds a date or another label for each sample;
+    by default it is the series's own index of times."""
     of = profile._of
     figure, length, rows = sized(figure, 12, 8), profile.window, "spw" if weights else "sp"
     mosaic = ";".join([*(6 * row for row in rows), "mmddkk" if weights else "mmmddd"])
@@ -40,8 +42,8 @@ def findings(
         profile._nearest(),
     )
 
-    label = _labeller(times, len(of.series))
-    channels(series, of.series)
+    label = _labeller(times, of.series)
+    channels(series, of.series.values)
     trace(curve, distances)
     spans = profile.flat_stretches()
     spans = spans[np.argsort(spans[:, 0] - spans[:, 1])[:_MOST_SHADED]]
@@ -54,8 +56,8 @@ def findings(
         _mark(series, curve, distances, group, length, colour, letter)
 
     def shapes(i: int, j: int = -1) -> np.ndarray:
-        others = of.series if of.other is None else of.other
-        windows = [of.series[i : i + length], others[j : j + length]][: 1 + (j >= 0)]
+        others = (of.other or of.series).values
+        windows = [of.series.values[i : i + length], others[j : j + length]][: 1 + (j >= 0)]
         return _shapes(windows, of.normalize)
 
     def draw(name: str, title: str, pairs: Sequence[Any], colours: tuple[str, ...]) -> None:
@@ -90,9 +92,10 @@ def matches(
     times: Sequence[object] | Array | None = None,
 ) -> Sheet:
     """The series with the result of `match` marked, and each match drawn over the query."""
-    figure, shape, values = sized(figure, 12, 6), as_series(query, "query"), as_series(series)
+    figure, samples = sized(figure, 12, 6), Samples.of(series)
+    shape, values = samples.beside(query, "query", normalize=normalize).values, samples.values
     above, below = map(axes, figure.subplots(2, height_ratios=[1, 1.5]))
-    label = _labeller(times, len(values))
+    label = _labeller(times, samples)
     channels(above, values)
     _mark(above, None, values, found[0][:, None], len(shape), _MOTIF, "M")
     starts = found[0][:_MOST_SHAPES]
@@ -131,15 +134,19 @@ def _mark(
             curve.plot(start, values[start], "o", color=colour, markersize=5, clip_on=False)
 
 
-def _labeller(times: Any, size: int) -> Callable[[float], str]:
+def _labeller(times: Any, samples: Samples) -> Callable[[float], str]:
     """How to name a sample: by its time, on two lines, or else by its number."""
-    if times is None:
+    if times is None and samples.times is None:
         return lambda x: f"{x:,.0f}"
-    labels = times if isinstance(times, Sequence) else np.asarray(times)
+    size, labels = len(samples), samples.times if times is None else times
     if len(labels) < size:
         raise ValueError(
             f"times has {len(labels):,} entries; give one for each of {size:,} samples"
         )
+    labels = labels.array if hasattr(labels, "array") else labels  # pandas's, by position
+    if times is not None and samples.order is not None:  # they follow their rows
+        labels = np.asarray(labels)
+        labels = np.sort(labels) if labels.dtype.kind in "mM" else labels[samples.order]
 
     def label(x: float) -> str:
         text = str(labels[int(x)]) if 0 <= x < size else ""

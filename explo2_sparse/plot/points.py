@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import integers, labels
 from ..geometry.spaces.inputs import as_points
 from ..magnitude.result import Weighting
 from ..magnitude.scales.comparison import Comparison
@@ -15,7 +15,7 @@ from .canvas import GREY, INK, NEGATIVE, POSITIVE, Axes, as_text, axes, dots, pr
 
 def _plane(points: Any, ax: Any) -> np.ndarray:
     """Past two coordinates, the principal plane. Rows of distances may stand in for coordinates."""
-    if np.isinf(data := checks.real_array("points", points)).any():
+    if np.isinf(data := integers.near_zero("points", labels.as_square(points))[0]).any():
         data = np.minimum(data, 2 * data.max(where=np.isfinite(data), initial=0.5))
     data = as_points("points", data)
     kind = "coordinate" if data.shape[1] <= 2 else "principal axis"
@@ -29,7 +29,8 @@ def _plane(points: Any, ax: Any) -> np.ndarray:
 
 def weights(points: Array, result: Weighting | Vector, ax: Axes | None = None) -> Axes:
     """Points coloured by their `Weighting`, or by any values."""
-    ax, values = axes(ax), np.asarray(getattr(result, "weights", result), float)
+    given = labels.by_rows("result", result, points)
+    ax, values = axes(ax), np.asarray(getattr(given, "weights", given), float)
     plane = _plane(points, ax)
     if values.shape != (len(plane),):
         raise ValueError(f"there are {len(plane)} points and {values.size} weights; give one each")
@@ -72,11 +73,11 @@ def comparison(result: Comparison, ax: Axes | None = None) -> Axes:
     """The magnitude functions of `compare`, each labelled with its area."""
     ax, order = axes(ax), np.argsort(result.scales)
     lines = [ax.plot(result.scales[order], f.magnitudes[order], ".-")[0] for f in result.functions]
-    labels = [
+    names = [
         f"{as_text(name)}: {area:.4g}"
         for name, area in zip(result.names, result.areas, strict=True)
     ]
-    ax.legend(lines, labels, title="MagArea", frameon=False)
+    ax.legend(lines, names, title="MagArea", frameon=False)
     ax.set(xlabel="scale t", ylabel="magnitude")
     if result.scales.min() > 0 and result.scales.max() > 100 * result.scales.min():
         ax.set_xscale("log")
@@ -86,7 +87,8 @@ def comparison(result: Comparison, ax: Axes | None = None) -> Axes:
 def diversity_profile(orders: Vector, diversities: Vector, ax: Axes | None = None) -> Axes:
     """The result of `diversity` against its orders, which are spaced evenly so that ∞ fits."""
     ax, q = axes(ax), np.ravel(np.asarray(orders, float))
-    ax.plot(np.ravel(np.asarray(diversities))[np.argsort(q)], "o-", color=POSITIVE)
+    values = np.ravel(np.asarray(labels.by_rows("diversities", diversities, orders)))
+    ax.plot(values[np.argsort(q)], "o-", color=POSITIVE)
     ax.set_xticks(range(len(q)), [f"{order:g}".replace("inf", "∞") for order in np.sort(q)])
     ax.set(xlabel="order q", ylabel="effective number")
     return ax

@@ -8,11 +8,12 @@ import numpy as np
 from explo2_kernels.peeling import peel
 
 from .. import checks
-from ..geometry.spaces.terms import Terms, as_series
+from ..geometry.spaces.samples import Samples
 from ..geometry.spaces.windows import WindowSpace
 from ..typing import Array, HasIndices, Vector
 from .events import Pair
-from .profile.matrix_profile import MatrixProfile, Subject, matrix_profile
+from .profile.matrix_profile import MatrixProfile, matrix_profile
+from .profile.subject import Subject
 from .witnesses import erode
 
 
@@ -91,33 +92,39 @@ def window_coweighting(
     >>> c.coweights.tolist()
     [1.0, 1.0, -1.0, 2.0]
     """
-    values = as_series(series)
+    values = Samples.of(series)
     if options.get("other") is not None or getattr(indices, "exclusion", 0) < 0:
         raise ValueError("coweights need the neighbours within one series; leave out other")
     if indices is None:
-        indices = matrix_profile(values, window, normalize=normalize, **options)
+        indices = matrix_profile(series, window, normalize=normalize, **options)
     elif options:
         raise TypeError(
             f"{', '.join(options)} cannot apply to ready indices; pass one or the other"
         )
-    space = WindowSpace.over(Terms.of(values, window, normalize=normalize))
+    of = Subject(values, None, checks.integer("window", window, 1), normalize)
+    space = WindowSpace.over(of.terms())
     if isinstance(indices, MatrixProfile):
         neighbors, profile = _as_neighbors(indices._nearest()[1], len(space)), indices
     else:
-        neighbors, length = _as_neighbors(indices, len(space)), space.terms.length
+        neighbors = _as_neighbors(indices, len(space))
+        whole = space.terms.whole
+        neighbors[~(whole & whole[neighbors])] = -1
         distances = space.measured(neighbors[:, None])[0][:, 0]
-        zone = int(np.abs(neighbors - space.rows).min(initial=len(space), where=neighbors >= 0)) - 1
-        of = Subject(values, None, length, normalize)
-        profile = MatrixProfile(distances, neighbors, length, zone, 1.0, _of=of)
+        zone = int(np.abs(neighbors - space.rows).min(initial=of.window, where=neighbors >= 0)) - 1
+        profile = MatrixProfile(distances, neighbors, of.window, zone, 1.0, _of=of)
     coweights, singular = peel(neighbors)
-    return WindowCoweighting(coweights, singular, profile, values, space)
+    return WindowCoweighting(coweights, singular, profile, values.values, space)
 
 
 def _as_neighbors(indices: Any, n: int) -> np.ndarray:
-    array = checks.real_array("indices", getattr(indices, "I_", indices))
-    if array.ndim == 2 and array.shape[1]:
-        from_stump = array.shape[1] == 4 and np.asarray(indices).dtype == object
-        array = array[:, int(from_stump and not hasattr(indices, "I_"))]
+    # A slice of STUMPY's result has the attribute too, which then fails or is empty.
+    if np.ndim(indices) == 2 and np.size(own := getattr(indices, "I_", [])):
+        indices = own
+    array = checks.real_array("indices", indices)
+    if array.ndim == 2 and (width := array.shape[1]):  # STUMPY's has k distances, k indices and 2
+        given = np.asarray(indices)
+        from_stump = width >= 4 and given.dtype == object and isinstance(given[0, 0], float)
+        array = array[:, (width - 2) // 2 if from_stump else 0]
     if array.shape != (n,):
         raise ValueError(
             f"indices must hold one neighbour for each of the {n:,} windows, not shape "

@@ -1,4 +1,4 @@
-"""Stretches that are flat, or flat but for quantisation noise.
+"""Stretches that are flat, flat but for quantisation noise, or straight like a filled gap.
 
 They match each other perfectly, or z-normalising blows their noise up into wild shapes. Either
 way they would take the place of real findings, as would the windows that reach into them.
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import label, maximum_filter1d, minimum_filter1d
 
 from ..geometry.spaces.terms import channels_of, window_counts
 from .events import demoted
@@ -20,6 +20,11 @@ _SPAN, _STEPS, _QUIET = 16, 4.01, 0.1
 _FLICKERS, _BLIP = 4, 0.02
 # Anything under these shares of the median range, or of a lively one, is flat too.
 _OF_MEDIAN, _OF_LIVELY = 1e-3, 1e-9
+# A line's slope varies by rounding alone: that of doubles; or at most this share of what is usual,
+# and then only between two levels, or by this share of the slope.
+_ROUNDING, _OF_USUAL, _OF_SLOPE = 16 * np.finfo(float).eps, 0.05, 0.01
+# A channel that is flat for more than this share of its windows is simply a noisy one.
+_THROUGHOUT = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +38,17 @@ class Flats:
     """A row (start, stop) of samples for each."""
 
     @classmethod
-    def of(cls, series: np.ndarray, length: int) -> Self:
-        flat = np.logical_and.reduce([_flat_windows(x, length) for x in channels_of(series)])
+    def of(cls, series: np.ndarray, length: int, *, normalize: bool) -> Self:
+        """Windows count if all channels are flat in them, or if normalising blows one up."""
+        count = len(series) - length + 1
+        flat, noisy = np.ones(count, bool), np.zeros(count, bool)
+        for x in channels_of(series):
+            own = _flat_windows(x, length)
+            flat &= own | _straight_windows(x, length) if normalize else own
+            if normalize and series.ndim > 1 and 0 < own.mean() <= _THROUGHOUT:
+                runs = label(own)[0]
+                noisy |= np.isin(runs, runs[own & (_ranges(x, length) > 0)])
+        flat |= noisy
         if not flat.any():
             return cls(flat, flat, np.empty((0, 2), np.intp))
         samples = _covered(flat, length)
@@ -85,6 +99,28 @@ def _flat_windows(x: np.ndarray, length: int) -> np.ndarray:
         flickers = window_counts(steps > 0, span - 1) >= _FLICKERS
         tiny = (least <= 1.01 * least.min()) | (ranges <= _BLIP * lively)
         quiet |= small & (ranges / _STEPS <= least) & (flickers | tiny)
-    return flat | (
-        window_counts(_covered(quiet, span), length) == length if span > length else quiet
-    )
+    return flat | _within(quiet, span, length)
+
+
+def _straight_windows(x: np.ndarray, length: int) -> np.ndarray:
+    """Normalised, they all have the same shape."""
+    if (span := max(length, _SPAN)) > len(x):
+        return np.zeros(len(x) - length + 1, bool)
+    with np.errstate(invalid="ignore"):
+        slopes = np.diff(x / 4)
+        turns = np.abs(np.diff(slopes / 2))
+    bends, count = _ranges(slopes, span - 1), len(x) - span + 1
+    ends = np.maximum(np.abs(x[:count]), np.abs(x[span - 1 :])) / 8
+    straight = (bends <= _ROUNDING * ends) & (bends < np.inf)
+    curved = (few := bends[:: 1 + span // 8])[(few < np.inf) & ~straight[:: 1 + span // 8]]
+    if len(curved) and (slight := bends <= _OF_USUAL * (usual := np.median(curved))).any():
+        turns = np.where(turns > _ROUNDING * np.abs(x[1:-1]) / 8, turns, np.inf)
+        least = _over_windows(turns, span - 2, most=False)
+        faint = bends <= np.minimum(_OF_MEDIAN * usual, _OF_SLOPE * np.abs(slopes[:count]) / 2)
+        straight |= slight & (faint | (bends <= 1.01 * least))
+    return _within(straight, span, length)
+
+
+def _within(starts: np.ndarray, span: int, length: int) -> np.ndarray:
+    """The windows of that length that lie within those of a span at least as long."""
+    return window_counts(_covered(starts, span), length) == length if span > length else starts

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..geometry.spaces.parts import Part
+from ..geometry.spaces.parts import Part, too_long
+from ..geometry.spaces.samples import Samples
 from ..geometry.spaces.space import Space
-from ..geometry.spaces.terms import Terms, as_series
+from ..geometry.spaces.terms import Terms
 from ..geometry.spaces.windows import WindowSpace
+from ..labels import Labels
 from ..typing import Array
 from .profile.approximate import approximate
 from .profile.search import Search
@@ -27,9 +29,9 @@ class Windows:
     """
 
     def __init__(self, series: Array, window: int, *, normalize: bool = True) -> None:
-        values = as_series(series)
-        self._terms = Terms.of(values, window, normalize=normalize)
-        self._plain = None if normalize else values
+        samples = Samples.of(series)
+        self._terms = Terms.of(samples, window, normalize=normalize)
+        self._plain, self._columns = None if normalize else samples, samples.columns
 
     def __len__(self) -> int:
         return len(self._terms)
@@ -40,14 +42,17 @@ class Windows:
     def _space(self) -> Space:
         if not self._terms.whole.all():
             raise ValueError(
-                f"window {np.argmin(self._terms.whole)} holds NaN or ∞, so it is no point; "
-                "fill the gap, or use window_weighting or Coreset, which pass over gaps"
+                f"window {np.argmin(self._terms.whole)} holds NaN, ∞ or a jump in time, so it is "
+                "no point; fill the gap, or use window_weighting or Coreset, which pass over gaps"
             )
         return SearchableWindows.over(self._terms)
 
     def _part(self) -> Part:
+        if self._plain is not None and self._plain.origin:
+            raise too_long("the series")
         space = WindowSpace.over(self._terms).take(np.flatnonzero(self._terms.whole))
-        return _WindowsPart(space, self._plain)
+        plain = None if self._plain is None else self._plain.values
+        return _WindowsPart(space, plain, self._columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,7 @@ class _WindowsPart:
     space: WindowSpace
     plain: np.ndarray | None
     """The series, if they are not normalised. The space has shifted it by an offset of its own."""
+    columns: Labels | None
 
     @property
     def span(self) -> int:

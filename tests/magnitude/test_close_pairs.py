@@ -53,3 +53,12 @@ def test_sampled_rows_lead_the_probes_to_scattered_errors(rng):
 
 def test_a_sample_of_all_rows_is_in_their_order(rng):
     assert sample_rows([np.ones(9)], 99, rng)[0].tolist() == list(range(9))
+
+
+def test_the_gradient_at_close_pairs_far_from_the_other_points(rng):
+    far = 1e6 + rng.normal(size=(5, 3))
+    points = np.vstack([rng.normal(size=(40, 3)), far, far + 1e-7 * rng.normal(size=(5, 3))])
+    w, offsets = ex.weighting(points, 1.0).weights, points[:, None] - points
+    d = np.linalg.norm(offsets, axis=2) + np.eye(50)
+    expected = 2 * w[:, None] * np.einsum("ij,ijk->ik", w * np.exp(-d) / d, offsets)
+    assert ex.magnitude_gradient(points, 1.0, weights=w) == pytest.approx(expected, abs=1e-10)

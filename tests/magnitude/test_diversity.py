@@ -111,7 +111,7 @@ def test_haversine_and_correlation(rng):
     [("l2", "euclidean"), ("L1", "cityblock"), ("infinity", "chebyshev"), ("tanimoto", "jaccard")],
 )
 def test_aliases(alias, name, rng):
-    points = rng.integers(3, size=(9, 12))
+    points = rng.integers(2, size=(9, 12))
     assert ex.spread(points, 2.0, metric=alias) == ex.spread(points, 2.0, metric=name)
 
 

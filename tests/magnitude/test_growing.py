@@ -222,3 +222,15 @@ def test_a_tolerance_that_cannot_be_met_warns(rng):
     s = ex.GrowingSet(rng.normal(size=(60, 3)), 1.0, solver="sparse", rtol=0)
     with pytest.warns(ex.AccuracyWarning, match="raise rtol"):
         assert s.magnitude > 1
+
+
+def test_by_default_the_sparse_solver_bounds_the_weights_too(rng):
+    points = np.vstack([rng.normal(size=(400, 3)), [[1e9] * 3]])
+    sparse, dense = (ex.GrowingSet(points, 0, solver=x).weights for x in ("sparse", "dense"))
+    assert np.linalg.norm(sparse - dense) < 0.01 * np.linalg.norm(dense)
+
+
+def test_an_empty_set_takes_its_form_from_its_first_points():
+    s = ex.GrowingSet([], 1e-200)
+    s.extend([0, 1e200, 3e200])
+    assert (len(s), s.magnitude) == (3, pytest.approx(1 + np.tanh(0.5) + np.tanh(1)))

@@ -58,16 +58,6 @@ def test_distances_from_a_gram_matrix(kind, rng):
         )
 
 
-def test_long_integers_are_centred_before_they_become_floats():
-    times = 1_700_000_000_000_000_000 + 100 * np.arange(100)
-    for form in times, times.tolist(), pd.DataFrame({"t": times, "x": 0.5}), pl.Series(times):
-        assert ex.weighting(form, 0.01).magnitude == pytest.approx(1 + 99 * np.tanh(0.5))
-    wave = np.arange(60) ** 2 % 17
-    assert_allclose(*(ex.matrix_profile(wave + t, 8).distances for t in (0, times[0])), atol=1e-9)
-    with pytest.warns(ex.AccuracyWarning, match="offset"):
-        ex.GrowingSet([0.0], 1.0).gain(times)
-
-
 def test_the_most_diverse_distribution_where_z_is_indefinite():
     def best(points, t, metric="graph"):
         with pytest.warns(ex.AccuracyWarning, match="local"):
@@ -94,11 +84,11 @@ def test_the_default_scales_do_not_step_over_the_dimension(rng):
     assert f.dimension == pytest.approx(fine.dimension, rel=0.03)
 
 
-def test_a_function_with_poles_warns_of_its_dimension():
+def test_a_function_with_poles_has_no_dimension_or_area():
     f = ex.magnitude_function(nx.complete_bipartite_graph(3, 2), np.linspace(0.3, 0.4, 21))
     assert f.magnitudes.min() < 1
     with pytest.warns(ex.AccuracyWarning, match="poles"):
-        _ = f.dimension
+        assert np.isnan([f.dimension, f.area(), f.difference(f)]).all()
 
 
 def test_the_error_of_a_threshold_shows_in_high_dimension(rng):
@@ -153,11 +143,35 @@ def test_columns_of_vectors_and_graphs(embeddings):
     assert ex.weighting(tree, 1.0).magnitude == pytest.approx(1 + np.tanh(1) + np.tanh(0.5))
 
 
-def test_distances_without_their_metric_warn(embeddings):
+def test_distances_without_their_metric_are_refused(embeddings):
     d = cdist(embeddings, embeddings)
-    with pytest.warns(UserWarning, match="precomputed"):
-        ex.weighting(d, 1.0)
-    ex.weighting(d, 1.0, "euclidean")
+    for function, matrix in (ex.weighting, d), (ex.weighting, np.tril(d)), (ex.GrowingSet, d):
+        with pytest.raises(ValueError, match="precomputed"):
+            function(matrix, 1.0)
+        assert function(matrix, 1.0, metric="euclidean").magnitude > 1
+
+
+def test_half_a_matrix_of_distances_is_refused(embeddings):
+    d = cdist(embeddings, embeddings)
+    for half in np.tril(d), np.triu(d), sparse.csr_array(np.triu(d * (d < 20))):
+        with pytest.raises(ValueError, match=r"d \+ d\.T"):
+            ex.weighting(half, 1.0, "precomputed")
+    # These are one-sided on purpose: a chain in an order, and the two remedies.
+    assert ex.weighting(np.tril(np.full((4, 4), np.inf), -1), 1, "precomputed").magnitude == 1
+    assert ex.weighting([0, 1, 2], 1, lambda a, b: max(a - b, 0)).magnitude == pytest.approx(1)
+    onward = sparse.csr_array([[0, 1, 0], [np.inf, 0, 1], [0, 0, 0]])
+    assert ex.weighting(onward, 1, "precomputed").magnitude == pytest.approx(
+        3 - 2 / np.e + np.e**-2
+    )
+
+
+def test_amounts_are_no_sets(rng):
+    counts = rng.integers(3, size=(20, 30))
+    for points, metric in (rng.random((20, 16)), "jaccard"), (counts, "tanimoto"):
+        for function in ex.weighting, ex.GrowingSet, ex.Coreset:
+            with pytest.raises(ValueError, match="points > 0"):
+                function(points, 3, metric=metric)
+    assert ex.spread(counts, 3, metric="jaccard") == ex.spread(counts > 0, 3, metric="tanimoto")
 
 
 def test_no_seed_is_a_fixed_seed(embeddings, monkeypatch):

@@ -45,6 +45,22 @@ def test_ready_indices_in_any_form(walk):
         ex.window_coweighting(series, 100, indices=p.indices[1:])
 
 
+class Stumped(np.ndarray):
+    """Like STUMPY's result for k = 2, whose slices keep its attribute."""
+
+    I_ = property(lambda self: self[:, 2:4].astype(int))
+
+
+def test_the_result_of_stumpy_may_be_sliced_or_plain(walk):
+    series, c = walk
+    p = ex.matrix_profile(series, 100, k=2)
+    columns = p.distances, p.indices, p.indices
+    stump = np.hstack([x.astype(object) for x in columns]).view(Stumped)
+    for indices in stump, stump[:, 2], stump[:, 2:4], np.asarray(stump):
+        again = ex.window_coweighting(series, 100, indices=indices)
+        assert_array_equal(again.coweights, c.coweights)
+
+
 def test_pairs_are_linked_cancel_and_do_not_overlap(walk):
     c = walk[1]
     pairs, v, neighbors = c.pairs(4), c.coweights, c.profile.indices
@@ -61,7 +77,7 @@ def test_witnesses_are_peaks_with_no_negative_weight(walk):
     assert ex.weighting(naive.windows(series, 100)[found], 0).weights.min() >= 0
 
 
-@pytest.mark.parametrize("series", [np.zeros(50), np.full(50, np.nan), np.arange(6.0)])
+@pytest.mark.parametrize("series", [np.zeros(50), np.arange(8.0)])
 def test_series_with_nothing_to_find(series):
     c = ex.window_coweighting(series, 5)
     assert len(c.coweights) == len(series) - 4

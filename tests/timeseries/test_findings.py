@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -47,6 +48,45 @@ def test_flat_stretches_are_reported_and_crowd_nothing_out(noise, normalize, rng
     assert 1460 < peaks[0] < 1510
     found = np.concatenate([np.ravel(p.motifs(5)), p.discords(5), peaks])
     assert not any(360 < i < 600 or 860 < i < 1100 for i in found)
+
+
+def test_flicker_in_one_channel_is_flat_and_a_plateau_in_one_is_not(rng):
+    series = np.sin(np.arange(2400)[:, None] / [6, 9]) + 0.05 * rng.normal(size=(2400, 2))
+    series[1500:1510] += 1.5
+    series[300:900, 1] = 0.01 * rng.integers(2, size=600)
+    p = ex.matrix_profile(series, 40)
+    assert p.flat_stretches().tolist() == [[300, 900]]
+    assert 1460 < p.discords(1)[0] < 1510
+    assert not len(ex.matrix_profile(series, 40, normalize=False).flat_stretches())
+    series[300:900, 1] = 0
+    assert not len(ex.matrix_profile(series, 40).flat_stretches())
+
+
+@pytest.mark.parametrize("saved", [np.float64, np.float32, lambda x: x.round(2), lambda x: x + 1e9])
+def test_a_gap_that_was_filled_with_a_line_is_no_finding(saved, rng):
+    series = pd.Series(rng.normal(size=2000).cumsum())
+    series[1700:1750] = series[100:150].to_numpy() + 0.1 * rng.normal(size=50)
+    series[500:600] = series[1100:1200] = np.nan
+    series[600:] += 8 - series[600] + series[499]
+    series[1200:] += 5 - series[1200] + series[1099]
+    p = ex.matrix_profile(saved(series.interpolate().to_numpy()), 50)
+    assert sorted(p.motifs(1)[0]) == [100, 1700]
+    assert_allclose(p.flat_stretches(), [[499, 601], [1099, 1201]], atol=1)
+
+
+def test_a_smooth_curve_is_not_straight(rng):
+    wave = np.sin(np.arange(4000) / 300)
+    for series in wave, np.append(wave[:1500], 0.3 * rng.normal(size=2500)):
+        assert not len(ex.matrix_profile(series, 200).flat_stretches())
+
+
+def test_motifs_of_a_smooth_series_are_not_passed_over():
+    series = np.sin(np.arange(2000) ** 1.1 / 12)
+    p = ex.matrix_profile(series, 100)
+    closest = naive.distances(series, 100, exclusion=99).min()
+    assert len(p.motifs(3)) == 3
+    assert p.distance(*p.motifs(3)[0]) == pytest.approx(closest)
+    assert p.distances[p.motifs(3)[0].window] < closest
 
 
 def test_a_flat_stretch_does_not_make_discords_tie(rng):

@@ -3,20 +3,27 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
+from explo2_sparse.geometry.spaces import terms
+from explo2_sparse.geometry.spaces.samples import Samples
+from explo2_sparse.geometry.spaces.space import Space
 from explo2_sparse.io.read import read_table
 from explo2_sparse.io.table import Wishes
-from explo2_sparse.timeseries.profile.matrix_profile import Subject
 from explo2_sparse.timeseries.profile.scan import Scan
+from explo2_sparse.timeseries.profile.subject import Subject
 from tests.timeseries import naive
 
 
 def check(series, length, k=1, normalize=True, exclusion=None, atol=1e-6, other=None):
     d = naive.distances(series, length, normalize, exclusion, other)
+    if np.isinf(d).all():
+        with pytest.raises(ValueError, match=r"holds a gap|none has a neighbour"):
+            ex.matrix_profile(series, length, exclusion=exclusion, other=other)
+        return
     p = ex.matrix_profile(
         series, length, k=k, normalize=normalize, exclusion=exclusion, other=other
     )
@@ -61,9 +68,10 @@ def test_it_matches_brute_force(case):
 @given(rough_cases())
 def test_the_approximate_profile_gives_true_upper_bounds_and_exact_discords(case):
     series, length, options = case
+    d = naive.distances(series, length, *(options[o] for o in ("normalize", "exclusion", "other")))
+    assume(np.isfinite(d).any())
     exact = ex.matrix_profile(series, length, **options)
     p = ex.matrix_profile(series, length, method="approximate", **options)
-    d = naive.distances(series, length, *(options[o] for o in ("normalize", "exclusion", "other")))
     distances, indices = p.distances.reshape(len(d), -1), p.indices.reshape(len(d), -1)
     assert_array_equal(p.indices < 0, exact.indices < 0)
     assert_allclose(
@@ -73,6 +81,50 @@ def test_the_approximate_profile_gives_true_upper_bounds_and_exact_discords(case
     assert (p.distances >= exact.distances - 1e-6).all()
     nearest = exact.distances.reshape(len(d), -1)[:, 0]
     assert_allclose(distances[p.discords(4), 0], nearest[exact.discords(4)], atol=1e-6)
+    hasty = ex.matrix_profile(series, length, max_time=0, **options)
+    assert_allclose(nearest[hasty.discords(4)], nearest[exact.discords(4)], atol=1e-6)
+
+
+@settings(max_examples=40)
+@given(rough_cases(), st.booleans())
+def test_each_motif_is_the_closest_pair_that_is_left(case, smooth):
+    series, length, options = case
+    if smooth:  # the nearest neighbours are then mostly shifts that overlap
+        series = series.cumsum(axis=0)
+    d = naive.distances(series, length, *(options[o] for o in ("normalize", "exclusion", "other")))
+    assume(np.isfinite(d).any())
+    p, alone = ex.matrix_profile(series, length, **options), options["other"] is None
+    rows, columns, own, theirs = *np.indices(d.shape), p._of.flats, p._of.other_flats
+    d[own.windows[rows] | theirs.windows[columns] | alone & (abs(rows - columns) < length)] = np.inf
+    clear, pairs = ~(own.touching[rows] | theirs.touching[columns]), p.motifs(8)
+    for i, j in pairs:
+        tier = d[clear] if np.isfinite(d[clear]).any() else d
+        assert p.distance(i, j) == pytest.approx(d[i, j], abs=1e-6) == tier.min()
+        for a, b in [(i, j), (j, i)][: 1 + alone]:
+            d[(abs(rows - a) < length) | (abs(columns - b) < length)] = np.inf
+    assert len(pairs) == 8 or np.isinf(d).all()
+
+
+def test_a_window_without_a_neighbour_yet_may_be_a_discord(rng):
+    series = rng.normal(size=5000).cumsum()
+    series[2490:2510] += 30 * rng.normal(size=20)
+    p = ex.matrix_profile(series, 30, exclusion=1000, max_time=0)
+    expected = ex.matrix_profile(series, 30, exclusion=1000).discords(5)
+    assert (p.indices[expected] < 0).any()
+    assert_array_equal(p.discords(5), expected)
+
+
+def test_ctrl_c_while_discords_are_confirmed_spoils_nothing(rng, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    series = rng.normal(size=3000)
+    p, exact = ex.matrix_profile(series, 50, max_time=0), ex.matrix_profile(series, 50)
+    with monkeypatch.context() as once:
+        once.setattr("explo2_sparse.timeseries.profile.improvement.follow", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            p.discords(5)
+    assert_array_equal(p.discords(5), exact.discords(5))
 
 
 @pytest.mark.parametrize("kind", ["walk", "noise", "fast", "channels"])
@@ -97,15 +149,15 @@ def test_discords_that_cannot_be_confirmed_say_so(rng, monkeypatch):
     for limit in "_AT_ONCE", "_ON_REQUEST":
         monkeypatch.setattr(f"explo2_sparse.timeseries.profile.matrix_profile.{limit}", (0, 0))
     p = ex.matrix_profile(rng.normal(size=12_000), 100, method="approximate")
-    with pytest.warns(ex.AccuracyWarning, match="upper bounds"):
-        p.discords(3)
+    with pytest.warns(ex.AccuracyWarning, match="could be confirmed"):
+        assert len(p.discords(3)) < 3
 
 
 def test_the_exact_search_of_a_few_windows_survives_outliers(rng):
     series = rng.normal(size=2600)
     series[200:260] *= 1e6
     series[900], series[1500:1600] = -1e10, series[1500:1600] * 1e-7
-    search, space = Subject(series, None, 30, True).prepared(2, 8)
+    search, space = Subject(Samples.of(series), None, 30, True).prepared(2, 8)
     lists, rows = search.empty(), np.arange(0, 2571, 7)
     Scan(search).run(rows, lists)
     expected = np.sort(naive.distances(series, 30)[rows])[:, :2]
@@ -127,9 +179,41 @@ def test_matches_are_the_best_that_do_not_overlap(normalize, rng):
     assert np.isinf(d).all()
 
 
+@pytest.mark.parametrize("normalize", [True, False])
+def test_a_long_query_is_measured_against_few_windows(normalize, rng, monkeypatch):
+    measured, listed = [], Space.listed_distances
+    series = rng.normal(size=30_000).cumsum()
+    series[20_000] = 1e9
+    query = series[5000:6100] + rng.normal(size=1100)
+    d = naive.distances(query, 1100, normalize, other=series[:12_000])[0]
+    monkeypatch.setattr(Space, "listed_distances", lambda *x: measured.extend(x[2]) or listed(*x))
+    assert ex.match(query, series, normalize=normalize).starts == 5000
+    measured.clear()
+    for start, distance in zip(
+        *ex.match(query, series[:12_000], 3, normalize=normalize), strict=True
+    ):
+        assert (start, distance) == (d.argmin(), pytest.approx(d.min(), rel=1e-9))
+        d[max(start - 1099, 0) : start + 1100] = np.inf
+    assert len(measured) < 500
+
+
+@given(st.integers(1, 40), st.integers(0, 100), st.integers(0, 999))
+def test_the_shared_sums_of_long_windows(length, more, seed):
+    x = np.random.default_rng(seed).normal(size=length + more)
+    x[seed % len(x)] = 1e12
+    windows = np.lib.stride_tricks.sliding_window_view(x, length)
+    means, squares = terms._long_moments(x, length)
+    assert_allclose(means, windows.mean(axis=1), rtol=1e-12, atol=1e-14)
+    assert_allclose(squares, length * windows.var(axis=1), rtol=1e-11)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda x: ex.matrix_profile(x, 16), "none has a neighbour"),
+        (lambda x: ex.matrix_profile(np.where(x % 4, x, np.nan), 5), "holds a gap"),
+        (lambda x: ex.match(x[:5], np.where(x % 4, x, np.nan)), "holds a gap"),
+        (lambda x: ex.matrix_profile(x, 5).distance(0, 16), "from 0 to 15"),
         (lambda x: ex.match(x, x[:9]), "first argument"),
         (lambda x: ex.match([1, np.nan, 2], x), "NaN"),
         (lambda x: ex.matrix_profile(x, 5, other=x[:4]), "other series of 4"),

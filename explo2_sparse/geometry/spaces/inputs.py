@@ -1,13 +1,13 @@
 """Turns what users pass into a Space, or says what is wrong with it."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ... import checks, memory
+from ... import checks, integers, labels, memory
+from ..places import latitude_first
 from . import matrices, sets
 from .matrices import row_blocks
 from .metrics import (
@@ -15,8 +15,8 @@ from .metrics import (
     DEFAULT_METRIC,
     EUCLIDEAN,
     GRAPH,
-    JACCARD,
     PRECOMPUTED,
+    TANIMOTO,
     Metric,
     as_metric,
 )
@@ -28,6 +28,10 @@ _CONVERT_BELOW = 2**26
 _EXTREME = 1e30
 # With such extents, scales beyond this are all alike, and so are those below its inverse.
 _EXTREME_SCALE = 1e100
+# Beyond its coordinates, for finding its copies and a plan.
+_BYTES_A_POINT = 160
+# Amounts with a greater share of nonzeros would all be nearly the same set.
+_FULL = 0.9
 
 
 @runtime_checkable
@@ -48,28 +52,35 @@ def as_space(points: Any, metric: Any) -> Space:
         return points._space()
     elif kind is GRAPH or (matrices.is_network(points) and metric is DEFAULT_METRIC):
         space, extent = matrices.from_graph(points)
-    elif kind is JACCARD:
-        return sets.from_sets(as_sets("points", points))
+    elif kind.of_sets:
+        return sets.from_sets(as_sets("points", points, kind))
     else:
         space, extent = _from_coordinates(points, kind)
         if metric is DEFAULT_METRIC and not hasattr(points, "tocsr"):
-            _warn_of_distances(space.data)
+            refuse_distances(space.data)
     if extent == 0 or 1 / _EXTREME < extent < _EXTREME:
         return space
     unit = math.ldexp(0.5, math.frexp(extent)[1])
     return replace(space, data=read_only(space.data / np.float64(unit)), unit=unit)
 
 
-def _warn_of_distances(x: np.ndarray) -> None:
-    if len(x) != x.shape[1] or len(x) < 3 or not (top := x[:64].max()) > 0:
+def refuse_distances(x: np.ndarray) -> None:
+    """For coordinates with no metric named: a matrix of distances, or one triangle of it."""
+    if len(x) != x.shape[1] or len(x) < 3:
         return
-    hollow = np.abs(x.diagonal()).max() <= 1e-3 * top and x[:64].min() >= -1e-6 * top
-    if hollow and np.mean(x[:64] > 0) > 0.5:
-        message = (
-            "this square matrix looks like distances, but its rows are taken for coordinates; "
-            "pass metric='precomputed', or metric='euclidean' if that is meant"
+    few = x[:: 1 + len(x) // 64]
+    hollow = np.abs(x.diagonal()).max() <= 1e-3 * few.max() and few.min() >= -1e-6 * few.max()
+    if hollow and (np.mean(few > 0) > 0.5 or (np.mean(few > 0) > 0.4 and matrices.is_half(x))):
+        raise ValueError(
+            "this square matrix looks like distances; pass metric='precomputed', or "
+            "metric='euclidean' if its rows are coordinates"
         )
-        warnings.warn(message, stacklevel=4)
+
+
+def by_names(points: Any, metric: Metric, *, one_row: bool = False) -> Any:
+    """Places with their latitude first, if their columns are named."""
+    names = labels.columns_of(points, one_row=one_row) if metric.name == "haversine" else None
+    return points if names is None else labels.take_columns(points, latitude_first(names))
 
 
 def working_scale(t: float, unit: float = 1.0) -> float:
@@ -96,11 +107,25 @@ def as_points(name: str, points: Any) -> np.ndarray:
     return data
 
 
-def as_sets(name: str, points: Any) -> Any:
+def as_sets(name: str, points: Any, metric: Metric) -> Any:
+    """Sparse rows, each the set of its nonzero columns."""
     whole = isinstance(points, np.ndarray) and points.ndim == 2 and points.dtype.kind in "biu"
-    if whole and points.size and not hasattr(points, "mask"):  # needs no copy as floats
-        return sets.as_rows(points != 0)
-    return sets.as_rows(points if hasattr(points, "tocsr") else as_points(name, points) != 0)
+    if hasattr(points, "tocsr"):
+        rows = sets.as_rows(points)
+        bits = (rows.data == 1).all()
+    else:
+        if not (whole and points.size and not hasattr(points, "mask")):  # needs no copy as floats
+            points = as_points(name, points)
+        rows = sets.as_rows(points != 0)
+        bits = np.count_nonzero(points == 1) == rows.nnz
+    full = rows.shape[0] > 1 and rows.nnz > _FULL * math.prod(rows.shape)
+    if not bits and (full or metric is TANIMOTO):
+        raise ValueError(
+            f"{metric.name!r} compares sets, given as a column of 0 and 1 for each member, but "
+            f"{name} holds other values{' and hardly a 0' * full}; pass a comparison such as "
+            "points > 0, or use metric='cosine' or 'cityblock' for amounts"
+        )
+    return rows
 
 
 def rounding_of(points: Any, data: np.ndarray, metric: Metric) -> float:
@@ -132,7 +157,12 @@ def _from_coordinates(points: Any, metric: Metric) -> tuple[Space, float]:
         memory.require(8 * size, what, "use the Euclidean or cosine distance, which need none")
         points = rows.toarray()
     shifts = metric.prepare is None  # without changing a distance
-    data = as_points("points", checks.near_zero(points) if shifts else points)
+    given = integers.near_zero("points", points)[0] if shifts else by_names(points, metric)
+    data = checks.real_array("points", given)
+    copies = 2 if metric.prepare else not data.flags.c_contiguous
+    size = 8 * copies * data.size + _BYTES_A_POINT * math.prod(data.shape[:1])
+    memory.require(size, "preparing the points", "take a sample, or pass them to Coreset")
+    data = as_points("points", data)
     rounding = rounding_of(points, data, metric) if metric.is_norm else 0.0
     if metric.prepare is not None:
         data = metric.prepare(data)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import checks, memory, threads
+from ... import checks, labels, memory, threads
 from .metrics import PRECOMPUTED
 from .space import Space, read_only
 from .sparse import SparseSpace
@@ -44,14 +44,44 @@ def _check_diagonal(diagonal: np.ndarray, noise: float) -> None:
         )
 
 
+def is_half(d: np.ndarray) -> bool:
+    """Whether all is 0 on one side of the diagonal, and some distance on the other is not."""
+    filled = set[str]()
+    for part in row_blocks(d):
+        block = d[part]
+        sides = {"above": np.triu(block, part.start + 1), "below": np.tril(block, part.start - 1)}
+        filled |= {name for name, side in sides.items() if side.any()}
+        if len(filled) == 2:
+            return False
+    # With only 0 and ∞, it is an order.
+    return bool(filled) and any(((d[b] > 0) & (d[b] < np.inf)).any() for b in row_blocks(d))
+
+
+def _half(remedy: str) -> ValueError:
+    return ValueError(
+        "the matrix holds distances on one side of its diagonal only; pass d + d.T, or if they "
+        f"do depend on the direction in this way, {remedy}"
+    )
+
+
 def from_matrix(distances: Any) -> tuple[Space, float]:
     """The space, and its largest finite distance if that may need rescaling."""
     if hasattr(distances, "tocsr"):
         return _from_sparse(distances)
     if is_network(distances):
         raise ValueError("a graph is no matrix of distances; pass metric='graph'")
-    d = checks.real_array("the distance matrix", distances)
+    space, extent = _from_dense(
+        checks.real_array("the distance matrix", labels.as_square(distances))
+    )
+    if not space.symmetric and is_half(space.data):
+        raise _half("give the metric as a function")
+    return space, extent
+
+
+def _from_dense(d: np.ndarray) -> tuple[Space, float]:
     precision = float(np.finfo(d.dtype).eps)
+    if d.dtype != float:
+        memory.require(8 * d.size, "the distances in double precision", "pass the coordinates")
     d = d.astype(float, copy=False) if d.size else np.empty((len(d), 0))
     _check_square(d.shape)
     blocks, few = row_blocks(d), d[:: 1 + len(d) // 32]
@@ -95,13 +125,16 @@ def _edges(matrix: Any) -> Any:
 def _from_sparse(matrix: Any) -> tuple[Space, float]:
     graph, n = _edges(matrix), matrix.shape[0]
     _check_diagonal(matrix.diagonal(), 1e-6 * graph.data.max(initial=0))
+    stored = matrix.tocoo()
+    if graph.nnz > 1 and ((stored.row <= stored.col).all() or (stored.row >= stored.col).all()):
+        raise _half("store one inf on the other side")
     mirrored = graph.T.tocsr()
     symmetric = all(
         np.array_equal(getattr(graph, a), getattr(mirrored, a)) for a in ("indptr", "indices")
     )
     symmetric = symmetric and np.allclose(graph.data, mirrored.data, rtol=_ROUNDING, atol=0)
     space = SparseSpace(np.empty((0, 0)), np.arange(n), PRECOMPUTED, symmetric, False, graph=graph)
-    return from_matrix(space.distances(space)) if n <= _FILLED_POINTS else (space, 0.0)
+    return _from_dense(space.distances(space)) if n <= _FILLED_POINTS else (space, 0.0)
 
 
 def is_network(points: object) -> bool:
@@ -128,7 +161,7 @@ def from_graph(edges: Any) -> tuple[Space, float]:
     if is_network(edges):
         edges = _from_network(edges)
     elif not hasattr(edges, "tocsr"):
-        dense = checks.real_array("the matrix of edge lengths", edges)
+        dense = checks.real_array("the matrix of edge lengths", labels.as_square(edges))
         _check_square(dense.shape)
         edges = csr_array(dense)
     graph, n = _edges(edges), edges.shape[0]
@@ -138,7 +171,7 @@ def from_graph(edges: Any) -> tuple[Space, float]:
     d = np.empty((n, n))
     for part in row_blocks(d):
         d[part] = dijkstra(graph, indices=np.arange(n)[part])
-    space, extent = from_matrix(d)
+    space, extent = _from_dense(d)
     return replace(space, rounding=0.0), extent
 
 
@@ -152,4 +185,4 @@ def from_function(points: Any, function: Callable[[Any, Any], Any]) -> tuple[Spa
     d = np.zeros((n, n))
     for i, a in enumerate(items):
         d[i] = [0.0 if i == j else function(a, b) for j, b in enumerate(items)]
-    return from_matrix(d)
+    return _from_dense(d)

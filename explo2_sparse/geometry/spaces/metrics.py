@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,14 +53,26 @@ def _on_sphere(points: np.ndarray) -> np.ndarray:
             f"row {np.argmax(wrong)} (counting from 0) has a latitude beyond the pole; put the "
             "latitude first, in radians (numpy.radians), or for the command in degrees"
         )
-    across = np.cos(latitude)
-    return np.column_stack(
-        [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
-    )
+    if (wrong := np.abs(longitude) > 2 * math.pi + 1e-6).any():
+        raise ValueError(
+            f"row {np.argmax(wrong)} (counting from 0) has a longitude of more than a full turn; "
+            "give it in radians (numpy.radians), or for the command in degrees"
+        )
+    # A pole is one point at any longitude, and so are the two ends of a circle of latitude.
+    across = np.where(_is_about(latitude, math.pi / 2), 0, np.cos(latitude))
+    ends = _is_about(longitude, math.pi) | _is_about(longitude, 2 * math.pi)
+    east = np.where(ends, 0, np.sin(longitude))
+    return np.column_stack([across * np.cos(longitude), across * east, np.sin(latitude)])
+
+
+def _is_about(angles: np.ndarray, angle: float) -> np.ndarray:
+    """Whether they are ± that angle, as rounded to double or to single precision."""
+    sizes = np.abs(angles)
+    return (np.abs(sizes - angle) < 1e-14) | (sizes == float(np.float32(angle)))
 
 
 class _Unstated(str):
-    """Lets a warning tell the default metric from one that the user has named."""
+    """Lets a check tell the default metric from one that the user has named."""
 
 
 DEFAULT_METRIC = _Unstated("euclidean")
@@ -89,10 +101,16 @@ class Metric:
     def is_matrix(self) -> bool:
         return self.code == kernels.PRECOMPUTED
 
+    @property
+    def of_sets(self) -> bool:
+        return self.code == kernels.JACCARD
+
 
 EUCLIDEAN = Metric("euclidean", kernels.EUCLIDEAN, True, True, "euclidean")
 CITYBLOCK = Metric("cityblock", kernels.CITYBLOCK, True, False, "manhattan")
 JACCARD = Metric("jaccard", kernels.JACCARD, True, False, "jaccard")
+# Jaccard's distance on bits. On counts the name stands for another formula, so those are refused.
+TANIMOTO = replace(JACCARD, name="tanimoto")
 PRECOMPUTED = Metric("precomputed", kernels.PRECOMPUTED)
 GRAPH = Metric("graph", kernels.PRECOMPUTED)
 # The chord √(2 − 2·cos). The usual 1 − cos is no metric, and makes Z nearly singular.
@@ -108,6 +126,7 @@ METRICS = {
     "haversine": Metric("haversine", kernels.HAVERSINE, True, False, "euclidean", _on_sphere),
     "hamming": Metric("hamming", kernels.HAMMING, True, False, "hamming"),
     "jaccard": JACCARD,
+    "tanimoto": TANIMOTO,
     "precomputed": PRECOMPUTED,
     "graph": GRAPH,
 }
@@ -120,7 +139,6 @@ _ALIASES = {
         "correlation": "pearson",
         "haversine": "great_circle",
         "hamming": "matching",
-        "jaccard": "tanimoto",
     }.items()
     for alias in aliases.split()
 }

@@ -8,7 +8,9 @@ from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
-from ... import checks, memory, threads
+from ... import checks, integers, labels, memory, threads
+from .inputs import by_names
+from .metrics import as_metric
 from .space import Space, finite_median, spacing_sample
 
 T = TypeVar("T")
@@ -26,6 +28,10 @@ class Part(Protocol):
     @property
     def form(self) -> tuple[int, bool]:
         """The length of its windows, or 0, and whether they are z-normalised."""
+
+    @property
+    def columns(self) -> labels.Labels | None:
+        """The names of its columns or channels."""
 
     def __len__(self) -> int: ...
 
@@ -47,6 +53,7 @@ class Rows:
 
     values: Any
     form: tuple[int, bool] = 0, False
+    columns: labels.Labels | None = None
 
     @property
     def span(self) -> int:
@@ -67,8 +74,19 @@ class Rows:
         return positions
 
 
-def as_part(points: Any) -> Part:
-    """From an array, `Windows`, or the path of a .npy file. Nothing large is copied."""
+def too_long(name: str) -> ValueError:
+    """Parts are read one by one, and so have no common offset."""
+    return ValueError(
+        f"{name} holds integers too long for floats to tell apart; subtract the same offset from "
+        "all the parts, or pass floats if the last digits do not matter"
+    )
+
+
+def as_part(points: Any, metric: str = "euclidean", columns: labels.Labels | None = None) -> Part:
+    """From an array, `Windows`, or the path of a .npy file. No large array is copied.
+
+    A frame's columns are put in the order of the `columns` of the other parts.
+    """
     if isinstance(points, HasPart):
         return points._part()
     if isinstance(points, str | os.PathLike):
@@ -77,11 +95,9 @@ def as_part(points: Any) -> Part:
         points = np.load(points, mmap_mode="r")
     if hasattr(points, "tocsr"):
         return Rows(points.tocsr())
-    if checks.near_zero(points) is not points:
-        raise ValueError(
-            "points holds integers too long for floats to tell apart; subtract the same offset "
-            "from all the parts"
-        )
+    points = labels.by_columns("points", by_names(points, as_metric(metric)), columns)
+    if integers.are_long(points):
+        raise too_long("points")
     plain = isinstance(points, np.ndarray) and points.dtype.kind in "biuf"
     values = (
         points if plain and not hasattr(points, "mask") else checks.real_array("points", points)
@@ -90,7 +106,7 @@ def as_part(points: Any) -> Part:
         raise ValueError(
             f"points must have one row per point and at least one column, not shape {values.shape}"
         )
-    return Rows(values[:, None] if values.ndim == 1 else values)
+    return Rows(values[:, None] if values.ndim == 1 else values, columns=labels.columns_of(points))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +115,7 @@ class Positions:
 
     span: int
     form: tuple[int, bool] = 0, False
+    columns = None
 
     def __len__(self) -> int:
         return self.span

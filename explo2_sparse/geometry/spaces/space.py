@@ -193,10 +193,11 @@ class Space:
 
     def gaps_to(self, other: "Space", beyond: float) -> np.ndarray:
         """Each point's distance to the nearest of the other's that is further than `beyond`."""
-        parts = threads.slices(len(self), 1 + 2**22 // max(len(other), 1))
-        blocks = (self.take(part).distances(other) for part in parts)
-        gaps = [d.min(axis=1, where=d > beyond, initial=np.inf) for d in blocks]
-        return np.concatenate([np.empty(0), *gaps])
+        gaps = np.full(len(self), np.inf)
+        for part in threads.slices(len(other), 1 + 2**22 // max(len(self), 1)):  # each packed once
+            d = self.distances(other.take(part))
+            gaps = np.minimum(gaps, d.min(axis=1, where=d > beyond, initial=np.inf))
+        return gaps
 
     @property
     def blur(self) -> float:

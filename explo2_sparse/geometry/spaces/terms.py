@@ -11,26 +11,15 @@ from explo2_kernels.diagonals import DF, DG, FACTOR, MEAN, ROWS, SERIES, SQUARE
 from explo2_kernels.simd import WIDEST
 
 from ... import checks, memory, threads
-from ...typing import Array
+from .samples import Samples
 from .space import read_only
 
 BAND = 512
 # A running sum keeps the rounding error of its largest terms. It is computed afresh where the
 # windows' norm has fallen by this factor.
 _DROP = 30.0
-
-
-def as_series(series: Array, name: str = "series", *, movable: bool = True) -> np.ndarray:
-    """Flat for one channel, and otherwise with a column for each.
-
-    It is `movable` if a shift of all its values changes no distance.
-    """
-    values = checks.real_array(name, checks.near_zero(series) if movable else series)
-    if values.ndim not in (1, 2) or values.shape[1:] == (0,):
-        raise ValueError(
-            f"{name} must be a column of numbers for each channel, not of shape {values.shape}"
-        )
-    return values.astype(float).ravel() if 1 in values.shape else values.astype(float)
+# Longer windows share their sums, where two passes over each would take O(n·L).
+_LONG = 1024
 
 
 def channels_of(series: np.ndarray) -> np.ndarray:
@@ -46,7 +35,7 @@ class Terms:
     plain: bool
     """Whether distances are Euclidean between the windows as they are, and not z-normalised."""
     whole: np.ndarray
-    """Which windows hold no NaN or ∞."""
+    """Which windows hold no gap: no NaN or ∞, and no jump in the times."""
     constant: np.ndarray
     """Which are constant in every channel."""
     unit: float
@@ -56,10 +45,10 @@ class Terms:
 
     @classmethod
     def of(
-        cls, series: np.ndarray, window: int, *, normalize: bool, other: np.ndarray | None = None
+        cls, series: Samples, window: int, *, normalize: bool, other: Samples | None = None
     ) -> Self:
         length = checks.integer("window", window, 3 if normalize else 1)
-        parts = [channels_of(part) for part in (series, other) if part is not None]
+        parts = [channels_of(part.values) for part in (series, other) if part is not None]
         _check_shapes(parts, length)
         size = sum(part.shape[1] + BAND for part in parts)
         memory.require(170 * len(parts[0]) * size, "the series", "take a part of it")
@@ -75,6 +64,9 @@ class Terms:
         restarts = np.where(marks, np.arange(len(marks)), array.shape[2])
         restarts = np.minimum.accumulate(restarts[::-1])[::-1].copy()
         whole, flat = window_counts(~finite, length) == 0, array.reshape(-1, array.shape[2])
+        jumps = np.zeros(len(finite), bool)
+        jumps[series.jumps] = jumps[joint + other.jumps if other else []] = True
+        whole &= window_counts(jumps[1:], length - 1) == 0
         return cls(flat, restarts, length, not normalize, whole, constant, unit, joint)
 
     def __len__(self) -> int:
@@ -116,7 +108,14 @@ def scattered(items: np.ndarray) -> np.ndarray:
 
 def window_counts(flags: np.ndarray, length: int) -> np.ndarray:
     totals = np.append(0, np.cumsum(flags))
-    return totals[length:] - totals[:-length]
+    return totals[length:] - totals[: len(totals) - length]
+
+
+def all_gaps(length: int) -> ValueError:
+    return ValueError(
+        f"every window of {length:,} values holds a gap; fill the gaps, use a shorter window, or "
+        "where only times are missing pass the values without their index"
+    )
 
 
 def _check_shapes(parts: list[np.ndarray], length: int) -> None:
@@ -168,15 +167,34 @@ def _centre(x: np.ndarray, finite: np.ndarray) -> None:
         x[finite] -= (low + high) / 2
 
 
+def _long_moments(x: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each window's mean, and the squared norm of the rest, in O(n).
+
+    A window is the tail of one block of L values and the head of the next. Its sums run outward
+    from the tail's last value and are relative to it, so nothing outside the window enters them.
+    """
+    blocks = np.pad(x, (0, length - len(x) % length)).reshape(-1, length)
+    shifts = blocks[:-1, -1:]
+    tails, heads = blocks[:-1, ::-1] - shifts, blocks[1:, :-1] - shifts
+    sums, squares = (np.cumsum(tails**power, axis=1)[:, ::-1] for power in (1, 2))
+    sums[:, 1:] += np.cumsum(heads, axis=1)
+    squares[:, 1:] += np.cumsum(heads**2, axis=1)
+    count = len(x) - length + 1
+    return (shifts + sums / length).ravel()[:count], (squares - sums**2 / length).ravel()[:count]
+
+
 def _fill_channel(
     rows: np.ndarray, length: int, count: int, marks: np.ndarray, normalize: bool
 ) -> np.ndarray:
     """Its other rows from its series. Returns which windows are constant."""
     x, means, squares = rows[SERIES, : count + length - 1], rows[MEAN, :count], rows[SQUARE, :count]
-    threads.run(
-        lambda part: kernels.window_moments(x, length, part.start, means[part], squares[part]),
-        threads.split(count, 4 * length),
-    )
+    if length > _LONG:
+        means[:], squares[:] = _long_moments(x, length)
+    else:
+        threads.run(
+            lambda part: kernels.window_moments(x, length, part.start, means[part], squares[part]),
+            threads.split(count, 4 * length),
+        )
     constant = squares < 1e-290
     if length > 1:
         constant |= window_counts(x[1:] != x[:-1], length - 1) == 0

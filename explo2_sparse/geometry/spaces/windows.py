@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from explo2_kernels.diagonals import ROWS, SQUARE
 from explo2_kernels.distance import WINDOWS
 
-from ... import threads
+from ... import memory, threads
 from .metrics import Metric
 from .space import Space, read_only
 from .terms import Terms
@@ -41,6 +41,7 @@ class WindowSpace(Space):
 
     def coordinates(self) -> np.ndarray:
         """These windows written out, one a row. For a few of them only."""
+        memory.require(24 * len(self) * self.dimension, "writing the windows out", "take fewer")
         windows = sliding_window_view(self.data[::3], self.terms.length, axis=1)[:, self.rows]
         offsets, factors = self.data[1::3, self.rows, None], self.data[2::3, self.rows, None]
         return np.hstack(list((windows - offsets) * factors))

@@ -107,6 +107,10 @@ class ChangingSet(ABC):
         """Numbers that are large where errors are likely."""
         return []
 
+    def reserve(self, count: int) -> None:
+        """Before so many points are added. Raises TooLargeError if they would not fit."""
+        return
+
     @abstractmethod
     def add(self, point: Space) -> int:
         """Its label, or that of its copy. Raises LinAlgError if it would make Z singular."""

@@ -5,6 +5,8 @@ from scipy.linalg import lapack
 
 from explo2_kernels.schur import add_outer, drop_index
 
+from ... import memory
+
 
 class Cholesky:
     """RᵀR, with the upper triangle R in the corner of a larger array. Columns are vectors."""
@@ -43,15 +45,24 @@ class Cholesky:
         """Row `index` of R, from the diagonal on."""
         return self._upper[index, index : self.size].copy()
 
+    def reserve(self, size: int) -> None:
+        """Make room for so many rows, and some more if they fit. Raises TooLargeError."""
+        if size <= len(self._upper):
+            return
+        roomy = size + size // 4 + 16
+        room = roomy if memory.fits(16 * roomy**2) else size + 256
+        memory.require(8 * room**2, f"a dense set of {size + 1:,} points", "use solver='sparse'")
+        upper, n = np.zeros((room, room)), self.size
+        upper[:n, :n] = self._upper[:n, :n]
+        self._upper = upper
+
     def extend(self, columns: np.ndarray, corner: np.ndarray) -> None:
         """Border the matrix with the columns k and the block κ.
 
         `columns` is R⁻ᵀ·k, and `corner` is the upper factor of κ − columnsᵀ·columns.
         """
         n, size = self.size, self.size + len(corner)
-        if size > len(self._upper):
-            old, self._upper = self._upper, np.zeros((size + size // 4 + 16,) * 2)
-            self._upper[:n, :n] = old[:n, :n]
+        self.reserve(size)
         self._upper[:n, n:size], self._upper[n:size, n:size] = columns, corner
         self.size = size
 

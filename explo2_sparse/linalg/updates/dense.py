@@ -34,6 +34,9 @@ class DenseSystem(ChangingSystem):
         v = self._factor.forward(border[2][1:])
         return self.make_pool(candidates, border, dot(v, v), lambda pick: dot(v[:, pick], v))
 
+    def reserve(self, count: int) -> None:
+        self._factor.reserve(self._factor.size + count)
+
     def extend(self, points: np.ndarray, distances: np.ndarray) -> bool:
         g_x, kappa, k = self.border(distances.copy())
         new, columns = Space.of(points, self.metric), self._factor.forward(k[1:])

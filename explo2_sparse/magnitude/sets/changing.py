@@ -14,6 +14,15 @@ from ..solve.residual import Residual
 from .sparse import SparseSystem
 
 
+def require_room(n: int, width: int, solver: str, n_neighbors: int) -> None:
+    """For a solver of n distinct points."""
+    if solver == "dense":
+        memory.require(8 * n * n, f"a dense set of {n:,} points", "use solver='sparse'")
+    elif solver == "threshold":  # its lists keep room for more points
+        size = (n + 16) * (100 * n_neighbors + 24 * width)
+        memory.require(size, f"a thresholded set of {n:,} points", "lower n_neighbors")
+
+
 def solved(
     space: Space,
     solver: str,
@@ -27,6 +36,7 @@ def solved(
 
     The `method` is that of the sparse solver's weightings.
     """
+    require_room(len(space), space.dimension, solver, n_neighbors)
     labels, settings = np.arange(len(space)), (space.metric, t, n_neighbors, rtol, rng)
     if solver != "threshold":  # the anchor comes first
         labels[[0, space.centre]] = space.centre, 0
@@ -35,8 +45,6 @@ def solved(
         return ThresholdedSet(points, *settings)
     if solver == "sparse":
         return SparseSystem(points, labels, *settings, method)
-    what = f"a dense set of {len(points):,} points"
-    memory.require(8 * len(points) ** 2, what, "use solver='sparse'")
     return DenseSystem(points, labels, space.metric, t)
 
 

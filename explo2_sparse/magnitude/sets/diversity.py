@@ -5,7 +5,7 @@ from typing import overload
 
 import numpy as np
 
-from ... import checks
+from ... import checks, labels
 from ...geometry.spaces.inputs import as_space, working_scale
 from ...geometry.spaces.metrics import DEFAULT_METRIC
 from ...linalg.operators.distributed import exact_operator_on
@@ -73,7 +73,8 @@ def diversity(
     points, t, metric, client
         As in `weighting`.
     abundances
-        Counts or shares, one for each point. By default they are equal.
+        Counts or shares, one for each point. By default they are equal. A pandas series is paired
+        with a frame of points by its index.
     q
         The order, or many. At 0 rare species count fully, and at ∞ only the most typical counts.
 
@@ -91,7 +92,8 @@ def diversity(
     scale = working_scale(checks.nonnegative("t", t), space.unit)
     if np.isnan(orders).any():
         raise ValueError("q holds NaN; give orders such as 0, 1, 2 and inf")
-    present = np.flatnonzero(p := _shares(abundances, len(space)))
+    p = _shares(labels.by_rows("abundances", abundances, points), len(space))
+    present = np.flatnonzero(p)
     typicality = exact_operator_on(client, space.take(present)).multiply(scale, p[present])
     logs = np.log(np.maximum(typicality, p[present]))
     values = [math.exp(-_log_mean(logs, p[present], order - 1)) for order in orders.flat]

@@ -2,35 +2,71 @@
 
 import math
 import operator
+import threading
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, SupportsInt
+from dataclasses import replace
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, SupportsInt, TypeVar
 
 import numpy as np
 
 from ... import checks, memory, threads
-from ...errors import SingularMatrixError
+from ...errors import SingularMatrixError, TooLargeError
 from ...geometry.spaces.duplicates import Copies, find_copies
 from ...geometry.spaces.encoding import Encoding
-from ...geometry.spaces.inputs import working_scale
-from ...geometry.spaces.metrics import CITYBLOCK, COSINE, EUCLIDEAN, across_directions
+from ...geometry.spaces.inputs import refuse_distances, working_scale
+from ...geometry.spaces.metrics import (
+    CITYBLOCK,
+    COSINE,
+    DEFAULT_METRIC,
+    EUCLIDEAN,
+    across_directions,
+)
 from ...geometry.spaces.space import Space
 from ...linalg.updates.base import ChangingSet, ChangingSystem, Interpolant, Picker
 from ...typing import Array, Seed, SparseMatrix
 from ..layout import Layout
 from ..solve.estimates import Errors
 from ..solve.plan import plan
-from ..solve.problem import Goal, Problem
+from ..solve.problem import DEFAULT_RTOL, Goal, Problem, Unnamed
 from .changing import estimated_errors, solved, true_residual
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# A long integer may be rounded by this much, in units of 1/t.
+_BLUR = 1e-6
+# Fewer points than this can have the pattern of a matrix of distances by chance.
+_TELLING = 16
+_TOGETHER = 256
+_DEFAULT_RTOL = Unnamed(DEFAULT_RTOL)
+
+
+def _in_turn(method: Callable[Concatenate[Any, P], T]) -> Callable[Concatenate[Any, P], T]:
+    """One thread at a time, since reading uses the solver's scratch space too. If a change was cut
+    short, the solver is first built again from the list of points."""
+
+    @wraps(method)
+    def guarded(self: "GrowingSet", /, *arguments: P.args, **options: P.kwargs) -> T:
+        with self._lock:
+            if self._torn:
+                self._rebuild()
+            return method(self, *arguments, **options)
+
+    return guarded
 
 
 class GrowingSet:
     """A list of points with its weighting, and the gain in magnitude that new points would bring.
 
+    Threads may share it, and take turns. A change that fails or is interrupted is whole or absent.
+
     Parameters
     ----------
     points
-        One point a row; there may be none. They are copied.
+        One point a row; there may be none. They are copied. Where they have column names, later
+        frames and rows are paired with them by name.
     t
         The scale. At 0 the magnitude is 1 whatever is added, so gains are the limit of gain/t.
     metric
@@ -60,17 +96,18 @@ class GrowingSet:
         points: Array | SparseMatrix,
         t: float,
         *,
-        metric: str = "euclidean",
+        metric: str = DEFAULT_METRIC,
         solver: str = "auto",
-        rtol: float = 1e-8,
+        rtol: float = _DEFAULT_RTOL,
         n_neighbors: int = 30,
         rng: Seed = None,
     ) -> None:
-        self._encoding, rows, space = Encoding.of(points, metric)
+        encoding, rows, space = Encoding.of(points, metric)
+        if metric is DEFAULT_METRIC and len(space) >= _TELLING and not hasattr(points, "tocsr"):
+            refuse_distances(rows)
         self._given_t = checks.nonnegative("t", t)
-        self._kept = self._encoding.kept(rows)
-        self._t = working_scale(self._given_t, space.unit)
-        self._rtol = checks.nonnegative("rtol", rtol)
+        self._encoding = replace(encoding, blur=_BLUR / self.t if self.t else math.inf)
+        self._rtol = rtol if isinstance(rtol, Unnamed) else checks.nonnegative("rtol", rtol)
         self._n_neighbors = checks.integer("n_neighbors", n_neighbors, 1)
         self._rng = checks.seeded(rng)
 
@@ -94,6 +131,16 @@ class GrowingSet:
         self._errors: Errors | None = None
         if len(space):
             self._start(space, copies)
+        # The list is the set. The solver follows it, and is `_torn` while the two may differ.
+        self._list = list(encoding.kept(rows))
+        self._lock, self._torn = threading.RLock(), False
+
+    @_in_turn
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lock": None, "_list": np.array(self._list)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock(), _list=list(state["_list"]))
 
     def _start(self, space: Space, copies: Copies) -> None:
         settings = self._method, self._t, self._n_neighbors, self._rtol, self._rng
@@ -104,13 +151,20 @@ class GrowingSet:
         self._labels, self._copies = [], Counter()
         self._append(copies.groups.tolist())
 
+    def _rebuild(self) -> None:
+        self._core, self._labels, self._copies = None, [], Counter()
+        if self._list:
+            space = self._encoding.restored(np.array(self._list))
+            self._start(space, find_copies(space, self._t))
+        self._torn = False
+
     def _append(self, labels: list[int]) -> None:
         self._labels += labels
         self._copies.update(labels)
         self._errors = None
 
     def __len__(self) -> int:
-        return len(self._labels)
+        return len(self._list)
 
     def __repr__(self) -> str:
         return f"<GrowingSet of {len(self)} points, t={self.t:g}, solver={self.solver!r}>"
@@ -126,16 +180,12 @@ class GrowingSet:
     @property
     def points(self) -> np.ndarray:
         """A copy of the points, in list order. Sets come as rows of booleans."""
-        if self._core is None:
+        if not (kept := self._list.copy()):
             return np.empty((0, self._encoding.width or 0))
-        return (
-            np.array(self._kept) if self._kept else self._encoding.decoded(self._data(self._core))
-        )
-
-    def _data(self, core: ChangingSet) -> np.ndarray:
-        return core.space.data[core.space.rows[self._positions(core)]]
+        return self._encoding.decoded(np.array(kept))
 
     @property
+    @_in_turn
     def weights(self) -> np.ndarray:
         """In list order. Copies of a point share its weight equally."""
         if self._core is None:
@@ -144,10 +194,12 @@ class GrowingSet:
         return (self._core.weights() / np.bincount(positions))[positions]
 
     @property
+    @_in_turn
     def magnitude(self) -> float:
         return 0.0 if self._core is None else self._core.magnitude()
 
     @property
+    @_in_turn
     def residual(self) -> float:
         """As `Weighting.scaled_residual`, measured afresh by a pass over the true Z."""
         return 0.0 if self._core is None or len(self._copies) == 1 else true_residual(self._core)
@@ -162,12 +214,14 @@ class GrowingSet:
         """As `Weighting.magnitude_error`, from the same estimate."""
         return self._estimated().magnitude
 
+    @_in_turn
     def _estimated(self) -> Errors:
         if (core := self._core) is None or len(self._copies) == 1:
             return Errors(0.0, 0.0)
         self._errors = self._errors or estimated_errors(core)
         return self._errors
 
+    @_in_turn
     def gain(self, candidates: float | Array | SparseMatrix, *, exact: bool = True) -> np.ndarray:
         """The growth in magnitude if each candidate alone were added.
 
@@ -183,6 +237,7 @@ class GrowingSet:
             gains[part] = self._core.pool(space.take(part), exact=exact).gains()
         return gains * self._gain_unit
 
+    @_in_turn
     def gain_gradient(self, candidates: float | Array | SparseMatrix) -> np.ndarray:
         """The gradient of `gain` at each candidate, one a row. It is 0 at a point of the set."""
         if (metric := self._encoding.metric) not in (EUCLIDEAN, CITYBLOCK, COSINE):
@@ -193,8 +248,10 @@ class GrowingSet:
             for part in self._blocks(len(space)):
                 gradients[part] = self._core.gain_gradients(space.take(part))
         gradients *= self._gain_unit / self._unit
-        return across_directions(rows, gradients) if metric is COSINE else gradients
+        gradients = across_directions(rows, gradients) if metric is COSINE else gradients
+        return self._encoding.as_given(candidates, gradients)
 
+    @_in_turn
     def select(
         self,
         candidates: float | Array | SparseMatrix,
@@ -224,35 +281,38 @@ class GrowingSet:
 
     def add(self, point: float | Array | SparseMatrix) -> None:
         """Append a point to the list."""
-        flat = (
-            point if hasattr(point, "tocsr") else checks.real_array("point", point).reshape(1, -1)
-        )
-        self._take(self._encoding.checked("point", flat))
+        self._take("point", point, one=True)
 
     def extend(self, points: Array | SparseMatrix) -> None:
         """Append several points to the list. It is faster than adding them one by one."""
-        self._take(self._encoding.checked("points", points))
+        self._take("points", points, one=False)
 
-    def _take(self, rows: Any) -> None:
-        space, before = self._encoding.space(rows), len(self)
+    @_in_turn
+    def _take(self, name: str, points: Any, *, one: bool) -> None:
+        encoding, rows, space = self._encoding.taking(name, points, one=one)
+        if one and len(space) != 1:
+            raise ValueError(f"add takes one point, not {len(space)}; use extend for several")
+        before, kept = self._encoding, list(encoding.kept(rows))
+        self._torn, self._encoding = True, encoding
         try:
             self._grow(space)
-        except np.linalg.LinAlgError:
-            raise self._singular() from None
-        finally:
-            if len(self) > before:
-                self._encoding.width = rows.shape[1]
-                self._kept += self._encoding.kept(rows)[: len(self) - before]
+        except (np.linalg.LinAlgError, SingularMatrixError, TooLargeError) as error:
+            self._encoding, self._torn = before, len(self._labels) != len(self)
+            raise self._singular() if isinstance(error, np.linalg.LinAlgError) else error from None
+        self._list += kept
+        self._torn = False
 
     def _grow(self, space: Space) -> None:
-        afresh = self._solver == "threshold" and len(space) > 64 + len(self) / 16  # is cheaper
-        if afresh or (self._core is None and len(space)):
-            old = [] if self._core is None else [self._data(self._core)]
-            both = space.of(np.vstack([*old, space.data]), space.metric)
-            self._start(both, find_copies(both, self._t))
+        # Past so many new points, it is cheaper to start afresh.
+        most = {"threshold": 64 + len(self) / 16, "sparse": 4096 + len(self)}
+        if self._core is None or len(space) > most.get(self._solver, math.inf):
+            old = [self._encoding.restored(np.array(self._list)).data] if self._list else []
+            if len(both := space.of(np.vstack([*old, space.data]), space.metric)):
+                self._start(both, find_copies(both, self._t))
             return
-        for part in threads.slices(len(space), 256):
-            assert self._core is not None
+        if len(space) > _TOGETHER:
+            self._core.reserve(len(find_copies(space, self._t).originals))
+        for part in threads.slices(len(space), _TOGETHER):
             new = Space.of(space.data[part], space.metric)
             if len(new) > 1 and (labels := self._core.add_together(new)) is not None:
                 self._append(labels.tolist())
@@ -260,20 +320,26 @@ class GrowingSet:
             for point in new.data:
                 self._append([self._core.add(Space.of(point[None], space.metric))])
 
+    @_in_turn
     def remove(self, index: int) -> None:
         """Delete the point at `index` of the list. Later points move up by one."""
         if self._core is None or not -len(self) <= operator.index(index) < len(self):
             raise _NoSuchPoint(f"index {index} is out of range for a set of {len(self)} points")
+        self._torn = True
         label, self._errors = self._labels.pop(index), None
         self._copies[label] -= 1
-        if self._kept:
-            del self._kept[index]
         if not self._labels:
             self._core = None
         if not self._copies[label]:
             del self._copies[label]
             if self._core is not None:
                 self._core.discard(label)
+        del self._list[index]
+        self._torn = False
+
+    @property
+    def _t(self) -> float:
+        return working_scale(self._given_t, self._unit)
 
     @property
     def _unit(self) -> float:
@@ -316,9 +382,11 @@ class SampleSet(GrowingSet):
     """For the optimizer, whose surrogate shares the set's factor. Its points lie in a unit cube."""
 
     @property
+    @_in_turn
     def system(self) -> ChangingSystem | None:
         return self._core if isinstance(self._core, ChangingSystem) else None
 
+    @_in_turn
     def interpolant(self, values: np.ndarray) -> Interpolant:
         """Through a value for each point of the list; copies get their mean."""
         assert self.system is not None

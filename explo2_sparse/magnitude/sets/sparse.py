@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ... import threads
-from ...errors import AccuracyWarning
+from ...errors import AccuracyWarning, SingularMatrixError
 from ...geometry.spaces.duplicates import Copies
 from ...geometry.spaces.metrics import Metric
 from ...geometry.spaces.space import Space
@@ -31,7 +31,7 @@ from ..layout import Layout
 from ..solve.methods import solve
 from ..solve.plan import Plan, plan
 from ..solve.preconditioners import approximate_inverse
-from ..solve.problem import Goal, Problem
+from ..solve.problem import PROMISED, Goal, Problem, Unnamed, as_goal
 
 _GAIN_PER_RTOL, _LOOSEST_GAIN = 1e3, 0.1
 # So many candidates share each pass over the distances.
@@ -55,6 +55,8 @@ class _Solver:
     @cached_property
     def unknowns(self) -> np.ndarray:
         result = solve(self.problem).result
+        if not self.problem.goal.named and not result.weights_error <= PROMISED:
+            self._fall_short(f"the weights are off by about {result.weights_error:.2g}", far=True)
         self._check(result.scaled_residual)
         return self.problem.system.unknowns(result.weights)
 
@@ -128,16 +130,27 @@ class _Solver:
         if by.accuracy and (doubtful := np.flatnonzero(errors + noise > allowed)).size:
             allowed = improve(system.exact, doubtful)
         if (errors > np.maximum(allowed, NEGLIGIBLE * kappa)).any():
-            _warn(f"conjugate gradients stopped before the gains were right to {tolerance:g}")
+            far = (
+                errors
+                > np.maximum(allowed * PROMISED / max(tolerance, NEGLIGIBLE), NEGLIGIBLE * kappa)
+            ).any()
+            self._fall_short(f"CG stopped before the gains were right to {tolerance:g}", far=far)
         return u, rho
 
     def _check(self, residual: float) -> None:
         if not residual <= (rtol := self.problem.goal.tolerance):
-            _warn(f"the solve stopped at a residual of {residual:.2g}, above rtol={rtol:g}")
+            shortfall = f"the solve stopped at a residual of {residual:.2g}, above rtol={rtol:g}"
+            self._fall_short(shortfall, far=not residual <= PROMISED / _GAIN_PER_RTOL)
 
-
-def _warn(shortfall: str) -> None:
-    warnings.warn(f"{shortfall}; raise rtol or use solver='dense'", AccuracyWarning, stacklevel=3)
+    def _fall_short(self, shortfall: str, *, far: bool) -> None:
+        """It is an error to miss 1% by `far`, unless the user has named the tolerance."""
+        if far and not self.problem.goal.named:
+            raise SingularMatrixError(
+                f"{shortfall}; use solver='dense' or a larger t, or name an rtol to get what can "
+                "be had"
+            )
+        message = f"{shortfall}; raise rtol or use solver='dense'"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 class SparseSystem(ChangingSystem):
@@ -154,12 +167,17 @@ class SparseSystem(ChangingSystem):
     ) -> None:
         """The `method` is "auto", or "iterative" to keep to O(n) memory."""
         super().__init__(points, labels, metric, t)
-        self._count, self._goal, self._rng, self._method = n_neighbors, Goal(rtol), rng, method
+        self._goal = as_goal(None, None, None, None) if isinstance(rtol, Unnamed) else Goal(rtol)
+        self._n_neighbors, self._rng, self._method = n_neighbors, rng, method
         self._weights, self._solved = np.zeros(len(points)), False
 
     def __getstate__(self) -> dict[str, Any]:
         """The solver may hold all the distances, and can be built again."""
         return {name: value for name, value in vars(self).items() if name != "_solver"}
+
+    @property
+    def _count(self) -> int:
+        return min(self._n_neighbors, len(self))
 
     @cached_property
     def _solver(self) -> _Solver:

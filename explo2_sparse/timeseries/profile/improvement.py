@@ -1,5 +1,6 @@
 """Exact searches for a few windows, which judge an approximate profile and confirm its discords."""
 
+import copy
 import math
 import time
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from ..events import distinct
 from ..flats import Flats
 from .approximate import follow
 from .scan import Scan
-from .search import Lists
+from .search import Lists, Search
 
 # The sample grows by batches until the recall has this standard error.
 _BATCH, _LEAST, _STANDARD_ERROR = 64, 128, 0.018
@@ -73,16 +74,36 @@ class Discords:
     """Approximate distances are upper bounds. So once the k highest are exact, they are the true
     discords. A window is let go as soon as it finds a neighbour that puts it under those."""
 
-    def __init__(self, lists: Lists, isolation: np.ndarray, flats: Flats, length: int) -> None:
-        self.lists, self._flats, self._length = lists, flats, length
+    def __init__(self, search: Search, lists: Lists, isolation: np.ndarray, flats: Flats) -> None:
+        self.lists, self._flats, self._length = lists, flats, search.terms.length
+        self._by_constant = search.with_flat(search.empty()).indices[:, 0] >= 0
+        """Which windows have a constant neighbour, which the lists leave out."""
         self.isolation = isolation
-        """The distance to the first of each list, or NaN for a window that takes no part."""
+        """The distance to the first of each list, ∞ if that is empty, or NaN for a window that
+        takes no part."""
         self._exact = np.zeros(len(isolation), bool)
 
+    def copy(self) -> "Discords":
+        twin = copy.copy(self)
+        twin.lists, twin.isolation = self.lists.copy(), self.isolation.copy()
+        twin._exact = self._exact.copy()
+        return twin
+
     def stand(self, k: int) -> bool:
-        return bool(
-            self._exact[distinct(self._flats.ranked(self.isolation), self._length, k)].all()
-        )
+        return bool(self._exact[self._leaders(k)].all())
+
+    def confirmed(self, k: int) -> np.ndarray:
+        """The first k discords, as far as they stand."""
+        leaders = self._leaders(k)
+        return leaders[np.logical_and.accumulate(self._exact[leaders])]
+
+    def _leaders(self, k: int) -> np.ndarray:
+        return distinct(self._scores(), self._length, k)
+
+    def _scores(self) -> np.ndarray:
+        """A window that has proved to have no neighbour is no discord."""
+        alone = self._exact & np.isinf(self.isolation) & ~self._by_constant
+        return self._flats.ranked(np.where(alone, np.nan, self.isolation))
 
     @progress.phase("discords")
     def confirm(
@@ -93,7 +114,7 @@ class Discords:
         copies = scan.rounding(slice(len(self.isolation)))
         while True:
             self._exact |= lists.squares[:, 0] <= copies
-            scores = self._flats.ranked(self.isolation)
+            scores = self._scores()
             if self._exact[distinct(scores, length, k)].all():
                 return True
             if scan.work > limit or time.time() > deadline:

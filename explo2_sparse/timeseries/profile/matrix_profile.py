@@ -1,10 +1,11 @@
 """The matrix profile: each window's nearest other window."""
 
 import math
+import threading
 import time
 import warnings
 from dataclasses import dataclass, field
-from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -12,43 +13,24 @@ from explo2_kernels.simd import WIDEST
 
 from ... import checks
 from ...errors import AccuracyWarning
-from ...geometry.spaces.terms import BAND, Terms, as_series
+from ...geometry.spaces.samples import Samples
+from ...geometry.spaces.terms import BAND, all_gaps
 from ...geometry.spaces.windows import WindowSpace
 from ...progress import shown
 from ...typing import Array, DaskClient
 from ..events import Pair, demoted, distinct, distinct_pairs
-from ..flats import Flats
 from .approximate import approximate
 from .improvement import Discords, Sample, complete
+from .motifs import motifs
 from .scan import Scan
 from .search import Lists, Search
+from .subject import Subject
 
 # So many discords are confirmed at once. That may compare so many pairs for each window, and at
 # least the second number; when they are asked for, the third and the fourth.
 _CONFIRMED, _AT_ONCE, _ON_REQUEST = 3, (500, 2e9), (5000, 5e10)
-
-
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """What a profile is of."""
-
-    series: np.ndarray
-    other: np.ndarray | None
-    window: int
-    normalize: bool
-
-    def prepared(self, k: int, exclusion: int) -> tuple[Search, WindowSpace]:
-        terms = Terms.of(self.series, self.window, normalize=self.normalize, other=self.other)
-        search = Search.among(terms, terms.whole, k, max(0, min(exclusion, len(terms))))
-        return search, WindowSpace.over(terms, search.terms)
-
-    @cached_property
-    def flats(self) -> Flats:
-        return Flats.of(self.series, self.window)
-
-    @cached_property
-    def other_flats(self) -> Flats:
-        return self.flats if self.other is None else Flats.of(self.other, self.window)
+# Confirming changes a profile, which threads may share.
+_confirming = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +55,7 @@ class MatrixProfile:
     _of: Subject = field(repr=False, kw_only=True)
     _isolation: np.ndarray | Discords | None = field(default=None, repr=False)
     """Distances to windows that are not constant, which break the ties at √L."""
+    _motifs: dict[int, list[Pair]] = field(default_factory=dict, repr=False, init=False)
 
     def _nearest(self) -> tuple[np.ndarray, np.ndarray]:
         n = len(self.indices)
@@ -89,25 +72,33 @@ class MatrixProfile:
         return [Pair(i, j - shift) for i, j in found]
 
     def motifs(self, k: int = 3) -> list[Pair]:
-        """The k most similar pairs of a window and its neighbour. No two of these windows overlap.
+        """The k closest pairs of windows, of which no two windows overlap.
 
-        Flat windows are left out, and those that reach into a flat stretch come last.
+        A window whose nearest neighbour overlaps it, or an earlier pair, is searched again for
+        another partner. So read how close a pair is from `distance`, and not from `distances`.
+        Flat and straight windows are left out, and those that reach into such a stretch come last.
         """
-        distances, indices = self._nearest()
-        apart = (np.abs(indices - np.arange(len(indices))) >= self.window) | (self.exclusion < 0)
-        return self._pairs(np.where(apart, -distances, np.nan), k)
+        if (k := checks.integer("k", k, 0)) not in self._motifs:
+            found = motifs(self._of, *self._nearest(), self.exclusion, exact=self.fraction == 1)
+            self._motifs[k] = list(islice(found, min(k, len(self.indices))))
+        return self._motifs[k].copy()
+
+    def distance(self, window: int, neighbor: int) -> float:
+        """Between the windows that start there, as in `p.distance(*pair)`; ∞ if one holds a gap."""
+        starts = checks.integer("window", window, 0), checks.integer("neighbor", neighbor, 0)
+        return self._of.distance(*starts)
 
     def discords(self, k: int = 3) -> np.ndarray:
         """The starts of the k windows that are farthest from any other. No two overlap.
 
         Flat stretches are treated as in `motifs`. The discords of an approximate profile are
         exact too: any that are not yet confirmed are searched for now, which lowers some of
-        `distances`. An `AccuracyWarning` says if that would take too long, as on pure noise.
+        `distances`. If that would take too long, as on pure noise, only the confirmed ones are
+        returned, with an `AccuracyWarning`.
         """
-        isolation = self._isolation
-        if isinstance(isolation, Discords):
-            self._confirm(isolation, checks.integer("k", k, 0))
-            isolation = isolation.isolation
+        if isinstance(isolation := self._isolation, Discords):
+            with _confirming:
+                return self._confirmed(isolation, checks.integer("k", k, 0))
         distances, indices = self._nearest()
         scores = np.where(indices >= 0, distances if isolation is None else isolation, np.nan)
         return distinct(self._of.flats.ranked(scores), self.window, k)
@@ -116,18 +107,22 @@ class MatrixProfile:
         """A row (start, stop) for each flat or nearly flat stretch of a window or more."""
         return self._of.flats.stretches
 
-    def _confirm(self, discords: Discords, k: int) -> None:
+    def _confirmed(self, discords: Discords, k: int) -> np.ndarray:
         if discords.stand(k):
-            return
+            return discords.confirmed(k)
         search, space = self._of.prepared(discords.lists.indices.shape[1], self.exclusion)
-        done = discords.confirm(k, Scan(search), space, _work(search, _ON_REQUEST))
-        self.distances[:], self.indices[:] = _finished(search, space, discords.lists)
+        trial = discords.copy()  # so that Ctrl-C leaves no half of a search behind
+        done = trial.confirm(k, Scan(search), space, _work(search, _ON_REQUEST))
+        self.distances[:], self.indices[:] = _finished(search, space, trial.lists)
+        vars(discords).update(vars(trial))
+        found = discords.confirmed(k)
         if not done:
             message = (
-                "so many windows are about equally far from all others that the discords could "
-                "not be confirmed, and their distances are upper bounds; use method='exact'"
+                f"so many windows are about equally far from all others that only {len(found)} of "
+                f"the {k} discords could be confirmed; use method='exact'"
             )
             warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return found
 
 
 def matrix_profile(
@@ -153,8 +148,11 @@ def matrix_profile(
     ----------
     series
         Its values, or a table with a column for each channel. Squared distances add over channels.
+        With a pandas index of times, the rows are put in order of time, and starts count them in
+        that order. A repeated time is refused, and no window reaches across missing times.
     other
-        Another series, among whose windows the neighbours are sought instead.
+        Another series, among whose windows the neighbours are sought instead. Frames are paired
+        by their column names.
     method
         "exact" takes O(n²) time. "approximate" takes near-linear time and gives upper bounds, with
         their `recall` and `excess`.
@@ -189,10 +187,14 @@ def matrix_profile(
         raise ValueError(f"fraction must be above 0 and at most 1, not {fraction}")
     anytime = fraction < 1 or deadline < math.inf
     exact = checks.choice("method", method, ["exact", "approximate"]) == "exact" and not anytime
-    length, second = checks.integer("window", window, 1), _as_other(other, exclusion, normalize)
+    if other is not None and exclusion is not None:
+        raise ValueError("exclusion keeps a series from matching itself; leave it out with other")
+    length, first = checks.integer("window", window, 1), Samples.of(series)
+    second = None if other is None else first.beside(other, "other", normalize=normalize)
     zone = -(-length // 4) if exclusion is None else checks.integer("exclusion", exclusion, 0)
-    of = Subject(as_series(series, movable=normalize or second is None), second, length, normalize)
+    of = Subject(first, second, length, normalize)
     search, space = of.prepared(checks.integer("k", k, 1), zone if second is None else 0)
+    _require_a_pair(search)
 
     isolation: np.ndarray | Discords | None
     with shown(progress):
@@ -215,10 +217,17 @@ def matrix_profile(
     return MatrixProfile(distances, indices, length, zone, share, *quality, isolation, _of=of)
 
 
-def _as_other(other: Array | None, exclusion: int | None, normalize: bool) -> np.ndarray | None:
-    if other is not None and exclusion is not None:
-        raise ValueError("exclusion keeps a series from matching itself; leave it out with other")
-    return None if other is None else as_series(other, "other", movable=normalize)
+def _require_a_pair(search: Search) -> None:
+    terms, whole = search.terms, search.terms.whole | search.flat
+    own, theirs = np.flatnonzero(whole[: terms.own]), np.flatnonzero(whole[terms.joint :])
+    if not len(own) or not len(theirs):
+        raise all_gaps(terms.length)
+    if not terms.joint and own[-1] - own[0] <= search.zone:
+        raise ValueError(
+            f"no two windows of {terms.length:,} values{' without a gap' * (not whole.all())} "
+            "start further apart than the exclusion, so none has a neighbour; use a shorter "
+            "window, a smaller exclusion or a longer series"
+        )
 
 
 def _approximately(
@@ -226,7 +235,7 @@ def _approximately(
 ) -> tuple[Lists, Sample, Discords]:
     lists, scan = approximate(search, deadline), Scan(search)
     complete(scan, lists, deadline)
-    discords = Discords(lists, _isolation(search, space, lists), of.flats, of.window)
+    discords = Discords(search, lists, _isolation(search, space, lists), of.flats)
     discords.confirm(_CONFIRMED, scan, space, _work(search, _AT_ONCE), deadline)
     return lists, Sample.drawn(scan, space, lists, deadline), discords
 
@@ -253,9 +262,9 @@ def _go_on(
 
 
 def _isolation(search: Search, space: WindowSpace, lists: Lists) -> np.ndarray:
+    """∞ for a window with no neighbour yet, or none but constant ones."""
     distances = space.measured(lists.indices[:, :1])[0][:, 0]
-    found = (lists.indices[:, 0] >= 0) | search.flat[search.terms.joint :].any()
-    return np.where(search.terms.whole[: len(distances)] & found, distances, np.nan)
+    return np.where(search.terms.whole[: len(distances)], distances, np.nan)
 
 
 def _finished(search: Search, space: WindowSpace, lists: Lists) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,98 @@
+"""Turns what users pass for a series into its samples, in order of time."""
+
+import re
+import sys
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from ... import integers, labels, memory
+
+_DAY = np.timedelta64(1, "D")
+_BY_ROWS = "or pass its .to_numpy() to take the rows as they are"
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    values: np.ndarray
+    """Flat for one channel, and otherwise with a column for each."""
+    jumps: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
+    """The samples before which some times are missing. No window reaches across that gap."""
+    times: Any = None
+    """A pandas index, ascending."""
+    order: np.ndarray | None = None
+    """The user's row of each sample, if they have moved."""
+    columns: labels.Labels | None = None
+    origin: integers.Origin = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, series: Any, name: str = "series", origin: integers.Origin | None = None) -> Self:
+        times, order = _times(series.index) if labels.is_pandas(series) else None, None
+        if times is not None and not times.is_monotonic_increasing:
+            order = times.argsort()
+            series, times = series.take(order), times.take(order)
+        values, origin = integers.near_zero(name, series, origin)
+        if values.ndim not in (1, 2) or values.shape[1:] == (0,):
+            raise ValueError(
+                f"{name} must be a column of numbers for each channel, not of shape {values.shape}"
+            )
+        memory.require(16 * values.size, f"a copy of {name}", "take a part of it")
+        values = values.astype(float).ravel() if 1 in values.shape else values.astype(float)
+        jumps = np.empty(0, np.intp) if times is None else _jumps(name, times)
+        return cls(values, jumps, times, order, labels.columns_of(series), origin)
+
+    def beside(self, series: Any, name: str, *, normalize: bool) -> "Samples":
+        """A second series, with its channels in the order of ours, and on the same level."""
+        paired = labels.by_columns(name, series, self.columns)
+        return Samples.of(paired, name, None if normalize else self.origin)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+def _times(index: Any) -> Any:
+    """The index as times, periods or durations; None if it is none of these."""
+    pandas = sys.modules["pandas"]
+    if index.nlevels > 1:
+        levels = (_times(index.get_level_values(i)) for i in range(index.nlevels))
+        return next((times for times in levels if times is not None), None)
+    if isinstance(index, pandas.DatetimeIndex | pandas.TimedeltaIndex | pandas.PeriodIndex):
+        return index
+    if index.dtype.kind == "m":
+        return pandas.to_timedelta(index.to_numpy())
+    written = len(index) and re.fullmatch(r"\d{4}-\d\d(-\d\d([ T].*)?)?", str(index[0]))
+    if not written:  # as dates of every type print themselves
+        return None
+    times = pandas.to_datetime(index.to_numpy(), format="ISO8601", utc=True, errors="coerce")
+    return times.tz_localize(None) if times.notna().any() else None
+
+
+def _jumps(name: str, times: Any) -> np.ndarray:
+    """A step may differ from the usual one by under half, as months and summer time make it."""
+    if times.hasnans:
+        raise ValueError(f"{name} has a row without a time in its index; drop it, {_BY_ROWS}")
+    if times.has_duplicates:
+        raise ValueError(
+            f"{name} has several rows for the time {times[times.duplicated()][0]}; give each "
+            f"series a column of its own or combine the rows, {_BY_ROWS}"
+        )
+    is_period = hasattr(times, "to_timestamp")
+    if len(times) < 3 or (times.freq is not None and not is_period):  # its own calendar holds
+        return np.empty(0, np.intp)
+    steps = np.diff(times.asi8)
+    if times.dtype.kind == "M" and (week := np.isin(range(7), times.day_of_week)).sum() in (5, 6):
+        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
+        if np.diff(days).min() == _DAY == _usual(np.diff(days)):  # days that no week has are no gap
+            steps = np.busday_count(days[:-1], days[1:], week.tolist())
+    usual = _usual(steps)
+    if (short := np.flatnonzero(steps <= usual / 2)).size:
+        raise ValueError(
+            f"the times of {name} are uneven: {times[short[0] + 1]} follows {times[short[0]]} "
+            f"after half the usual step or less; resample it, {_BY_ROWS}"
+        )
+    return np.flatnonzero(steps >= 1.5 * usual) + 1
+
+
+def _usual(steps: np.ndarray) -> Any:
+    return np.sort(steps)[(len(steps) - 1) // 2]
