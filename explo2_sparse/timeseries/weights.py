@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..geometry.spaces.samples import Samples
 from ..geometry.spaces.space import Space
-from ..geometry.spaces.terms import Terms, as_series
+from ..geometry.spaces.terms import Terms, all_gaps
 from ..magnitude.result import Weighting
 from ..magnitude.solve.problem import PROMISED, Unnamed
 from ..magnitude.weighting import weighting
@@ -38,6 +39,7 @@ class WindowWeighting:
     top: np.ndarray | None = field(default=None, repr=False)
     """With `top=k`, the starts of the k heaviest windows, heaviest first."""
     top_error: float | None = None
+    _normalize: bool = field(default=True, repr=False, kw_only=True)
 
     def peaks(self, k: int = 3) -> np.ndarray:
         """The starts of the k heaviest windows, of which no two overlap.
@@ -52,7 +54,7 @@ class WindowWeighting:
         if self.top is not None:
             trusted = np.full(len(trusted), np.nan)
             trusted[self.top] = self.weights[self.top]
-        scores = Flats.of(self.series, self.window).ranked(trusted)
+        scores = Flats.of(self.series, self.window, normalize=self._normalize).ranked(trusted)
         return distinct(demoted(scores, ends), self.window, k)
 
 
@@ -107,14 +109,11 @@ def window_weighting(
     >>> bool(270 < window_weighting(series, 30).peaks(1)[0] < 305)
     True
     """
-    values, stride = as_series(series), checks.integer("stride", stride, 1)
+    values, stride = Samples.of(series), checks.integer("stride", stride, 1)
     terms = Terms.of(values, window, normalize=normalize)
     starts = stride * np.flatnonzero(terms.whole[::stride])
     if not len(starts):
-        raise ValueError(
-            f"every window of {terms.length:,} values holds a gap; fill the gaps, or use a "
-            "shorter window"
-        )
+        raise all_gaps(terms.length)
     space = SearchableWindows.over(terms).take(starts)
     if weights_rtol is None and options.get("magnitude_rtol") is None:
         weights_rtol = Unnamed(PROMISED)
@@ -123,4 +122,5 @@ def window_weighting(
     weights[starts] = found.weights
     summary = found.magnitude, found.weights_error, terms.length, stride
     heaviest = None if found.top is None else starts[found.top]
-    return WindowWeighting(weights, found.t, *summary, found, values, heaviest, found.top_error)
+    rest = found, values.values, heaviest, found.top_error
+    return WindowWeighting(weights, found.t, *summary, *rest, _normalize=normalize)
