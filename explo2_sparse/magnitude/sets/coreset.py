@@ -1,12 +1,13 @@
 """A few points that stand for a large set, which may come in parts and keep coming."""
 
 import os
+import threading
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from ... import checks, threads
+from ... import checks, labels, threads
 from ...geometry.spaces.inputs import working_scale
 from ...geometry.spaces.metrics import as_metric
 from ...geometry.spaces.parts import Part, Rows, as_part, blocks, listed
@@ -90,6 +91,7 @@ class Coreset:
                 "call weighting"
             )
         t, limit = None if t is None else checks.nonnegative("t", t), as_work_limit(work_limit)
+        self._lock = threading.Lock()
         self._device, gpu = device, as_device(device, kind, client)
         with shown(progress):
             self._keep(gathering.started(points, t, kind.name, goal, client, limit, rng, gpu))
@@ -103,10 +105,13 @@ class Coreset:
         device: str | None = None,
         progress: bool = False,
     ) -> None:
-        """Take in more parts, at the same scale. If this fails, the coreset is as it was."""
+        """Take in more parts, at the same scale. If this fails, the coreset is as it was.
+
+        Threads that extend it take turns, and those that read it meanwhile see it as it was.
+        """
         name, limit = self._device if device is None else device, as_work_limit(work_limit)
         gpu = as_device(name, as_metric(self._state.form.metric), client)
-        with shown(progress):
+        with self._lock, shown(progress):
             self._keep(gathering.extended(self._state, points, client, limit, gpu))
 
     def _keep(self, state: State) -> None:
@@ -118,15 +123,22 @@ class Coreset:
         That is (1 − ζᵀw)²/(1 − exp(−2t·d)), for its similarities ζ to the members and its distance
         d from the nearest. At t = 0 it is the limit of that over t. A window with a gap gets NaN.
         """
-        if (name := self._device if device is None else device) not in self._gains:
-            self._gains[name] = _gains(self._state, name)
-        gains, items = self._gains[name], intake.as_list(points)
+        known, name = self._gains, self._device if device is None else device
+        if name not in known:
+            known[name] = _gains(self._state, name)
+        gains, items = known[name], intake.as_list(points)
         scores = [self._score(self._like_the_points(item), gains) for item in items]
         return np.concatenate(scores) * (gains.scanner.t or self._state.form.unit)
 
     def _like_the_points(self, item: Any) -> Part:
         """One point may come flat, and windows may come written out."""
-        form, part = self._state.form, as_part(item)
+        form = self._state.form
+        if (
+            len(labels.columns_of(item, one_row=True) or ()) == form.width > 1
+            and np.ndim(item) == 1
+        ):
+            item = item.to_frame().T
+        part = as_part(item, form.metric, None if form.window else form.columns)
         if isinstance(part, Rows) and part.values.shape == (form.width, 1) and np.ndim(item) == 1:
             part = Rows(part.values.T)
         summary = intake.summary_of(part, form.metric)
@@ -150,7 +162,8 @@ class Coreset:
         """Up to k of the `top`, heaviest first. No two windows among them overlap."""
         k, found, state = checks.integer("k", k, 0), list[Finding](), self._state
         order = heaviest(state.weights, state.top)
-        for part, offset, weight in zip(*self.locate(self.top), state.weights[order], strict=True):
+        places = self.locate(state.indices[order])
+        for part, offset, weight in zip(*places, state.weights[order], strict=True):
             clash = (f.part == part and abs(f.offset - offset) < state.form.window for f in found)
             if len(found) < k and not any(clash):
                 found.append(Finding(int(part), int(offset), float(weight)))
@@ -171,7 +184,11 @@ class Coreset:
     @classmethod
     def _of(cls, state: State) -> Self:
         (coreset := cls.__new__(cls))._keep(state)
+        coreset._lock = threading.Lock()
         return coreset
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self._state,)
 
     def __len__(self) -> int:
         return len(self._state.weights)
@@ -185,7 +202,7 @@ class Coreset:
     @property
     def points(self) -> np.ndarray:
         """The members, which are distinct. Windows are written out, as they are compared."""
-        return self._state.rows[: len(self)].copy()
+        return (state := self._state).rows[: len(state.weights)].copy()
 
     @property
     def weights(self) -> np.ndarray:
@@ -195,12 +212,12 @@ class Coreset:
     @property
     def indices(self) -> np.ndarray:
         """Of the members. They count through all the parts, and through the gaps of a series."""
-        return self._state.indices[: len(self)].copy()
+        return (state := self._state).indices[: len(state.weights)].copy()
 
     @property
     def top(self) -> np.ndarray:
         """The indices of the heaviest, greatest first."""
-        return self._state.indices[heaviest(self._state.weights, self._state.top)]
+        return (state := self._state).indices[heaviest(state.weights, state.top)]
 
     @property
     def t(self) -> float:

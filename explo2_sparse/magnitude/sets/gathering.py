@@ -49,7 +49,7 @@ def started(
 
 def extended(old: State, points: Any, client: Any, limit: float, device: Device | None) -> State:
     """The old rows are the first part of the set that the coreset grows from."""
-    holder, summaries = intake.opened(points, old.form.metric, client)
+    holder, summaries = intake.opened(points, old.form.metric, client, old.form.columns)
     form, sizes = intake.common_form(summaries, old.form), [part.size for part in summaries]
     whole = PartedSet([Here([Rows(old.rows)]), holder], [len(old.rows), *sizes], form.encode)
     head = np.arange(min(len(old.weights), max(FIRST, int(_REGROWN * len(old.weights)))))

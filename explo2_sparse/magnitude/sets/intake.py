@@ -4,14 +4,15 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ... import threads
+from ... import labels, threads
 from ...cluster import Shards
 from ...geometry.spaces.encoding import Encoding
-from ...geometry.spaces.inputs import rounding_of
+from ...geometry.spaces.inputs import by_names, rounding_of
 from ...geometry.spaces.metrics import EUCLIDEAN, as_metric
 from ...geometry.spaces.parts import HasPart, Here, Holder, Part, as_part, blocks, listed
 from ...geometry.spaces.space import Space
@@ -29,6 +30,8 @@ class Form:
     normalized: bool
     unit: float
     rounding: float
+    columns: labels.Labels | None = None
+    """The names of the columns or channels, once a part has come with names."""
 
     @classmethod
     def of(cls, part: Part, metric: str) -> Self:
@@ -38,7 +41,7 @@ class Form:
         encoding, checked, _ = Encoding.of(rows, metric)
         rounding = rounding_of(rows, checked, kind) if kind.is_norm else 0.0
         rounding = ROUNDING if part.form[1] else rounding
-        return cls(metric, rows.shape[1], *part.form, encoding.unit, rounding)
+        return cls(metric, rows.shape[1], *part.form, encoding.unit, rounding, part.columns)
 
     def encode(self, rows: np.ndarray) -> Space:
         encoding = Encoding(as_metric(self.metric), self.width, self.unit)
@@ -84,18 +87,23 @@ def as_list(points: Any) -> list[Any]:
     return list(points) if many else [points]
 
 
-def opened(points: Any, metric: str, client: Any) -> tuple[Holder, list[Summary]]:
+def opened(
+    points: Any, metric: str, client: Any, columns: labels.Labels | None = None
+) -> tuple[Holder, list[Summary]]:
+    """Frames are paired by name with the `columns` so far, or else with the first of them."""
     items, summaries = as_list(points), list[Summary]()
+    names = (labels.columns_of(by_names(item, as_metric(metric))) for item in items)
+    opening = partial(as_part, metric=metric, columns=columns or next(filter(None, names), None))
     if client is None and any(map(_is_future, items)):
         raise ValueError("some parts are futures; pass their Dask client as client=")
     try:
         if client is None:
             here = Here()
             for item in items:
-                here.append(as_part(item))
+                here.append(opening(item))
                 summaries.append(summary_of(here[-1], metric))
             return here, summaries
-        holder = _OnWorkers(Shards(client, items))
+        holder = _OnWorkers(Shards(client, items), opening)
         summaries.extend(holder.results(summary_of, metric, [None] * len(items)))
         return holder, summaries
     except ValueError as error:
@@ -113,6 +121,12 @@ def common_form(summaries: Sequence[Summary], form: Form | None) -> Form:
                 f"part {i} holds {own.describe()}, but the set holds {form.describe()}; "
                 "give all the parts the same form"
             )
+        if own and form and labels.order(f"part {i}", own.columns, form.columns):
+            raise ValueError(
+                f"part {i} has its columns in another order; give them as {form.columns}"
+            )
+        if own and form and form.columns is None:
+            form = replace(form, columns=own.columns)
     if form is None:
         raise ValueError("a coreset needs at least one point, or one window without a gap")
     return form
@@ -139,13 +153,15 @@ def summary_of(part: Part, metric: str, _: None = None) -> Summary:
 @dataclass(frozen=True)
 class _OnWorkers:
     shards: Shards
+    opening: Callable[[Any], Part]
 
     def __len__(self) -> int:
         return len(self.shards)
 
     def results(self, task: Callable[..., Any], common: Any, each: Sequence[Any]) -> Iterator[Any]:
-        return self.shards.results(_on_part, (task, common), each)
+        return self.shards.results(_on_part, (task, self.opening, common), each)
 
 
-def _on_part(resident: Any, common: tuple[Callable[..., Any], Any], own: Any) -> Any:
-    return common[0](as_part(resident), common[1], own)
+def _on_part(resident: Any, given: tuple[Any, Any, Any], own: Any) -> Any:
+    task, opening, common = given
+    return task(opening(resident), common, own)
