@@ -32,6 +32,8 @@ def solve(problem: Problem) -> Answer:
     chosen, n = plan(problem), len(problem.space)
     if chosen.refused:
         raise TooLargeError(refusal(problem, chosen))
+    if chosen.method != "dense":  # which has a remedy of its own
+        memory.require(chosen.cost.bytes, f"solving for {n:,} points", "pass top=, or a sample")
     problem = replace(problem, goal=chosen.goal or problem.goal)
     if n < 2:
         exact = (0.0, 0.0), Errors(0.0, 0.0)

@@ -89,7 +89,7 @@ def plan(problem: Problem) -> Plan:
     """How to solve the problem, and why. It changes nothing, and consults no clock."""
     space, n, method = problem.space, len(problem.space), problem.method
     if problem.changing:
-        if n <= CHANGING_DENSE:
+        if n <= CHANGING_DENSE and problem.fits(18 * n * n):  # it is copied once it grows
             return _dense(problem, "the factor of a changing set fits in memory")
         return Plan("iterative", "a dense factor would be large, so each result is planned", Cost())
     if n < 2:
