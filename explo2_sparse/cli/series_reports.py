@@ -249,8 +249,8 @@ def _summary(series: _Series, profile: MatrixProfile) -> Report:
 
 
 def _events(own: Any, theirs: Any, series: _Series, profile: MatrixProfile, k: int) -> Report:
-    def distance(i: int) -> Report:
-        return {"distance": float(profile.distances[i])}
+    def distance(i: int, j: int | None = None) -> Report:
+        return {"distance": float(profile.distances[i]) if j is None else profile.distance(i, j)}
 
     def stretch(start: int, stop: int) -> Report:
         place = series.at(start)
@@ -259,7 +259,7 @@ def _events(own: Any, theirs: Any, series: _Series, profile: MatrixProfile, k: i
     spans = profile.flat_stretches()
     longest = spans[np.sort(np.argsort(spans[:, 0] - spans[:, 1])[:_MOST_STRETCHES])].tolist()
     return {
-        "motifs": [own(i) | theirs(j, "other_") | distance(i) for i, j in profile.motifs(k)],
+        "motifs": [own(i) | theirs(j, "other_") | distance(i, j) for i, j in profile.motifs(k)],
         "discords": [own(i) | distance(i) for i in profile.discords(k)],
         "flat": [stretch(a, b) for a, b in longest],
     }
