@@ -14,9 +14,9 @@ import numba
 import numpy as np
 from tqdm import tqdm
 
-from .. import checks, memory, threads
+from .. import checks, labels, memory, threads
 from ..errors import AccuracyWarning, TooLargeError
-from ..geometry.spaces.inputs import as_space
+from ..geometry.spaces.inputs import as_space, by_names
 from ..geometry.spaces.metrics import as_metric
 from ..linalg.reduced import norm
 from ..magnitude.result import Weighting
@@ -182,8 +182,10 @@ def _settings(
 
 
 def _subset(points: Any, chosen: np.ndarray, metric: str) -> Any:
+    kind = as_metric(metric)
+    points = labels.as_square(points) if kind.is_matrix else by_names(points, kind)
     array = points.tocsr() if hasattr(points, "tocsr") else np.asarray(points)
-    return array[chosen][:, chosen] if as_metric(metric).is_matrix else array[chosen]
+    return array[chosen][:, chosen] if kind.is_matrix else array[chosen]
 
 
 def _warm_up(sources: dict[int, Any], settings: list[Setting], metric: str) -> float:
