@@ -96,7 +96,16 @@ def test_summaries():
     assert f.area() == 1.5 + 3 + 36
     assert_allclose(f.dimension_profile(), [[2**0.5, 8**0.5], [1, 3]])
     assert f.dimension == pytest.approx(3)
-    assert f.difference(function([0, 2], [1, 1])) == 0.5 + 2
+    assert f.difference(function([0, 4], [1, 1])) == 0.5 + 2 + 34
+    assert f.difference(function([0, 2, 3.99], [1, 1, 1])) == pytest.approx(36.19, abs=0.01)
+    with pytest.raises(ValueError, match="compare"):
+        f.difference(function([0, 2], [1, 1]))
+
+
+def test_sets_whose_names_print_alike_are_all_compared():
+    c = ex.compare({1: [0.0, 1.0], "1": [0.0, 2.0], 2: [0.0, 3.0]}, [0, 1])
+    assert c.names == ["1", "'1'", "2"]
+    assert (np.diff(c.areas) > 0).all()
 
 
 def test_spread(rng):

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ... import checks
 from ...geometry.spaces.metrics import DEFAULT_METRIC
 from ...typing import Metric, Points, Vector
 from .curve import MagnitudeFunction
-from .function import convergence_scale, magnitude_function
+from .function import as_scales, convergence_scale, magnitude_function, scale_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,20 +59,21 @@ def compare(
     """
     if getattr(sets, "ndim", 3) < 3 or not isinstance(sets, Iterable):
         raise TypeError("sets must be a list of sets of points, as in compare([a, b])")
-    pairs = (
+    pairs = list(
         sets.items() if isinstance(sets, Mapping) else ((f"set {i}", x) for i, x in enumerate(sets))
     )
-    if not (named := {str(name): points for name, points in pairs}):
+    if not pairs:
         raise ValueError("there is nothing to compare; give at least one set")
+    spell = str if len({str(name) for name, _ in pairs}) == len(pairs) else repr  # as for 1 and "1"
+    named, count = [(spell(name), points) for name, points in pairs], scale_count(n_scales)
     if scales is None:
-        limits = [_of(name, convergence_scale, x, metric=metric) for name, x in named.items()]
+        limits = [_of(name, convergence_scale, x, metric=metric) for name, x in named]
         end = np.median(limits) or max(limits) or 1
-        scales = np.linspace(0, end, checks.integer("n_scales", n_scales, 2))
-    if len(np.unique(checks.real_array("scales", scales))) < 2:
+        scales = np.linspace(0, end, count)
+    if len(np.unique(as_scales(scales))) < 2:
         raise ValueError("an area needs two scales or more; for one, use weighting")
     functions = [
-        _of(name, magnitude_function, x, scales, metric=metric, **options)
-        for name, x in named.items()
+        _of(name, magnitude_function, x, scales, metric=metric, **options) for name, x in named
     ]
     common, order = functions[0].scales, np.argsort(functions[0].scales)
     errors = [
@@ -81,7 +81,8 @@ def compare(
     ]
     differences = np.array([[f.difference(g) for g in functions] for f in functions])
     areas = np.array([f.area() for f in functions])
-    return Comparison([*named], common, functions, areas, differences, np.array(errors))
+    names = [name for name, _ in named]
+    return Comparison(names, common, functions, areas, differences, np.array(errors))
 
 
 def _of(name: str, function: Any, *arguments: Any, **options: Any) -> Any:

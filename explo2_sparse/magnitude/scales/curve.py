@@ -1,5 +1,6 @@
 """What a magnitude function comes back as, and its summaries."""
 
+import math
 import warnings
 from dataclasses import dataclass, field
 
@@ -9,8 +10,10 @@ from ...errors import AccuracyWarning
 
 POLES = (
     "the magnitude falls or is negative at some scales, so Z is indefinite there and the function "
-    "has poles; its dimension and area mean little, unless you give larger scales"
+    "has poles; it has no dimension or area, unless you give larger scales"
 )
+# Two functions may differ in range by the first share, or leave out the second of their difference.
+_SAME_RANGE, _LEFT_OUT = 0.01, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,24 +38,30 @@ class MagnitudeFunction:
         return scales, self.magnitudes[first]
 
     def area(self) -> float:
-        """MagArea: the integral over the scales, by trapezoids."""
+        """MagArea: the integral over the scales, by trapezoids. NaN across a pole."""
         scales, magnitudes = self._ascending()
-        return float(np.trapezoid(magnitudes, scales))
+        return math.nan if self._warns_of_poles() else float(np.trapezoid(magnitudes, scales))
 
     def difference(self, other: "MagnitudeFunction") -> float:
         """MagDiff: the integral of the absolute difference, over the scales that both span.
 
-        Between its own scales, each function is interpolated linearly.
+        Between its own scales, each function is interpolated linearly. If one range ends so far
+        from the other that over 5% of the difference would be left out, ValueError is raised.
         """
         ours, theirs = self._ascending(), other._ascending()
         scales = np.union1d(ours[0], theirs[0])
         low, high = max(ours[0][0], theirs[0][0]), min(ours[0][-1], theirs[0][-1])
-        if low >= high:
-            raise ValueError("the two functions span no common range; give both the same scales")
-        scales = scales[(scales >= low) & (scales <= high)]
-        return float(
-            np.trapezoid(np.abs(np.interp(scales, *ours) - np.interp(scales, *theirs)), scales)
-        )
+        gaps = np.abs(np.interp(scales, *ours) - np.interp(scales, *theirs))  # level past an end
+        shared = (scales >= low) & (scales <= high)
+        within, whole = np.trapezoid(gaps[shared], scales[shared]), np.trapezoid(gaps, scales)
+        apart = high - low < (1 - _SAME_RANGE) * (scales[-1] - scales[0])
+        if low >= high or (apart and not within >= (1 - _LEFT_OUT) * whole):
+            raise ValueError(
+                f"the two functions have too little of a common range: one spans {ours[0][0]:.3g} "
+                f"to {ours[0][-1]:.3g}, and the other {theirs[0][0]:.3g} to {theirs[0][-1]:.3g}; "
+                "use compare([a, b]), or give both the same scales"
+            )
+        return math.nan if self._warns_of_poles() or other._warns_of_poles() else float(within)
 
     def dimension_profile(self) -> tuple[np.ndarray, np.ndarray]:
         """Scales midway between ours, and the slope of log magnitude against log t at each.
@@ -62,11 +71,15 @@ class MagnitudeFunction:
         scales, magnitudes = np.hstack([self._ascending(), np.reshape(self._probes, (-1, 2)).T])
         order = np.argsort(scales)
         scales, magnitudes = scales[order], magnitudes[order]
-        if self._has_poles():
-            warnings.warn(POLES, AccuracyWarning, stacklevel=3)
+        self._warns_of_poles()
         usable = (scales > 0) & (magnitudes > 0)
         logs, levels = np.log(scales[usable]), np.log(magnitudes[usable])
         return np.exp((logs[1:] + logs[:-1]) / 2), np.diff(levels) / np.diff(logs)
+
+    def _warns_of_poles(self) -> bool:
+        if poles := self._has_poles():
+            warnings.warn(POLES, AccuracyWarning, stacklevel=3)
+        return poles
 
     def _has_poles(self) -> bool:
         """Where Z is definite, the magnitude is at least 1, and does not fall by much."""
@@ -76,6 +89,6 @@ class MagnitudeFunction:
 
     @property
     def dimension(self) -> float:
-        """The greatest of those slopes; NaN with fewer than two positive scales."""
+        """The greatest of those slopes; NaN with fewer than two positive scales, or at a pole."""
         slopes = self.dimension_profile()[1]
-        return float(slopes.max()) if len(slopes) else float("nan")
+        return float(slopes.max()) if len(slopes) and not self._has_poles() else math.nan

@@ -1,28 +1,36 @@
 """The scale from which no weight is negative."""
 
 import math
-import warnings
 
 import numpy as np
 
 from ... import checks
-from ...errors import AccuracyWarning, SingularMatrixError
+from ...errors import SingularMatrixError, TooLargeError
 from ...geometry.neighbors.lists import find_neighbors
 from ...geometry.spaces.inputs import as_space
 from ...geometry.spaces.metrics import DEFAULT_METRIC
+from ...progress import duration
 from ...typing import Metric, Points
 from ..layout import Layout
+from ..solve import costs
 from ..solve.methods import solve
-from ..solve.problem import Goal, Problem
+from ..solve.plan import plan
+from ..solve.problem import PROMISED, Goal, Problem
 from .sweep import with_stored_distances
 
 _RTOL, _ROUNDING = 1e-10, 1e-8
+# The search seldom ends before t has fallen to this, over the spacing.
+_USUAL = 3.0
 
 
 def tight_weights(layout: Layout, t: float, start: np.ndarray | None) -> np.ndarray:
-    result, caveats = solve(Problem(layout, t, Goal(_RTOL), start=start))
-    if caveats and result.scaled_residual > _ROUNDING:
-        warnings.warn(caveats[0], AccuracyWarning, stacklevel=3)
+    result = solve(Problem(layout, t, Goal(_RTOL), start=start)).result
+    if not (result.scaled_residual <= _ROUNDING or result.weights_error <= PROMISED):
+        raise ValueError(
+            f"the weights at t={t / layout.space.unit:g} are too uncertain to tell their signs "
+            f"(weights_error is {result.weights_error:.2g}); drop points that lie very far from "
+            "the rest or very near to each other"
+        )
     return result.weights
 
 
@@ -49,6 +57,12 @@ def positive_cutoff(
     space, n = layout.space, len(layout.space)
     if n < 3:
         return 0.0
+    usual = Problem(layout, _USUAL / layout.spacing, Goal(_RTOL))
+    if not space.sparse and usual.t and (chosen := plan(usual)).refused:
+        raise TooLargeError(
+            f"the positive cutoff of {n:,} points needs many exact weightings, of which each would "
+            f"take about {duration(costs.seconds(chosen.work))}; take a sample of the points"
+        )
     if space.sparse:
         lengths = space.graph.data  # type: ignore[attr-defined]
     else:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import checks
-from ...errors import AccuracyWarning
+from ... import checks, memory
+from ...errors import AccuracyWarning, TooLargeError
 from ...geometry.spaces.inputs import as_space
 from ...geometry.spaces.metrics import DEFAULT_METRIC
 from ...progress import shown
@@ -57,14 +57,15 @@ def magnitude_function(
     >>> f.magnitudes.round(3).tolist()
     [1.0, 2.224, 3.0]
     """
-    given = None if scales is None else _as_scales(scales)
-    if (count := checks.integer("n_scales", n_scales, 2)) > _MOST_SCALES:
-        raise ValueError(f"n_scales is limited to {_MOST_SCALES:,}")
+    given = None if scales is None else as_scales(scales)
+    count = scale_count(n_scales)
     most = 1e-6 if rtol is None else checks.nonnegative("rtol", rtol)
     goal = Goal(most, "magnitude_error", named=rtol is not None)
     with shown(progress):
         largest = 0.0 if given is None else float(given.max())
         layout = Layout.of(as_space(points, metric), largest, n_neighbors, neighbors, rng, client)
+        size = 8 * len(layout.space) * (count if given is None else len(given))
+        memory.require(size, "a weighting at each scale", "ask for fewer scales")
         sweep, limit = Sweep(with_stored_distances(layout), goal, work_limit), None
         if given is None:
             limit = _convergence_scale(sweep, _SHARE, most, count) / layout.space.unit
@@ -129,10 +130,17 @@ def convergence_scale(
     return t / layout.space.unit
 
 
-def _as_scales(scales: Any) -> np.ndarray:
+def scale_count(n_scales: Any, least: int = 2) -> int:
+    if (count := checks.integer("n_scales", n_scales, least)) > _MOST_SCALES:
+        raise TooLargeError(f"{count:,} scales are too many; ask for at most {_MOST_SCALES:,}")
+    return count
+
+
+def as_scales(scales: Any) -> np.ndarray:
+    scale_count(len(scales) if isinstance(scales, range) else np.size(scales), 0)
     array = np.atleast_1d(checks.real_array("scales", scales)).astype(float)
-    if array.ndim != 1 or not 0 < len(array) <= _MOST_SCALES:
-        raise ValueError(f"scales must be a flat list of 1 to {_MOST_SCALES:,} numbers")
+    if array.ndim != 1 or not len(array):
+        raise ValueError("scales must be a flat list of at least one number")
     for t in array:
         checks.nonnegative("each scale", t)
     return array
