@@ -172,13 +172,13 @@ def test_every_command_prints_saves_and_draws(command, table, tmp_path, capsys):
     assert len(out.read_text().splitlines()) > 3 < len(capsys.readouterr().out.splitlines())
 
 
-def test_a_series_with_a_jump_in_time_or_no_whole_window_warns(run, tmp_path):
+def test_a_series_with_a_jump_in_time_warns_and_no_whole_window_is_refused(run, tmp_path):
     days = np.datetime64("2024-01-01") + np.r_[0:15, 75:90]
     rows = [f"{day},{i % 7 if i % 9 else 'NA'}" for i, day in enumerate(days)]
     (tmp_path / "s.csv").write_text("\n".join(["day,v", *rows]))
     with warnings.catch_warnings(action="always"):
         code, _, err = run("series", tmp_path / "s.csv", "-L", 10)
-    assert code == 0
+    assert code == 2
     assert "jump from 2024-01-15 to 2024-03-16" in err
     assert "every window of 10 values holds a gap" in err
 
