@@ -91,6 +91,16 @@ def test_an_interrupted_change_is_whole_or_absent(solver, change, rng):
     assert step > 30
 
 
+def test_ctrl_c_that_numba_has_wrapped_is_still_ctrl_c(rng, monkeypatch):
+    def search(*_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    s = ex.GrowingSet(rng.random((9, 2)), 120, solver="threshold")
+    monkeypatch.setattr("explo2_kernels.graph.search", search)
+    with pytest.raises(KeyboardInterrupt):
+        s.add([0.5, 0.5])
+
+
 def test_an_interrupted_coreset_is_whole_or_as_it_was(rng):
     old, new = rng.normal(size=(2, 20, 2))
     original = ex.Coreset(old, 3.0)

@@ -15,6 +15,10 @@ INDICES = {
     "summer time": DAYS.tz_localize("Europe/Rome"),
     "dates": pd.Index(DAYS.date),
     "text": DAYS.strftime("%Y-%m-%d"),
+    "day first": DAYS.strftime("%d.%m.%Y"),
+    "month first": DAYS.strftime("%m/%d/%Y"),
+    "in words": DAYS.strftime("%b %d %Y"),
+    "slashes": DAYS.strftime("%Y/%m/%d"),
     "arrow": DAYS.astype("timestamp[ms][pyarrow]"),
     "a level": pd.MultiIndex.from_product([["shop"], DAYS]),
     "months": pd.date_range("1990", periods=300, freq="MS"),
@@ -62,6 +66,7 @@ def test_an_index_with_a_calendar_of_its_own_has_no_gaps():
     [
         (DAYS[:150].repeat(2), "several rows for the time 2020-01-01"),
         (pd.MultiIndex.from_product([DAYS[:150], ["north", "south"]]), "several rows"),
+        (INDICES["months"].strftime("%d/%m/%Y"), "no one reading"),
         (DAYS[1:].insert(9, pd.NaT), "without a time"),
         (DAYS[1:].insert(0, DAYS[9] + pd.Timedelta("1h")), "uneven: 2020-01-10 01:00"),
         (DAYS + pd.to_timedelta(np.arange(300) // 10, "D"), "every window"),

@@ -1,7 +1,9 @@
 """Turns what users pass for a series into its samples, in order of time."""
 
+import contextlib
 import re
 import sys
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -10,7 +12,14 @@ import numpy as np
 from ... import integers, labels, memory
 
 _DAY = np.timedelta64(1, "D")
-_BY_ROWS = "or pass its .to_numpy() to take the rows as they are"
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(r?uary|ch|il|e|y|ust|t|t?ember|ober)?"
+_DATES = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|(19|20)\d\d-[01]\d",
+    r"\d\d?[-/.]\d\d?[-/.](\d\d){1,2}",
+    rf"(\d\d?\W+)?{_MONTH}\W+(\d\d?\W+)?(\d\d){{1,2}}",
+)
+_DATE = re.compile(rf"({'|'.join(_DATES)})($|[ ,T])", re.IGNORECASE)
+_BY_ROWS = "or pass the series's .to_numpy() to take the rows as they are"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +70,25 @@ def _times(index: Any) -> Any:
         return index
     if index.dtype.kind == "m":
         return pandas.to_timedelta(index.to_numpy())
-    written = len(index) and re.fullmatch(r"\d{4}-\d\d(-\d\d([ T].*)?)?", str(index[0]))
-    if not written:  # as dates of every type print themselves
-        return None
-    times = pandas.to_datetime(index.to_numpy(), format="ISO8601", utc=True, errors="coerce")
-    return times.tz_localize(None) if times.notna().any() else None
+    first = str(index[0]) if len(index) else ""  # dates of every type print as ISO 8601
+    return _read(index, first) if _DATE.match(first) else None
+
+
+def _read(index: Any, first: str) -> Any:
+    """Dates as text, if they have one reading."""
+    pandas, readings = sys.modules["pandas"], []
+    ways: list[dict[str, Any]] = [{"dayfirst": False}, {"dayfirst": True}]
+    if first[:4].isdecimal():
+        ways = [{"format": "ISO8601" if first[4] == "-" else None}]
+    for way in ways:
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            readings.append(pandas.to_datetime(index.to_numpy(), utc=True, **way))
+    if not readings or not readings[0].equals(readings[-1]):
+        raise ValueError(
+            f"the dates of the index, such as {first}, have no one reading; convert them with "
+            f"pandas.to_datetime(index, format=...), {_BY_ROWS}"
+        )
+    return readings[0].tz_localize(None)
 
 
 def _jumps(name: str, times: Any) -> np.ndarray:

@@ -50,9 +50,15 @@ def _in_turn(method: Callable[Concatenate[Any, P], T]) -> Callable[Concatenate[A
     @wraps(method)
     def guarded(self: "GrowingSet", /, *arguments: P.args, **options: P.kwargs) -> T:
         with self._lock:
-            if self._torn:
-                self._rebuild()
-            return method(self, *arguments, **options)
+            try:
+                if self._torn:
+                    self._rebuild()
+                return method(self, *arguments, **options)
+            except SystemError as error:  # what Numba makes of Ctrl-C as a kernel returns arrays
+                cause: BaseException = error
+                while cause.__cause__:
+                    cause = cause.__cause__
+                raise cause if isinstance(cause, KeyboardInterrupt) else error from None
 
     return guarded
 
