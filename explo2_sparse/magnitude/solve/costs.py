@@ -13,10 +13,12 @@ import numpy as np
 
 from ... import progress, threads
 from ...geometry.spaces.space import Space
+from ...linalg.entries import to_similarities
 from ...linalg.operators import hierarchical, single
 from ...linalg.operators.cuda import Device
 from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
+from .coreset import schedule
 from .problem import Problem
 
 GRAPH_WORK = 2e5
@@ -168,31 +170,58 @@ def _steps_a_digit(problem: Problem, kind: str) -> float:
 
 def members(problem: Problem) -> float:
     """How many a coreset takes to meet the goal."""
-    n, goal, scale = len(problem.space), problem.goal, problem.t * problem.layout.spacing
-    count = 0.0
+    layout, goal, n, count = problem.layout, problem.goal, len(problem.space), 1536.0
+    # The spread is a lower bound on the magnitude. Where it nears n, all weights are alike.
+    sums = (to_similarities(row.copy(), problem.t).sum() for row in layout.sampled_distances)
+    if (spread := n * float(np.mean([1 / total for total in sums]))) > 0.7 * n:
+        return n
     if (most := goal.bounds.get("top_error")) is not None and goal.top:
-        count = (3 * goal.top + 12 * n**0.55) * (0.05 / max(most, 1e-9)) ** 0.6
+        # A heavy weight needs its neighbours too: those of a sharp edge, or the many of a point
+        # in high dimension.
+        hard = 2 if layout.low_dimensional or layout.high_dimensional else 1
+        count = max(count, hard * (3 * goal.top + 12 * n**0.55) * (0.05 / max(most, 1e-9)) ** 0.6)
     if (most := goal.bounds.get("magnitude_error")) is not None:
-        count = max(count, 3000 * (1 + 10 * scale) * 2e-4 / max(most, 1e-12))
-    return min(max(count, 1024), n)
+        count = max(count, 100 * n**0.3 * spread**0.4 * (3e-3 / max(most, 1e-12)) ** 0.6)
+    return min(count, n)
 
 
 def coreset(problem: Problem) -> Cost:
-    return growing(len(problem.space), problem.space, members(problem), 0, problem.layout.device)
+    return growing(len(problem.space), problem.space, members(problem), problem.layout.device)
 
 
 def growing(
-    n: int, like: Space, members: float, since: int = 0, device: Device | None = None
+    n: int,
+    like: Space,
+    members: float,
+    device: Device | None,
+    size: float = 0,
+    pooled_at: float = 0,
 ) -> Cost:
-    """A coreset of n points `like` those, up to so many members `since` it had fewer."""
-    pair_work, in_single = like.pair_work, single.has_coordinates(like) or like.by_diagonals
-    pair = 0.45 * pair_work + 10 if in_single else pair_work
-    rounds = max(1.0, math.log2(members / max(since, 256)))
-    scanned = (members - since) * min(n, 0.5 * n + 16 * members) * pair
-    solved = (members**2 - since**2) * 4 * pair_work + (members - since) * 8e6
+    """A coreset of n points `like` those, from its present `size` up to so many members."""
+    work, size = 0.0, size or schedule.FIRST
+    while size < min(members, n):
+        scanned = n
+        if schedule.pool_serves(size, pooled_at):
+            scanned = schedule.pool_size(n, int(pooled_at))
+        elif schedule.pool_size(n, int(size)):
+            pooled_at = size
+        work += _scanning(scanned, size, like, device)
+        size = min(np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH) * size, n)
+        work += _solving(size, like, device)
+    stored = 2 * min(size, schedule.MOST_STORED) ** 2
+    return Cost(work, 2e7 + size * (6000 + 20 * like.pair_work) + stored)
+
+
+def _scanning(n: int, members: float, like: Space, device: Device | None) -> float:
+    in_single = single.has_coordinates(like) or like.by_diagonals
+    pair = 0.45 * like.pair_work + 10 if in_single else like.pair_work
+    pairs = device.pairs_work(n * members, like) if device else n * members * pair
+    return pairs + n * (1e4 + 100 * like.pair_work)
+
+
+def _solving(members: float, like: Space, device: Device | None) -> float:
+    fixed = 1e9 + 5e6 * members
     if device:
-        scanned = device.pairs_work(scanned / pair, like)
-        iterated = device.pairs_work(10 * members**2, like) + (members - since) * 8e6
-        solved = min(iterated, 1.5 * _dense_on(device, members, like))
-    read = rounds * n * (1e4 + 100 * pair_work) / 2
-    return Cost(scanned + solved + read, 3e7 + members * (8000 + 20 * pair_work))
+        iterated = fixed + device.pairs_work(8 * members**2, like)
+        return min(iterated, _dense_on(device, members, like))
+    return fixed + members**2 * (1.2 * like.pair_work + 300)

@@ -14,20 +14,18 @@ from ....geometry.spaces.parts import PartedSet
 from ....geometry.spaces.space import Space
 from ....linalg.operators.cuda import Device
 from ....linalg.operators.scan import Scanner
+from ....linalg.reduced import norm
 from ...layout import Layout
 from ...result import Weighting
 from ..problem import Answer, Goal, Problem, heaviest
 from .candidates import Candidates, Gains, candidates
 from .convergence import Convergence
+from .schedule import FIRST, LEAST_GROWTH, MOST_GROWTH, MOST_STORED, pool_serves, pool_size
 
-FIRST = 256
-# A round multiplies the members by so much. Less would show too little of the error.
-_LEAST_GROWTH, _MOST_GROWTH = 1.35, 2.0
-# A scan of all the points keeps so many for each member. They stand for all until the members have
-# tripled, if they are at most this share of all.
-POOL, _POOL_GROWTH, _POOL_SHARE = 32, 3, 1 / 3
 # The members' own weights are solved for to this share of the tolerance, within these bounds.
 _INNER, _INNER_RANGE = 0.2, (1e-9, 0.01)
+# A point outside may get this share more weight than its nearest member alone suggests.
+_RIVAL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +60,8 @@ class Growth:
         self._points, self._t, self.goal, self._solve, self._rng = points, t, goal, solve, rng
         self._counts, self._convergence = counts, Convergence(len(points) + forgotten)
         self.device = device
-        self.in_single, self._pool, self._pooled_at = not device, np.empty(0, np.intp), 0
+        self.in_single, self._pool, self.pooled_at = not device, np.empty(0, np.intp), 0
+        self._outside = 0.0
         self.runners_up = np.empty(0, np.intp)
         """The best positions that the last round left out."""
         if first is None:
@@ -77,14 +76,20 @@ class Growth:
             if self._excess(self._own_errors) > 1:  # further points would not help
                 return
             size, needed = len(self.members.positions), self._needed
-            foresee(size, needed)
+            foresee(size, needed if self._convergence.known else size)
             ratio = 1.08 * needed / size
-            ratio = math.sqrt(ratio) if _MOST_GROWTH < ratio < _MOST_GROWTH**2 else ratio
-            self._add(math.ceil(size * (np.clip(ratio, _LEAST_GROWTH, _MOST_GROWTH) - 1)))
+            ratio = math.sqrt(ratio) if MOST_GROWTH < ratio < MOST_GROWTH**2 else ratio
+            self._add(math.ceil(size * (np.clip(ratio, LEAST_GROWTH, MOST_GROWTH) - 1)))
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of all the points."""
+        members = self.members
+        return np.bincount(members.positions, members.solution.weights, len(self._points))
 
     @property
     def rounds(self) -> int:
-        return len(self._convergence.changes)
+        return len(self._convergence.sizes)
 
     @property
     def errors(self) -> dict[str, float]:
@@ -92,7 +97,8 @@ class Growth:
         own = self._own_errors
         if self.exhausted:
             return own
-        return {key: math.hypot(own[key], self._convergence.error(key)) for key in own}
+        errors = {key: math.hypot(own[key], self._convergence.error(key)) for key in own}
+        return errors | {"top_error": max(errors["top_error"], self._outside)}
 
     @property
     def _own_errors(self) -> dict[str, float]:
@@ -123,23 +129,34 @@ class Growth:
             before = np.pad(old.solution.weights, (0, len(new)))
             self.members = self._solved(np.append(old.positions, new), rows, before)
         self.exhausted = len(self.members.positions) in (len(old.positions), len(self._points))
+        self._outside = self._share_outside() if self.goal.top and len(self.runners_up) else 0.0
+
+    def _share_outside(self) -> float:
+        """Of the heaviest weights, that of the runners-up which might yet be among them.
+
+        Where weights are nearly tied, a round can pass without showing that any is missing.
+        """
+        top, weights = self.goal.top or 1, self.members.solution.weights
+        others = self._points.encode(self._points.read(self.runners_up[: 2 * top + FIRST]))
+        every = np.append(weights, (1 + _RIVAL) * self.gains().weights(others))
+        best = heaviest(every, top)
+        return float(norm(every[best[best >= len(weights)]]) / norm(every[best]))
 
     def _candidates(self, count: int) -> Candidates:
         """At least `count` where there are so many, and the runners-up."""
         size, gains = len(self.members.positions), self.gains()
-        pooled = size < _POOL_GROWTH * self._pooled_at
-        pooling = not pooled and POOL * size <= _POOL_SHARE * len(self._points)
-        most = POOL * size if pooling else 3 * size
-        found = candidates(self._points, gains, most, self._pool if pooled else None)
-        if pooling:
-            self._pool, self._pooled_at = np.sort(found.positions), size
+        pooled = pool_serves(size, self.pooled_at)
+        pool = 0 if pooled else pool_size(len(self._points), size)
+        found = candidates(self._points, gains, pool or 3 * size, self._pool if pooled else None)
+        if pool:
+            self._pool, self.pooled_at = np.sort(found.positions), size
         short = len(found.positions) < count
         if short and pooled:
-            self._pooled_at = 0
+            self.pooled_at = 0
             return self._candidates(count)
         noisy = short or np.median(found.shortfalls[:count]) < 3 * gains.noise
         if noisy and gains.scanner.in_single and self._rounding_matters(gains):
-            self.in_single, self._pooled_at = False, 0
+            self.in_single, self.pooled_at = False, 0
             return self._candidates(count)
         return found
 
@@ -157,10 +174,12 @@ class Growth:
         goal = Goal(
             weights, "weights_error", (("magnitude_error", bounds.get("magnitude_error", 1)),)
         )
-        problem = Problem(layout, self._t, goal, work_limit=math.inf)
+        too_large = frozenset(["stored"] * (len(space) > MOST_STORED))
+        problem = Problem(layout, self._t, goal, work_limit=math.inf, ruled_out=too_large)
         with progress.as_part():
             solution, caveats = self._solve(problem)
         counts = None if self._counts is None else self._counts[positions[kept]]
         top = heaviest(solution.weights, self.goal.top or 1, counts)
-        self._convergence.record(before, solution.weights, top)
+        if len(positions) > FIRST:  # the change from random points says nothing of the rate
+            self._convergence.record(before, solution.weights, top)
         return Members(positions[kept], rows[kept], layout.space, solution, caveats)
