@@ -26,8 +26,10 @@ def _memory_groups() -> Iterator[Path]:
 
 
 def cores() -> int:
-    from loky import cpu_count
-
+    try:
+        from loky import cpu_count
+    except RuntimeError:  # the main thread has ended, and with it the use of further threads
+        return 1
     return cpu_count()
 
 

@@ -7,6 +7,7 @@ import threading
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
@@ -64,6 +65,15 @@ def test_the_points_are_sent_once(client, rng, monkeypatch):
     z = ex.similarity_operator(points, 1.0, client=client)
     assert_allclose(z @ (z @ v), ex.similarity_operator(points, 1.0) ** 2 @ v)
     assert sum(hasattr(item, "metric") for item in sent) == 1
+
+
+def test_frames_on_workers_pair_by_their_columns(client, rng):
+    frame = pd.DataFrame(rng.normal(size=(60, 2)) * [1, 9], columns=["a", "b"])
+    first, turned = frame[:30], frame[30:][["b", "a"]]
+    c = ex.Coreset([first, client.scatter(turned)], 1.0, client=client)
+    assert c.magnitude == pytest.approx(ex.weighting(frame, 1.0).magnitude)
+    with pytest.raises(ValueError, match="another order"):
+        ex.Coreset(client.scatter([first, turned]), 1.0, client=client)
 
 
 def test_the_matrix_profile(client, rng, monkeypatch):
@@ -124,7 +134,6 @@ def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path, 
         assert [*mixed.run(lambda: sys.modules["explo2_kernels.simd"].WIDTH).values()] != [WIDTH]
         found = ex.matrix_profile(series, 40, k=3, max_time=1000, client=mixed)
     assert_array_equal(found.indices, expected.indices)
-    assert_array_equal(found.indices, ex.matrix_profile(series, 40, k=3).indices)
 
 
 def test_the_copies_outlast_dasks_memory_manager(client, rng):

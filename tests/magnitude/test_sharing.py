@@ -3,6 +3,7 @@
 import copy
 import pickle
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
@@ -11,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
+from explo2_kernels import graph
 
 solvers = pytest.mark.parametrize("solver", ["dense", "sparse", "threshold"])
 
@@ -25,9 +27,19 @@ def in_threads(function, items):
         sys.setswitchinterval(usual)
 
 
-def test_gains_from_threads_are_the_serial_ones(rng):
-    s = ex.GrowingSet(rng.normal(size=(3000, 8)), 8, solver="threshold")
-    batches = rng.normal(size=(16, 25, 8))
+def test_gains_from_threads_are_the_serial_ones(rng, monkeypatch):
+    def slow(*arguments):
+        """It marks points while it runs, as the kernel does, but for long enough to be met."""
+        marks = arguments[-1]
+        assert not marks.any()
+        marks[:] = True
+        time.sleep(0.001)
+        marks[:] = False
+        return search(*arguments)
+
+    search, s = graph.search, ex.GrowingSet(rng.normal(size=(300, 8)), 8, solver="threshold")
+    batches = rng.normal(size=(8, 5, 8))
+    monkeypatch.setattr(graph, "search", slow)
     assert_array_equal(in_threads(s.gain, batches), [*map(s.gain, batches)])
 
 
@@ -96,7 +108,7 @@ def test_ctrl_c_that_numba_has_wrapped_is_still_ctrl_c(rng, monkeypatch):
         raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
 
     s = ex.GrowingSet(rng.random((9, 2)), 120, solver="threshold")
-    monkeypatch.setattr("explo2_kernels.graph.search", search)
+    monkeypatch.setattr(graph, "search", search)
     with pytest.raises(KeyboardInterrupt):
         s.add([0.5, 0.5])
 
