@@ -7,6 +7,7 @@ import threading
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import explo2_sparse as ex
 from explo2_kernels.simd import WIDTH
 from explo2_sparse import progress
+from explo2_sparse.timeseries.profile.search import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
@@ -65,9 +67,19 @@ def test_the_points_are_sent_once(client, rng, monkeypatch):
     assert sum(hasattr(item, "metric") for item in sent) == 1
 
 
-def test_the_matrix_profile(client, rng):
+def test_frames_on_workers_pair_by_their_columns(client, rng):
+    frame = pd.DataFrame(rng.normal(size=(60, 2)) * [1, 9], columns=["a", "b"])
+    first, turned = frame[:30], frame[30:][["b", "a"]]
+    c = ex.Coreset([first, client.scatter(turned)], 1.0, client=client)
+    assert c.magnitude == pytest.approx(ex.weighting(frame, 1.0).magnitude)
+    with pytest.raises(ValueError, match="another order"):
+        ex.Coreset(client.scatter([first, turned]), 1.0, client=client)
+
+
+def test_the_matrix_profile(client, rng, monkeypatch):
     series = rng.normal(size=4000).cumsum()
     expected = ex.matrix_profile(series, 40, k=2)
+    monkeypatch.delattr(Search, "_search")  # here, and not in the workers
     assert_array_equal(ex.matrix_profile(series, 40, k=2, client=client).indices, expected.indices)
 
 
@@ -109,17 +121,19 @@ config.CPU_FEATURES = features
 """
 
 
-def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path):
+def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path, monkeypatch):
     (tmp_path / "width.py").write_text(OTHER_WIDTH.format(features="+avx512f" * (WIDTH == 8)))
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
     series = rng.normal(size=1500).cumsum()
+    expected = ex.matrix_profile(series, 40, k=3)
+    monkeypatch.delattr(Search, "_search")
     with (
         LocalCluster(n_workers=1, preload=[str(tmp_path / "width.py")], **options) as cluster,
         Client(cluster) as mixed,
     ):
         assert [*mixed.run(lambda: sys.modules["explo2_kernels.simd"].WIDTH).values()] != [WIDTH]
         found = ex.matrix_profile(series, 40, k=3, max_time=1000, client=mixed)
-    assert_array_equal(found.indices, ex.matrix_profile(series, 40, k=3).indices)
+    assert_array_equal(found.indices, expected.indices)
 
 
 def test_the_copies_outlast_dasks_memory_manager(client, rng):
