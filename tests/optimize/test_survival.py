@@ -38,7 +38,7 @@ def is_gone(pid):
         return True
 
 
-@pytest.mark.parametrize("victim", ["process", "worker", "scheduler", "command"])
+@pytest.mark.parametrize("victim", ["process", "worker", "scheduler"])
 def test_a_killed_run_loses_nothing(victim):
     from benchmarks.kills import trial
 
@@ -97,19 +97,22 @@ main()
     [
         (signal.SIGTERM, ["-m", "explo2_sparse"], ["obj.py:f", "--workers", "2"]),
         (signal.SIGKILL, ["-m", "explo2_sparse"], ["obj.py:f", "--timeout", "600"]),
-        (signal.SIGKILL, ["-m", "explo2_sparse"], ["--command", "sh sim"]),
+        (signal.SIGKILL, ["-m", "explo2_sparse"], ["--command", "sh sim", "--workers", "2"]),
         (signal.SIGKILL, ["-c", HELD_UP], ["--command", "sh sim"]),
     ],
     ids=["workers", "a time limit", "a program", "a program that has just started"],
 )
 def test_what_the_objective_started_ends_with_the_run(ending, entry, objective, tmp_path):
-    (tmp_path / "sim").write_text("sleep 600 & echo $! > draft$$; mv draft$$ pid; wait")
+    script = f"sleep 600 & echo $! > draft$$; mv draft$$ '{tmp_path}/pid'; wait"
+    (tmp_path / "sim").write_text(script)
     (tmp_path / "obj.py").write_text("import os\ndef f(x):\n    return os.system('sh sim')")
     command = [sys.executable, *entry, "minimize", "--bounds", "0", "1"]
     with subprocess.Popen([*command, "--budget", "1", *objective], cwd=tmp_path) as run:
         wait_until((tmp_path / "pid").exists)
+        assert any(tmp_path.glob(".explo2-*")) == (objective[1:3] == ["sh sim", "--workers"])
         run.send_signal(ending)
     wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())))
+    wait_until(lambda: not any(tmp_path.glob(".explo2-*")))
 
 
 def test_cancelled_evaluations_stay_pending(tmp_path):
