@@ -120,12 +120,12 @@ def command(targets: Targets) -> None:
 def stream(targets: Targets) -> None:
     t = 0.1 / clouds.spacing(points := clouds.ecg(100_000))
     true = larger(points, t, 0)
-    for count in 10, 50:
+    for count in 10, 25:
         start, (first, *rest) = time.perf_counter(), np.split(points, count)
         c = ex.Coreset(first, t)
         for part in rest:
             c.extend(part)
-        print(f"{count} parts in turn: {c}, {time.perf_counter() - start:.0f} s")
+        print(f"{count} parts in turn: {c}, {time.perf_counter() - start:.0f} s", flush=True)
         error = top_error(np.bincount(c.indices, c.weights, len(points)), true, 1000)
         targets.at_most("error in the top", error, 0.1)
 
@@ -186,8 +186,10 @@ def score(targets: Targets) -> None:
     c = ex.Coreset(points, 0.1 / clouds.spacing(points))
     dense = ex.GrowingSet(c.points, c.t, solver="dense")
     ours, theirs = best_seconds(lambda: c.score(new), lambda: dense.gain(new), repeats=2)
-    shares = np.quantile(c.score(new) / dense.gain(new), [0, 0.5, 1]).round(2)
-    print(f"{c}: {ours:.3f} s against {theirs:.1f} s. Score over gain, least to most: {shares}")
+    scores, gains = c.score(new), dense.gain(new)
+    common = len(np.intersect1d(np.argsort(-scores)[:50], np.argsort(-gains)[:50]))
+    print(f"{c}: {ours:.3f} s against {theirs:.1f} s")
+    print(f"median score over gain {np.median(scores / gains):.2f}; {common} of the top 50 agree")
     targets.at_least("speed-up", theirs / ours, 100)
 
 

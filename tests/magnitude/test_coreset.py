@@ -52,6 +52,14 @@ def test_parts_taken_in_turn(true):
     assert error_of(c, true.weights) <= min(0.1, 3 * c.top_error)
 
 
+def test_points_that_add_nothing_do_not_swell_it(rng):
+    c = ex.Coreset(rng.normal(size=(6000, 3)), 0.3, top=30)
+    size = len(c)
+    for _ in range(3):
+        c.extend(0.2 * rng.normal(size=(2000, 3)))
+    assert len(c) < 1.5 * size
+
+
 def test_a_part_that_is_refused_changes_nothing():
     c, bad = ex.Coreset(POINTS[:300], 0.3, top=5), POINTS[300:400].copy()
     before, bad[17, 1] = c.weights, np.nan

@@ -25,7 +25,6 @@ from .coreset_file import State
 # More points join a set by growing it again from this share of its members, so that the rounds
 # show the errors afresh, and members that no longer matter drop out.
 _REGROWN = 0.4
-_LASTING = 0.0
 
 
 def started(
@@ -74,7 +73,7 @@ def _grown(
     old: State | None,
 ) -> State:
     try:
-        growth.run(watch(growth, len(whole), 0, limit))
+        growth.run(watch(growth, len(whole), 0, limit), len(old.weights) if old else 0)
     except TooManyMembers as error:
         raise TooLargeError(
             f"this coreset would take at least {duration(costs.seconds(error.args[0]))}, which is "
@@ -89,9 +88,8 @@ def _grown(
     if old is not None:
         indices[parts == 0] = old.indices[positions[parts == 0]]
         n_points += (forgotten := old.n_points - len(old.rows))
-        if forgotten:
-            share = 1 if growth.exhausted else _LASTING
-            errors = {key: max(error, share * old.errors[key]) for key, error in errors.items()}
+        if forgotten and growth.exhausted:  # no round has shown what those are worth
+            errors = {key: max(error, old.errors[key]) for key, error in errors.items()}
     missed = [key for key, most in goal.bounds.items() if errors[key] > most]
     for caveat in *members.caveats, *(f"{key} has stopped at {errors[key]:.2g}" for key in missed):
         warnings.warn(caveat, AccuracyWarning, stacklevel=4)

@@ -58,8 +58,6 @@ class Convergence:
 
     def size_for(self, measure: str, tolerance: float) -> float:
         """The members that it would take, if the error fell at its fastest from here on."""
-        if not self.known:
-            return math.inf
         p, error = _POWERS[measure][1], min(self.error(measure), 1.0)
         share = tolerance / error if error else math.inf
         return (share * (self.sizes[-1] ** -p - self.n**-p) + self.n**-p) ** (-1 / p)

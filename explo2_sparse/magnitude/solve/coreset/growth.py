@@ -70,14 +70,17 @@ class Growth:
         self.exhausted = len(first) == len(points)
         """Whether no point is left but copies of the members."""
 
-    def run(self, foresee: Callable[[int, float], None]) -> None:
-        """Before each round, `foresee` gets the size and the least that the goal may take."""
+    def run(self, foresee: Callable[[int, float], None], likely: int = 0) -> None:
+        """Until the errors are known, it aims at so many members as are `likely` to do.
+
+        Before each round, `foresee` gets the size and the least that the goal may take.
+        """
         while not (self.exhausted or self._excess(self.errors) <= 1):
             if self._excess(self._own_errors) > 1:  # further points would not help
                 return
-            size, needed = len(self.members.positions), self._needed
-            foresee(size, needed if self._convergence.known else size)
-            ratio = needed / size
+            size, known = len(self.members.positions), self._convergence.known
+            foresee(size, self._needed if known else size)
+            ratio = (self._needed if known else likely if size < likely else math.inf) / size
             ratio = math.sqrt(ratio) if MOST_GROWTH < ratio < MOST_GROWTH**2 else ratio
             self._add(math.ceil(size * (np.clip(ratio, LEAST_GROWTH, MOST_GROWTH) - 1)))
 
