@@ -160,7 +160,7 @@ def cluster(targets: Targets) -> None:
 
     rows = []
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
-        ex.Coreset(np.split(clouds.ecg(12_000), 2), client=client)
+        ex.Coreset(np.split(clouds.ecg(6000), 2), client=client)
         for n in 100_000, 500_000:
             t = 0.1 / clouds.spacing(points := clouds.ecg(n))
             client.wait_for_workers(2)

@@ -73,13 +73,15 @@ class _Jobs(ABC):
                     self._client.cancel([future for future, _ in jobs])
 
     def _result(self, future: Any, worker: str | None) -> Any:
-        """A task that is tied to a dead worker would wait for ever."""
-        while worker is not None and not future.done():
+        """A task that is tied to a dead worker would wait for ever, even one that was done."""
+        patience = _POLL
+        while worker is not None:
             try:
-                return future.result(timeout=_POLL)
+                return future.result(timeout=patience)
             except TimeoutError:
                 if worker not in self._client.nthreads():
                     raise
+                patience *= 1 + future.done()  # a large result may take long to arrive
         return future.result()
 
 

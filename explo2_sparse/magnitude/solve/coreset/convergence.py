@@ -14,6 +14,7 @@ from ....linalg.reduced import norm
 # The range of p, for: the heaviest weights, the square for all of them, and the magnitude.
 _POWERS = {"top_error": (1.0, 1.7), "weights_error": (0.25, 1.5), "magnitude_error": (0.3, 1.3)}
 _CAUTION = {"top_error": 1.0, "weights_error": 1.5, "magnitude_error": 1.2}
+_SHORT = 1.5
 
 
 @dataclass
@@ -48,8 +49,17 @@ class Convergence:
         return float(powers[slower].max(initial=low))
 
     def error(self, measure: str) -> float:
+        """A short round takes the best points, and so changes more than its share. It shows the
+        error to be no greater than before, unless its change alone says so."""
         if not self.known:
             return math.inf
+        error, ratio = self._extrapolated(measure), self.sizes[-1] / self.sizes[-2]
+        if ratio > _SHORT or measure == "weights_error":
+            return error
+        earlier = Convergence(self.n, self.sizes[:-1], self.changes[:-1]).error(measure)
+        return min(error, max(earlier * ratio ** -_POWERS[measure][0], self.changes[-1][measure]))
+
+    def _extrapolated(self, measure: str) -> float:
         p, (before, now) = self.power(measure), self.sizes[-2:]
         left = self.changes[-1][measure] * (now**-p - self.n**-p) / (before**-p - now**-p)
         if measure == "weights_error":  # the weights that are missing add to the norm

@@ -22,6 +22,8 @@ from .candidates import Candidates, Gains, candidates
 from .convergence import Convergence
 from .schedule import FIRST, LEAST_GROWTH, MOST_GROWTH, MOST_STORED, pool_serves, pool_size
 
+# A round aims a little past the need, since one more round would cost far more.
+_OVERSHOOT = 1.08
 # The members' own weights are solved for to this share of the tolerance, within these bounds.
 _INNER, _INNER_RANGE = 0.2, (1e-9, 0.01)
 # A point outside may get this share more weight than its nearest member alone suggests.
@@ -80,7 +82,8 @@ class Growth:
                 return
             size, known = len(self.members.positions), self._convergence.known
             foresee(size, self._needed if known else size)
-            ratio = (self._needed if known else likely if size < likely else math.inf) / size
+            unknown = likely if size < likely else math.inf
+            ratio = (_OVERSHOOT * self._needed if known else unknown) / size
             ratio = math.sqrt(ratio) if MOST_GROWTH < ratio < MOST_GROWTH**2 else ratio
             self._add(math.ceil(size * (np.clip(ratio, LEAST_GROWTH, MOST_GROWTH) - 1)))
 
