@@ -1,11 +1,15 @@
 """What the package raises and warns with, beside plain ValueError and TypeError."""
 
 
-class SingularMatrixError(ValueError):
+class InputError(ValueError):
+    """The input is refused. The message names the cause and the remedy."""
+
+
+class SingularMatrixError(InputError):
     """The similarity matrix has no inverse at this scale."""
 
 
-class TooLargeError(ValueError, MemoryError):
+class TooLargeError(InputError, MemoryError):
     """A request would not fit in memory, or would take more than its `work_limit`."""
 
 

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from ..errors import SingularMatrixError, TooLargeError
+from ..errors import InputError, SingularMatrixError, TooLargeError
 from . import diversity, magnitude, minimize, profile, select, series, weights
 from .report import ObjectiveError, as_flags, print_report, say
 
@@ -71,9 +71,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _explain(error: Exception) -> int:
-    if isinstance(error, ValueError | TypeError | ImportError) and _is_a_refusal(error):
+    if isinstance(error, InputError) or (
+        isinstance(error, ValueError | TypeError | ImportError) and _is_a_refusal(error)
+    ):
         ours = isinstance(error, TooLargeError | SingularMatrixError)
-        say(f"error: {as_flags(str(error)) if ours else error}")
+        say(
+            f"error: {as_flags(str(error)) if ours else str(error).replace('metric=', '--metric ')}"
+        )
         return 2
     if isinstance(error, MemoryError):
         detail = f" ({error})" if str(error) else ""

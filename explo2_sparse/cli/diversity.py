@@ -4,6 +4,7 @@ import argparse
 import math
 from dataclasses import replace
 
+from ..errors import InputError
 from . import options as shared
 from .report import Report
 
@@ -37,6 +38,7 @@ def run(options: argparse.Namespace) -> Report:
     from ..io.write import write_columns
     from ..magnitude.sets.diversity import diversity
     from . import files
+    from .points import only, place, points_of
 
     files.check_output(options)
     wishes, column = shared.wishes_of(options), options.abundances
@@ -44,12 +46,18 @@ def run(options: argparse.Namespace) -> Report:
         wishes = replace(wishes, columns=[*wishes.columns, column])
     table, abundances = read_table(options.file, wishes), None
     if column is not None:
-        table, counts = table.without(column)
-    points = files.points_of(table, options)
+        found = table.sheet.find(column)
+        others = [i for i, used in enumerate(table.used) if used not in found]
+        if len(found) != 1 or found[0] not in table.used or not others:
+            raise InputError(
+                f"{column!r} must be one of several columns of numbers in {table.name}"
+            )
+        table, counts = only(table, others), only(table, [table.used.index(found[0])])
+    points = points_of(table, options)
     if column is not None:
         abundances = counts.values[points.rows, 0]
         for row in points.rows[~((abundances >= 0) & (abundances < np.inf))][:1]:
-            raise ValueError(f"{counts.place(row, 0)}: an abundance must be a number, at least 0")
+            raise InputError(f"{place(counts, row, 0)}: an abundance must be a number, at least 0")
     q, metric = np.array(options.orders), shared.metric_of(options)
     values = diversity(points.values, options.scale, abundances, q, metric=metric)
     if options.out:

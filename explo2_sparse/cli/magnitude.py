@@ -72,9 +72,10 @@ def _compare(options: argparse.Namespace) -> dict[str, Any]:
     from ..magnitude.scales.comparison import compare
     from ..magnitude.scales.cutoff import positive_cutoff
     from . import files
+    from .points import sets_of
 
-    metric = shared.metric_of(options)
-    sets = {t.name: files.points_of(t, options).values for t in files.load_tables(options)}
+    metric, tables = shared.metric_of(options), files.load_tables(options)
+    sets = dict(zip((table.name for table in tables), sets_of(tables, options), strict=True))
     settings = {"rtol": options.rtol, "rng": options.seed, "progress": shared.on_terminal()}
     settings["work_limit"] = options.work_limit
     c = compare(sets, options.scales, metric=metric, n_scales=options.n_scales, **settings)

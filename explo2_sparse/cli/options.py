@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError
+
 if TYPE_CHECKING:
     from ..io.table import Wishes
 
@@ -18,6 +20,7 @@ def add_format(parser: argparse.ArgumentParser) -> Any:
     add("--separator", metavar="S", help="comma, semicolon, tab, space or any one character")
     add("--decimal", choices=_MARKS, metavar="MARK", help="point or comma")
     add("--header", type=int, metavar="LINE", help="the line of the column names, or 0 for none")
+    add("--footer", type=int, metavar="N", help="how many rows at the end are no data")
     add("--encoding", metavar="NAME", help="such as cp1250, for a file with no byte-order mark")
     add("--part", metavar="NAME", help="a workbook's sheet, or a part of an archive")
     return group
@@ -38,6 +41,12 @@ def add_table(parser: argparse.ArgumentParser, *, optional: bool = False) -> Any
     add("--label", metavar="C", help="a column that names the rows in the output")
     add("--missing", action="append", default=[], metavar="M", help="a marker, such as -200")
     return add
+
+
+def add_times(add: Any) -> None:
+    add("--time", metavar="C", help="the column of times, or none to take the rows as they stand")
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help="of day, month and year")
+    add("--no-gaps", action="store_true", help="leave no gaps where times are missing")
 
 
 def add_points(
@@ -79,7 +88,7 @@ def wishes_of(options: argparse.Namespace) -> "Wishes":
 
     separator = _SEPARATORS.get(options.separator, options.separator)
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
-        raise ValueError("--separator takes comma, semicolon, tab, space or one character")
+        raise InputError("--separator takes comma, semicolon, tab, space or one character")
     return Wishes(
         columns=getattr(options, "column", ()),
         label=getattr(options, "label", None),
@@ -87,8 +96,12 @@ def wishes_of(options: argparse.Namespace) -> "Wishes":
         separator=separator,
         decimal=_MARKS.get(options.decimal),
         header=options.header,
+        footer=options.footer,
         encoding=options.encoding,
         part=options.part,
+        time=getattr(options, "time", None),
+        date_order=getattr(options, "date_order", None),
+        gaps=not getattr(options, "no_gaps", False),
     )
 
 

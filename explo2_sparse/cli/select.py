@@ -46,7 +46,8 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     report: dict[str, Any] = {"n_points": len(points.values)}
     if options.json:
         return report | {"indices": rows.tolist(), "labels": labels[0][1] if labels else None}
-    lines = np.full(len(rows), None) if points.table.lines is None else points.table.lines[rows]
+    lines = points.table.sheet.lines
+    lines = np.full(len(rows), None) if lines is None else lines[rows]
     chosen = [
         {"index": int(row), "line": line} for row, line in zip(rows, lines.tolist(), strict=True)
     ]

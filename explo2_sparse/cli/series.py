@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_device(group)
     add("--no-weights", action="store_true", help="leave them out, which is quicker")
     add("--map", choices=["auto", "umap", "pca"], help="also draw the coweights, with such a map")
-    add = shared.add_table(parser)
+    shared.add_times(add := shared.add_table(parser))
     add("more", type=Path, nargs="*", metavar="file", help="further series, searched as one set")
     shared.add_output(parser, "each window's figures", "the series and its events")
 

@@ -2,7 +2,6 @@
 
 import argparse
 import bisect
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -12,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..errors import TooLargeError
+from ..errors import InputError, TooLargeError
 from ..geometry.spaces.terms import channels_of, window_counts
-from ..io.read import as_series, read_table
 from ..io.table import Table
-from ..io.times import unevenness
+from ..io.times import read_series
 from ..io.write import Column, write_columns
 from ..timeseries.coweighting import window_coweighting
 from ..timeseries.profile.match import match
@@ -24,6 +22,7 @@ from ..timeseries.profile.matrix_profile import MatrixProfile, matrix_profile
 from ..timeseries.weights import TOP_RTOL, WindowWeighting, suitable_top, window_weighting
 from . import files
 from . import options as shared
+from .points import like, near_zero, tell_notes
 from .report import Report, say
 
 _SLOW_EXACT, _MOST_STRETCHES = 2_000_000, 20
@@ -41,11 +40,10 @@ class _Series:
     @classmethod
     def joined(cls, tables: list[Table], options: argparse.Namespace) -> "_Series":
         """With a gap between two files, so that no window spans both."""
-        each = [cls.of(table, options) for table in tables]
+        single = all(1 in table.values.shape for table in tables)
+        each = [cls.of(table if single else like(tables[0], table), options) for table in tables]
         if len(each) == 1:
             return each[0]
-        if len({one.values.shape[1:] for one in each}) > 1 or each[0].values.ndim > 1:
-            files.require_same_columns(tables)
         gap = np.full((1, *each[0].values.shape[1:]), np.nan)
         values = np.concatenate([x for one in each for x in (gap, one.values)][1:])
         sizes, texts = [len(one.values) for one in each], dict[str, Sequence[str]]()
@@ -58,11 +56,9 @@ class _Series:
 
     @classmethod
     def of(cls, table: Table, options: argparse.Namespace) -> "_Series":
-        values = as_series(table, channels=bool(options.column))
-        files.tell_notes(table)
+        values = _samples(table, options)
+        tell_notes(table)
         texts = {name: text for name, text in table.texts.items() if len(text) == len(values)}
-        if texts and (complaint := unevenness(next(iter(texts.values())))):
-            warnings.warn(complaint, stacklevel=1)
         if infinite := int(np.isinf(values).sum()):
             say(f"taking {infinite:,} infinite value{'s' * (infinite > 1)} as missing")
         missing = int(_gaps(values).sum())
@@ -75,6 +71,13 @@ class _Series:
     def whole(self, window: int) -> np.ndarray:
         """Which windows hold no gap."""
         return window_counts(_gaps(self.values), window) == 0
+
+    def require_a_window(self, window: int) -> None:
+        if window <= len(self.values) and not self.whole(window).any():
+            raise InputError(
+                f"every window of {window:,} values holds a gap, so nothing can be found; fill the "
+                "gaps or use a shorter window, or pass --no-gaps if they are missing times"
+            )
 
     def at(self, start: int, prefix: str = "") -> Report:
         time = None if self.times is None else self.times[start]
@@ -108,10 +111,12 @@ def report(options: argparse.Namespace) -> Report:
     checks.integer("--top", options.top, 0)
     if options.window is None and not options.match:
         raise ValueError("give the length of a window with --window, or a shape with --match")
-    series = _Series.joined(files.load_tables(options), options)
+    series = _Series.joined(files.load_tables(options, read_series), options)
     if options.match:
         return _matches(series, _second(options.match, options), options)
     other = _second(options.other, options) if options.other else None
+    for each in filter(None, (series, other)):
+        each.require_a_window(checks.integer("--window", options.window, 1))
     weights = None if other else _weights(series, options)  # first, since it may be refused
     exact = options.method == "exact" and options.fraction == 1 and options.max_time is None
     if exact and len(series.values) > _SLOW_EXACT:
@@ -128,13 +133,6 @@ def report(options: argparse.Namespace) -> Report:
         progress=shared.on_terminal(),
     )
     profile.discords(options.top)  # confirming them may lower some distances
-    for each in filter(None, (series, other)):
-        if not each.whole(profile.window).any():
-            warnings.warn(
-                f"every window of {profile.window:,} values holds a gap, so nothing can be found; "
-                "fill the gaps, or use a shorter --window",
-                stacklevel=1,
-            )
     if other is None:
         return _within(series, profile, weights, options)
     series.save(options.out, {"distance": profile.distances, "neighbor": profile.indices})
@@ -146,11 +144,11 @@ def report(options: argparse.Namespace) -> Report:
 
 def _second(path: Path, options: argparse.Namespace) -> _Series:
     """It is read like the first. A file with one column of numbers needs no such columns."""
-    wishes = shared.wishes_of(options)
+    wishes, as_they_stand = shared.wishes_of(options), "none" if options.time == "none" else None
     try:
-        table = read_table(path, wishes)
+        table = read_series(path, wishes)
     except ValueError:
-        table = read_table(path, replace(wishes, columns=(), label=None))
+        table = read_series(path, replace(wishes, columns=(), label=None, time=as_they_stand))
         if table.values.shape[1] > 1:
             raise
     table.notes[:] = [f"{table.name}: {note}" for note in table.notes]
@@ -160,6 +158,7 @@ def _second(path: Path, options: argparse.Namespace) -> _Series:
 def _matches(series: _Series, query: _Series, options: argparse.Namespace) -> Report:
     if options.window not in (None, len(query.values)):
         raise ValueError(f"the query has {len(query.values):,} values; leave out --window")
+    series.require_a_window(len(query.values))
     normalize = not options.no_normalize
     found = match(query.values, series.values, options.top, normalize=normalize)
     if options.out:
@@ -263,6 +262,20 @@ def _events(own: Any, theirs: Any, series: _Series, profile: MatrixProfile, k: i
         "discords": [own(i) | distance(i) for i in profile.discords(k)],
         "flat": [stretch(a, b) for a, b in longest],
     }
+
+
+def _samples(table: Table, options: argparse.Namespace) -> np.ndarray:
+    """The table's one column or one row, or else the channels that were chosen."""
+    if table.rest is not None and options.no_normalize:
+        raise InputError(f"{table.name} has more digits than floats hold; subtract an offset")
+    if 1 in table.values.shape:
+        return near_zero(table).ravel()
+    if not options.column:
+        raise InputError(
+            f"{table.name} has several columns of numbers: {table.sheet.titles(table.used)}; "
+            "choose one with --column, or a list of them as channels"
+        )
+    return near_zero(table)
 
 
 def _gaps(series: np.ndarray) -> np.ndarray:

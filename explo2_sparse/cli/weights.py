@@ -44,9 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> dict[str, Any]:
     from ..magnitude.weighting import coweighting, plan, weighting
     from . import files
+    from .points import joined, points_of
 
     tables = files.load_tables(options)
-    points = files.points_of(files.joined(tables, options), options)
+    points = points_of(joined(tables, options), options)
     passed = "method rtol weights_rtol top magnitude_rtol n_neighbors neighbors work_limit device"
     given = {name: getattr(options, name) for name in passed.split()}
     given |= {"metric": shared.metric_of(options), "rng": options.seed}

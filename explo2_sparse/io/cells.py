@@ -1,37 +1,35 @@
-"""Numbers as people write them."""
+"""Numbers and dates as people write them, where pandas does not take them as they are."""
 
 import math
 import re
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
 
-import numpy as np
-
-MISSING = frozenset(
-    {"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", "?", ".", "-", "—"}
-)
-_SPELLINGS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '", "\ufeff\u200b\u200e\u200f")
-_PATTERN = (
-    r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:[GROUP ']\d{3})+)(?:[MARK]\d*)?|[MARK]\d+)(?:[eEdD][+-]?\d+)?"
-)
-_NUMBER = {
-    mark: re.compile(_PATTERN.replace("MARK", mark).replace("GROUP", group))
-    for mark, group in (".,", ",.")
-}
+MISSING = "", "NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "-nan", "null", "None", "missing", "NaT"
+_MISSING = {*map(str.lower, MISSING), *"?.-—"}
+_SPELLINGS = str.maketrans("−–－．\u00a0\u202f\u2009’", "---.   '", "\ufeff\u200b\u200e\u200f")
+_PATTERN = r"[+-]?((\d+|[1-9]\d{0,2}([G ']\d{3})+)([M]\d*)?|[M]\d+)([eEdD][+-]?\d+)?"
+_NUMBER = {m: re.compile(_PATTERN.replace("M", m).replace("G", g)) for m, g in (".,", ",.")}
 _PLAIN = {mark: str.maketrans(f"{mark}dD", ".ee", f"{group} '") for mark, group in (".,", ",.")}
-_INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
-_DECORATED = re.compile(r"\(?[+-]?[$€£¥]? ?[+-]?[\d.,' ]*\d ?[%$€£¥]?[)-]?")
-WEEKDAY = r"(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)(?:[a-z]*day)?,? "
-_MONTH = (
-    "Jan(uary)?|Feb(ruary)?|Mar(ch)?|Apr(il)?|May|June?|July?|Aug(ust)?|Sep(t|tember)?|Oct(ober)?"
-    "|(Nov|Dec)(ember)?"
+LONG = re.compile(r"[+-]?(\d{16,30}([.,]\d*)?|\d{9,15}[.,]\d{8,})")  # more than a float holds
+_WORDS = {s + w: float(f"{s}inf") for s in ("", "+", "-") for w in ("inf", "infinity", "∞")}
+_WORDS |= {"true": 1.0, "false": 0.0}
+_NEARLY = re.compile(
+    r"(?!\+?\d[\d. ]*$)[-+(<>~≈$€£¥ ]*[\d.,' ]*\d ?[%‰°$€£¥\])},;-]*"  # with a sign
+    r"|[+-]?(\d+ |\d*[.,]\d+ ?)°?[^\W\d]{1,4}(/\w+)?"  # with a unit
+    r"|(?s:[\[({]+\s*([-.\d]|'\w+': -?\d).*)|#[A-Z/0]+[!?].*"  # a list; a spreadsheet's error
 )
+_MONTH = r"(jan|feb|m[aä]r|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
+_DAY = r"\d{1,4}(st|nd|rd|th)?"
+WEEKDAY = r"\b(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?\b"
+CLOCK = r"\d\d?(?::\d\d|[:.]\d\d[:.]\d\d(?:[.,:]\d+)?)(?: ?[a-z]{1,4}){0,2}(?: ?[+-]\d\d:?\d*)?"
 _DATE = re.compile(
-    rf"({WEEKDAY})?("
-    r"\d{1,4}[-/.:]\d{1,2}([-/.:T ]\d|$)|\d{1,2}[- ][A-Za-z]{3}|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
-    rf"|(\d\d?/|({_MONTH})[- ])\d{{4}}$|({_MONTH})-\d\d$|\d{{8}}T\d{{4}})"
+    rf"(?i)({WEEKDAY},? )?(\d{{1,4}}([-/年]|\. ?)\d\d?([-/月]|\. ?)\d{{1,4}}[.日]?"
+    r"|\d{4}([-/]|[- ]?[qw])\d\d?|(\d\d?[-/]|q\d[- ])\d{4}|\d{8}(?=t\d{4}|[t ]\d+:)"
+    rf"|({_DAY}[-./ ]*)?{_MONTH}[-/ ]*({_DAY}[-/, ]+)?\d{{1,4}}|\d\d?[- ]{_MONTH})"
+    rf"((t|,? +|[_:])({CLOCK}|\d\d?\.\d\d|\d{{4,6}}z?)( \d{{4}})?)?|{CLOCK}"
 )
-CLOCK = re.compile(r"\d\d?[:.]\d\d([:.]\d\d(\.\d+)?)?( ?[AP]M)?", re.IGNORECASE)
-TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 
 
 def clean(cell: str) -> str:
@@ -39,74 +37,51 @@ def clean(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING or not cell.strip("*")
+    return cell.lower() in _MISSING or not cell.strip("*")
 
 
-def number(cell: str, mark: str) -> float | None:
-    """The value of a clean cell with this decimal mark; None if it is no number."""
-    if _NUMBER[mark].fullmatch(cell):
-        return float(cell.translate(_PLAIN[mark]))
-    if _INFINITE.fullmatch(cell):
-        return -math.inf if cell[0] == "-" else math.inf
-    return None
+def number(cell: str, mark: str) -> Any:
+    """The value of a clean cell with this decimal mark, or None. A LONG one is a Decimal."""
+    if not _NUMBER[mark].fullmatch(cell):
+        return _WORDS.get(cell.lower())
+    cell = cell.translate(_PLAIN[mark])
+    return Decimal(cell) if len(cell) > 15 and LONG.fullmatch(cell) else float(cell)
+
+
+def value(cell: object, mark: str, markers: Sequence[str]) -> float | None:
+    """Of a cell of any type: NaN if it is missing, and None if it is no number."""
+    if isinstance(cell, float):
+        return cell
+    found = number(text := clean(str(cell)), mark if isinstance(cell, str) else ".")
+    return math.nan if found is None and (is_missing(text) or text.lower() in markers) else found
 
 
 def is_number(cell: str) -> bool:
-    return number(cell, ".") is not None or number(cell, ",") is not None
+    return bool(_NUMBER["."].fullmatch(cell)) or number(cell, ",") is not None
 
 
 def is_date(cell: str) -> bool:
-    return bool(_DATE.match(cell)) and not is_number(cell)
+    """A time of day counts too."""
+    return bool(_DATE.fullmatch(cell[:60]))
 
 
-def resembles_number(cell: str) -> bool:
-    return is_number(cell) or _is_decorated(cell) or is_number(cell.strip("[]{}(),; "))
+def is_meant_as_number(cell: str) -> bool:
+    return is_number(cell) or (bool(_NEARLY.fullmatch(cell[:200])) and not is_date(cell))
 
 
-def _is_decorated(cell: str) -> bool:
-    """Whether it is a number with a currency or percent sign, or an accountant's minus."""
-    return bool(_DECORATED.fullmatch(cell)) and (cell[-1] in ")-" or bool(set(cell) & set("%$€£¥")))
-
-
-def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
-    """The mark that the first telling cell shows, and a cell like 1,234 that reads both ways."""
-    doubtful = None
-    for cell in cells:
-        if "." in cell or "," in cell:
-            point, comma = number(clean(cell), "."), number(clean(cell), ",")
-            if (point is None) != (comma is None):
-                return ("," if point is None else "."), None
-            if point is not None:
-                doubtful = doubtful or cell.strip()
-    return None, doubtful
-
-
-def convert(
-    cells: Sequence[str], mark: str, markers: frozenset[str]
-) -> tuple[np.ndarray, list[int]]:
-    """The values, with NaN where one is missing or bad, and the positions of the bad ones."""
-    joined, bad = "".join(cells), []
-    try:
-        if "_" in joined or (mark == "," and "." in joined):  # float() would take 1_0 and 1.000
-            raise ValueError
-        values = np.array([c.replace(",", ".") for c in cells] if mark == "," else cells, float)
-    except ValueError:
-        values = np.full(len(cells), np.nan)
-        for i, cell in enumerate(map(clean, cells)):
-            if (value := number(cell, mark)) is not None:
-                values[i] = value
-            elif not is_missing(cell) and cell.lower() not in markers:
-                bad.append(i)
-    return without_markers(values, markers), bad
-
-
-def without_markers(values: np.ndarray, markers: frozenset[str]) -> np.ndarray:
-    """The marker -200 also stands for -200.0 and -200,00."""
-    marked = [
-        value for cell in markers if (value := number(cell.replace(",", "."), ".")) is not None
-    ]
-    return (
-        np.where(np.isin(values, np.array(marked, values.dtype)), np.nan, values)
-        if marked
-        else values
-    )
+def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> tuple[str | None, str | None]:
+    """The mark that most columns show, and a cell like 1,360 that may be thousands all the same."""
+    votes, doubts = [], []
+    for cells in columns:
+        marked = [cell for cell in cells if "." in cell or "," in cell]
+        marks = ([m for m in ".," if number(cell, m) is not None] for cell in marked)
+        if vote := next((own for own in marks if len(own) == 1), None):
+            votes += vote
+        elif both := next(filter(is_number, marked), None):
+            doubts.append((both, {len(cell) for cell in cells if cell.isdecimal()}))
+    if votes:
+        mark = max(".,", key=votes.count)
+        return mark, next((c for c, digits in doubts if mark == "," in c and 3 in digits), None)
+    plain = separator == ","  # where a point does not group digits
+    doubted = (c for c, n in doubts if "," in c or separator == ";" or (n & {2, 3} and not plain))
+    return None, next(doubted, None)

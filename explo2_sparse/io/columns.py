@@ -1,67 +1,184 @@
-"""Makes a table of arrays or columns that have types of their own."""
+"""Chooses a sheet's columns of measurements, and makes a table of their numbers."""
 
-from collections.abc import Sequence
+import contextlib
+import re
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .cells import is_date, without_markers
-from .table import Table, Wishes, choice_note, find_columns, folded, is_row_numbers, listed, title
+from ..errors import InputError
+from . import cells
+from .table import Sheet, Table, Wishes, words
 
-
-def from_array(array: np.ndarray, name: str, wishes: Wishes) -> Table:
-    if array.dtype.names and array.ndim == 1:
-        return from_columns(name, array.dtype.names, [array[n] for n in array.dtype.names], wishes)
-    if array.dtype.kind not in "biuf" or array.ndim not in (1, 2):
-        raise ValueError(
-            f"{name} holds {array.dtype.name} values of shape {array.shape}; "
-            "save real numbers, one row for each point"
-        )
-    array = array[:, None] if array.ndim == 1 else array
-    if wishes.columns or wishes.label:
-        return from_columns(name, None, list(array.T), wishes)
-    values = array if array.dtype.kind == "f" else array.astype(float)
-    titles = [title(None, i) for i in range(array.shape[1])]
-    return Table(name, without_markers(values, wishes.markers), titles)
+_SUMS = r"(grand )?totals?|sum(me)?|gesamt|average|mean|avg|mittelwert"
+SUMMARY = re.compile(rf"{_SUMS}|median|m(in|ax)(imum)?|std( ?dev)?|stdev|count")
+DATES = re.compile(r"(date|datum|date ?time|time ?stamp|epoch)( (utc|[mun]?s))?")
+_IDS = re.compile(r"(.* |user|row|item|sample)?id|id .*")
+_COUNTERS = re.compile(r"index|idx|level 0|row|(row )?(no|nr|number)|#|key|unnamed [\d ]+|")
 
 
-def from_columns(
-    name: str, names: Sequence[str] | None, columns: list[np.ndarray], wishes: Wishes
-) -> Table:
-    """A column of vectors, which has two dimensions, is taken alone unless others are chosen."""
-    every = range(len(columns))
-    label = find_columns(name, names, len(columns), [wishes.label] if wishes.label else [])[:1]
-    numeric = [i for i in every if columns[i].dtype.kind in "iuf" and columns[i].ndim <= 2]
-    chosen = find_columns(name, names, len(columns), wishes.columns)
-    used = chosen or [i for i in numeric if columns[i].ndim == 2]
-    used = used or [i for i in numeric if not is_row_numbers(names, i) and i not in label]
-    if not used or any(i not in numeric or not columns[i].size for i in used):
-        raise ValueError(f"{name} needs columns of numbers; choose them with --column")
-    values = np.column_stack([columns[i].astype(float) for i in used])
-    label = label or [i for i in every if _holds_dates(columns[i])][:1]
-    texts = {names[i] if names else "label": _as_text(columns[i]) for i in label}
-    left = [] if chosen else [i for i in every if i not in used]
-    titles = [title(names, i) for i in used for _ in range(columns[i][0].size)]
-    notes = [choice_note(names, used, left)]
-    return Table(name, without_markers(values, wishes.markers), titles, None, {**texts}, notes)
+def sample(column: np.ndarray) -> list[str]:
+    """Some cells that are not missing, from all over the column."""
+    for part in column[:: 1 + len(column) // 200], column:
+        texts = map(cells.clean, map(str, part[pd.notna(part)][:400].tolist()))
+        if found := [text for text in texts if not cells.is_missing(text)]:
+            return found
+    return []
 
 
-def _holds_dates(column: np.ndarray) -> bool:
-    first = column[0] if len(column) else None
-    return column.dtype.kind == "M" or (isinstance(first, str) and is_date(first))
+def holds_dates(column: np.ndarray) -> bool:
+    texts = sample(column) if column.dtype == object else []
+    return 2 * sum(map(cells.is_date, texts)) > len(texts)
 
 
-def _as_text(column: np.ndarray) -> list[str]:
-    if column.dtype.kind == "M" and np.datetime_data(column.dtype)[0] != "D":
-        column = column.astype("datetime64[us]")
-    return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in column.tolist()]
+def as_texts(column: np.ndarray) -> list[str]:
+    return [str(cell).strip() for cell in np.where(pd.isna(column), "", column.astype(object))]
 
 
-def chosen_part(name: str, kind: str, parts: Sequence[str], wanted: str | None) -> str:
-    hits = [part for part in parts if wanted is None or folded(part) == folded(wanted)]
-    if not parts:
-        raise ValueError(f"{name} has no {kind}; give one row of numbers for each point")
-    if len(hits) != 1:
-        raise ValueError(
-            f"{name} has the {kind} {listed([*map(repr, parts)])}; name one with --part"
-        )
-    return hits[0]
+def is_epoch(name: str, x: np.ndarray) -> bool | None:
+    """Whether these numbers are dates, as JSON or a spreadsheet has them. None says perhaps."""
+    if DATES.fullmatch(name) or not abs(x[0]) > 2e4:
+        return bool(DATES.fullmatch(name))
+    rate = next((k for k in (1, 1e3, 1e6, 1e9) if 1e9 * k <= x.min() <= x.max() < 2.2e9 * k), 0)
+    timely = rate and re.search(r"\b(date|time|timestamp|ts?|at|created|updated)\b", name)
+    days = "date" in name.split() and (x.max() < 6e4 or 19e6 < x.min() <= x.max() < 21e6)
+    if timely or days or not (x % 86_400_000).any():
+        return True
+    return None if rate > 1 and not (x % 1).any() else False
+
+
+def _holds_numbers(column: np.ndarray, markers: list[str]) -> bool:
+    """A fifth of its cells are meant as numbers, or all but those with one unknown marker."""
+    if column.dtype != object:
+        return not np.isnan(column).all()
+    texts = [text for text in sample(column) if text.lower() not in markers]
+    others = [text for text in texts if not cells.is_meant_as_number(text)]
+    count = len(texts) - len(others)
+    share = 0.9 if "\n" in "".join(others) else 0.2  # no mistyped number has several lines
+    return count >= share * len(texts) > 0 or (count > 1 and len({*others}) == 1)
+
+
+def numbers_of(sheet: Sheet, wanted: list[int], wishes: Wishes) -> dict[int, np.ndarray]:
+    """Objects where a cell is a long number, or None since it is no number."""
+    found, markers = {i: sheet.columns[i] for i in wanted}, [*map(str.lower, wishes.missing)]
+    nested = np.frompyfunc(lambda c: str(c) if isinstance(c, list | dict | np.ndarray) else c, 1, 1)
+    coded = {i: pd.factorize(nested(x)) for i, x in found.items() if x.dtype == object}
+    texts = ([cells.clean(c) for c in own if isinstance(c, str)] for _, own in coded.values())
+    mark, doubt = (sheet.mark, None) if sheet.mark else cells.decimal_mark(texts, sheet.separator)
+    if doubt:
+        raise InputError(f"{doubt} may be thousands or fractions; pass --decimal point or comma")
+    for i, (codes, distinct) in coded.items():
+        values = [*(cells.value(cell, mark or ".", markers) for cell in distinct), np.nan]
+        found[i] = np.array(values, float if {*map(type, values)} == {float} else object)[codes]
+    return found
+
+
+def _measurements(sheet: Sheet, numbers: dict[int, np.ndarray]) -> list[int]:
+    """The columns that are neither ids nor dates. One that may be either is refused."""
+    kept, dates, doubts, others = list[int](), list[int](), {}, len(sheet.names) > 1
+    typed = sheet.lines is None and any(sheet.columns[i].dtype != object for i in numbers)
+    for i, column in numbers.items():
+        name, x = words(sheet.names[i].split("\n")[-1]), column[np.isfinite(column)]
+        whole, named = not (x % 1).any(), _COUNTERS.fullmatch(name) and any(sheet.names)
+        counts = whole and len(x) > 1 and bool((np.diff(x) == 1).all())
+        if (counts and named and len(numbers) > 1) or (whole and _IDS.fullmatch(name) and others):
+            continue
+        (dates if (dated := len(x) and is_epoch(name, x)) else kept).append(i)
+        # A letter names a coordinate, and a square table may hold distances.
+        free = not re.fullmatch(r"[a-hj-mo-z] ?\d*", name) and len(x) != len(numbers)
+        counts = counts and free and x[0] in (0, 1) and len(x) >= (4 if name else 10)
+        quoted = typed and pd.api.types.infer_dtype(sheet.columns[i]) == "string"
+        if dated is None or (whole and (quoted or (named and name and len({*x}) == len(x)))):
+            doubts[i] = "dates" if dated is None else "ids"
+        elif counts and (name or not i):
+            doubts[i] = "the numbers of the rows"
+    for i in (i for i in kept if i in doubts and len(kept) > 1):
+        flag = f"say with --column which to use of {sheet.titles(kept)}"
+        raise InputError(f"column {sheet.titles([i])} may hold {doubts[i]}; {flag}")
+    return kept or dates
+
+
+def _above_summaries(sheet: Sheet, numbers: dict[int, np.ndarray], count: int) -> int:
+    """The number of rows above those of totals and averages. Any that may be a point is refused."""
+    labels, found = [column for column in sheet.columns if column.dtype == object], dict[str, int]()
+    while count > 2 and (
+        (own := [*filter(SUMMARY.fullmatch, (words(str(c[count - 1])) for c in labels))])
+        or (found and count - 1 in sheet.empty)
+    ):
+        found |= dict.fromkeys(own[:1], count := count - 1)
+    for label, row in found.items():
+        x = np.column_stack([column.astype(float) for column in numbers.values()])
+        sums, sizes = np.nansum(x[:count], 0), np.maximum(np.isfinite(x[:count]).sum(0), 1)
+        agree = np.isclose([sums, sums / sizes], x[row], rtol=1e-3, atol=0).any(axis=0)
+        if 2 * agree.sum() < np.isfinite(x[row]).sum():
+            flags = f"leave it out with --footer {len(found)}, or keep it with --footer 0"
+            raise InputError(f"the row {label!r} at its end may sum up the others; {flags}")
+        sheet.notes.append(f"left out the row {label!r} at the end, which sums up the others")
+    return count
+
+
+def _vectors(column: np.ndarray) -> np.ndarray | None:
+    """A matrix, with NaN for a missing vector, if the column holds equally long ones of numbers."""
+    if column.dtype == object and len(present := column[kept := pd.notna(column)]):
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if isinstance(present[0], list | np.ndarray) and np.size(present[0]):
+                matrix = np.full((len(column), np.size(present[0])), np.nan)
+                matrix[kept] = np.array(present.tolist(), float).reshape(len(present), -1)
+                return matrix
+    return None
+
+
+def _rest(x: np.ndarray) -> np.ndarray:
+    """What rounding to floats takes from these numbers."""
+    if x.dtype == object:
+        return np.array([c - Decimal(float(c)) if isinstance(c, Decimal) else 0 for c in x], float)
+    if x.dtype.kind in "iu" and (x.max() > 2**53 or x.min() < -(2**53)):
+        return (x - x.astype(float).astype(x.dtype)).astype(np.int64).astype(float)
+    return np.broadcast_to(0.0, x.shape)
+
+
+def _unmarked(values: np.ndarray, wishes: Wishes) -> np.ndarray:
+    """The marker -200 also stands for -200.0 and -200,00."""
+    marked = [cells.number(cells.clean(m).replace(",", "."), ".") for m in wishes.missing]
+    gaps = np.isin(values, np.array(marked, values.dtype)) if marked else None
+    return values if gaps is None else np.where(gaps, np.nan, values)
+
+
+def table_of(sheet: Sheet, name: str, wishes: Wishes) -> Table:
+    chosen, label = sheet.find(*wishes.columns), sheet.find(wishes.label)[:1]
+    every, columns = range(len(sheet.names)), sheet.columns
+    if not every or not (count := len(columns[0])):
+        raise InputError("it has no data; give one row of numbers for each point")
+    if isinstance(columns, np.ndarray) and not chosen and not label:  # it may be mapped
+        values = columns.T if columns.dtype.kind == "f" else columns.T.astype(float)
+        rest = own if columns.dtype.kind in "iu" and (own := _rest(columns.T)).any() else None
+        return Table(name, _unmarked(values, wishes), sheet, [*every], rest=rest)
+    unnamed = any(sheet.names[1:]) and words(sheet.names[0]) in ("", "unnamed 0")
+    tried = chosen or sorted({*every} - {*sheet.aside, *label, *[0] * unnamed})
+    vectors = {i: matrix for i in tried if (matrix := _vectors(columns[i])) is not None}
+    markers = [*map(str.lower, wishes.missing)]
+    plain = chosen or [i for i in tried if not vectors and _holds_numbers(columns[i], markers)]
+    numbers = numbers_of(sheet, [i for i in plain if i not in vectors], wishes)
+    if numbers and wishes.footer is None and sheet.lines is not None:
+        count = _above_summaries(sheet, numbers, count)
+    exact = {i: x[:count] for i, x in (numbers | vectors).items()}
+    floats = {i: x.astype(float, copy=False) for i, x in exact.items()}
+    if not (used := chosen or [*vectors] or _measurements(sheet, floats)):
+        raise InputError("it has no column of numbers; check --separator, --decimal and --column")
+    bad = {i: exact[i].tolist() for i in used if exact[i].dtype == object}
+    for row, i in sorted((own.index(None), i) for i, own in bad.items() if None in own):
+        flags = "mend it, check --decimal and --header, name it with --missing, or use --column"
+        cell = str(columns[i][row]).strip()[:80]
+        raise InputError(f"{sheet.place(row, i)}: {cell!r} is not a plain number; {flags}")
+    note = f"using column{'s' * (len(used) > 1)} {sheet.titles(used)}"
+    left = [i for i in sorted({*every} - {*used}) if not chosen and sample(columns[i])]
+    note += f"; left out text, dates, ids or the like in {sheet.titles(left)}" * bool(left)
+    label = label or [i for i in every if holds_dates(columns[i])][:1]
+    texts: Any = {sheet.names[i] or "label": as_texts(columns[i][:count]) for i in label}
+    values = _unmarked(np.column_stack([floats[i] for i in used]), wishes)
+    long = any(_rest(exact[i]).any() for i in used if exact[i].dtype.kind in "iuO")
+    rest = np.column_stack([_rest(exact[i]) for i in used]) if long else None
+    used = [i for i in used for _ in range(floats[i][0].size)]
+    return Table(name, values, sheet, used, texts, [note, *sheet.notes], rest)

@@ -1,92 +1,87 @@
-"""A table of numbers, the user's wishes for reading it, and the choice of its columns."""
+"""A file's columns as found, the table of numbers made of them, and the user's wishes for both."""
 
-import ast
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-_UNNAMED = re.compile(r"|Unnamed: 0|__index_level_\d+__")
+from ..errors import InputError
 
 
 @dataclass(frozen=True)
 class Wishes:
+    """The command's options of these names. With `verbatim`, every cell of a text stays text."""
+
     columns: Sequence[str] = ()
-    """Names in any letter case, numbers from 1, or ranges like 2-5."""
     label: str | None = None
     missing: Sequence[str] = ()
     separator: str | None = None
     decimal: str | None = None
     header: int | None = None
+    footer: int | None = None
     encoding: str | None = None
     part: str | None = None
-    """A sheet of a workbook, or an array of a .npz file."""
+    time: str | None = None
+    date_order: str | None = None
+    gaps: bool = True
+    verbatim: bool = False
 
-    @property
-    def markers(self) -> frozenset[str]:
-        return frozenset(marker.strip().lower().replace("−", "-") for marker in self.missing)
+
+@dataclass
+class Sheet:
+    names: list[str]  # "" for none; under a header of several rows, a line from each
+    columns: list[np.ndarray] | np.ndarray  # of numbers or objects; or a matrix, transposed
+    aside: set[int] = field(default_factory=set)  # declared to be no measurements, as an index is
+    lines: np.ndarray | None = None  # each row's, in a text
+    empty: Sequence[int] = ()  # the rows of nothing but separators
+    blank: int = 0  # a blank line among the values of a single column, which may mean a gap
+    separator: str = ","
+    mark: str | None = None  # the decimal mark, if it is known yet
+    notes: list[str] = field(default_factory=list)
+
+    def place(self, row: int, column: int) -> str:
+        where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        return f"{where}, column {self.titles([column])}"
+
+    def titles(self, columns: Sequence[int]) -> str:
+        names = ((i + 1, " ".join(self.names[i].split())) for i in columns)
+        return listed([f"{i} ({name!r})" if name else str(i) for i, name in names])
+
+    def find(self, *wanted: str | None) -> list[int]:
+        return find_columns("the table", self.names, len(self.names), [*filter(None, wanted)])
 
 
 @dataclass(frozen=True)
 class Table:
     name: str
-    values: np.ndarray
-    """NaN marks a missing value."""
-    titles: list[str]
-    """How to speak of each column of `values`."""
-    lines: np.ndarray | None = None
-    """Each row's line in a text file."""
-    texts: dict[str, Sequence[str]] = field(default_factory=dict)
-    """The label column that was asked for, or else the first that holds dates."""
+    values: np.ndarray  # NaN marks a missing value
+    sheet: Sheet
+    used: list[int]  # for each column of `values`, the sheet's
+    texts: dict[str, Sequence[str]] = field(default_factory=dict)  # the labels, or else the dates
     notes: list[str] = field(default_factory=list)
-
-    def place(self, row: int, column: int) -> str:
-        where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-        return f"{self.name}, {where}, column {self.titles[column]}"
-
-    def without(self, wish: str) -> tuple["Table", "Table"]:
-        """The other columns and this one, which is named or numbered as in the file."""
-        parts = [text.partition(" ") for text in self.titles]
-        names = {int(number) - 1: ast.literal_eval(name or "''") for number, _, name in parts}
-        listed_names = [names.get(i, "") for i in range(max(names) + 1)]
-        found = find_columns(self.name, listed_names, len(listed_names), [wish])
-        own = [i for i, part in enumerate(parts) if int(part[0]) - 1 in found]
-        others = [i for i in range(len(parts)) if i not in own]
-        if len(found) != 1 or not own or not others:
-            raise ValueError(f"{wish!r} must be one of several columns of numbers in {self.name}")
-        first, second = (
-            replace(self, values=self.values[:, at], titles=[self.titles[i] for i in at])
-            for at in (others, own[:1])
-        )
-        return first, second
-
-
-def title(names: Sequence[str] | None, column: int) -> str:
-    return f"{column + 1} ({names[column]!r})" if names and names[column] else f"{column + 1}"
-
-
-def is_row_numbers(names: Sequence[str] | None, column: int) -> bool:
-    return bool(names and len(names) > 1 and column == 0 and _UNNAMED.fullmatch(names[0]))
+    rest: np.ndarray | None = None  # what rounding to floats took from long numbers
 
 
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def find_columns(
-    source: str, names: Sequence[str] | None, width: int, wanted: Sequence[str]
-) -> list[int]:
+def words(name: str) -> str:
+    """In lower case and without a unit in brackets: "startTime (s)" gives "start time"."""
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z][a-zA-Z])|[(\[].*[)\]]|[-_.?:]", " ", name))
+
+
+def find_columns(source: str, names: Sequence[str], width: int, wanted: Sequence[str]) -> list[int]:
     """A name wins over a number, and a list with commas is split only if it is not a name."""
     found: list[int] = []
     for wish in wanted:
-        hits = [i for i, name in enumerate(names or ()) if name == wish]
-        hits = hits or [i for i, name in enumerate(names or ()) if folded(name) == folded(wish)]
+        alike = (i for i, n in enumerate(names) if folded(wish) in map(folded, [n, *n.split("\n")]))
+        hits = [i for i, name in enumerate(names) if name == wish] or [*alike]
         span = re.fullmatch(r"\s*(\d{1,9})(?:-(\d{1,9}))?\s*", wish)
         if len(hits) > 1:
-            numbers = " and ".join(str(i + 1) for i in hits)
-            raise ValueError(f"columns {numbers} of {source} are all {wish!r}; choose by number")
+            raise InputError(f"{source} has {len(hits)} columns named {wish!r}; choose by number")
         if hits:
             found += hits
         elif span and 1 <= int(span[1]) <= int(span[2] or span[1]) <= width:
@@ -94,23 +89,10 @@ def find_columns(
         elif "," in wish:
             found += find_columns(source, names, width, wish.split(","))
         else:
-            known = (
-                f", or one of {listed([repr(name) for name in names if name], 30)}" if names else ""
-            )
-            raise ValueError(
-                f"{source} has no column {wish!r}; use a number from 1 to {width}{known}"
-            )
+            known = listed([f"a number from 1 to {width}", *map(repr, filter(None, names))], 30)
+            raise InputError(f"{source} has no column {wish!r}; use one of: {known}")
     return found
 
 
 def listed(items: Sequence[str], most: int = 12) -> str:
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
-
-
-def choice_note(names: Sequence[str] | None, used: Sequence[int], left: Sequence[int]) -> str:
-    note = f"using column{'s' * (len(used) > 1)} {listed([title(names, i) for i in used])}"
-    if left:
-        others = listed([title(names, i) for i in left])
-        note += f"; left out text, dates, row numbers or the like in {others}"
-    return note
+    return ", ".join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)

@@ -1,235 +1,200 @@
-"""Turns a sheet of cells into a table of numbers."""
+"""Tells a text's rows from its comments and footnotes, and has pandas split them into columns."""
 
+import csv
+import io
 import itertools
 import re
-import warnings
-from array import array
-from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from typing import Any, NoReturn
 
 import numpy as np
+import pandas as pd
 
-from . import cells
-from .dialect import WHITESPACE, WHOLE_LINE, Row, Sheet
-from .header import Header, find_header
-from .table import Table, Wishes, choice_note, find_columns, is_row_numbers, title
+from ..errors import InputError, TooLargeError
+from . import cells, layout, source
+from .layout import SPACES, WHOLE_LINE, Lines, Row, body_of, cells_of, rows_of
+from .table import Sheet, Wishes, listed
 
-_CHUNK = 2**17
-ABSENT = "(the line ends before it)"
-# A column with words in it is text only if it has under this share of numbers.
-_NUMERIC = 0.2
-_CREDIT = re.compile(
-    r"(data )?(sources?|notes?|quelle|generated|exported)\b[\w ]{0,12}:|©|copyright ", re.I
-)
-
-
-@dataclass
-class _Column:
-    parts: list[np.ndarray] = field(default_factory=list)
-    bad: int = 0
-    misspelt: int = 0
-    """Bad cells that are numbers all the same, such as 5% or one with the other decimal mark."""
-    first_bad: tuple[int, str] | None = None
-    prose: bool = False
-    """Whether a cell runs over several lines, which no mistyped number does."""
-
-    def add(self, lines: list[int], chunk: tuple[str, ...], mark: str, wishes: Wishes) -> None:
-        values, bad = cells.convert(chunk, mark, wishes.markers)
-        self.parts.append(values)
-        self.bad += len(bad)
-        self.prose |= any("\n" in chunk[i].strip() for i in bad)
-        probed = [
-            cells.resembles_number(cells.clean(chunk[i])) for i in bad[:: 1 + len(bad) // 200]
-        ]
-        self.misspelt += len(bad) * sum(probed) // max(len(probed), 1)
-        if bad and self.first_bad is None:
-            self.first_bad = lines[bad[0]], chunk[bad[0]].strip()
-
-    @property
-    def counts_rows(self) -> bool:
-        return bool((np.diff((values := np.concatenate(self.parts))[~np.isnan(values)]) == 1).all())
-
-    @property
-    def is_numeric(self) -> bool:
-        numbers = sum(int(np.count_nonzero(~np.isnan(part))) for part in self.parts)
-        share = 0.9 if self.prose else _NUMERIC
-        return numbers + self.misspelt >= max(share * (numbers + self.bad), 1)
+MOST_COLUMNS, MOST_IN_A_LINE = 2**18, 10**7
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#*[,;\t])|//|% |%+\s*$|```)')
+_CREDIT = r"(?i)(data )?(sources?|notes?|quelle|generated|exported)\b[\w ]{0,12}:|©|copyright "
+_OBJECTS = "future.infer_string", False  # which saves converting the labels there and back
+_ALWAYS: Any = dict.fromkeys(["index_col", "keep_default_na", "skip_blank_lines"], False)
+_ALWAYS |= {"skipinitialspace": True}
+_ALWAYS |= {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}  # then the default
 
 
-def _is_footnote(row: list[str], separator: str) -> bool:
-    words = [word for word in map(cells.clean, row) if word]
-    if not words or cells.is_number(words[0]) or cells.is_date(words[0]):
-        return False
-    if _CREDIT.match(" ".join(words)):
-        return True
-    if separator == WHITESPACE:
-        return len(words) > 1 and not any(cells.is_number(w) or cells.is_missing(w) for w in words)
-    return len(words) == 1 and " " in words[0] and words[0][0].isalpha() and bool(row[0].strip())
+def sheet_of(text: str, wishes: Wishes) -> Sheet:
+    lines = Lines(_with_short_lines(text, wishes))
+    odd = lines.starting(b"\n#%/`")
+    blank = {at for at in odd if not lines[at].strip()}
+    comments = [at for at in odd if _COMMENT.match(lines[at]) and lines[at].count('"') % 2 == 0]
+    if declared := re.match(r'(?i)(\s*)"?sep=(.)"?[,;\t ]*\n', text):
+        blank.add(1 + declared[1].count("\n"))
+    plain = lines.without(*blank, *comments)[:999].tolist()
+    found = [at for at in plain if re.search(r"\b\d", lines[at])]
+    if not found or 3 * len(found) < sum(at > plain[0] for at in comments[:999]):  # they are labels
+        plain = lines.without(*blank)[:999].tolist()
+    if not plain:
+        raise InputError("it has no data; give one row of numbers for each point")
+    separator = wishes.separator or (declared[2] if declared else None)
+    separator = separator or layout.find_separator(lines, plain, wishes.decimal)
+    alike, body = {*comments}, body_of(rows_of(lines, plain, separator))
+    comments = _comments(lines, comments, body, separator)
+    gaps = separator == WHOLE_LINE and "" in wishes.missing
+    blank -= {at for at in blank if separator == "\t" in lines[at] and lines[at].isspace()}
+    numbers = lines.without(*comments, *(() if gaps else blank))
+    numbers, footer = _without_footer(lines, numbers, separator, wishes.footer)
+    sheet = Sheet([], [], separator=separator)
+    for kind, own in ("a comment", comments), ("text below the data", footer):
+        sheet.notes += [f"left out line {listed([*map(str, own)], 6)} as {kind}"] * bool(own)
+    for at in sorted(alike - {*comments})[:1]:
+        sheet.notes.append(f"line {at} begins like a comment, but has a label and numbers: a row")
+    _split(sheet, lines, *_begin(sheet, lines, numbers, wishes), wishes)
+    if separator == "," and sheet.names == ["", ""] and "." not in text:
+        sheet.notes.append("for one column with decimal commas, pass --decimal comma")
+    rows: Any = sheet.lines
+    if len(sheet.names) == 1 and not gaps and np.diff(rows, 2).any():  # not just double spacing
+        sheet.blank = min((i for i in blank if rows[0] < i < rows[-1] and not lines[i]), default=0)
+    return sheet
 
 
-def _above_footer(sheet: Sheet, header: Header) -> Iterator[Row]:
-    held: list[Row] = []
-    for row in sheet.rows():
-        if row[0] <= header.line:
-            continue
-        if not row[1][0][:1].isdigit() and _is_footnote(row[1], sheet.separator):
-            held.append(row)
-            continue
-        if held:
-            yield from held
-            held.clear()
-        yield row
-    sheet.footer[:] = [number for number, _ in held]
+def _with_short_lines(text: str, wishes: Wishes) -> str:
+    """A series on one long line becomes a column."""
+    for line in (found[0] for found in itertools.islice(re.finditer(".+", text), 20)):
+        mark = next((m for m in wishes.separator or "\t;|, " if line.count(m) >= MOST_COLUMNS), "")
+        if mark and ("\n" in text.strip() or text.count(mark) >= MOST_IN_A_LINE):
+            limit = f"{MOST_COLUMNS:,} values, or {MOST_IN_A_LINE:,} if it is the only one"
+            raise TooLargeError(f"a line is over the limit of {limit}; use numpy.save")
+        if mark:
+            return "\n".join(["value", *text.split(mark.strip(" ") or None)])
+    return text
 
 
-def chunks(sheet: Sheet, header: Header) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
-    """Line numbers and columns of cells, for some rows at a time."""
-    rows, width = _above_footer(sheet, header), header.width
-    while chunk := list(itertools.islice(rows, max(16, _CHUNK // width))):
-        for number, row in chunk:
-            if len(row) == width:
-                continue
-            if any(map(str.strip, row[width:])) or sheet.separator == WHITESPACE:
-                raise ValueError(
-                    f"{sheet.name}, line {number} has {len(row)} columns where others have "
-                    f"{width}; mend that line, or check --separator and --decimal"
-                )
-            row[:] = (row + [ABSENT] * width)[:width]
-        yield [number for number, _ in chunk], list(zip(*(row for _, row in chunk), strict=True))
+def _comments(lines: Lines, numbers: list[int], body: list[list[str]], sep: str) -> list[int]:
+    """A line that begins like one is a row, if it has a label and numbers as the others do."""
+    numeric, width = layout.numeric_columns(body), layout.width_of(body)
+
+    def is_row(row: list[str]) -> bool:
+        own = [row[i] for i in numeric if i < width == len(row)]
+        sound = any(own) and all(cells.is_number(cell) or cells.is_missing(cell) for cell in own)
+        return sound or (sep != SPACES and any(map(cells.is_number, own)))
+
+    labelled = numeric and numeric[0] and not cells.is_date(body[-1][0])
+    return [at for at in numbers if not (labelled and is_row(cells_of(lines[at], sep)))]
 
 
-def find_mark(sheet: Sheet, header: Header, columns: list[int], wishes: Wishes) -> str:
-    """The decimal mark. Cells like 1,234 alone cannot tell it from a thousands separator."""
-    if wishes.decimal or not sheet.may_have_marks:
-        return wishes.decimal or "."
-    doubtful = None
-    for _, chunk in chunks(sheet, header):
-        votes = [cells.decimal_mark(chunk[i]) for i in columns if _has_numbers(chunk[i])]
-        if marks := [mark for mark, _ in votes if mark]:
-            mark = max(".,", key=marks.count)
-            doubtful = next(filter(None, (_like_thousands(chunk[i], mark) for i in columns)), None)
-            if doubtful is None:
-                return mark
-            break
-        doubtful = doubtful or next((cell for _, cell in votes if cell), None)
-    if doubtful and ("," in doubtful or sheet.separator == ";"):
-        raise ValueError(
-            f"{sheet.name} has numbers like {doubtful}, which may be thousands or fractions; "
-            "give the decimal mark with --decimal point or --decimal comma"
-        )
-    return "."
+def _without_footer(
+    lines: Lines, numbers: np.ndarray, separator: str, count: int | None
+) -> tuple[np.ndarray, list[int]]:
+    """Empty rows go too. `count` is how many others, if the user has said."""
+    footer: list[int] = []
+    while len(numbers) > 1 and (last := lines[numbers[-1]]) != '""':  # pandas's lone gap
+        if own := [*filter(None, cells_of(last, separator))]:
+            if not (_is_footnote(last, own, separator) if count is None else len(footer) < count):
+                break
+            footer.insert(0, numbers[-1])
+        numbers = numbers[:-1]
+    return numbers, footer
 
 
-def _like_thousands(chunk: tuple[str, ...], mark: str) -> str | None:
-    """A cell like 1,360 from a column that has others like 965, and no clear decimal comma."""
-    if mark != "," or not any(len(cell) == 3 and cell.isdecimal() for cell in chunk):
-        return None
-    return cells.decimal_mark(chunk)[1] if "," in "".join(chunk) else None
+def _is_footnote(line: str, own: list[str], separator: str) -> bool:
+    words = (text := " ".join(own)).split()
+    prose = len(own) == 1 and not cells.is_date(text)
+    if separator in (SPACES, WHOLE_LINE):
+        prose = not any(cells.is_meant_as_number(word) or cells.is_missing(word) for word in words)
+    prose &= len(words) > 1 and text[0].isalpha()
+    return (prose or bool(re.match(_CREDIT, text))) and line.count('"') % 2 == 0
 
 
-def ends_with_totals(sheet: Sheet, values: np.ndarray) -> bool:
-    """Whether the last row is labelled as totals, and has the sum of some column."""
-    sums = np.nansum(np.nan_to_num(values[:-1], posinf=0, neginf=0), axis=0)
-    if len(values) < 3 or not np.isclose(sums, values[-1], rtol=1e-4, atol=0).any():
-        return False
-    last = deque((row for row in sheet.rows() if row[0] not in sheet.footer), maxlen=1)[0][1]
-    return any(cells.TOTAL.fullmatch(cells.clean(cell)) for cell in last)
+def _begin(
+    sheet: Sheet, lines: Lines, numbers: np.ndarray, wishes: Wishes
+) -> tuple[np.ndarray, list[Row]]:
+    """Names the columns. Gives the numbers of the lines of data, and the first rows of it."""
+    separator, first = sheet.separator, int(bool(wishes.header))
+    rows = rows_of(lines, numbers[numbers >= (wishes.header or 0)], separator)
+    if wishes.header and rows[:1] and rows[0][0] != wishes.header:
+        raise InputError(f"line {wishes.header} holds no header; check --header")
+    if len(rows) <= first or (len(rows) == 1 and not re.search(r"\b\d", " ".join(rows[0][1]))):
+        raise InputError("it has no data, or only a header or a title; add rows of numbers")
+    named = rows[:first]
+    if wishes.header is None:
+        named, first = layout.find_header(rows, separator, wishes.verbatim)
+    rows, start = rows[first:], rows[first][0]
+    width = layout.width_of(body := body_of(rows))
+    if not named and wishes.header is None and start > 1 and start - 1 not in numbers:
+        own = cells_of(lines[start - 1].lstrip("#%/ "), separator)  # as numpy.savetxt names them
+        sheet.names = own * (len(own) == width and not any(map(cells.is_number, own)))
+    for at, own in named:
+        if at == named[-1][0] and any(any(row[len(own) : width]) for row in body):
+            # R gives its column of row names no name. But a decimal comma adds a cell too.
+            labels, spaced = [row[0] for _, row in rows], separator == SPACES
+            dated = any(map(cells.is_date, labels)) and not spaced
+            worded = not dated and not any(map(cells.is_number, labels))
+            unquoted = separator != "," and (worded or labels[:2] in (["0", "1"], ["1", "2"]))
+            if len(own) == width - 1 and (unquoted or lines[at][0] == '"'):
+                own = ["", *own]
+            elif not spaced and len(own) > 1:
+                flags = "name them all, or check --separator and --decimal"
+                raise InputError(f"line {at} has {len(own)} names for {width} columns; {flags}")
+        if separator != SPACES or len(own) == width:  # else names with spaces run together
+            pairs = itertools.zip_longest(sheet.names, own, fillvalue="")
+            sheet.names = ["\n".join(filter(None, pair)) for pair in pairs]
+    sheet.names += [""] * (width - len(sheet.names))
+    if first > 1 or (first and (not named or any(map(cells.is_number, sheet.names)))):
+        sheet.notes.append(f"the data begins on line {start}; --header changes that")
+    while named and start - 1 in numbers[:999] and not lines[start - 1].strip(f'{separator} "'):
+        start -= 1  # empty rows count, so that results line up
+    return numbers[numbers >= start], rows
 
 
-def _has_numbers(chunk: tuple[str, ...]) -> bool:
-    present = [cell for cell in map(cells.clean, chunk[:200]) if not cells.is_missing(cell)]
-    return sum(map(cells.is_number, present)) >= _NUMERIC * len(present)
+def _split(
+    sheet: Sheet, lines: Lines, numbers: np.ndarray, head: list[Row], wishes: Wishes
+) -> None:
+    separator, width, rows = sheet.separator, len(sheet.names), [own for _, own in head]
+    span = max(width, *map(len, rows)) + 1  # a spare column shows rows that are too long
+    source.check_size(cells=len(numbers) * span, filled=len(data := lines.joined(numbers)))
+    sample = [*itertools.zip_longest(*rows, fillvalue="")][:width]
+    numeric = {i for i in layout.numeric_columns(body_of(head)) if i < width}
+    mark, doubt = cells.decimal_mark((sample[i] for i in numeric), separator)
+    sheet.mark = wishes.decimal or (None if doubt else mark)
+    # Pandas would take the label NA for a gap, and round long integers beside a gap.
+    texts = {i for i in numeric if cells.LONG.fullmatch(max(sample[i], key=len))}
+    texts |= {*(range(width) if wishes.verbatim else sheet.find(wishes.label))}
+    lone = separator == SPACES and b'"' in data and re.search(rb'(?m)^"[^"\n]*$', data)  # a word
+    style: Any = {"sep": r"\s+" if separator == SPACES else separator, "decimal": sheet.mark or "."}
+    style |= {"quoting": csv.QUOTE_NONE if lone else csv.QUOTE_MINIMAL, "names": range(span)}
 
+    def ragged(line: int) -> NoReturn:
+        count = f"{len(cells_of(lines[line], separator))} columns where others have {width}"
+        raise InputError(f"line {line} has {count}; mend it, or check --separator and --decimal")
 
-def _plain_numbers(sheet: Sheet, header: Header) -> np.ndarray | None:
-    """The whole table by NumPy's parser, which is many times faster, if it is all numbers."""
-    separator = None if sheet.separator in (WHITESPACE, WHOLE_LINE) else sheet.separator
-    try:
-        with warnings.catch_warnings(action="error"):
-            lines = (line if line.strip() else "empty" for line in sheet.lines_after(header.line))
-            values = np.loadtxt(lines, delimiter=separator, comments=None, ndmin=2)
-    except (ValueError, UserWarning):
-        return None
-    return values if values.shape[1] == header.width else None
+    def read() -> list[np.ndarray]:
+        gaps = dict.fromkeys({*range(span)} - texts, cells.MISSING) if texts else cells.MISSING
+        kinds = {"na_values": gaps, "dtype": dict.fromkeys(texts, object) or None}
+        with source.parsing("CSV", "check the quotes"), pd.option_context(*_OBJECTS):
+            try:
+                frame = pd.read_csv(io.BytesIO(data), **kinds, **style, **_ALWAYS)
+            except pd.errors.ParserError as error:
+                for line in re.findall(r"in line (\d+), saw", str(error)):
+                    ragged(numbers[int(line) - 1])
+                raise
+        return [column.to_numpy() for _, column in frame.items()]
 
-
-def _read_columns(
-    sheet: Sheet, header: Header, tried: list[int], label: list[int], wishes: Wishes
-) -> tuple[dict[int, _Column], np.ndarray, dict[tuple[int, ...], list[str]]]:
-    """The columns that were tried, the rows' lines, and the labels or else the first dates."""
-    mark = find_mark(sheet, header, tried, wishes)
-    if mark == "." and not label and (plain := _plain_numbers(sheet, header)) is not None:
-        plain = cells.without_markers(plain, wishes.markers)
-        return (
-            {i: _Column([plain[:, i]]) for i in tried},
-            header.line + 1 + np.arange(len(plain)),
-            {},
-        )
-    columns, lines, texts = {i: _Column() for i in tried}, array("q"), list[str]()
-    for numbers, chunk in chunks(sheet, header):
-        if not lines and not label:
-            label = _dates([cells.clean(column[0]) for column in chunk])
-        lines.extend(numbers)
-        texts += (
-            " ".join(map(str.strip, row)) for row in zip(*(chunk[i] for i in label), strict=True)
-        )
-        for i, column in columns.items():
-            column.add(numbers, chunk[i], mark, wishes)
-    return columns, np.array(lines), {tuple(label): texts} if label else {}
-
-
-def _dates(row: list[str]) -> list[int]:
-    """The first column of dates, and the next if it holds their times of day."""
-    found = [i for i, cell in enumerate(row) if cells.is_date(cell)][:2]
-    return found if len(found) == 2 and cells.CLOCK.fullmatch(row[found[1]]) else found[:1]
-
-
-def table_of(sheet: Sheet, wishes: Wishes) -> Table:
-    header = find_header(sheet, wishes.header)
-    names, width = header.names, header.width
-    chosen = find_columns(sheet.name, names, width, wishes.columns)
-    label = find_columns(sheet.name, names, width, [wishes.label] if wishes.label else [])[:1]
-    tried = chosen or [i for i in range(width) if not is_row_numbers(names, i) and i not in label]
-    columns, lines, texts = _read_columns(sheet, header, tried, label, wishes)
-
-    used = chosen or [i for i, column in columns.items() if column.is_numeric]
-    if not chosen and names and len(used) > 1:
-        used = [i for i in used if names[i] or not columns[i].counts_rows]
-    if not used or not len(lines):
-        raise ValueError(f"{sheet.name} has no column of numbers; check --separator and --decimal")
-    if faults := [(*fault, i) for i in used if (fault := columns[i].first_bad)]:
-        line, cell, i = min(faults)
-        remedy = "mend it, check --decimal, name it with --missing, or leave it out with --column"
-        if line == lines[0] and names is None:
-            remedy += f"; if that line is the header, pass --header {line}"
-        what = "it is absent" if cell == ABSENT else f"{cell[:40]!r} is not a plain number"
-        raise ValueError(f"{sheet.name}, line {line}, column {title(names, i)}: {what}; {remedy}")
-
-    others = [] if chosen else sorted(set(range(width)) - set(used))
-    left = [
-        i
-        for i in others
-        if i not in columns or columns[i].bad or (names and (names[i] or columns[i].is_numeric))
-    ]
-    notes = [choice_note(names, used, left)]
-    if header.line > 1 or (header.line and (not names or any(map(cells.resembles_number, names)))):
-        notes.append(f"the data begins on line {lines[0]}; --header changes that")
-    values = np.column_stack([np.concatenate(columns[i].parts) for i in used])
-    if ends_with_totals(sheet, values):
-        notes.append(f"left out the totals on line {lines[-1]}")
-        values, lines, texts = values[:-1], lines[:-1], {i: texts[i][:-1] for i in texts}
-    if sheet.separator == "," and width == 2 and not names and "." not in (sheet.text or "."):
-        notes[0] += "; for one column with decimal commas, pass --decimal comma"
-    if width == 1 and (blank := lines[-1] + 1 - lines[0] - len(lines) - _among(sheet, lines)) > 0:
-        notes.append(f"left out {blank:,} blank lines among the values; write NA for a gap")
-    labels: dict[str, Sequence[str]] = {
-        " ".join(names[i] if names else "" for i in key).strip() or "label": texts[key]
-        for key in texts
-    }
-    notes += [*sheet.notes, *sheet.left_out()]
-    return Table(sheet.name, values, [title(names, i) for i in used], lines, labels, notes)
-
-
-def _among(sheet: Sheet, lines: np.ndarray) -> int:
-    return sum(lines[0] < number < lines[-1] for number in sheet.comments)
+    columns = read()
+    unsure = {i for i in range(width) if columns[i].dtype.kind in "fO"} - texts
+    if unsure and not sheet.mark and (doubt or separator != ","):  # any cell may tell the mark
+        texts |= unsure
+        columns = read()
+    if len(columns[0]) < len(numbers):  # some cells run over several lines
+        sizes = 1 + sum(np.strings.count(c.astype("T"), "\n") for c in columns if c.dtype == object)
+        numbers = numbers[np.r_[0, np.cumsum(sizes + np.zeros(len(columns[0]), int))[:-1]]]
+    for line in numbers[np.any([pd.notna(column) for column in columns[width:]], axis=0)]:
+        ragged(line)
+    # Pandas fills an empty row and a short one alike. Their lines tell them apart.
+    last = width - 1 if separator == SPACES else max(numeric, default=0)
+    sheet.columns, sheet.lines, sheet.empty = columns[:width], numbers, (empty := list[int]())
+    for row in np.flatnonzero(pd.isna(columns[last]) | (last in texts and columns[last] == "")):
+        if not (line := lines[numbers[row]]).strip(f'{separator}" \t'):
+            empty.append(int(row))
+        elif line.count('"') % 2 == 0 and len(line.split(separator.strip(" ") or None)) <= last:
+            ragged(numbers[row])

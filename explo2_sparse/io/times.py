@@ -1,78 +1,151 @@
-"""Checks that the dates beside a series are evenly spaced, as windows of samples assume."""
+"""Reads a series with its times, however those are written."""
 
 import contextlib
 import re
-import warnings
-from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
+from dataclasses import replace
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .cells import WEEKDAY, is_date
+from ..errors import InputError
+from ..timeseries.grid import AS_THEY_STAND, on_a_grid
+from .cells import CLOCK, WEEKDAY, clean, is_missing, is_number
+from .columns import DATES, as_texts, holds_dates, is_epoch, numbers_of, sample, table_of
+from .read import read_sheet
+from .source import naming
+from .table import Sheet, Table, Wishes, words
 
-_CLOCK = re.compile(
-    r"(?:^(?=\d+:)|[ T])(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,:]\d+)?))?"
-    r" ?([AP]M)? ?(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$",
-    re.IGNORECASE,
-)
-# The orders of a date's parts, in the letters of strptime. Times of day may stand alone.
-_ORDERS = "Ymd", "dmY", "mdY", "dmy", "mdy", "dbY", "dby", "bdY", "bY", "by", "mY", "Ym", ""
-_DAY = 86_400
-
-
-def _steps(texts: Sequence[str]) -> Iterator[np.ndarray]:
-    """Seconds from each time to the next: as ISO 8601, or in every order that fits all dates."""
-    with contextlib.suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
-        yield np.diff(np.array(texts, "datetime64[us]")) / np.timedelta64(1, "s")
-        return
-    with contextlib.suppress(ValueError):
-        times = map(datetime.fromisoformat, texts)
-        yield np.diff([time.replace(tzinfo=time.tzinfo or UTC).timestamp() for time in times])
-        return
-    dates, seconds = zip(*map(_date_and_seconds, texts), strict=True)
-    for order in _ORDERS:
-        with contextlib.suppress(ValueError):
-            days = {date: _day(date, order) for date in dict.fromkeys(dates)}
-            steps = np.diff([_DAY * days[date] for date in dates]) + np.diff(seconds)
-            yield steps if order else steps % _DAY
+_NAMED = re.compile(rf"{DATES.pattern}|time( [mun]?s)?|zeit|year|jahr")
+_MAY_BE = re.compile(r"(.* )?(time|date|ts?|dt|(day|week|month|hour|minute|second)s?|period|step)")
+_ORDERS = {"ymd": "Ymd Ybd ymd Ym Yb", "dmy": "dmY dbY dmy dby mY bY by db", "mdy": "mdY bdY mdy"}
+_PARTS = "year", "month", "day", "hour", "minute", "second"
+_QUARTERS = {"q1": "jan", "q2": "apr", "q3": "jul", "q4": "oct"}
+_DAY = 86_400e6  # times are in microseconds
 
 
-def _date_and_seconds(text: str) -> tuple[str, float]:
-    if not (clock := _CLOCK.search(text)):
-        return text, 0.0
-    hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups("0")
-    hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half.upper() == "PM")
-    zone = (60 * int(zone_hours) + int(zone_minutes)) * (-1 if sign == "-" else 1)
-    minutes = 60 * hours + int(minute) - zone
-    return text[: clock.start()], 60 * minutes + float(second.replace(",", ".").replace(":", "."))
+def read_series(path: Path, wishes: Wishes) -> Table:
+    """In order of time, with NaN for each missing time."""
+    with naming(path) as name:
+        sheet = read_sheet(path, wishes)
+        sheet.aside |= {*(timed := _time_columns(sheet, wishes))}
+        table = table_of(sheet, name, wishes)
+        if line := sheet.blank:
+            raise InputError(f"line {line} is blank; delete it, or for a gap pass --missing ''")
+        if not timed or len(table.values) < 2:
+            return table
+        parts = [as_texts(sheet.columns[i][: len(table.values)]) for i in timed]
+        texts = np.array([" ".join(row).strip() for row in zip(*parts, strict=True)], object)
+        rows = np.flatnonzero(~(absent := np.array([*map(is_missing, parts[0])])))
+        for row in np.flatnonzero(absent & ~np.isnan(table.values).all(axis=1)).tolist():
+            raise InputError(f"{sheet.place(row, timed[0])} has no time; add it, {AS_THEY_STAND}")
+        if not len(rows) or not (readings := _readings(sheet, timed, rows, texts, wishes)):
+            flags = f"write them like 2024-01-31 18:00, {AS_THEY_STAND}"
+            raise InputError(f"not all times in column {sheet.titles(timed)} can be read; {flags}")
+        at = np.r_[rows, -1][on_a_grid(readings, texts[rows], gaps=wishes.gaps)]
+    table.notes.extend(["put the rows in order of time"] * bool((np.diff(at[at >= 0]) < 0).any()))
+    if missing := len(at) - len(rows):
+        table.notes.append(f"left gaps for {missing:,} missing times; --no-gaps closes them")
+    own: Any = table.texts if wishes.label else {" ".join(sheet.names[i] for i in timed): texts}
+    own = {key.strip() or "time": np.array([*x, ""], object)[at].tolist() for key, x in own.items()}
+    values = np.where(at[:, None] < 0, np.nan, table.values[at])
+    rest = None if table.rest is None else table.rest[at]
+    return replace(table, values=values, texts=own, rest=rest)
 
 
-def _day(date: str, order: str) -> int:
-    parts = re.findall(r"\d+|[^\W\d]+", re.sub(WEEKDAY, "", date))
-    words = " ".join(part if part.isdecimal() else part[:3] for part in parts)
-    return datetime.strptime(words, " ".join(f"%{letter}" for letter in order)).toordinal()
-
-
-def unevenness(texts: Sequence[str]) -> str | None:
-    """What is uneven about these dates, or that they cannot be read. Months count as even."""
-    if len(texts) < 3 or not is_date(texts[0]):
-        return None
-    # 18.00.00 is a time of day only where it is no date. The space says so.
-    if not (readings := [*_steps(texts)] or [*_steps([f" {text}" for text in texts])]):
-        return (
-            f"not all the times from {texts[0]} on can be read, so a jump in them would go "
-            "unnoticed; write them like 2024-01-31 18:00"
+def _time_columns(sheet: Sheet, wishes: Wishes) -> list[int]:
+    """One column of times; or dates and their times of day; or years, months and so on."""
+    if wishes.time or isinstance(sheet.columns, np.ndarray):
+        return [] if wishes.time == "none" else sheet.find(wishes.time)
+    free = sorted({*range(len(sheet.names))} - {*sheet.find(*wishes.columns)})
+    free = [i for i in free if sample(sheet.columns[i])] * (len(sheet.names) > 1)
+    names = {words(line): i for i in free[::-1] for line in sheet.names[i].split("\n")}
+    named = [i for name, i in names.items() if _NAMED.fullmatch(name)][::-1]
+    dates = [i for i in dict.fromkeys(named + free) if holds_dates(sheet.columns[i])]
+    clocks = [i for i in dates if re.fullmatch(CLOCK, sample(sheet.columns[i])[0], re.I)]
+    if days := [i for i in dates if i not in clocks][:1]:
+        timed = any(
+            re.search(r"\d:\d\d(?<!00:00)", text) for text in sample(sheet.columns[days[0]])
         )
-    faults = []
-    for steps in readings:
-        usual = np.sort(steps[np.isfinite(steps)])[:: max(1, (len(steps) - 1) // 2)][1:2]
-        if usual.size and usual[0]:
-            faults.append((np.flatnonzero(~(np.abs(steps / usual[0] - 1) < 0.5)), steps))
-    if not faults or not (odd := min(faults, key=lambda fault: len(fault[0])))[0].size:
-        return None
-    worst = odd[0][np.nan_to_num(np.abs(odd[1][odd[0]])).argmax()]
-    return (
-        f"the times are uneven in {len(odd[0]):,} place{'s' * (len(odd[0]) > 1)}, as where they "
-        f"jump from {texts[worst]} to {texts[worst + 1]}. Windows count rows, and span such gaps; "
-        "add a row with NA for each missing time"
-    )
+        return days if timed else days + clocks[:1]
+    if len(parts := [names[part] for part in takewhile(names.__contains__, _PARTS)]) > 1:
+        return parts
+    numeric = [i for i in free if is_number(sample(sheet.columns[i])[0])]
+    if len(numeric) == 1 and not wishes.columns:  # it is the series, whatever its name
+        named, numeric = [i for i in named if i not in numeric], []
+    for i in () if named or clocks else numeric:
+        x, name = pd.Series(pd.to_numeric(sheet.columns[i], "coerce")).dropna(), sheet.names[i]
+        dated = len(x) and is_epoch(words(name), x.to_numpy(float))
+        steady = (x.is_monotonic_increasing or x.is_monotonic_decreasing) and x.nunique() > 1
+        if dated or (steady and name != "T" and (dated is None or _MAY_BE.fullmatch(words(name)))):
+            return [i]
+    return (clocks or named)[:1]
+
+
+def _readings(
+    sheet: Sheet, timed: list[int], rows: np.ndarray, texts: np.ndarray, wishes: Wishes
+) -> list[np.ndarray]:
+    """The times of these rows as numbers, in every way that they can be read."""
+    if holds_dates(sheet.columns[timed[0]]):
+        return _dates([re.sub(r" 00:00:00(?= \d)", "", t) for t in texts[rows]], wishes.date_order)
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        x, *others = (column[rows] for column in numbers_of(sheet, timed, wishes).values())
+        if others:
+            parts = pd.DataFrame({"day": 1} | dict(zip(_PARTS, [x, *others], strict=False)))
+            return _since(pd.to_datetime(parts, "coerce")) or _dates(
+                [*texts[rows]], "ymd"
+            )  # as by "Jan"
+        if re.fullmatch(r"(19|20)\d\d(\d\d){1,5}", first := f"{x[0]:.0f}"):  # such as 20240131
+            form = "%Y%m%d%H%M%S"[: len(first) - 2]
+            with contextlib.suppress(ValueError):
+                return _since(pd.to_datetime([f"{time:.15g}" for time in x], format=form))
+        since = (x.astype(object) - x[:1].tolist()[0]).astype(float)
+        return [since] * bool(np.isfinite(since).all())
+    return []
+
+
+def _since(times: Any) -> list[np.ndarray]:
+    times = pd.DatetimeIndex(times)
+    return [np.asarray((times - times[0]) / pd.Timedelta(1, "us"))] * (not times.hasnans)
+
+
+def _dates(texts: list[str], order: str | None) -> list[np.ndarray]:
+    """As ISO 8601, or in each order of day, month and year that fits them all."""
+    with contextlib.suppress(ValueError):
+        if re.match(r"\d{4}-?\d\d", texts[0]):
+            return _since(pd.to_datetime(texts, format="ISO8601", utc=True))
+    alone = re.fullmatch(CLOCK, texts[0], re.I) and ":" in texts[0]
+    clock = re.compile(rf"(?i)(?:(?<=\d)[t_:]|(?<=[\d,]) +)({CLOCK}|\d\d?\.\d\d)(?=(?: \d{{4}})?$)")
+    pieces = [["", text, ""] if alone else clock.split(clean(text), 1) for text in texts]
+    days, dates = pd.factorize(np.array([p[0] + p[-1] * (len(p) > 1) for p in pieces], object))
+    hours, clocks = pd.factorize(np.array([[*p, "0:00"][1] for p in pieces], object))
+    try:
+        (within,) = _since(pd.to_datetime([*map(_plain_clock, clocks)], format="mixed", utc=True))
+    except (ValueError, OverflowError):
+        return []
+    if alone:  # the days follow from the way that the clock runs
+        steps = np.diff(within[hours])
+        sign = 1 if np.median(steps % _DAY) <= _DAY / 2 else -1
+        return [sign * np.r_[0, (sign * steps % _DAY).cumsum()]]
+    plain, found = [*map(_plain_date, dates)], []
+    for letters in " ".join([_ORDERS[order]] if order else _ORDERS.values()).split():
+        with contextlib.suppress(ValueError):
+            form = " ".join(f"%{letter}" for letter in letters)
+            found += [x[days] + within[hours] for x in _since(pd.to_datetime(plain, format=form))]
+    dotted = not found and re.fullmatch(r"\d\d?\.\d\d\.\d\d", texts[0])  # 18.00.00 is no date
+    return _dates([text.replace(".", ":") for text in texts], order) if dotted else found
+
+
+def _plain_clock(text: str) -> str:
+    """On one day, with colons, a point before the fraction, and no name of a zone."""
+    found = re.sub(r"(?i) [a-z]{3,4}(?=[+-]|$)", "", text)
+    form = r"^(\d+)\D(\d\d)(?:[:.](\d\d)(?:[.,:](\d+))?)?"
+    return re.sub(form, lambda m: "2000-01-01 {}:{}:{}.{}".format(*m.groups("00")), found)
+
+
+def _plain_date(text: str) -> str:
+    text = re.sub(r"^(\d{4})(\d\d)(?=\d\d$)", r"\1 \2 ", re.sub(WEEKDAY, "", text.lower()))
+    parts = re.findall(r"q\d|\d+|[a-z]{3,}", text)
+    return " ".join(_QUARTERS.get(part, part) if part[-1].isdigit() else part[:3] for part in parts)

@@ -2,51 +2,35 @@
 
 import re
 import tomllib
-import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from ..errors import InputError
 from . import cells, source
-from .dialect import Sheet
-from .header import find_header
-from .read import open_table
-from .table import Table, Wishes, folded, listed, title
-from .text import ABSENT, chunks, ends_with_totals, find_mark
+from .columns import SUMMARY, as_texts, numbers_of
+from .read import read_sheet
+from .table import Sheet, Wishes, listed, words
 
-_REMARKS = "unit description comment note remark meaning source reference"
-_SPELLINGS = {
-    "name": ("name", "names", "variable", "parameter"),
-    "low": ("low", "lower", "min", "minimum", "lb", "lower bound"),
-    "high": ("high", "upper", "max", "maximum", "ub", "upper bound"),
-    "integer": ("integer", "int", "integrality", "is int", "is integer"),
-    "log": ("log", "log scale", "logarithmic", "is log"),
-    "step": ("step", "step size", "increment"),
-    "x0": ("x0", "start", "initial"),
-    "type": ("type", "dtype", "kind"),
-    "scale": ("scale", "distribution", "prior"),
-    "remark": tuple(word + end for word in _REMARKS.split() for end in ("", "s")),
+_FIELDS = {
+    "name": "names?|variable|parameter",
+    "low": "low|lower( bound)?|min(imum)?|lb",
+    "high": "high|upper( bound)?|max(imum)?|ub",
+    "integer": "(is )?int(eger)?|integrality",
+    "log": "(is )?log( scale)?|logarithmic",
+    "step": "step( size)?|increment",
+    "x0": "x0|start|initial",
+    "type": "d?type|kind",
+    "scale": "scale|distribution|prior",
+    "remark": "(unit|description|comment|note|remark|meaning|source|reference)s?",
 }
-_FIELDS = {spelling: key for key, spellings in _SPELLINGS.items() for spelling in spellings}
-_REAL, _WHOLE = ("", "float", "real", "continuous"), ("int", "integer")
-_LINEAR, _LOG = (
-    ("", "linear", "lin", "uniform"),
-    ("log", "logarithmic", "loguniform", "log uniform"),
-)
-_NO, _YES = ("0", "false", "f", "no", "n"), ("1", "true", "t", "yes", "y", "x")
-# For each column of flags: what it sets, and its words for no and yes. A scale of 1 says neither.
-_FLAGS = {
-    "integer": ("integer", (*_NO, *_REAL), (*_YES, *_WHOLE)),
-    "log": ("log", (*_NO, *_LINEAR), (*_YES, *_LOG)),
-    "type": ("integer", _REAL, _WHOLE),
-    "scale": ("log", _LINEAR, _LOG),
-}
-_WANTED = {
-    "integer": "yes or no",
-    "log": "yes or no",
-    "type": "int or float",
-    "scale": "log or linear",
+_NO, _REAL, _LINEAR = "0( 0)?|false|f|no?", "|float|real|continuous", "|linear|lin|uniform"
+_YES, _WHOLE, _LOG = "1( 0)?|true|t|y(es)?|x", "int(eger)?", "log|logarithmic|log ?uniform"
+_FLAGS = {  # what each sets, how to ask for it, and its words for no and for yes
+    "integer": ("integer", "yes or no", f"{_NO}|{_REAL}", f"{_YES}|{_WHOLE}"),
+    "log": ("log", "yes or no", f"{_NO}|{_LINEAR}", f"{_YES}|{_LOG}"),
+    "type": ("integer", "int or float", _REAL, _WHOLE),
+    "scale": ("log", "log or linear", _LINEAR, _LOG),
 }
 
 
@@ -61,142 +45,98 @@ class Variable(NamedTuple):
 
 
 def read_variables(path: Path, wishes: Wishes, notes: list[str] | None = None) -> list[Variable]:
-    """What is left out or guessed at is added to `notes`."""
+    """What is left out is added to `notes`."""
     notes = [] if notes is None else notes
-    if path.suffix.lower() == ".toml":
-        found = _from_toml(path, wishes)
-    elif isinstance(opened := open_table(path, wishes), Sheet):
-        found = _from_sheet(opened, wishes)
-        notes += [*opened.notes, *opened.left_out()]
-    else:
-        found = _from_table(opened)
-    if not found:
-        raise ValueError(f"{path} has no variables; give a low and a high for each")
+    with source.naming(path):
+        if path.suffix.lower() == ".toml":
+            found = _from_toml(source.decode(source.read_bytes(path), wishes.encoding), notes)
+        else:
+            found = _from_sheet(read_sheet(path, replace(wishes, verbatim=True)), wishes, notes)
+        if not found:
+            raise InputError("it has no variables; give a low and a high for each")
     return found
-
-
-def _from_table(table: Table) -> list[Variable]:
-    fields = [
-        _field(title.partition("'")[2][:-2]) if "'" in title else None for title in table.titles
-    ]
-    if fields not in ([None, None], ["low", "high"]) or any("left out" in n for n in table.notes):
-        raise ValueError(
-            f"{table.name} must have just two columns of numbers, low and high, but it is "
-            f"{table.notes[0] if table.notes else 'otherwise'}; use CSV or TOML for more"
-        )
-    return [Variable(low, high) for low, high in table.values.tolist()]
 
 
 def _field(name: str) -> str | None:
-    """A unit in brackets is passed over."""
-    return _FIELDS.get(_plain(re.sub(r"[(\[].*[)\]]|\?", "", name)))
+    spelt = [words(line) for line in name.split("\n")[::-1]]
+    return next((key for own in spelt for key in _FIELDS if re.fullmatch(_FIELDS[key], own)), None)
 
 
-def _plain(text: str) -> str:
-    return folded(text.replace("_", " ").replace("-", " "))
+def _variable(given: dict[str, tuple[str, Any]]) -> Variable:
+    """From the place and the value of each field."""
+    fields: dict[str, Any] = {}
+    for key, (place, cell) in given.items():
+        field, wanted, *spellings = _FLAGS.get(key, (key, "a number"))
+        flags = [bool(re.fullmatch(own, words(str(cell)))) for own in spellings]
+        if not (any(flags) if flags else key == "name" or isinstance(cell, int | float)):
+            raise InputError(f"{place}: {cell!r} is not {wanted}")
+        fields[field] = fields.get(field) or (flags[1] if flags else cell)
+    return Variable(**fields)
 
 
-def _from_toml(path: Path, wishes: Wishes) -> list[Variable]:
-    text = source.decode(source.read_bytes(path), str(path), wishes.encoding)
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path}: {error}; mend the TOML there") from None
-    entries = document.get("variables", document)
+def _from_toml(text: str, notes: list[str]) -> list[Variable]:
+    with source.parsing("TOML", "mend it there"):
+        entries = (document := tomllib.loads(text)).get("variables", document)
+    form = "write name = [low, high], or name = {low = 1, high = 9, integer = true, log = true}"
     if not isinstance(entries, dict | list):
-        raise ValueError(
-            f"{path}: variables must be a table, not {entries!r}; write [variables], and below it "
-            "name = [low, high] for each"
-        )
+        raise InputError(f"variables must be a table, not {entries!r}; below [variables], {form}")
     if entries is not document and (others := [key for key in document if key != "variables"]):
-        warnings.warn(f"{path}: only variables is read, and not {listed(others)}", stacklevel=1)
-    pairs = entries.items() if isinstance(entries, dict) else [(None, entry) for entry in entries]
-    return [_from_entry(path, name, entry) for name, entry in pairs]
-
-
-def _from_entry(path: Path, name: str | None, entry: Any) -> Variable:
-    if isinstance(entry, list) and len(entry) == 2:
-        entry = {"low": entry[0], "high": entry[1]}
-    fields = {_field(k): v for k, v in entry.items()} if isinstance(entry, dict) else {}
-    fields.pop("remark", None)
-    for key in filter(fields.__contains__, ["type", "scale"]):
-        value = fields.pop(key)
-        fields[_FLAGS[key][0]] = value if isinstance(value, bool) else _flag(key, str(value))
-    kinds = {"name": (str,), "integer": (bool,), "log": (bool,), None: ()}
-    typed = all(type(value) in kinds.get(key, (int, float)) for key, value in fields.items())
-    if not typed or not {"low", "high"} <= set(fields):
-        raise ValueError(
-            f"{path}: cannot read the variable {name or entry!r}; write name = [low, high], or "
-            "name = {low = 1, high = 9, integer = true, log = true, step = 2, x0 = 2}"
-        )
-    return Variable(**{"name": name, **{str(key): value for key, value in fields.items()}})
-
-
-def _flag(key: str, cell: str) -> bool | None:
-    _, no, yes = _FLAGS[key]
-    return _plain(cell) in yes or (False if _plain(cell) in no else None)
-
-
-def _columns(
-    sheet: Sheet, names: list[str] | None, filled: list[int], prose: list[int]
-) -> dict[str, int]:
-    """Where each field is. A column that is not understood could change the problem, unless it
-    is `prose`."""
-    if names is None and len(filled) in (2, 3):
-        return dict(zip(("name", "low", "high")[-len(filled) :], filled, strict=True))
-    fields = {i: _field(names[i]) if names else None for i in filled}
-    fields |= {i: "remark" for i in prose if names and not fields[i]}
-    if names and not names[0] and 0 in fields:  # the row names of pandas or R
-        fields[0] = "remark" if "name" in fields.values() else "name"
-    if remarks := [title(names, i) for i, key in fields.items() if key == "remark"]:
-        sheet.notes.append(f"left out the remarks in column {listed(remarks)}")
-    where = {key: i for i, key in fields.items() if key and key != "remark"}
-    odd = [
-        title(names, i)
-        for i, key in fields.items()
-        if key != "remark" and where.get(key or "") != i
-    ]
-    if odd or not {"low", "high"} <= set(where):
-        instead = f", but not column {listed(odd)}" if odd and names else ""
-        raise ValueError(
-            f"{sheet.name} needs one column each named low and high, and may have name, integer, "
-            f"log, step, x0 and comment{instead}; mend its header"
-        )
-    return where
-
-
-def _from_sheet(sheet: Sheet, wishes: Wishes) -> list[Variable]:
-    header = find_header(sheet, wishes.header)
-    rows = [
-        (line, list(map(cells.clean, row)))
-        for lines, columns in chunks(sheet, header)
-        for line, row in zip(lines, zip(*columns, strict=True), strict=True)
-    ]
-    filled = [i for i in range(header.width) if any(row[i] not in ("", ABSENT) for _, row in rows)]
-    prose = [i for i in filled if any(re.search(r"[^\W\d] \w", row[i]) for _, row in rows)]
-    where = _columns(sheet, header.names, filled, prose)
-    numbers = [where[key] for key in ("low", "high", "x0", "step") if key in where]
-    mark = find_mark(sheet, header, numbers, wishes)
-
-    def variable(line: int, row: list[str]) -> Variable:
-        fields: dict[str, Any] = {}
-        for key, column in where.items():
-            cell, field = row[column].replace(ABSENT, ""), _FLAGS.get(key, (key,))[0]
-            value = (
-                cell
-                if key == "name"
-                else _flag(key, cell)
-                if key in _FLAGS
-                else cells.number(cell, mark)
-            )
-            if value is None and (cell or key not in ("x0", "step")):
-                wanted = _WANTED.get(key, "a number")
-                place = f"{sheet.name}, line {line}, column {title(header.names, column)}"
-                raise ValueError(f"{place}: {cell!r} is not {wanted}")
-            fields[field] = fields.get(field) or value
-        return Variable(**fields)
-
-    found = [variable(*row) for row in rows]
-    if found and ends_with_totals(sheet, np.array([variable[:2] for variable in found])):
-        raise ValueError(f"line {rows[-1][0]} of {sheet.name} holds totals; delete it")
+        for key in others:
+            if _field(key) in _FLAGS or re.match("var|constr|bound|param|fixed", words(key)):
+                raise InputError(f"{key!r} would be ignored; delete it, or put it in [variables]")
+        notes.append(f"only variables is read, and not {listed(others)}")
+    found = []
+    for name, entry in entries.items() if isinstance(entries, dict) else enumerate(entries, 1):
+        if isinstance(entry, list) and len(entry) == 2:
+            entry = {"low": entry[0], "high": entry[1]}
+        pairs = entry.items() if isinstance(entry, dict) else ()
+        given: Any = {_field(k): (f"{k} of {name}", v) for k, v in pairs if _field(k) != "remark"}
+        if None in given or not {"low", "high"} <= {*given}:
+            raise InputError(f"cannot read the variable {name!r}; {form}")
+        found.append(_variable({"name": ("", name if isinstance(name, str) else None)} | given))
     return found
+
+
+def _from_sheet(sheet: Sheet, wishes: Wishes, notes: list[str]) -> list[Variable]:
+    """A column that is not understood could change the problem, so only prose is left out."""
+    texts = {i: text for i, column in enumerate(sheet.columns) if any(text := as_texts(column))}
+    fields = {i: _field(sheet.names[i]) for i in texts}
+    if not any(sheet.names) and len(texts) in (2, 3):
+        fields = dict(zip(texts, ("name", "low", "high")[-len(texts) :], strict=True))
+    for i in (i for i in texts if not fields[i] and any(sheet.names)):
+        if i in sheet.aside or not (i or sheet.names[0]):  # the row names of pandas or R
+            fields[i] = "remark" if "name" in fields.values() else "name"
+        elif any(re.search(r"[^\W\d] \w", cell) for cell in texts[i]):
+            fields[i] = "remark"
+    where = {key: i for i, key in fields.items() if key and key != "remark"}
+    remarks = [i for i in fields if fields[i] == "remark"]
+    odd = sheet.titles([i for i in fields if i not in (*remarks, *where.values())])
+    if odd or not {"low", "high"} <= {*where}:
+        others = "name, integer, log, step, x0 and comment" + f", but not column {odd}" * bool(odd)
+        raise InputError(f"it needs one low and one high, and may have {others}; mend its header")
+    notes += sheet.notes + [f"left out the remarks in column {sheet.titles(remarks)}"] * bool(
+        remarks
+    )
+    bounds = [i for key, i in where.items() if key != "name" and key not in _FLAGS]
+    numbers, found = numbers_of(sheet, bounds, wishes), []
+    for row in sorted({*range(len(sheet.columns[0]))} - {*sheet.empty}):
+        own: Any = {i: cells.clean(texts[i][row]) for i in texts}
+        own |= {
+            i: float(x[row]) for i, x in numbers.items() if x[row] is not None and x[row] == x[row]
+        }
+        given = {k: i for k, i in where.items() if own[i] != "" or k not in ("x0", "step")}
+        found.append(_variable({key: (sheet.place(row, i), own[i]) for key, i in given.items()}))
+    for i, name in enumerate(variable.name or "" for variable in found):
+        last = i == len(found) - 1 > 1 and SUMMARY.fullmatch(words(name))
+        if wishes.footer is None and (name[:1] == "#" or (last and _sums_up(found))):
+            raise InputError(
+                f"{name!r} may be no variable; delete it, or pass --footer 0 to keep it"
+            )
+    return found
+
+
+def _sums_up(variables: list[Variable]) -> bool:
+    total = sum(variable.high for variable in variables[:-1])
+    return any(
+        abs(variables[-1].high * n - total) <= 1e-3 * abs(total) for n in (1, len(variables) - 1)
+    )

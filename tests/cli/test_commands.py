@@ -1,7 +1,6 @@
 import io
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import openpyxl
@@ -172,15 +171,15 @@ def test_every_command_prints_saves_and_draws(command, table, tmp_path, capsys):
     assert len(out.read_text().splitlines()) > 3 < len(capsys.readouterr().out.splitlines())
 
 
-def test_a_series_with_a_jump_in_time_or_no_whole_window_warns(run, tmp_path):
+def test_a_series_with_a_jump_in_time_has_a_gap_and_needs_a_whole_window(run, tmp_path):
     days = np.datetime64("2024-01-01") + np.r_[0:15, 75:90]
-    rows = [f"{day},{i % 7 if i % 9 else 'NA'}" for i, day in enumerate(days)]
-    (tmp_path / "s.csv").write_text("\n".join(["day,v", *rows]))
-    with warnings.catch_warnings(action="always"):
-        code, _, err = run("series", tmp_path / "s.csv", "-L", 10)
-    assert code == 0
-    assert "jump from 2024-01-15 to 2024-03-16" in err
-    assert "every window of 10 values holds a gap" in err
+    rows = [f"{day},{i * i % 11}" for i, day in enumerate(days)]
+    (path := tmp_path / "s.csv").write_text("\n".join(["day,v", *rows]))
+    _, report, err = run("series", path, "-L", 5, "--no-weights")
+    assert (report["n_gaps"], report["n_windows"], "60 missing times" in err) == (60, 86, True)
+    code, _, err = run("series", path, "-L", 20, "--no-weights")
+    assert (code, "every window of 20 values holds a gap" in err) == (2, True)
+    assert run("series", path, "-L", 10, "--no-weights", "--no-gaps")[1]["n_windows"] == 21
 
 
 def test_an_infinite_value_in_a_series_is_a_gap_with_a_note(run, tmp_path):

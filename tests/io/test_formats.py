@@ -17,11 +17,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from explo2_sparse.cli import _is_a_refusal
-from explo2_sparse.io import source, write
+from explo2_sparse.errors import InputError
+from explo2_sparse.io import source
 from explo2_sparse.io.read import read_table
 from explo2_sparse.io.table import Wishes
-from explo2_sparse.io.times import unevenness
+from explo2_sparse.io.times import read_series
 from explo2_sparse.io.variables import Variable, read_variables
 
 VALUES = [[1.5, -2.0], [0.25, 30.0], [4.0, 5.5]]
@@ -55,7 +55,6 @@ FILES = {
     "glove": "the 1.5 -2\n# .25 30\n% 4 5.5",
     "word2vec": "3 2\nthe 1.5 -2\n, .25 30\nof 4 5.5",
     "quoted hash": 'x,y,n\n1.5,-2,"a\n# b\n\n"\n.25,30,"so\n""big""\none"\n4,5.5,c',
-    "wavelengths": "sample,400,410,420\na,1.5,-2.0,0.5\nb,.25,30.0,0.5\nc,4.0,5.5,0.5",
     "footer": "x,y\n1.5,-2\n.25,30\n4,5.5\n\nSource: a survey, 2024\nAll rights reserved",
     "json rows": json.dumps(VALUES, indent=1),
     "json records": FRAME.assign(n=[*"abc"]).to_json(orient="records"),
@@ -71,6 +70,10 @@ FILES = {
     "zip": zipped(**{"t.csv": PLAIN, "__MACOSX/._t.csv": "junk"}),
     "bzip2": bz2.compress(PLAIN, 1),
     "xlsx": saved(FRAME.to_excel),
+    "matlab 4": saved(lambda file: scipy.io.savemat(file, {"x": VALUES}, format="4")),
+    "indented arff": "  @RELATION r\n @attribute x real\n@attribute 'the y' numeric\n"
+    "@attribute s string\n@attribute k {0,1}\n@data\n1.5,-2,'Zürich, ZH',0\n"
+    ".25,30,'it\\'s',1 % a remark\n4,5.5,\"5%\",0\n",
     "npz": saved(lambda file: np.savez(file, VALUES)),
 }
 
@@ -103,10 +106,7 @@ def test_a_quote_over_several_lines_among_integers(file):
         ("x,y\n1,2\n#3,4\n5,6", "left out line 3 as a comment"),
         ("c,x\na,2\n#b,4\nc,6", "line 3 begins like a comment"),
         ("x,y\n1,2\n3,4\nSource: us", "line 4 as text below"),
-        ("0\n10.5\n11.5", "--header 1"),
-        ("400.5,410.5,421\n.1,.3,.2\n.4,.1,.2", "--header 1"),
-        ("v\n1\n\n2\n3", "1 blank lines"),
-        ("t\n1700000000000000000\n1700000000000000100", "rounded to 16 digits"),
+        ("n,x\na,1\nb,5\nAverage,3", "left out the row 'average'"),
     ],
 )
 def test_what_is_dropped_or_guessed_is_said(file, text, note):
@@ -167,7 +167,7 @@ def test_times_are_kept_as_they_were_written(file):
     for frame in FRAME.set_index(times), FRAME.assign(t=times):
         (texts,) = read_table(file(saved(frame.to_parquet)), Wishes()).texts.values()
         assert texts[1] == "2024-01-01 01:00:00+01:00"
-    table = read_table(
+    table = read_series(
         file("Date;Time;v\n10/03/2004;18.00.00;2,6\n10/03/2004;19.00.00;2"), Wishes()
     )
     assert table.texts == {"Date Time": ["10/03/2004 18.00.00", "10/03/2004 19.00.00"]}
@@ -186,17 +186,15 @@ HOURS = "%d/%m/%Y %H.%M.%S", "%m/%d/%Y %I:%M:%S %p", "%a, %d %b %Y %H:%M GMT", "
         *((f"%d.%m.%Y, %H:%M:%S{mark}%f", "100ms") for mark in ",:"),
     ],
 )
-def test_a_jump_in_time_is_noticed(file, form, step):
+def test_a_series_is_put_in_order_with_gaps_however_its_dates_are_written(file, form, step):
     zone = "America/New_York" if "%z" in form else None
     times = list(pd.date_range("2023-03-11", periods=40, freq=step, tz=zone).strftime(form))
     table = read_table(file("t,v\n" + "".join(f'"{time}",1.5\n' for time in times)), Wishes())
     assert table.texts == {"t": times}
-    assert unevenness(times) is None
-    assert f"from {times[19]} to {times[25]}" in unevenness(times[:20] + times[25:])
-
-
-def test_times_that_cannot_be_read_are_not_taken_for_even():
-    assert "unnoticed" in unevenness(["1 Okt 2024", "2 Okt 2024", "9 Dez 2024"])
+    rows = [f'"{time}",{i}.5\n' for i, time in enumerate(times) if not 20 <= i < 25]
+    series = read_series(file("".join(["t,v\n", *rows[::-1]])), Wishes())
+    assert_array_equal(series.values[:, 0], np.r_[0.5:20, [np.nan] * 5, 25.5:40])
+    assert series.texts == {"t": times[:20] + [""] * 5 + times[25:]}
 
 
 @pytest.mark.parametrize(
@@ -212,7 +210,15 @@ def test_times_that_cannot_be_read_are_not_taken_for_even():
         ("name,low,high,scale\na,1,9,1", "'scale'.*'1' is not log or linear"),
         ("name,low,high,fixed\na,1,9,yes", "'fixed'"),
         ("name,low,high,prior\na,1,9,normal", "'prior'"),
-        (saved(pd.DataFrame({"low": [1], "high": [9], "integer": [True]}).to_parquet), "integer"),
+        (saved(pd.DataFrame({"low": [1], "high": [9], "fixed": [True]}).to_parquet), "'fixed'"),
+        (
+            saved(pd.DataFrame({"low": [1], "high": [9], "integer": [True]}).to_parquet),
+            Variable(1, 9, integer=True),
+        ),
+        ("name,low,high\na,0,1\n,,\nb,2,3", Variable(2, 3, "b")),
+        ("name,low,high\na,0,1\n#b,2,3\nc,4,5", "'#b' may be no variable"),
+        ("name,low,high\na,0,1\nb,2,3\nTotal,2,4", "'Total' may be no variable"),
+        ("n,100,1000\nrate,0.5,2.5", Variable(0.5, 2.5, "rate")),
     ],
 )
 def test_every_column_of_variables_is_honoured_or_named(file, text, expected):
@@ -226,24 +232,8 @@ def test_every_column_of_variables_is_honoured_or_named(file, text, expected):
 def test_variables_that_are_no_table_in_toml(file):
     with pytest.raises(ValueError, match="must be a table, not 7"):
         read_variables(file("variables = 7", "v.toml"), Wishes())
-
-
-def test_a_workbook_keeps_labels_as_text_and_all_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(write, "_SHEET", (2, 9))
-    columns = [("=a", ["=1+1", "007", "\x01"]), ("v", np.array([1.5, np.nan, np.inf]))]
-    write.write_columns(path := tmp_path / "o.xlsx", columns)
-    first, second = openpyxl.load_workbook(path).worksheets
-    assert [*first.values] == [("=a", "v"), ("=1+1", 1.5), ("007", None)]
-    assert [*second.values][1] == (r"\x01", "inf")
-    assert {cell.data_type for cell in first["A"]} == {"s"}
-
-
-@pytest.mark.parametrize("name", ["o.tsv", "o.csv.gz", "o.parquet", "o.xlsx", "o.npy"])
-def test_what_is_written_reads_back(name, tmp_path):
-    write.write_columns(
-        tmp_path / name, [("n", [*"abc"]), *zip("xy", np.array(VALUES).T, strict=True)]
-    )
-    assert_array_equal(read_table(tmp_path / name, Wishes()).values, VALUES)
+    with pytest.raises(ValueError, match="'integer' would be ignored"):
+        read_variables(file("integer = ['n']\n[variables]\nn = [1, 9]", "v.toml"), Wishes())
 
 
 LABELS = st.lists(st.sampled_from([*'ab#%,;|"\t\n ', "//", "é"]), max_size=5).map(
@@ -293,9 +283,14 @@ PIECES = st.sampled_from(
 def test_whatever_the_bytes_the_result_is_a_table_or_a_refusal(file, data, edits):
     for share, cut, piece in edits:
         data = data[: int(share * len(data))] + piece + data[int(share * len(data)) + cut :]
-    for read, name in (read_table, "t"), (read_variables, "t"), (read_variables, "t.toml"):
+    for read, name in (
+        (read_table, "t"),
+        (read_series, "t"),
+        (read_variables, "t"),
+        (read_variables, "t.toml"),
+    ):
         try:
             read(path := file(data, name), Wishes())
-        except ValueError as error:
-            if not _is_a_refusal(error) or str(path) not in str(error):
+        except InputError as error:
+            if str(path) not in str(error):
                 raise

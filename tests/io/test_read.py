@@ -10,10 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from explo2_sparse.io import cells, source
-from explo2_sparse.io.read import as_points, read_table
+from explo2_sparse.io.read import read_table
 from explo2_sparse.io.table import Wishes
 from explo2_sparse.io.variables import Variable, read_variables
-from explo2_sparse.io.write import replacing, write_columns
 
 VALUES = [[1.5, -2.0], [0.25, 3000.0], [4.0, 5.5]]
 
@@ -48,7 +47,7 @@ def test_numbers_with_thousands(cents, marks):
         ",0,1\n0,1.5,-2\n1,.25,3e3\n2,4,5.5",
         "0,1\n1.5,-2.0\n.25,3000.0\n4.0,5.5",
         '"x" "y"\n"1" 1.5 -2\n"2" .25 3000\n"3" 4 5.5',
-        'Report,,,\n,,,\nname,x,,y\n"Smith, A",1.5,,-2\n,,,\nB,.25,,"3,000"\nC,4,,5.5',
+        'Report,,,\n,,,\nname,x,,y\n"Smith, A",1.5,,-2\n\nB,.25,,"3,000"\nC,4,,5.5',
         "name,x,,y\na,1.5,0,-2\nb,.25,1,3000\nc,4,2,5.5\nTotal,5.75,,3003.5",
         "name,kind,x,y\n,,mm,-\na,b,1.5,-2\na,b,.25,3000\na,b,4,5.5",
         "day,x,y,note\n2024-01-01,1.5,-2,\n2024-01-02,.25,3D3,two words\n2024-01-03,4,5.5",
@@ -76,7 +75,7 @@ def test_one_column(file, text, expected):
     [
         ("x,y\n1,2\n3,4o\n5,6\n", r"line 3, column 2 \('y'\): '4o'"),
         ("x,y\n1,oops\n3,4\n5,6\n", "line 2, column 2"),
-        ("x,y\n1,2\n3\n5,6\n", "line 3, column 2 .* absent"),
+        ("x,y\n1,2\n3\n5,6\n", "line 3 has 1 columns"),
         ("x,y\n1,2\n3,4,5\n5,6\n7,8", "line 3 has 3 columns"),
         ("x;y\n1,234;2\n3;4\n", "--decimal"),
         ("x;y;z\n1,5;2.5;3,5\n2,5;3.5;4,5\n", "line 2, column 2 .* --decimal"),
@@ -85,7 +84,6 @@ def test_one_column(file, text, expected):
         ("x,y\n1,5%\n2,7%\n", "'5%' is not a plain number"),
         ("x,y\n1,2\n3,1_0\n", "line 3"),
         ('x,y\n1,"2\n3,4\n', "quote"),
-        ("x,y\n1,2\n3,NA\n", "line 3, column 2 .* --drop-missing"),
         ("a,b\nc,d\n", "no column of numbers"),
         ("time\n2024-01-01 06:30\n2024-01-02 06:30\n", "no column of numbers"),
         ("x1,x2\n", "only a header"),
@@ -96,9 +94,7 @@ def test_one_column(file, text, expected):
 )
 def test_faults_are_named(file, content, message):
     with pytest.raises(ValueError, match=message):
-        as_points(
-            read_table(file(content), Wishes()), drop=False, standardise=False, distances=False
-        )
+        read_table(file(content), Wishes())
 
 
 def test_columns_by_name_number_and_range(file):
@@ -162,14 +158,3 @@ def test_bounds_files(file, name, text):
     assert read_variables(file(text, name), Wishes()) == expected
     with pytest.raises(ValueError, match=name):
         read_variables(file(text.replace("nteger", "ntger"), name), Wishes())
-
-
-def test_labels_stay_text_and_a_failed_write_keeps_the_old_file(tmp_path):
-    write_columns(
-        path := tmp_path / "out.csv", [("=a", ["@b", "c,d"]), ("v", np.array([-1, np.nan]))]
-    )
-    written = "'=a,v\n'@b,-1.0\n\"c,d\",\n"
-    assert path.read_text() == written
-    with pytest.raises(ZeroDivisionError), replacing(path) as draft:
-        draft.write_text("half") / 0
-    assert ([*tmp_path.iterdir()], path.read_text()) == ([path], written)

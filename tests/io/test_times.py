@@ -1,0 +1,109 @@
+"""A series is put in order of time. Repeated times are refused, and missing ones are gaps."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from explo2_sparse.errors import InputError
+from explo2_sparse.io.table import Wishes
+from explo2_sparse.io.times import read_series
+
+VALUES = np.r_[0.5:9, [np.nan] * 3, 12.5:30]
+DAYS = pd.date_range("2023-12-20", periods=30)
+MONTHS = pd.date_range("2001-03-01", periods=30, freq="MS")
+SECONDS = DAYS.to_numpy().astype("datetime64[s]").astype(int)
+TIMES = {
+    "no comma": {"when": [f"{day:%b} {day.day} {day.year}" for day in DAYS]},
+    "ordinals": {"when": DAYS.strftime("%dth %B %Y")},
+    "a zone's name": {"when": DAYS.strftime("%d.%m.%Y 00:00:00 UTC")},
+    "asctime": {"when": DAYS.strftime("%a %b %d 08:30:00 %Y")},
+    "serial": {"Date": 45_000 + np.arange(30)},
+    "serial hours": {"Date": (45_000 + np.arange(30) / 24).round(5)},
+    "digits": {"day": DAYS.strftime("%Y%m%d").astype(int)},
+    "seconds": {"ts": SECONDS},
+    "nanoseconds": {"t": 1_700_000_000 * 10**9 + 100 * np.arange(30)},
+    "elapsed": {"Time (s)": np.arange(30) / 10},
+    "years": {"Year": 1990 + np.arange(30)},
+    "year and month": {"year": MONTHS.year, "month": MONTHS.month},
+    "quarters": {"q": pd.period_range("2020Q2", periods=30, freq="Q").astype(str)},
+    "year and its months' names": {"Year": MONTHS.year, "Month": MONTHS.strftime("%b")},
+    "hours with points": {
+        "Time": pd.date_range("2024", periods=30, freq="10min").strftime("%H.%M.%S")
+    },
+    "working days": {"date": pd.bdate_range("2024-01-03", periods=30)},
+    "date and time": {
+        "d": (h := pd.date_range("2024-01-31", periods=30, freq="5h")).date,
+        "c": h.time,
+    },
+}
+
+
+def series(file, content, **wishes):
+    return read_series(file(content), Wishes(**wishes)).values[:, 0]
+
+
+@pytest.mark.parametrize("kind", TIMES)
+def test_newest_first_with_missing_times(file, kind):
+    frame = pd.DataFrame({**TIMES[kind], "v": VALUES}).dropna()[::-1]
+    assert_array_equal(series(file, frame.to_csv(index=False)), VALUES)
+    assert_array_equal(series(file, frame.to_csv(index=False), gaps=False), frame.v[::-1])
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "parquet", "periods", "json", "two rows of names"])
+def test_shuffled_in_any_format(file, kind):
+    frame = pd.DataFrame({"v": VALUES}, DAYS).dropna().sample(frac=1, random_state=0)
+    buffer, named = io.BytesIO(), pd.concat({"level": frame}, axis=1).rename_axis("date")
+    {
+        "xlsx": lambda: frame.to_excel(buffer),
+        "parquet": lambda: frame.tz_localize("Asia/Tokyo").to_parquet(buffer),
+        "periods": lambda: frame.to_period("D").to_parquet(buffer),
+        "json": lambda: frame.set_axis(frame.index.as_unit("ms").astype(int)).to_json(buffer),
+        "two rows of names": lambda: named.to_csv(buffer),
+    }[kind]()
+    assert_array_equal(series(file, buffer.getvalue()), VALUES)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message", "wishes", "expected"),
+    [
+        ("2024-01-01,a,1 2024-01-01,b,2", "2024-01-01 is there more", {"time": "none"}, [1, 2]),
+        ("1.Okt.2024,a,1 2.Okt.2024,a,2", "can be read.*--time none", {"time": "none"}, [1, 2]),
+        ("2024-01-01,a,1 ,a,2 2024-01-03,a,3", "line 3.* no time", {"time": "none"}, [1, 2, 3]),
+        ("01/02/2024,a,1 02/01/2024,a,2", "--date-order", {"date_order": "dmy"}, [2, 1]),
+        (
+            "1970-01-01T09:00,a,1 2024-01-01T09:00,a,2 2024-01-01T09:01,a,3",
+            "--no-gaps",
+            {"gaps": False},
+            [1, 2, 3],
+        ),
+    ],
+)
+def test_times_that_make_no_series_are_refused(file, rows, message, wishes, expected):
+    content = "\n".join(["date,shop,v", *rows.split()])
+    with pytest.raises(InputError, match=message):
+        series(file, content)
+    assert series(file, content, **wishes).tolist() == expected
+
+
+def test_one_sample_off_the_grid_is_refused(file):
+    times = sorted([*range(0, 300, 10), 102])
+    with pytest.raises(InputError, match=r"uneven.* from 100 to 102"):
+        series(file, "time,v\n" + "".join(f"{time},1.5\n" for time in times))
+
+
+def test_the_times_can_be_named_and_labels_follow_them(file):
+    path = file("sent,due,n,v\n2024-01-01,2024-03-02,a,1\n2024-01-01,2024-03-01,b,2")
+    table = read_series(path, Wishes(time="due", label="n"))
+    assert (table.values.tolist(), table.texts) == ([[2], [1]], {"n": ["b", "a"]})
+
+
+def test_an_empty_row_is_a_gap_unless_times_say_otherwise(file):
+    assert_array_equal(series(file, "a,b\n1,2\n,\n3,4"), [1, np.nan, 3])
+    assert_array_equal(series(file, "t,v\n2024-01-01,1\n,\n2024-01-02,3"), [1, 3])
+    with pytest.raises(InputError, match="line 3 is blank"):
+        series(file, "v\n1\n\n3\n4")
+    assert_array_equal(series(file, "v\n1\n\n3\n4", missing=[""]), [1, np.nan, 3, 4])
+    assert_array_equal(series(file, "v\n\n1\n\n3\n\n4\n\n"), [1, 3, 4])
