@@ -131,7 +131,9 @@ def from_matlab(data: bytes, wishes: Wishes) -> Sheet:
         key = _part("arrays", [key for key in shapes if key[:2] != "__"], wishes.part)
         check_size(cells=math.prod(map(int, shapes[key])))
         array = loadmat(io.BytesIO(data), variable_names=[key])[key]
-        return _from_array(array.toarray() if hasattr(array, "toarray") else array)
+        if sparse := hasattr(array, "toarray"):
+            (array := array.tocsc()).check_format()  # a damaged index would write anywhere
+        return _from_array(array.toarray() if sparse else array)
 
 
 def from_ply(data: bytes, wishes: Wishes) -> Sheet:

@@ -178,7 +178,7 @@ def _counts_columns(row: Row, later: list[Cells], numeric: list[int]) -> bool:
     rest = [cell for other in later[:40] for cell in other[indexed:][:50] if is_number(cell)]
     if not len(own) or not rest or not np.isfinite(own).all():
         return False
-    sizes = np.abs([number(cell, ".") or number(cell, ",") or 0.0 for cell in rest], dtype=float)
+    sizes = np.abs([float(number(cell, ".") or number(cell, ",") or 0) for cell in rest])
     steps, whole = {*np.diff(own)}, all(c.isdecimal() or not is_number(c) for c in cells)
     fractions = whole and not any(cell.lstrip("-").isdecimal() for cell in rest)
     run = len(own) > 1 and (min(steps) > 0 or max(steps) < 0)

@@ -76,7 +76,8 @@ def _time_columns(sheet: Sheet, wishes: Wishes) -> list[int]:
     if len(numeric) == 1 and not wishes.columns:  # it is the series, whatever its name
         named, numeric = [i for i in named if i not in numeric], []
     for i in () if named or clocks else numeric:
-        x, name = pd.Series(pd.to_numeric(sheet.columns[i], "coerce")).dropna(), sheet.names[i]
+        x = pd.Series(numbers_of(sheet, [i], wishes)[i]).dropna()
+        name = sheet.names[i]
         dated = len(x) and is_epoch(words(name), x.to_numpy(float))
         steady = (x.is_monotonic_increasing or x.is_monotonic_decreasing) and x.nunique() > 1
         if dated or (steady and name != "T" and (dated is None or _MAY_BE.fullmatch(words(name)))):
