@@ -4,6 +4,7 @@ import bz2
 import gzip
 import json
 import lzma
+import re
 import resource
 import subprocess
 import sys
@@ -75,7 +76,7 @@ def vast_files(path: Path) -> Iterator[str]:
     yield "a line of 50 million numbers"
     path.write_bytes((b"1," * 300_000 + b"1\n") * 2)
     yield "two lines of 300,000 numbers"
-    path.write_text(("1.5," * 10**4 + "\n") * 9 + "1\n" * 10**5)
+    path.write_text(("1.5," * 10**4 + "\n") * 300 + "1\n" * 10**5)
     yield "rows of 10,000 numbers above 100,000 single numbers"
     path.write_text(json.dumps([{f"key {i}": i} for i in range(10**4)]))
     yield "10,000 JSON records with a key each"
@@ -97,10 +98,8 @@ def limits(folder: Path, targets: Targets) -> None:
     for what in vast_files(folder / "vast"):
         run = partial(subprocess.run, command, capture_output=True, text=True, preexec_fn=cap)
         seconds, done = timed(run)
-        print(done.stderr.strip().replace(str(folder), "")[-160:])
-        targets.at_most(
-            f"seconds to refuse {what}", seconds if done.returncode == 2 else np.inf, 10
-        )
+        refused = done.returncode == 2 and re.search("limit|memory|cells are empty", done.stderr)
+        targets.at_most(f"seconds to refuse {what}", seconds if refused else np.inf, 10)
 
 
 def main() -> None:

@@ -75,9 +75,8 @@ def _explain(error: Exception) -> int:
         isinstance(error, ValueError | TypeError | ImportError) and _is_a_refusal(error)
     ):
         ours = isinstance(error, TooLargeError | SingularMatrixError)
-        say(
-            f"error: {as_flags(str(error)) if ours else str(error).replace('metric=', '--metric ')}"
-        )
+        message = str(error).replace("metric=", "--metric ")
+        say(f"error: {as_flags(message) if ours else message}")
         return 2
     if isinstance(error, MemoryError):
         detail = f" ({error})" if str(error) else ""

@@ -29,7 +29,7 @@ def sample(column: np.ndarray) -> list[str]:
 
 
 def holds_dates(column: np.ndarray) -> bool:
-    texts = sample(column) if column.dtype == object else []
+    texts = sample(column) if column.dtype.kind == "O" else []
     return 2 * sum(map(cells.is_date, texts)) > len(texts)
 
 
@@ -51,7 +51,7 @@ def is_epoch(name: str, x: np.ndarray) -> bool | None:
 
 def _holds_numbers(column: np.ndarray, markers: list[str]) -> bool:
     """A fifth of its cells are meant as numbers, or all but those with one unknown marker."""
-    if column.dtype != object:
+    if column.dtype.kind != "O":
         return not np.isnan(column).all()
     texts = [text for text in sample(column) if text.lower() not in markers]
     others = [text for text in texts if not cells.is_meant_as_number(text)]
@@ -64,7 +64,9 @@ def numbers_of(sheet: Sheet, wanted: list[int], wishes: Wishes) -> dict[int, np.
     """Objects where a cell is a long number, or None since it is no number."""
     found, markers = {i: sheet.columns[i] for i in wanted}, [*map(str.lower, wishes.missing)]
     nested = np.frompyfunc(lambda c: str(c) if isinstance(c, list | dict | np.ndarray) else c, 1, 1)
-    coded = {i: pd.factorize(nested(x)) for i, x in found.items() if x.dtype == object}
+    coded = {
+        i: pd.factorize(nested(np.asarray(x))) for i, x in found.items() if x.dtype.kind == "O"
+    }
     texts = ([cells.clean(c) for c in own if isinstance(c, str)] for _, own in coded.values())
     mark, doubt = (sheet.mark, None) if sheet.mark else cells.decimal_mark(texts, sheet.separator)
     if doubt:
@@ -80,8 +82,12 @@ def _measurements(sheet: Sheet, numbers: dict[int, np.ndarray]) -> list[int]:
     kept, dates, doubts, others = list[int](), list[int](), {}, len(sheet.names) > 1
     typed = sheet.lines is None and any(sheet.columns[i].dtype != object for i in numbers)
     for i, column in numbers.items():
-        name, x = words(sheet.names[i].split("\n")[-1]), column[np.isfinite(column)]
-        whole, named = not (x % 1).any(), _COUNTERS.fullmatch(name) and any(sheet.names)
+        name, x = (
+            words(sheet.names[i].split("\n")[-1]),
+            column if (known := np.isfinite(column)).all() else column[known],
+        )
+        whole = not (x[:9] % 1).any() and bool((x == np.rint(x)).all())
+        named = _COUNTERS.fullmatch(name) and any(sheet.names)
         counts = whole and len(x) > 1 and bool((np.diff(x) == 1).all())
         if (counts and named and len(numbers) > 1) or (whole and _IDS.fullmatch(name) and others):
             continue
@@ -102,7 +108,10 @@ def _measurements(sheet: Sheet, numbers: dict[int, np.ndarray]) -> list[int]:
 
 def _above_summaries(sheet: Sheet, numbers: dict[int, np.ndarray], count: int) -> int:
     """The number of rows above those of totals and averages. Any that may be a point is refused."""
-    labels, found = [column for column in sheet.columns if column.dtype == object], dict[str, int]()
+    labels, found = (
+        [column for column in sheet.columns if column.dtype.kind == "O"],
+        dict[str, int](),
+    )
     while count > 2 and (
         (own := [*filter(SUMMARY.fullmatch, (words(str(c[count - 1])) for c in labels))])
         or (found and count - 1 in sheet.empty)

@@ -106,7 +106,7 @@ def _from_workbook(data: bytes, wishes: Wishes) -> Sheet:
     check_size(cells=height * width, filled=len(page))
     rows = ([page.get((i + 1, j + 1), "") for j in range(width + 1)] for i in range(height))
     csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n").writerows(rows)
-    sheet = sheet_of(text.getvalue(), replace(wishes, separator="\t"))
+    sheet = sheet_of(text.getvalue().encode(), replace(wishes, separator="\t"))
     sheet.notes += [f"using the sheet {title!r}, as no other has numbers"] * alone
     return sheet
 
@@ -183,7 +183,7 @@ def from_arff(text: str, wishes: Wishes) -> Sheet:
     quoted = r"""'((?:\\.|[^'\\\n])*)'|"((?:\\.|[^"\\\n])*)"|%.*"""
     data = re.sub(quoted, lambda m: f'"{m[0][1:-1].replace(chr(34), "")}"' * (m[0][0] != "%"), data)
     plain = Wishes(separator="," if "," in data else " ", decimal=".", header=0, footer=0)
-    sheet = sheet_of("\n" * top.count("\n") + data, plain)
+    sheet = sheet_of(b"\n" * top.count("\n") + data.encode(), plain)
     if len(found) != len(sheet.names) or re.search(r"(?m)^\s*\{", data):
         raise InputError("it is ARFF whose rows lack some attribute; save it as CSV")
     aside = {i for i, (_, k) in enumerate(found) if k.lower() not in ("numeric", "real", "integer")}
@@ -193,6 +193,6 @@ def from_arff(text: str, wishes: Wishes) -> Sheet:
 def from_obj(text: str, wishes: Wishes) -> Sheet:
     """The vertices' places alone. But v is a label if some line is of no kind that OBJ has."""
     if re.search(r"(?m)^[ \t]*+(?!#|(v[tnp]?|[flpogs]|mtllib|usemtl)\s|$)", text):
-        return sheet_of(text, wishes)
+        return sheet_of(text.encode(), wishes)
     rows = re.findall(r"(?m)^[ \t]*v[ \t]+(\S+)[ \t]*(\S*)[ \t]*(\S*)", text)
     return Sheet([*"xyz"], [*np.array(rows, object).T], mark=".")

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .. import threads
 from ..errors import InputError
 from .cells import clean, is_date, is_meant_as_number, is_missing, is_number, number
 from .source import check_size
@@ -17,32 +18,34 @@ Cells = list[str]
 Row = tuple[int, Cells]  # a line's number, counting from 1, and its cells
 
 SPACES, WHOLE_LINE = " ", "\x1f"
+_INDENTS = ' \t"\u00a0'.encode()
 
 
 class Lines:
     """A text's lines, by their numbers from 1. Only those that are looked at become strings."""
 
-    def __init__(self, text: str) -> None:
-        self._data = text.encode() + b"\n" * (text[-1:] != "\n")
-        codes = np.frombuffer(self._data, np.uint8)
-        check_size(len(codes), 2 * int(np.count_nonzero(breaks := codes == 10)))
-        self._ends = np.r_[0, np.flatnonzero(breaks) + 1]
+    def __init__(self, data: bytes) -> None:
+        self.data = data + b"\n" * (data[-1:] != b"\n")
+        codes, parts = np.frombuffer(self.data, np.uint8), threads.slices(len(self.data), 2**20)
+        ends = [*threads.results(lambda p: np.flatnonzero(codes[p] == 10).astype(np.int32), parts)]
+        check_size(len(codes), 2 * sum(map(len, ends)))
+        starts = (np.int64(part.start + 1) for part in parts)
+        self._ends = np.concatenate([[0], *map(np.add, starts, ends)])
 
     def starting(self, signs: bytes) -> list[int]:
         """Those that begin with one of the signs, past any spaces and quotes, and perhaps more."""
-        codes, at, indent = (
-            np.frombuffer(self._data, np.uint8),
-            self._ends[:-1].copy(),
-            b' \t"\xc2\xa0',
-        )
-        indented = np.arange(len(at))
+        codes, at = np.frombuffer(self.data, np.uint8), self._ends[:-1].copy()
+        indents, wanted = (np.isin(range(256), [*own]) for own in (_INDENTS, _INDENTS + signs))
+        indented = np.flatnonzero(indents[first := codes[at]])
         for _ in range(40):
-            indented = indented[np.isin(codes[at[indented]], [*indent], kind="table")]
             at[indented] += 1
-        return (1 + np.flatnonzero(np.isin(codes[at], [*signs, *indent], kind="table"))).tolist()
+            first[indented] = codes[at[indented]]
+            indented = indented[indents[first[indented]]]
+        return (1 + np.flatnonzero(wanted[first])).tolist()
 
     def __getitem__(self, number: int) -> str:
-        return self._data[self._ends[number - 1] : self._ends[number] - 1].decode()
+        line = self.data[self._ends[number - 1] : self._ends[number] - 1]
+        return line.decode(errors="replace").removesuffix("\r")
 
     def without(self, *numbers: int) -> np.ndarray:
         return np.delete(np.arange(len(self._ends)), [0, *numbers])
@@ -50,7 +53,7 @@ class Lines:
     def joined(self, numbers: np.ndarray) -> bytes:
         cuts = np.flatnonzero(np.diff(numbers) > 1)
         runs = self._ends[numbers[np.r_[0, cuts + 1]] - 1], self._ends[numbers[np.r_[cuts, -1]]]
-        return b"".join(self._data[start:stop] for start, stop in zip(*runs, strict=True))
+        return b"".join(self.data[start:stop] for start, stop in zip(*runs, strict=True))
 
 
 def rows_of(lines: Lines | dict[int, str], numbers: Iterable[int], separator: str) -> list[Row]:
@@ -62,8 +65,9 @@ def rows_of(lines: Lines | dict[int, str], numbers: Iterable[int], separator: st
         split = ([a or b for a, b in re.findall(r'"([^"]*)"|([^ \t]+)', text)] for text in texts)
     with contextlib.suppress(csv.Error):  # a cell of over 128 kB
         for cells in split:
-            own = [*map(clean, cells)]
-            rows, start = rows + [(fed[start], own)] * any(own), len(fed)
+            if any(own := [*map(clean, cells)]):
+                rows.append((fed[start], own))
+            start = len(fed)
             if len(rows) >= max(8, min(300, 20_000 // (len(own) + 1))):
                 break
     return rows

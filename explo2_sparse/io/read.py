@@ -21,7 +21,6 @@ _TEXT = {
     r'\A\s*((```|//).*\s*)?(\[\s*([-\d\[\]{"]|null|NaN|true|false)|\{\s*["}])': formats.from_json,
     r"(?im)^[ \t]*@relation\s": formats.from_arff,
     r"\A(?:\s*+(?:#|mtllib |usemtl |[ogs] ).*+)*+\s*+v[ \t]+[-+.\d]": formats.from_obj,
-    "": sheet_of,
 }
 _OTHERS = {  # read as a table, these would give wrong numbers or a puzzling error
     rb"\A\xd0\xcf\x11\xe0": "an old Excel file",
@@ -48,8 +47,10 @@ def read_sheet(path: Path, wishes: Wishes) -> Sheet:
         return _BINARY[sign](data, wishes)
     for sign in (sign for sign in _OTHERS if re.search(sign, data[: 2**16])):
         raise InputError(f"it is {_OTHERS[sign]}; save its numbers as CSV, .npy or Parquet")
-    text, data = source.decode(data, wishes.encoding), b""
-    return next(_TEXT[sign] for sign in _TEXT if re.search(sign, text[: 2**16]))(text, wishes)
+    data = source.as_utf8(data, wishes.encoding)
+    for form in (form for form in _TEXT if re.search(form, data[: 2**16].decode(errors="ignore"))):
+        return _TEXT[form](data.decode(errors="replace").replace("\r", ""), wishes)
+    return sheet_of(data, wishes)
 
 
 def read_table(path: Path, wishes: Wishes) -> Table:

@@ -76,11 +76,16 @@ def unpacked(data: bytes) -> bytes:
         return data if file is given else _limited(file)
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    """Text with \\n for line ends. Digits are alike in all code pages, so only words can suffer."""
+def as_utf8(data: bytes, encoding: str | None) -> bytes:
+    """Each line ends in \\n or \\r\\n. Most files are so already, and are not copied.
+
+    Digits are alike in all code pages, so a wrong guess at one can spoil only words.
+    """
     codec = encoding or chardet.detect(data, include_encodings=_ENCODINGS)["encoding"] or "utf-8"
-    with parsing(f"text in {codec}", "check --encoding"):
-        text = io.TextIOWrapper(io.BytesIO(data), codec, "replace").read()
-    if "\0" in (text := text.lstrip("\ufeff").rstrip("\x1a\0")):
+    same = codec == "utf-8" or (codec == "Windows-1252" and data.isascii())
+    if not same or (b"\r" in data and data.count(b"\r") > data.count(b"\r\n")):
+        with parsing(f"text in {codec}", "check --encoding"):
+            data = io.TextIOWrapper(io.BytesIO(data), codec, "replace").read().encode()
+    if b"\0" in (data := data.removeprefix("\ufeff".encode()).rstrip(b"\x1a\0")):
         raise InputError("it is not text; save its numbers as CSV, .npy or Parquet")
-    return text
+    return data

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Wishes:
 @dataclass
 class Sheet:
     names: list[str]  # "" for none; under a header of several rows, a line from each
-    columns: list[np.ndarray] | np.ndarray  # of numbers or objects; or a matrix, transposed
+    columns: list[Any] | np.ndarray  # arrays of numbers, strings or objects; or a matrix's
     aside: set[int] = field(default_factory=set)  # declared to be no measurements, as an index is
     lines: np.ndarray | None = None  # each row's, in a text
     empty: Sequence[int] = ()  # the rows of nothing but separators

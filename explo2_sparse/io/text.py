@@ -1,5 +1,6 @@
 """Tells a text's rows from its comments and footnotes, and has pandas split them into columns."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -9,26 +10,26 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from .. import threads
 from ..errors import InputError, TooLargeError
 from . import cells, layout, source
 from .layout import SPACES, WHOLE_LINE, Lines, Row, body_of, cells_of, rows_of
 from .table import Sheet, Wishes, listed
 
 MOST_COLUMNS, MOST_IN_A_LINE = 2**18, 10**7
+_PART = 2**18  # cells
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#*[,;\t])|//|% |%+\s*$|```)')
 _CREDIT = r"(?i)(data )?(sources?|notes?|quelle|generated|exported)\b[\w ]{0,12}:|©|copyright "
-_OBJECTS = "future.infer_string", False  # which saves converting the labels there and back
 _ALWAYS: Any = dict.fromkeys(["index_col", "keep_default_na", "skip_blank_lines"], False)
-_ALWAYS |= {"skipinitialspace": True}
 _ALWAYS |= {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}  # then the default
 
 
-def sheet_of(text: str, wishes: Wishes) -> Sheet:
-    lines = Lines(_with_short_lines(text, wishes))
-    odd = lines.starting(b"\n#%/`")
+def sheet_of(data: bytes, wishes: Wishes) -> Sheet:
+    lines = Lines(_with_short_lines(data, wishes))
+    odd = lines.starting(b"\n\r#%/`")
     blank = {at for at in odd if not lines[at].strip()}
     comments = [at for at in odd if _COMMENT.match(lines[at]) and lines[at].count('"') % 2 == 0]
-    if declared := re.match(r'(?i)(\s*)"?sep=(.)"?[,;\t ]*\n', text):
+    if declared := re.match(r'(?i)(\s*)"?sep=(.)"?[,;\t \r]*\n', data[:99].decode(errors="ignore")):
         blank.add(1 + declared[1].count("\n"))
     plain = lines.without(*blank, *comments)[:999].tolist()
     found = [at for at in plain if re.search(r"\b\d", lines[at])]
@@ -50,7 +51,7 @@ def sheet_of(text: str, wishes: Wishes) -> Sheet:
     for at in sorted(alike - {*comments})[:1]:
         sheet.notes.append(f"line {at} begins like a comment, but has a label and numbers: a row")
     _split(sheet, lines, *_begin(sheet, lines, numbers, wishes), wishes)
-    if separator == "," and sheet.names == ["", ""] and "." not in text:
+    if separator == "," and sheet.names == ["", ""] and b"." not in data:
         sheet.notes.append("for one column with decimal commas, pass --decimal comma")
     rows: Any = sheet.lines
     if len(sheet.names) == 1 and not gaps and np.diff(rows, 2).any():  # not just double spacing
@@ -58,16 +59,16 @@ def sheet_of(text: str, wishes: Wishes) -> Sheet:
     return sheet
 
 
-def _with_short_lines(text: str, wishes: Wishes) -> str:
+def _with_short_lines(data: bytes, wishes: Wishes) -> bytes:
     """A series on one long line becomes a column."""
-    for line in (found[0] for found in itertools.islice(re.finditer(".+", text), 20)):
-        mark = next((m for m in wishes.separator or "\t;|, " if line.count(m) >= MOST_COLUMNS), "")
-        if mark and ("\n" in text.strip() or text.count(mark) >= MOST_IN_A_LINE):
-            limit = f"{MOST_COLUMNS:,} values, or {MOST_IN_A_LINE:,} if it is the only one"
-            raise TooLargeError(f"a line is over the limit of {limit}; use numpy.save")
-        if mark:
-            return "\n".join(["value", *text.split(mark.strip(" ") or None)])
-    return text
+    marks = [mark.encode() for mark in wishes.separator or "\t;|, "]
+    for line in (found[0] for found in itertools.islice(re.finditer(b".+", data), 20)):
+        for mark in (mark for mark in marks if line.count(mark) >= MOST_COLUMNS):
+            if b"\n" in data.strip() or line.count(mark) >= MOST_IN_A_LINE:
+                limit = f"{MOST_COLUMNS:,} values, or {MOST_IN_A_LINE:,} if it is the only one"
+                raise TooLargeError(f"a line is over the limit of {limit}; use numpy.save")
+            return b"\n".join([b"value", *line.split(mark.strip(b" ") or None)])
+    return data
 
 
 def _comments(lines: Lines, numbers: list[int], body: list[list[str]], sep: str) -> list[int]:
@@ -152,7 +153,7 @@ def _split(
 ) -> None:
     separator, width, rows = sheet.separator, len(sheet.names), [own for _, own in head]
     span = max(width, *map(len, rows)) + 1  # a spare column shows rows that are too long
-    source.check_size(cells=len(numbers) * span, filled=len(data := lines.joined(numbers)))
+    source.check_size(cells=len(numbers) * span, filled=len(lines.data))
     sample = [*itertools.zip_longest(*rows, fillvalue="")][:width]
     numeric = {i for i in layout.numeric_columns(body_of(head)) if i < width}
     mark, doubt = cells.decimal_mark((sample[i] for i in numeric), separator)
@@ -160,7 +161,8 @@ def _split(
     # Pandas would take the label NA for a gap, and round long integers beside a gap.
     texts = {i for i in numeric if cells.LONG.fullmatch(max(sample[i], key=len))}
     texts |= {*(range(width) if wishes.verbatim else sheet.find(wishes.label))}
-    lone = separator == SPACES and b'"' in data and re.search(rb'(?m)^"[^"\n]*$', data)  # a word
+    # Between spaces, a lone quote may be a word.
+    lone = separator == SPACES and b'"' in lines.data and re.search(rb'(?m)^"[^"\n]*$', lines.data)
     style: Any = {"sep": r"\s+" if separator == SPACES else separator, "decimal": sheet.mark or "."}
     style |= {"quoting": csv.QUOTE_NONE if lone else csv.QUOTE_MINIMAL, "names": range(span)}
 
@@ -168,17 +170,29 @@ def _split(
         count = f"{len(cells_of(lines[line], separator))} columns where others have {width}"
         raise InputError(f"line {line} has {count}; mend it, or check --separator and --decimal")
 
-    def read() -> list[np.ndarray]:
+    def parse(part: slice, **more: str) -> pd.DataFrame:
         gaps = dict.fromkeys({*range(span)} - texts, cells.MISSING) if texts else cells.MISSING
-        kinds = {"na_values": gaps, "dtype": dict.fromkeys(texts, object) or None}
-        with source.parsing("CSV", "check the quotes"), pd.option_context(*_OBJECTS):
+        kinds: Any = {"na_values": gaps, "dtype": dict.fromkeys(texts, object) or None} | more
+        kinds["skipinitialspace"] = b" " in (data := lines.joined(numbers[part]))  # which is slower
+        return pd.read_csv(io.BytesIO(data), **kinds, **style, **_ALWAYS)
+
+    def read() -> list[Any]:
+        """In parts, on threads; or at once, if a cut lies within quotes or there is a fault."""
+        parts, frame = threads.slices(len(numbers), max(2**12, _PART // span)), None
+        with source.parsing("CSV", "check the quotes"):
+            with contextlib.suppress(pd.errors.ParserError, UnicodeError):
+                frame = pd.concat([*threads.results(parse, parts)], ignore_index=True)
             try:
-                frame = pd.read_csv(io.BytesIO(data), **kinds, **style, **_ALWAYS)
+                frame = parse(slice(None), encoding_errors="replace") if frame is None else frame
             except pd.errors.ParserError as error:
-                for line in re.findall(r"in line (\d+), saw", str(error)):
-                    ragged(numbers[int(line) - 1])
+                for row in re.findall(r"in line (\d+), saw", str(error)):  # it counts rows
+                    later = numbers[int(row) - 1 :]
+                    ragged(next(at for at in later if len(cells_of(lines[at], separator)) > span))
                 raise
-        return [column.to_numpy() for _, column in frame.items()]
+        # Strings stay in pandas's own array: most labels are never looked at.
+        return [
+            c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for _, c in frame.items()
+        ]
 
     columns = read()
     unsure = {i for i in range(width) if columns[i].dtype.kind in "fO"} - texts
@@ -186,7 +200,9 @@ def _split(
         texts |= unsure
         columns = read()
     if len(columns[0]) < len(numbers):  # some cells run over several lines
-        sizes = 1 + sum(np.strings.count(c.astype("T"), "\n") for c in columns if c.dtype == object)
+        sizes = 1 + sum(
+            np.strings.count(np.array(c, "T"), "\n") for c in columns if c.dtype.kind == "O"
+        )
         numbers = numbers[np.r_[0, np.cumsum(sizes + np.zeros(len(columns[0]), int))[:-1]]]
     for line in numbers[np.any([pd.notna(column) for column in columns[width:]], axis=0)]:
         ragged(line)

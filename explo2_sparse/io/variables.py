@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from . import cells, source
-from .columns import SUMMARY, as_texts, numbers_of
-from .read import read_sheet
-from .table import Sheet, Wishes, listed, words
+from .table import Wishes, listed, words
 
 _FIELDS = {
     "name": "names?|variable|parameter",
@@ -49,9 +47,9 @@ def read_variables(path: Path, wishes: Wishes, notes: list[str] | None = None) -
     notes = [] if notes is None else notes
     with source.naming(path):
         if path.suffix.lower() == ".toml":
-            found = _from_toml(source.decode(source.read_bytes(path), wishes.encoding), notes)
+            found = _from_toml(source.as_utf8(source.read_bytes(path), wishes.encoding), notes)
         else:
-            found = _from_sheet(read_sheet(path, replace(wishes, verbatim=True)), wishes, notes)
+            found = _from_table(path, wishes, notes)
         if not found:
             raise InputError("it has no variables; give a low and a high for each")
     return found
@@ -74,9 +72,11 @@ def _variable(given: dict[str, tuple[str, Any]]) -> Variable:
     return Variable(**fields)
 
 
-def _from_toml(text: str, notes: list[str]) -> list[Variable]:
+def _from_toml(data: bytes, notes: list[str]) -> list[Variable]:
     with source.parsing("TOML", "mend it there"):
-        entries = (document := tomllib.loads(text)).get("variables", document)
+        entries = (document := tomllib.loads(data.decode(errors="replace"))).get(
+            "variables", document
+        )
     form = "write name = [low, high], or name = {low = 1, high = 9, integer = true, log = true}"
     if not isinstance(entries, dict | list):
         raise InputError(f"variables must be a table, not {entries!r}; below [variables], {form}")
@@ -97,8 +97,12 @@ def _from_toml(text: str, notes: list[str]) -> list[Variable]:
     return found
 
 
-def _from_sheet(sheet: Sheet, wishes: Wishes, notes: list[str]) -> list[Variable]:
+def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
     """A column that is not understood could change the problem, so only prose is left out."""
+    from .columns import SUMMARY, as_texts, numbers_of  # these import pandas
+    from .read import read_sheet
+
+    sheet = read_sheet(path, replace(wishes, verbatim=True))
     texts = {i: text for i, column in enumerate(sheet.columns) if any(text := as_texts(column))}
     fields = {i: _field(sheet.names[i]) for i in texts}
     if not any(sheet.names) and len(texts) in (2, 3):

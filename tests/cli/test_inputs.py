@@ -1,6 +1,8 @@
 """From a file's columns to the points and the series that a command works on."""
 
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -109,3 +111,9 @@ def test_no_input_is_overwritten_under_another_name(run, save, tmp_path):
     os.link(path, link := tmp_path / "link.csv")
     code, _, err = run("weights", path, "-t", 1, "--out", link)
     assert (code, "would be overwritten" in err, link.read_text()) == (2, True, before)
+
+
+def test_only_reading_a_table_imports_pandas():
+    code = "import sys, explo2_sparse.cli.files, explo2_sparse.io.variables; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert {"numpy", "pandas"} & {*done.stdout.split()} == {"numpy"}

@@ -158,3 +158,17 @@ def test_bounds_files(file, name, text):
     assert read_variables(file(text, name), Wishes()) == expected
     with pytest.raises(ValueError, match=name):
         read_variables(file(text.replace("nteger", "ntger"), name), Wishes())
+
+
+@pytest.mark.parametrize("late", ["a", '"b\nc"', "Zürich"])
+def test_a_long_table_is_read_in_parts(file, late, monkeypatch):
+    """The first cut follows row 4,096, and the encoding shows only there."""
+    monkeypatch.setattr("explo2_sparse.io.text._PART", 1)
+    rows = [f"{late if i == 4095 else 'a' * 60},{i}.5" for i in range(4200)]
+    table = read_table(file("\r\n".join(["n,x", *rows]).encode("cp1252")), Wishes(label="n"))
+    assert_array_equal(table.values[:, 0], np.arange(4200) + 0.5)
+    assert table.texts["n"][4095] == late.strip('"')
+    for extra in ",7", ",7,8":
+        faulty = [*rows[:4096], rows[4096] + extra, *rows[4097:]]
+        with pytest.raises(ValueError, match=f"has {2 + len(extra) // 2} columns"):
+            read_table(file("\n".join(["n,x", *faulty]).encode("cp1252")), Wishes())
