@@ -112,7 +112,7 @@ def _above_summaries(sheet: Sheet, numbers: dict[int, np.ndarray], count: int) -
         [column for column in sheet.columns if column.dtype.kind == "O"],
         dict[str, int](),
     )
-    while count > 2 and (
+    while count > 1 and (
         (own := [*filter(SUMMARY.fullmatch, (words(str(c[count - 1])) for c in labels))])
         or (found and count - 1 in sheet.empty)
     ):

@@ -77,10 +77,11 @@ def _time_columns(sheet: Sheet, wishes: Wishes) -> list[int]:
         named, numeric = [i for i in named if i not in numeric], []
     for i in () if named or clocks else numeric:
         x = pd.Series(numbers_of(sheet, [i], wishes)[i]).dropna()
-        name = sheet.names[i]
-        dated = len(x) and is_epoch(words(name), x.to_numpy(float))
+        dated = len(x) and is_epoch(words(sheet.names[i]), x.to_numpy(float))
         steady = (x.is_monotonic_increasing or x.is_monotonic_decreasing) and x.nunique() > 1
-        if dated or (steady and name != "T" and (dated is None or _MAY_BE.fullmatch(words(name)))):
+        serial = i == 0 and steady and 25_000 < x.min() < x.max() < 60_000  # 1968 to 2064
+        vague = any(_MAY_BE.fullmatch(name) for name in names if names[name] == i)
+        if dated or serial or (steady and sheet.names[i] != "T" and (dated is None or vague)):
             return [i]
     return (clocks or named)[:1]
 

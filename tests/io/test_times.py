@@ -21,6 +21,8 @@ TIMES = {
     "a zone's name": {"when": DAYS.strftime("%d.%m.%Y 00:00:00 UTC")},
     "asctime": {"when": DAYS.strftime("%a %b %d 08:30:00 %Y")},
     "serial": {"Date": 45_000 + np.arange(30)},
+    "serial under any name": {"Tag": 45_000 + np.arange(30)},
+    "units below the name": {"t\n(s)": np.arange(30) / 10},
     "serial hours": {"Date": (45_000 + np.arange(30) / 24).round(5)},
     "digits": {"day": DAYS.strftime("%Y%m%d").astype(int)},
     "seconds": {"ts": SECONDS},
