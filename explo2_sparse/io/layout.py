@@ -25,7 +25,7 @@ class Lines:
     """A text's lines, by their numbers from 1. Only those that are looked at become strings."""
 
     def __init__(self, data: bytes) -> None:
-        self.data = data + b"\n" * (data[-1:] != b"\n")
+        self.data = data if data[-1:] == b"\n" else data[:] + b"\n"
         codes, parts = np.frombuffer(self.data, np.uint8), threads.slices(len(self.data), 2**20)
         ends = [*threads.results(lambda p: np.flatnonzero(codes[p] == 10).astype(np.int32), parts)]
         check_size(len(codes), 2 * sum(map(len, ends)))

@@ -39,17 +39,17 @@ def read_sheet(path: Path, wishes: Wishes) -> Sheet:
         with path.open("rb") as file:
             if file.read(6) == b"\x93NUMPY":
                 return formats.from_npy(path, wishes)
-    if (data := source.read_bytes(path)).startswith(b"PK\x03\x04"):
+    if (data := source.read_bytes(path))[:4] == b"PK\x03\x04":
         if isinstance(member := formats.from_zip(data, wishes), Sheet):
             return member
         data, wishes = source.unpacked(member), replace(wishes, part=None)
     for sign in (sign for sign in _BINARY if re.match(sign, data)):
-        return _BINARY[sign](data, wishes)
+        return _BINARY[sign](data[:], wishes)
     for sign in (sign for sign in _OTHERS if re.search(sign, data[: 2**16])):
         raise InputError(f"it is {_OTHERS[sign]}; save its numbers as CSV, .npy or Parquet")
     data = source.as_utf8(data, wishes.encoding)
     for form in (form for form in _TEXT if re.search(form, data[: 2**16].decode(errors="ignore"))):
-        return _TEXT[form](data.decode(errors="replace").replace("\r", ""), wishes)
+        return _TEXT[form](data[:].decode(errors="replace").replace("\r", ""), wishes)
     return sheet_of(data, wishes)
 
 

@@ -1,21 +1,24 @@
 """A file's bytes and text, however it was compressed and encoded, and the limits on its size."""
 
 import io
+import mmap
+import re
 import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import chardet
+import numpy as np
 from xopen import xopen
 
 from .. import memory
 from ..errors import InputError, TooLargeError
 
-MOST_BYTES = 2**30
+MOST_BYTES, _MAPPED_PAST = 2**30, 2**22
 _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 
 
@@ -63,27 +66,43 @@ def _limited(file: IO[bytes]) -> bytes:
         return spool.read()
 
 
-def read_bytes(path: Path) -> bytes:
+class _Mapped(mmap.mmap):
+    """Stands for bytes that are only searched and sliced: a copy takes half of pandas's time."""
+
+    def __contains__(self, part: Any) -> bool:
+        return self.find(part, 0) >= 0
+
+
+def read_bytes(path: Path) -> Any:
+    """Bytes, or for a large file a map of them, which `[:]` turns into bytes."""
     if str(path) == "-":
         return unpacked(_limited(sys.stdin.buffer))
-    check_size(path.stat().st_size)
+    check_size(size := path.stat().st_size)
     with path.open("rb") as file:
-        return unpacked(file.read() if path.is_file() else _limited(file))
+        with suppress(OSError):  # not every file system maps
+            if size > _MAPPED_PAST:
+                return unpacked(_Mapped(file.fileno(), 0, access=mmap.ACCESS_READ))
+        return unpacked(_limited(file))
 
 
-def unpacked(data: bytes) -> bytes:
-    with parsing("an archive"), xopen(given := io.BytesIO(data), "rb", threads=0) as file:
-        return data if file is given else _limited(file)
+def unpacked(data: Any) -> Any:
+    with parsing("an archive"):
+        with xopen(start := io.BytesIO(data[:64]), "rb", threads=0) as file:
+            if file is start:
+                return data
+        with xopen(io.BytesIO(data), "rb", threads=0) as file:
+            return _limited(file)
 
 
-def as_utf8(data: bytes, encoding: str | None) -> bytes:
-    """Each line ends in \\n or \\r\\n. Most files are so already, and are not copied.
-
-    Digits are alike in all code pages, so a wrong guess at one can spoil only words.
-    """
+def as_utf8(data: Any, encoding: str | None) -> Any:
+    """Lines end in \\n or \\r\\n. Digits are alike in all code pages, so only words can suffer."""
+    plain = b"\r" not in data or not re.search(rb"\r(?!\n)", data)
+    is_ascii = np.frombuffer(data, np.int8).min(initial=1) > 0  # with no zero byte either
+    if plain and is_ascii and not encoding and data[-1:] != b"\x1a":
+        return data
+    data = data[:]
     codec = encoding or chardet.detect(data, include_encodings=_ENCODINGS)["encoding"] or "utf-8"
-    same = codec == "utf-8" or (codec == "Windows-1252" and data.isascii())
-    if not same or (b"\r" in data and data.count(b"\r") > data.count(b"\r\n")):
+    if codec != "utf-8" or not plain:
         with parsing(f"text in {codec}", "check --encoding"):
             data = io.TextIOWrapper(io.BytesIO(data), codec, "replace").read().encode()
     if b"\0" in (data := data.removeprefix("\ufeff".encode()).rstrip(b"\x1a\0")):

@@ -64,7 +64,7 @@ def _with_short_lines(data: bytes, wishes: Wishes) -> bytes:
     marks = [mark.encode() for mark in wishes.separator or "\t;|, "]
     for line in (found[0] for found in itertools.islice(re.finditer(b".+", data), 20)):
         for mark in (mark for mark in marks if line.count(mark) >= MOST_COLUMNS):
-            if b"\n" in data.strip() or line.count(mark) >= MOST_IN_A_LINE:
+            if b"\n" in data[:].strip() or line.count(mark) >= MOST_IN_A_LINE:
                 limit = f"{MOST_COLUMNS:,} values, or {MOST_IN_A_LINE:,} if it is the only one"
                 raise TooLargeError(f"a line is over the limit of {limit}; use numpy.save")
             return b"\n".join([b"value", *line.split(mark.strip(b" ") or None)])

@@ -74,7 +74,7 @@ def _variable(given: dict[str, tuple[str, Any]]) -> Variable:
 
 def _from_toml(data: bytes, notes: list[str]) -> list[Variable]:
     with source.parsing("TOML", "mend it there"):
-        entries = (document := tomllib.loads(data.decode(errors="replace"))).get(
+        entries = (document := tomllib.loads(data[:].decode(errors="replace"))).get(
             "variables", document
         )
     form = "write name = [low, high], or name = {low = 1, high = 9, integer = true, log = true}"

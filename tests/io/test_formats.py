@@ -79,7 +79,9 @@ FILES = {
 
 
 @pytest.mark.parametrize("kind", FILES)
-def test_every_row_is_read(file, kind):
+@pytest.mark.parametrize("mapped_past", [0, 2**22])
+def test_every_row_is_read(file, kind, mapped_past, monkeypatch):
+    monkeypatch.setattr(source, "_MAPPED_PAST", mapped_past)
     values = read_table(file(FILES[kind]), Wishes()).values
     assert_array_equal(values[:, :2], VALUES)
 
