@@ -260,7 +260,7 @@ def test_the_command_says_when_values_are_noisy(tmp_path, capsys):
         "import random\nr = random.Random(0)\nf = lambda x: x @ x + r.gauss(0, 1)\n"
     )
     options = ["-D", "5", "--bounds", "-4", "5", "--budget", "400", "--seed", "0", "--json"]
-    assert main(["minimize", f"{path}:f", *options]) == 0
+    assert main(["minimize", f"{path}:f", "--no-checkpoint", *options]) == 0
     out, err = capsys.readouterr()
     assert json.loads(out)["recommended_fun"] > json.loads(out)["fun"] + 1
     assert "noisy" in err
