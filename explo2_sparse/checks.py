@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import memory
+from .errors import InputError, InputTypeError
 
 
 def integer(name: str, value: Any, least: int) -> int:
@@ -17,9 +18,9 @@ def integer(name: str, value: Any, least: int) -> int:
     try:
         value = operator.index(value)
     except TypeError:
-        raise TypeError(f"{name} must be a whole number, not {value!r}") from None
+        raise InputTypeError(f"{name} must be a whole number, not {value!r}") from None
     if value < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
+        raise InputError(f"{name} must be at least {least}, not {value}")
     return value
 
 
@@ -29,30 +30,30 @@ def real(name: str, value: Any) -> float:
             raise TypeError
         return float(value)
     except TypeError:
-        raise TypeError(f"{name} must be one real number, not {value!r}") from None
+        raise InputTypeError(f"{name} must be one real number, not {value!r}") from None
 
 
 def nonnegative(name: str, value: Any, *, finite: bool = True) -> float:
     if not (number := real(name, value)) >= 0 or (finite and math.isinf(number)):
-        raise ValueError(f"{name} must be {'finite and ' * finite}at least 0, not {number}")
+        raise InputError(f"{name} must be {'finite and ' * finite}at least 0, not {number}")
     return number
 
 
 def positive(name: str, value: Any) -> float:
     if not 0 < (number := real(name, value)) < math.inf:
-        raise ValueError(f"{name} must be finite and above 0, not {number}")
+        raise InputError(f"{name} must be finite and above 0, not {number}")
     return number
 
 
 def similarity(name: str, value: Any) -> float:
     if (number := nonnegative(name, value)) > 1:
-        raise ValueError(f"{name} is a similarity, between 0 and 1, not {number}")
+        raise InputError(f"{name} is a similarity, between 0 and 1, not {number}")
     return number
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"unknown {name} {value!r}; use one of {', '.join(map(repr, options))}")
+        raise InputError(f"unknown {name} {value!r}; use one of {', '.join(map(repr, options))}")
     return value
 
 
@@ -71,7 +72,7 @@ def real_array(name: str, values: Any) -> np.ndarray:
 def floats(name: str, values: Any, *, faithful: bool = False) -> np.ndarray:
     """As `real_array`, but long integers are refused only if it is to be `faithful`."""
     if hasattr(values, "tocsr"):
-        raise TypeError(f"{name} is a sparse matrix; pass a dense array, from its toarray()")
+        raise InputTypeError(f"{name} is a sparse matrix; pass a dense array, from its toarray()")
     if isinstance(values, range):
         memory.require(56 * len(values), f"{name}, written out,", "pass fewer")
     if isinstance(values, np.ndarray) and values.dtype not in (np.float32, np.float64):
@@ -83,17 +84,17 @@ def floats(name: str, values: Any, *, faithful: bool = False) -> np.ndarray:
         if array.dtype == object and array.size and np.ndim(array.flat[0]) == 1:
             array = np.array([np.concatenate(row) for row in array.reshape(len(array), -1)])
         if array.dtype.kind not in "biufO":
-            raise TypeError(f"it holds {array.dtype.name}")
+            raise InputTypeError(f"it holds {array.dtype.name}")
         if array.dtype == object and (pandas := sys.modules.get("pandas")):  # its NA is no float
             array = np.where(pandas.isna(array), np.nan, array)
         result = array if array.dtype in (np.float32, np.float64) else array.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(
+        raise InputError(
             f"{name} must be real numbers, in rows of equal length ({error}); "
             "leave out text and date columns, and drop or fill missing values"
         ) from None
     if faithful and _loses_digits(array):
-        raise ValueError(
+        raise InputError(
             f"{name} holds integers too long for floats to tell apart; subtract an offset, or "
             "pass floats if the last digits do not matter"
         )

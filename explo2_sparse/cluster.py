@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from . import extras, progress
+from .errors import InputError, InputTypeError
 
 _TRIES, _PATIENCE, _POLL = 4, 120, 1.0
 
@@ -20,7 +21,9 @@ class _Jobs(ABC):
         with extras.needed("dask"):
             from distributed import Client
         if not isinstance(client, Client):
-            raise TypeError(f"client must be a distributed.Client, not {type(client).__name__}")
+            raise InputTypeError(
+                f"client must be a distributed.Client, not {type(client).__name__}"
+            )
         self._client = client
 
     def _check(self) -> None:
@@ -138,7 +141,7 @@ class Shards(_Jobs):
         for i, resident in enumerate(held):
             if isinstance(resident, Future):
                 if resident.cancelled():
-                    raise ValueError(
+                    raise InputError(
                         f"part {i} is no longer on the cluster, and Dask cannot compute it again; "
                         "pass its array or its file, or a future from client.submit"
                     )

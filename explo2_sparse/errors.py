@@ -1,8 +1,12 @@
-"""What the package raises and warns with, beside plain ValueError and TypeError."""
+"""What the package raises and warns with."""
 
 
 class InputError(ValueError):
     """The input is refused. The message names the cause and the remedy."""
+
+
+class InputTypeError(TypeError):
+    """Likewise, for an input of the wrong type."""
 
 
 class SingularMatrixError(InputError):

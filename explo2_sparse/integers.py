@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import checks, labels, memory
+from .errors import InputError
 
 Origin = dict[int, int]
 """The offset of each column that has one."""
@@ -79,7 +80,7 @@ def _check_rounding(name: str, rising: list[int], blur: float) -> None:
     gaps = np.diff(np.array(rising, object)).astype(float)
     changed = np.abs(np.diff(errors)) > _TOLERATED * gaps
     if changed.sum() > _TOLERATED * np.count_nonzero(gaps) or np.abs(errors).max() > blur:
-        raise ValueError(
+        raise InputError(
             f"{name} holds integers too long for floats to tell apart, and no one offset brings "
             "them and the other points near 0; treat the far groups apart, or pass floats if the "
             "last digits do not matter"

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .errors import InputError
+
 Labels = Sequence[str]
 """As text, since a file's header gives "1" where its first column gives 1."""
 
@@ -45,7 +47,7 @@ def order(name: str, given: Labels | None, wanted: Labels | None) -> list[int] |
         return [places[label] for label in wanted]
     else:
         fault = "some are repeated"
-    raise ValueError(
+    raise InputError(
         f"{name} cannot be paired by its labels, since {fault}; give both sides the same labels, "
         "or pass its .to_numpy() to pair by position"
     )

@@ -1,7 +1,6 @@
 """The `explo2` command. Each subcommand imports the numerical code only when it runs."""
 
 import argparse
-import dis
 import os
 import re
 import sys
@@ -10,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from ..errors import InputError, SingularMatrixError, TooLargeError
+from ..errors import InputError, InputTypeError, SingularMatrixError, TooLargeError
 from . import diversity, magnitude, minimize, profile, select, series, status, weights
 from .report import ObjectiveError, as_flags, print_report, say
 
@@ -71,9 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _explain(error: Exception) -> int:
-    if isinstance(error, InputError) or (
-        isinstance(error, ValueError | TypeError | ImportError) and _is_a_refusal(error)
-    ):
+    if isinstance(error, InputError | InputTypeError | ImportError):
         ours = isinstance(error, TooLargeError | SingularMatrixError)
         message = str(error).replace("metric=", "--metric ")
         say(f"error: {as_flags(message) if ours else message}")
@@ -85,13 +82,3 @@ def _explain(error: Exception) -> int:
     frames = "".join(traceback.format_exception(error))
     say(f"internal error, which is no fault of the input; please report it:\n{frames}")
     return 70
-
-
-def _is_a_refusal(error: Exception) -> bool:
-    """Whether one of our own `raise` statements made it, and not a slip or a library."""
-    last = error.__traceback__
-    while last and last.tb_next:
-        last = last.tb_next
-    if last is None or not last.tb_frame.f_globals.get("__name__", "").startswith("explo2_sparse"):
-        return False
-    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"

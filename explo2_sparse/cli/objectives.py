@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks, gallery
+from ..errors import InputError
 from ..io.table import find_columns
 from ..io.variables import Variable, read_variables
 from ..optimize.box import Box
@@ -33,23 +34,23 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
     pairs, built_in = options.bounds or [], options.objective in gallery.FUNCTIONS
     if options.objective is not None and ":" not in options.objective and not built_in:
         known = ", ".join(gallery.FUNCTIONS)
-        raise ValueError(f"unknown objective {options.objective!r}; use module:function or {known}")
+        raise InputError(f"unknown objective {options.objective!r}; use module:function or {known}")
     if options.bounds_file:
         if pairs or options.dimension:
-            raise ValueError("--bounds-file sets the variables; drop --bounds and --dimension")
+            raise InputError("--bounds-file sets the variables; drop --bounds and --dimension")
         variables = read_variables(options.bounds_file, wishes_of(options), notes := list[str]())
         for note in notes:
             say(note)
     elif not pairs and not built_in:
-        raise ValueError("give the box to search with --bounds LOW HIGH or --bounds-file FILE")
+        raise InputError("give the box to search with --bounds LOW HIGH or --bounds-file FILE")
     elif options.dimension is None and not pairs:
-        raise ValueError("give the number of variables with --dimension")
+        raise InputError("give the number of variables with --dimension")
     else:
         size = len(pairs) if options.dimension is None else options.dimension
         if checks.integer("--dimension", size, 1) > _MOST_VARIABLES:
-            raise ValueError(f"--dimension is limited to {_MOST_VARIABLES:,}")
+            raise InputError(f"--dimension is limited to {_MOST_VARIABLES:,}")
         if len(pairs) not in (0, 1, size):
-            raise ValueError(f"give --bounds once or {size} times, not {len(pairs)} times")
+            raise InputError(f"give --bounds once or {size} times, not {len(pairs)} times")
         variables = [Variable(*pair) for pair in (pairs or [(-5, 5)]) * (size // (len(pairs) or 1))]
 
     names = [variable.name or "" for variable in variables]
@@ -77,7 +78,7 @@ class FunctionObjective:
     def __init__(self, options: argparse.Namespace, dimension: int) -> None:
         for flag in "template", "result", "pattern", "workdir":
             if getattr(options, flag):
-                raise ValueError(f"--{flag} is for a program; give that with --command")
+                raise InputError(f"--{flag} is for a program; give that with --command")
         self._options, known = options, set(sys.modules)
         self.sources: list[Path] = []
         """The files that it is made of."""
@@ -110,15 +111,15 @@ class ProgramObjective:
         templates = [Template(given, box.titles, box.typed(box.low)) for given in options.template]
         result = options.result and within_folder(options.result)
         if options.result and not result:
-            raise ValueError(
+            raise InputError(
                 "--result names a file in the evaluation's folder; give a relative path"
             )
         own = [each.target for each in templates] + ([result] if result else [])
         if len(set(own)) < len(own):
-            raise ValueError("each --template and the --result need a name of their own")
+            raise InputError("each --template and the --result need a name of their own")
         self._folders = None
         if options.shared_folder and (own or options.workdir):
-            raise ValueError(
+            raise InputError(
                 "--template, --result and --workdir need a folder for each evaluation; drop "
                 "--shared-folder"
             )
@@ -176,14 +177,14 @@ def _imported(name: str) -> tuple[ModuleType, Callable[..., Any]]:
         if isinstance(cause, ModuleNotFoundError) and f"{module_name}.".startswith(
             f"{cause.name}."
         ):
-            raise ValueError(f"cannot find {source!r}; run in its folder, or install it") from None
+            raise InputError(f"cannot find {source!r}; run in its folder, or install it") from None
         raise
     try:
         function = functools.reduce(getattr, attribute.split("."), module)
     except AttributeError:
         function = None
     if not callable(function):
-        raise ValueError(f"{source} has no function {attribute!r}; check its name")
+        raise InputError(f"{source} has no function {attribute!r}; check its name")
     return module, function
 
 

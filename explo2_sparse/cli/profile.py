@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError
 from . import options as shared
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     if options.streaming:
         return _streaming(options)
     if options.solvers or options.updates is not None:
-        raise ValueError("--solvers and --updates time a changing set; add --streaming")
+        raise InputError("--solvers and --updates time a changing set; add --streaming")
     result = profile(
         files.load_points(options).values if options.file else None,
         metric=shared.metric_of(options),
@@ -121,12 +122,12 @@ def _streaming(options: argparse.Namespace) -> dict[str, Any]:
     from . import files
 
     if options.methods or options.preconditioners or options.threads or options.weights_rtol:
-        raise ValueError("--streaming takes no methods, threads or tolerance; use --solvers")
+        raise InputError("--streaming takes no methods, threads or tolerance; use --solvers")
     given = {name: getattr(options, name) for name in _STREAMING}
     given["metric"] = shared.metric_of(options)
     if options.n_neighbors:
         if len(options.n_neighbors) > 1:
-            raise ValueError("--streaming takes one value of --n-neighbors; run it once for each")
+            raise InputError("--streaming takes one value of --n-neighbors; run it once for each")
         given["n_neighbors"] = options.n_neighbors[0]
     costs = profile_updates(
         files.load_points(options).values if options.file else None,

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..io.write import write_columns
 from ..optimize import interrupts
 from ..optimize.evaluation.layout import PREFIX
@@ -31,7 +32,7 @@ def check_output(options: argparse.Namespace, sources: list[Path]) -> None:
     files.check_output(argparse.Namespace(**vars(options), more=sources))
     for path in filter(None, (options.out, options.plot)):
         if path.is_file() and os.access(path, os.R_OK) and is_journal(path):
-            raise ValueError(f"{path} is a checkpoint, and would be overwritten; use another name")
+            raise InputError(f"{path} is a checkpoint, and would be overwritten; use another name")
 
 
 class _DefaultJournal(Journal):
@@ -46,7 +47,7 @@ def journal_of(options: argparse.Namespace) -> Journal | None:
     if options.checkpoint:
         return Journal(options.checkpoint)
     if options.same_objective or options.retry_failed:
-        raise ValueError("--same-objective and --retry-failed are for resuming; give --checkpoint")
+        raise InputError("--same-objective and --retry-failed are for resuming; give --checkpoint")
     if options.no_checkpoint:
         return None
     folder = Path() if os.access(os.curdir, os.W_OK) else Path(tempfile.gettempdir())

@@ -110,7 +110,7 @@ class _Series:
 def report(options: argparse.Namespace) -> Report:
     checks.integer("--top", options.top, 0)
     if options.window is None and not options.match:
-        raise ValueError("give the length of a window with --window, or a shape with --match")
+        raise InputError("give the length of a window with --window, or a shape with --match")
     series = _Series.joined(files.load_tables(options, read_series), options)
     if options.match:
         return _matches(series, _second(options.match, options), options)
@@ -157,7 +157,7 @@ def _second(path: Path, options: argparse.Namespace) -> _Series:
 
 def _matches(series: _Series, query: _Series, options: argparse.Namespace) -> Report:
     if options.window not in (None, len(query.values)):
-        raise ValueError(f"the query has {len(query.values):,} values; leave out --window")
+        raise InputError(f"the query has {len(query.values):,} values; leave out --window")
     series.require_a_window(len(query.values))
     normalize = not options.no_normalize
     found = match(query.values, series.values, options.top, normalize=normalize)
@@ -285,6 +285,6 @@ def _gaps(series: np.ndarray) -> np.ndarray:
 def _smoothed(series: np.ndarray, length: int) -> np.ndarray:
     """Each value is the mean of those from its place on, so a gap spreads and the end is cut."""
     if length > len(series):
-        raise ValueError(f"--smooth {length} is longer than the series of {len(series):,} values")
+        raise InputError(f"--smooth {length} is longer than the series of {len(series):,} values")
     with np.errstate(invalid="ignore"):
         return np.apply_along_axis(np.convolve, 0, series, np.ones(length), "valid") / length

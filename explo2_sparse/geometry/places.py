@@ -4,6 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from ..errors import InputError
+
 # Whole words come first, since "platform" holds "lat" and "along" holds "long".
 _NAMES = [
     (r"\b(lat|latt?itud\w*|breite\w*)\b", r"\b(lon|long|lng|longitud\w*|länge\w*)\b"),
@@ -28,7 +30,7 @@ def latitude_first(names: Sequence[object]) -> list[int]:
             break
     alike = a or any(re.search(word, " ".join(first & second)) for word in _NAMES[0])
     if alike or ("x" in first - second and "y" in second - first):
-        raise ValueError(
+        raise InputError(
             f"it is unclear which of the columns {names[0]!r} and {names[1]!r} is the latitude; "
             "name them latitude and longitude, or put y before x"
         )

@@ -3,6 +3,7 @@
 import os
 import zipfile
 
+from ..errors import InputError
 from ..magnitude.sets import coreset_file
 from ..magnitude.sets.coreset import Coreset
 from ..optimize.journal import is_journal
@@ -32,7 +33,7 @@ def load(path: str | os.PathLike[str]) -> Coreset | Result:
     if is_journal(path) or not os.path.getsize(path):  # a run may be just about to begin it
         return load_checkpoint(path)
     if not zipfile.is_zipfile(path):
-        raise ValueError(
+        raise InputError(
             f"{path} is no saved coreset, or is damaged, and is no checkpoint; name a file from "
             "Coreset.save or minimize"
         )

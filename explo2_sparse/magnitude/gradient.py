@@ -7,6 +7,7 @@ import numpy as np
 from explo2_kernels.gradient import slopes
 
 from .. import checks, integers, labels, memory, threads
+from ..errors import InputError, InputTypeError
 from ..geometry.spaces.inputs import as_points, as_space
 from ..geometry.spaces.metrics import (
     CITYBLOCK,
@@ -63,7 +64,7 @@ def magnitude_gradient(
     [-0.3932, 0.3932]
     """
     if (kind := as_metric(metric)) not in (EUCLIDEAN, COSINE, CITYBLOCK):
-        raise ValueError(
+        raise InputError(
             f"{metric!r} has no gradient here; use 'euclidean', 'cosine' or 'cityblock'"
         )
     given = checks.real_array(
@@ -76,12 +77,12 @@ def magnitude_gradient(
         tolerance: dict[str, Any] = {} if "rtol" in options else {"weights_rtol": 1e-7}
         weights = weighting(points, t, metric, **(tolerance | options))
     elif options:
-        raise TypeError(
+        raise InputTypeError(
             f"{', '.join(options)} cannot apply to ready weights; pass one or the other"
         )
     w = checks.real_array("weights", weights.weights if isinstance(weights, Weighting) else weights)
     if w.shape != (len(data),):
-        raise ValueError(
+        raise InputError(
             f"weights has the shape {w.shape}; give one for each of the {len(data)} points"
         )
     if not len(data):

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import checks, labels
-from ..errors import AccuracyWarning
+from ..errors import AccuracyWarning, InputError
 from ..geometry.spaces.inputs import as_space
 from ..geometry.spaces.metrics import DEFAULT_METRIC
 from ..geometry.spaces.space import Space, default_scale
@@ -284,7 +284,7 @@ def _as_start(warm_start: Any, n: int) -> np.ndarray:
     given = warm_start.weights if isinstance(warm_start, Weighting) else warm_start
     start = checks.real_array("warm_start", given)
     if start.shape != (n,) or not np.isfinite(start).all():
-        raise ValueError(
+        raise InputError(
             f"warm_start must hold one finite weight for each of the {n} points (its shape is "
             f"{start.shape}); give 0 for a point that is new"
         )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from .. import checks
+from ..errors import InputError
 
 
 class Box:
@@ -124,7 +125,7 @@ class Box:
     def _refuse(self, wrong: Any, remedy: str) -> None:
         if wrong.any():
             i = int(np.argmax(wrong))
-            raise ValueError(
+            raise InputError(
                 f"{self.label(i)} has the bounds ({self.low[i]}, {self.high[i]}); {remedy}"
             )
 
@@ -161,7 +162,7 @@ class Box:
         if not array.size:
             return np.empty((0, len(self)))
         if array.shape[1:] != (len(self),):
-            raise ValueError(
+            raise InputError(
                 f"{name} must have {len(self)} values a point, one for each pair of bounds; "
                 f"its shape is {np.shape(points)}"
             )
@@ -171,7 +172,7 @@ class Box:
         inside = (array >= self.low - slack) & (array <= self.high + slack)
         if not inside.all():
             row, i = np.argwhere(~inside)[0]
-            raise ValueError(
+            raise InputError(
                 f"{name} has {array[row, i]} for {self.label(i)}, outside its bounds "
                 f"({self.low[i]}, {self.high[i]}); move the point or widen the bounds"
             )
@@ -183,7 +184,7 @@ def _pairs(bounds: Any, size: int | None) -> np.ndarray:
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     pairs = checks.real_array("bounds", bounds).astype(float)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
-        raise ValueError(
+        raise InputError(
             "bounds must be a (low, high) pair for each variable, such as [(-5, 5)] * 10, "
             f"or a scipy.optimize.Bounds; its shape is {pairs.shape}"
         )
@@ -193,14 +194,14 @@ def _pairs(bounds: Any, size: int | None) -> np.ndarray:
 def _flags(name: str, flags: Any, size: int) -> np.ndarray:
     array = np.asarray(False if flags is None else flags)
     if array.shape not in ((), (1,), (size,)) or not np.isin(array, (0, 1)).all():
-        raise ValueError(f"{name} must be True or False, once or for each of the {size} variables")
+        raise InputError(f"{name} must be True or False, once or for each of the {size} variables")
     return np.broadcast_to(array.astype(bool), size)
 
 
 def _steps(step: Any, size: int) -> np.ndarray:
     array = checks.real_array("step", 0 if step is None else step).astype(float)
     if array.shape not in ((), (1,), (size,)) or not ((array >= 0) & (array < np.inf)).all():
-        raise ValueError(
+        raise InputError(
             f"step must be 0 or a positive number, once or for each of the {size} variables"
         )
     return np.broadcast_to(array, size)
@@ -211,5 +212,5 @@ def _names(names: Any, size: int) -> list[str] | None:
         return None
     listed = [names] if isinstance(names, str) else list(map(str, names))
     if len(listed) != size or len(set(listed)) != size:
-        raise ValueError(f"names must be {size} different names, one for each pair of bounds")
+        raise InputError(f"names must be {size} different names, one for each pair of bounds")
     return listed

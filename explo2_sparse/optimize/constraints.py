@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from .. import checks
+from ..errors import InputError, InputTypeError
 
 EQUAL = 1e-6
 """A black-box equality is met within this, times its value if that exceeds 1."""
@@ -26,7 +27,7 @@ class BlackBox:
         """Values that are feasible at 0 or under: one for each finite limit, the lower first."""
         values = vector("a constraint's result", self.fun(x.copy(), *self.args))
         if self.low.size not in (1, len(values)):
-            raise ValueError(
+            raise InputError(
                 f"a constraint returned {len(values)} values, but has {self.low.size} pairs of "
                 "limits; give one pair, or one for each value"
             )
@@ -40,10 +41,10 @@ class BlackBox:
 
 def vector(name: str, values: Any) -> np.ndarray:
     if values is None:
-        raise TypeError(f"{name} is None; return a number or a 1-D array")
+        raise InputTypeError(f"{name} is None; return a number or a 1-D array")
     array = checks.real_array(name, values).astype(float)
     if np.squeeze(array).ndim > 1:
-        raise ValueError(f"{name} has the shape {array.shape}; give a number or a 1-D array")
+        raise InputError(f"{name} has the shape {array.shape}; give a number or a 1-D array")
     return array.ravel()
 
 
@@ -61,12 +62,12 @@ def _black_box(constraint: Any) -> BlackBox:
         kind = checks.choice("a constraint's type", str(constraint.get("type")).lower(), _HIGHS)
         fun, args, limits = constraint.get("fun"), constraint.get("args", ()), (0, _HIGHS[kind])
     else:
-        raise TypeError(
+        raise InputTypeError(
             "constraints must be SciPy's LinearConstraint, NonlinearConstraint or dictionaries, "
             f"not {type(constraint).__name__}"
         )
     if not callable(fun):
-        raise TypeError(f"a constraint's fun must be a function, not {type(fun).__name__}")
+        raise InputTypeError(f"a constraint's fun must be a function, not {type(fun).__name__}")
     return BlackBox(fun, tuple(args), *ordered_limits(*limits))
 
 
@@ -76,10 +77,10 @@ _HIGHS = {"eq": 0.0, "ineq": np.inf}
 def ordered_limits(low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:
     low, high = vector("a constraint's lb", low), vector("a constraint's ub", high)
     if len(low) != len(high) and 1 not in (len(low), len(high)):
-        raise ValueError(f"a constraint has {len(low)} lb and {len(high)} ub; give as many of each")
+        raise InputError(f"a constraint has {len(low)} lb and {len(high)} ub; give as many of each")
     low, high = np.broadcast_arrays(low, high)
     if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
-        raise ValueError(
+        raise InputError(
             "no point is feasible, since a constraint has no value from lb to ub; mend them"
         )
     return low, high

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..errors import InputError
 from ..typing import Array, Bounds, Constraints, Seed, Vector
 from .blas import blas_threads_for
 from .box import Box
@@ -46,7 +47,7 @@ class Core:
         self._box = box = Box(bounds, size, integrality, log_scale, names, step)
         linear, black_boxes = sorted_out(constraints)
         if black_boxes:
-            raise ValueError(
+            raise InputError(
                 "an Optimizer evaluates nothing, so it takes only LinearConstraint; pass "
                 "n_constraints, and tell the values of the others"
             )
@@ -55,7 +56,7 @@ class Core:
         self._x0 = None if x0 is None else box.checked("x0", x0)
         if self._x0 is not None:
             if len(self._x0) != 1:
-                raise ValueError("x0 must be one point; give further points to Optimizer.tell")
+                raise InputError("x0 must be one point; give further points to Optimizer.tell")
             self._x0 = self._polytope.admitted(box.rounded(self._x0))
         self._strategy = as_strategy(strategy)
         self._settings: dict[str, Any] = {
@@ -179,7 +180,7 @@ class Core:
         points = self._box.checked("xs", xs)
         values = checks.real_array("ys", ys).astype(float).ravel()
         if len(values) != len(points):
-            raise ValueError(f"got {len(points)} points and {len(values)} values; give one each")
+            raise InputError(f"got {len(points)} points and {len(values)} values; give one each")
         return points, values, self._checked_constraints(cs, values)
 
     def _checked_constraints(self, cs: Any, values: np.ndarray) -> np.ndarray:
@@ -193,7 +194,7 @@ class Core:
         if rows.ndim == 2 and len(rows) == count and not width and history.best is None:
             history.expect(width := rows.shape[1])
         if rows.shape != (count, width):
-            raise ValueError(
+            raise InputError(
                 f"expected {width} constraint values for each of {count} points, but got the shape "
                 f"{rows.shape}; give as many for every point as n_constraints says, or as at first"
             )

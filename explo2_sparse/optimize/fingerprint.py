@@ -5,6 +5,8 @@ import enum
 import hashlib
 from typing import Any, NamedTuple
 
+from ..errors import InputTypeError
+
 Stored = dict[str, str | None]
 """A hash for each part of an objective, by name. None marks a part that running it changes."""
 
@@ -51,7 +53,7 @@ def stored_in(record: dict[str, Any]) -> Stored:
     if record.get("version") in (1, 2):
         return {"label": _of_label(record["problem"].get("label"))}
     if not isinstance(objective := record["objective"], dict):
-        raise TypeError("the objective is no JSON object")
+        raise InputTypeError("the objective is no JSON object")
     return objective
 
 

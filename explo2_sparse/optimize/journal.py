@@ -14,6 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
+from ..errors import InputError
+
 if sys.platform == "win32":
     import msvcrt
 else:
@@ -83,7 +85,7 @@ class Journal:
 
     def __enter__(self) -> Self:
         if self._place.exists() and not self._place.is_file():
-            raise ValueError(f"{self.path} is no plain file; name another checkpoint")
+            raise InputError(f"{self.path} is no plain file; name another checkpoint")
         self._file = io.FileIO(self._place, "a+", opener=partial(os.open, mode=0o600))
         _open.add(self)
         try:
@@ -109,7 +111,7 @@ class Journal:
         try:
             while not _locked(file):
                 if time.monotonic() > deadline:
-                    raise ValueError(
+                    raise InputError(
                         f"{self.path} is in use by a live run; stop that run, or name another "
                         "checkpoint"
                     )
@@ -145,13 +147,13 @@ class Journal:
         with self._place.open("rb") as file:
             line = file.read(len(_OPENING))
             if not _OPENING.startswith(line):
-                raise ValueError(f"{self.path} is not a journal of a run; name another checkpoint")
+                raise InputError(f"{self.path} is not a journal of a run; name another checkpoint")
             line += file.readline()
         if not line.endswith(b"\n"):
             return None
         header = self._parse(line, 1)
         if header.get("version") not in range(1, VERSION + 1):
-            raise ValueError(
+            raise InputError(
                 f"{self.path} has format version {header.get('version')}, and this release reads "
                 f"versions 1 to {VERSION}; upgrade explo2-sparse"
             )
@@ -179,7 +181,7 @@ class Journal:
         """Those that we have not yet seen, with their lines' numbers. Read all before writing."""
         with self._place.open("rb") as file:
             if file.seek(0, os.SEEK_END) < self._length:
-                raise ValueError(f"{self.path} has been replaced or cut short; open it anew")
+                raise InputError(f"{self.path} has been replaced or cut short; open it anew")
             file.seek(self._length)
             for line in file:
                 # A crash leaves a last line without its end, or with blocks of zeros in it.
@@ -201,7 +203,7 @@ class Journal:
         return record
 
     def damaged(self, line: int) -> ValueError:
-        return ValueError(
+        return InputError(
             f"line {line} of {self.path} is damaged, and the file was left as it is; restore it "
             "from a copy, or delete that line"
         )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint
 
+from ..errors import InputError
 from .core import Core
 from .journal import Journal, Record
 from .recorder import Recorder
@@ -75,7 +76,7 @@ def load_checkpoint(path: str | os.PathLike[str]) -> Result:
     journal = Journal(path)
     running = journal.in_use
     if (header := journal.header()) is None:
-        raise ValueError(f"{path} holds no run yet; look again once the run has begun")
+        raise InputError(f"{path} holds no run yet; look again once the run has begun")
     try:
         reader = _Reader(header)
     except (LookupError, TypeError, ValueError, OverflowError) as error:

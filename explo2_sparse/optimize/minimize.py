@@ -10,6 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from .. import checks
+from ..errors import InputError, InputTypeError
 from ..typing import Array, Bounds, Constraints, DaskClient, Seed, Vector
 from .constraints import sorted_out
 from .core import Core
@@ -143,7 +144,7 @@ def minimize(
     """
     for name, function in ("fun", fun), ("callback", callback or print):
         if not callable(function):
-            raise TypeError(f"{name} must be a function, not {type(function).__name__}")
+            raise InputTypeError(f"{name} must be a function, not {type(function).__name__}")
     batch_size = checks.integer("batch_size", batch_size, 1)
     keep_going = checks.choice("on_error", on_error, ["raise", "record"]) == "record"
     stopping = Stopping(
@@ -161,7 +162,7 @@ def minimize(
     objective = Objective(fun, args, timeout, count, tuple(black_boxes))
     evaluator = as_evaluator(objective, workers, vectorized=vectorized, max_time=stopping.max_time)
     if asynchronous and not evaluator.streams and evaluator.capacity != 1:
-        raise ValueError("asynchronous=True needs a count, an Executor or a Dask client as workers")
+        raise InputError("asynchronous=True needs a count, an Executor or a Dask client as workers")
 
     settings: dict[str, Any] = {"x0": x0, "strategy": strategy}
     settings |= {"n_sample": n_sample, "solver": solver}
@@ -215,12 +216,12 @@ def _known(optimizer: Core, evaluations: Any, black_boxes: bool) -> Any:
     parts = len(evaluations) if isinstance(evaluations, tuple | list) else 0
     if black_boxes or optimizer.n_constraints:
         if parts != 3:
-            raise ValueError("evaluations must hold xs, ys and cs, as the result of a run does")
+            raise InputError("evaluations must hold xs, ys and cs, as the result of a run does")
     elif parts != 2 and not (parts == 3 and not np.size(evaluations[2])):
-        raise ValueError("evaluations must be a pair: the points, one a row, and their values")
+        raise InputError("evaluations must be a pair: the points, one a row, and their values")
     xs, ys, cs = optimizer.checked(*evaluations)
     if len(ys) >= optimizer.budget:
-        raise ValueError(
+        raise InputError(
             f"the budget of {optimizer.budget} counts the {len(ys)} evaluations given; raise it"
         )
     return xs, ys, cs

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import checks, extras
+from ..errors import InputError, InputTypeError
 from .constraints import vector
 from .core import Core
 
@@ -54,7 +55,7 @@ class OptunaSampler(BaseSampler):
         **options: Any,
     ) -> None:
         if "rng" in options:
-            raise TypeError("the sampler takes no rng; give seed, as to Optuna's own samplers")
+            raise InputTypeError("the sampler takes no rng; give seed, as to Optuna's own samplers")
         Core([(0, 1)], budget, rng=seed, **options)  # checks them now, not in a trial
         self._budget, self._options = checks.integer("budget", budget, 1), options
         self._independent = independent_sampler or TPESampler(seed=seed)
@@ -80,7 +81,7 @@ class OptunaSampler(BaseSampler):
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, Any]:
         if len(study.directions) > 1:
-            raise ValueError("this sampler takes one objective; use NSGAIISampler for several")
+            raise InputError("this sampler takes one objective; use NSGAIISampler for several")
         recent = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])[-_RECENT:]
         space = {
             name: kind

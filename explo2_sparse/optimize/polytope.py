@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
+from ..errors import InputError
 from .box import Box
 from .constraints import ordered_limits
 from .projection import project
@@ -75,7 +76,7 @@ class Polytope:
                 return point[0]
         if self._fallback is None:
             where = "on the variables' grids and " * bool(grid.any())
-            raise ValueError(
+            raise InputError(
                 f"no feasible point was found: none {where}within the bounds meets the linear "
                 "constraints; loosen them, or widen the bounds"
             )
@@ -106,7 +107,7 @@ def _inequalities(box: Box, constraints: list[Any]) -> tuple[np.ndarray, np.ndar
     for constraint in constraints:
         a = constraint.A.toarray() if sparse.issparse(constraint.A) else np.asarray(constraint.A)
         if a.shape[1] != len(box) or not np.isfinite(a).all():
-            raise ValueError(
+            raise InputError(
                 f"a LinearConstraint needs a column of finite numbers for each of the {len(box)} "
                 f"variables; its matrix has the shape {a.shape}"
             )
@@ -117,7 +118,7 @@ def _inequalities(box: Box, constraints: list[Any]) -> tuple[np.ndarray, np.ndar
         sides += [high[np.isfinite(high)], -low[np.isfinite(low)]]
     matrix = np.vstack(matrices)
     if (curved := matrix.any(axis=0) & box.logarithmic & (box.low < box.high)).any():
-        raise ValueError(
+        raise InputError(
             f"{box.label(int(np.argmax(curved)))} has a log scale and is in a LinearConstraint; "
             "drop its log scale, or give the constraint as a NonlinearConstraint"
         )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from .core import Core
 from .evaluation.base import Value
 from .fingerprint import Identity, Stored, stored_in
@@ -67,7 +68,7 @@ class Recorder:
             return
         for name, value in problem.items():  # what version 1 lacks is None in its problems
             if header["problem"].get(name) != value:
-                raise ValueError(
+                raise InputError(
                     f"{journal.path} is the journal of another problem: it differs in its {name}. "
                     "Make the same call again, or name another checkpoint"
                 )
@@ -85,7 +86,7 @@ class Recorder:
     def _take_over(self, journal: Journal, same: bool) -> None:
         if (difference := self._identity.differs_from(self._objective)) and not same:
             if self.has_value:
-                raise ValueError(
+                raise InputError(
                     f"{journal.path} is the journal of another problem: it differs in its "
                     f"{difference}. If its values still hold, pass same_objective=True, or "
                     "--same-objective to the command; otherwise name another checkpoint"
@@ -127,7 +128,7 @@ class Recorder:
                 self.tell()
                 self.optimizer.budget, self._ordered = budget, ordered
                 if not 0 < count <= budget:
-                    raise ValueError("it hands out more points than the budget")
+                    raise InputError("it hands out more points than the budget")
                 serial = self._serial + count
                 self._hand_out(size, count)
                 self._serial = serial
@@ -148,7 +149,7 @@ class Recorder:
             case {"resumed": _} | {"recommended_x": _}:
                 pass
             case _:
-                raise ValueError("it is no known kind of record")
+                raise InputError("it is no known kind of record")
 
     def ask(self, size: int, most: int, *, ordered: bool) -> list[np.ndarray]:
         """Hand out a batch, and further batches that are planned already, up to `most` points.

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from .. import checks
+from ..errors import InputError
 from ..typing import Bounds, Constraints, Vector
 from .box import Box
 from .minimize import minimize
@@ -50,12 +51,12 @@ def scipy_method(
     [1.0]
     """
     if bounds is None:
-        raise ValueError("this method searches a box; pass finite bounds")
+        raise InputError("this method searches a box; pass finite bounds")
     batch_size = checks.integer("batch_size", options.get("batch_size", 1), 1)
     batches = None if maxiter is None else batch_size * checks.integer("maxiter", maxiter, 1)
     limits = [n for n in (budget, maxfev, options.pop("maxfun", None), batches) if n is not None]
     if not limits:
-        raise ValueError("give the number of evaluations, as options={'budget': 1000}")
+        raise InputError("give the number of evaluations, as options={'budget': 1000}")
     if unused := [name for name in ("jac", "hess", "hessp", "tol") if options.pop(name, None)]:
         warnings.warn(f"this method does not use {', '.join(unused)}", RuntimeWarning, stacklevel=3)
     if unknown := sorted(options.keys() - inspect.signature(minimize).parameters.keys()):

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import extras, threads
+from ..errors import InputError
 from ..files import replacing
 
 with extras.needed("plot"):
@@ -24,7 +25,7 @@ _FORMATS, _COLUMNS, _CHANNELS = (".png", ".pdf", ".svg"), 2000, 6
 
 def check_format(path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
-        raise ValueError(f"cannot draw to {path}; end its name with {', '.join(_FORMATS)}")
+        raise InputError(f"cannot draw to {path}; end its name with {', '.join(_FORMATS)}")
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry.spaces.samples import Samples
 from ..geometry.spaces.terms import channels_of
 from ..timeseries.profile.match import Matches
@@ -140,7 +141,7 @@ def _labeller(times: Any, samples: Samples) -> Callable[[float], str]:
         return lambda x: f"{x:,.0f}"
     size, labels = len(samples), samples.times if times is None else times
     if len(labels) < size:
-        raise ValueError(
+        raise InputError(
             f"times has {len(labels):,} entries; give one for each of {size:,} samples"
         )
     labels = labels.array if hasattr(labels, "array") else labels  # pandas's, by position

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import integers, labels
+from ..errors import InputError
 from ..geometry.spaces.inputs import as_points
 from ..magnitude.result import Weighting
 from ..magnitude.scales.comparison import Comparison
@@ -33,7 +34,7 @@ def weights(points: Array, result: Weighting | Vector, ax: Axes | None = None) -
     ax, values = axes(ax), np.asarray(getattr(given, "weights", given), float)
     plane = _plane(points, ax)
     if values.shape != (len(plane),):
-        raise ValueError(f"there are {len(plane)} points and {values.size} weights; give one each")
+        raise InputError(f"there are {len(plane)} points and {values.size} weights; give one each")
     if not plane[:, 1].any():
         plane = np.column_stack([plane[:, 0], values])
         ax.set_ylabel("weight")

@@ -15,7 +15,7 @@ import numpy as np
 from tqdm import tqdm
 
 from .. import checks, labels, memory, threads
-from ..errors import AccuracyWarning, TooLargeError
+from ..errors import AccuracyWarning, InputError, TooLargeError
 from ..geometry.spaces.inputs import as_space, by_names
 from ..geometry.spaces.metrics import as_metric
 from ..linalg.reduced import norm
@@ -116,7 +116,7 @@ def profile(
     else:
         whole = as_space(points, metric)
         if len(whole) < 2:
-            raise ValueError("profiling needs at least two points")
+            raise InputError("profiling needs at least two points")
         if counts[-1] > len(whole):
             counts = sorted({max(2, n * len(whole) // counts[-1]) for n in counts})
         sources = {
@@ -150,7 +150,7 @@ def gaussian_clouds(n: int, dimensions: Any, rng: np.random.Generator) -> dict[i
 def each(values: Any, check: Callable[[Any], Any]) -> list[Any]:
     listed = list(dict.fromkeys(map(check, [values] if np.ndim(values) == 0 else values)))
     if not listed:
-        raise ValueError("a list of settings is empty; give at least one value")
+        raise InputError("a list of settings is empty; give at least one value")
     return listed
 
 
@@ -165,7 +165,7 @@ def _settings(
     most = numba.config.NUMBA_NUM_THREADS
     counts = each(counts or threads.thread_count(), partial(checks.integer, "threads", least=1))
     if max(counts) > most:
-        raise ValueError(f"at most {most} threads are available; raise NUMBA_NUM_THREADS")
+        raise InputError(f"at most {most} threads are available; raise NUMBA_NUM_THREADS")
     settings = itertools.product(
         dimensions,
         each(scales, partial(checks.nonnegative, "each scale")),

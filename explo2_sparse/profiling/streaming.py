@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import checks
-from ..errors import AccuracyWarning, TooLargeError
+from ..errors import AccuracyWarning, InputError, TooLargeError
 from ..geometry.spaces.inputs import as_points
 from ..linalg.reduced import norm
 from ..magnitude.sets.growing import GrowingSet
@@ -79,7 +79,7 @@ def profile_updates(
     else:
         sources = [generator.permutation(as_points("points", points))]
         if (room := len(sources[0]) - updates) < 2:
-            raise ValueError(f"{updates} updates need at least {updates + 2} points; lower updates")
+            raise InputError(f"{updates} updates need at least {updates + 2} points; lower updates")
         counts = sorted({max(2, n * min(room, counts[-1]) // counts[-1]) for n in counts})
     scales = each(scales, partial(checks.positive, "each scale"))
     solvers = each(solvers, partial(checks.choice, "solver", options=list(_METHODS)))

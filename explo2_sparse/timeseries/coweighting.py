@@ -8,6 +8,7 @@ import numpy as np
 from explo2_kernels.peeling import peel
 
 from .. import checks
+from ..errors import InputError, InputTypeError
 from ..geometry.spaces.samples import Samples
 from ..geometry.spaces.windows import WindowSpace
 from ..typing import Array, HasIndices, Vector
@@ -94,11 +95,11 @@ def window_coweighting(
     """
     values = Samples.of(series)
     if options.get("other") is not None or getattr(indices, "exclusion", 0) < 0:
-        raise ValueError("coweights need the neighbours within one series; leave out other")
+        raise InputError("coweights need the neighbours within one series; leave out other")
     if indices is None:
         indices = matrix_profile(series, window, normalize=normalize, **options)
     elif options:
-        raise TypeError(
+        raise InputTypeError(
             f"{', '.join(options)} cannot apply to ready indices; pass one or the other"
         )
     of = Subject(values, None, checks.integer("window", window, 1), normalize)
@@ -126,13 +127,13 @@ def _as_neighbors(indices: Any, n: int) -> np.ndarray:
         from_stump = width >= 4 and given.dtype == object and isinstance(given[0, 0], float)
         array = array[:, (width - 2) // 2 if from_stump else 0]
     if array.shape != (n,):
-        raise ValueError(
+        raise InputError(
             f"indices must hold one neighbour for each of the {n:,} windows, not shape "
             f"{array.shape}; check that it is for this series and window"
         )
     valid = (array >= -1) & (array < n) & (array == np.round(array)) & (array != np.arange(n))
     if not valid.all():
-        raise ValueError(
+        raise InputError(
             f"window {np.argmin(valid)} has the neighbour {array[np.argmin(valid)]:g}; it must be "
             f"another window from 0 to {n - 1}, or -1 for none"
         )

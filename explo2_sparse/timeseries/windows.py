@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..errors import InputError
 from ..geometry.spaces.parts import Part, too_long
 from ..geometry.spaces.samples import Samples
 from ..geometry.spaces.space import Space
@@ -41,7 +42,7 @@ class Windows:
 
     def _space(self) -> Space:
         if not self._terms.whole.all():
-            raise ValueError(
+            raise InputError(
                 f"window {np.argmin(self._terms.whole)} holds NaN, ∞ or a jump in time, so it is "
                 "no point; fill the gap, or use window_weighting or Coreset, which pass over gaps"
             )

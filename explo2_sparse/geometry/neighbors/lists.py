@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import checks, memory, progress, threads
+from ...errors import InputError
 from ...typing import Metric, Points, Seed
 from ..spaces.inputs import as_space
 from ..spaces.metrics import DEFAULT_METRIC
@@ -73,9 +74,9 @@ def as_source(neighbors: Any, space: Space) -> str | np.ndarray:
         if (neighbors, space.metric.is_matrix) == ("tree", True) or (
             neighbors == "pynndescent" and space.metric.descent is None
         ):
-            raise ValueError(f"the {neighbors!r} search needs coordinates; use 'auto' or 'tiles'")
+            raise InputError(f"the {neighbors!r} search needs coordinates; use 'auto' or 'tiles'")
         if neighbors == "diagonals" and not space.by_diagonals:
-            raise ValueError("the 'diagonals' search is for Windows; use 'auto'")
+            raise InputError("the 'diagonals' search is for Windows; use 'auto'")
         return neighbors
     if isinstance(neighbors, Neighbors):
         neighbors = neighbors.indices
@@ -90,12 +91,12 @@ def as_source(neighbors: Any, space: Space) -> str | np.ndarray:
         neighbors[np.arange(neighbors.shape[1]) < lengths[:, None]] = graph.indices
     lists, n = np.asarray(neighbors), len(space)
     if lists.ndim != 2 or len(lists) != n or lists.dtype.kind not in "iu":
-        raise ValueError(
+        raise InputError(
             f"neighbors must hold one row of integer indices for each of the {n} points, "
             f"not {lists.dtype.name} values of shape {lists.shape}"
         )
     if (wrong := np.argwhere((lists < -1) | (lists >= n))).size:
-        raise ValueError(
+        raise InputError(
             f"row {wrong[0, 0]} of neighbors holds {lists[tuple(wrong[0])]}; "
             f"indices run from 0 to {n - 1}, with -1 for none"
         )
@@ -106,7 +107,7 @@ def as_source(neighbors: Any, space: Space) -> str | np.ndarray:
 def find_neighbors(space: Space, count: int, source: Source, rng: np.random.Generator) -> Neighbors:
     """`count` neighbours of each point from a search, or all that the user's lists hold."""
     if space.sparse:
-        raise ValueError("sparse distances are a neighbour graph already; use them as they are")
+        raise InputError("sparse distances are a neighbour graph already; use them as they are")
     everyone = np.arange(len(space))
     count = (
         source.shape[1] if isinstance(source, np.ndarray) else min(count, max(len(space) - 1, 0))

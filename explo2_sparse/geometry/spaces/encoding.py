@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ... import checks, integers, labels, memory
+from ...errors import InputError
 from . import sets
 from .inputs import PointSet, as_points, as_sets, as_space, by_names
 from .metrics import Metric, as_metric
@@ -34,7 +35,7 @@ class Encoding:
         """For the first points, which also come back as `checked` and as a space."""
         kind = None if callable(metric) or isinstance(points, PointSet) else as_metric(metric)
         if kind is None or kind.is_matrix or not kind.definite:
-            raise ValueError(
+            raise InputError(
                 "a set that changes needs coordinates and a definite Z; use metric='euclidean', "
                 "'cityblock', 'cosine', 'correlation', 'haversine', 'hamming' or 'jaccard'"
             )
@@ -89,7 +90,7 @@ class Encoding:
                 rows = rows.reshape(1, -1) if rows.size else np.empty((0, self.width or 1))
             rows = as_points(name, np.atleast_1d(rows))
         if self.width not in (None, rows.shape[1]):
-            raise ValueError(
+            raise InputError(
                 f"{name} must have {self.width} coordinates, as the set's points do, "
                 f"not {rows.shape[1]}"
             )

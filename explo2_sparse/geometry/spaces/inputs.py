@@ -7,6 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from ... import checks, integers, labels, memory
+from ...errors import InputError
 from ..places import latitude_first
 from . import matrices, sets
 from .matrices import row_blocks
@@ -48,7 +49,7 @@ def as_space(points: Any, metric: Any) -> Space:
         space, extent = matrices.from_matrix(points)
     elif isinstance(points, PointSet):
         if kind is not EUCLIDEAN:
-            raise ValueError("windows have Euclidean distances; leave out the metric")
+            raise InputError("windows have Euclidean distances; leave out the metric")
         return points._space()
     elif kind is GRAPH or (matrices.is_network(points) and metric is DEFAULT_METRIC):
         space, extent = matrices.from_graph(points)
@@ -71,7 +72,7 @@ def refuse_distances(x: np.ndarray) -> None:
     few = x[:: 1 + len(x) // 64]
     hollow = np.abs(x.diagonal()).max() <= 1e-3 * few.max() and few.min() >= -1e-6 * few.max()
     if hollow and (np.mean(few > 0) > 0.5 or (np.mean(few > 0) > 0.4 and matrices.is_half(x))):
-        raise ValueError(
+        raise InputError(
             "this square matrix looks like distances; pass metric='precomputed', or "
             "metric='euclidean' if its rows are coordinates"
         )
@@ -94,13 +95,13 @@ def as_points(name: str, points: Any) -> np.ndarray:
     if data.ndim == 1:
         data = data[:, None]
     if data.ndim != 2 or (len(data) and not data.shape[1]):
-        raise ValueError(
+        raise InputError(
             f"{name} must have one row per point and at least one column, not shape {data.shape}"
         )
     for part in row_blocks(data):
         if not (finite := np.isfinite(data[part])).all():
             row, column = np.argwhere(~finite)[0] + (part.start, 0)
-            raise ValueError(
+            raise InputError(
                 f"{name} has {data[row, column]} in row {row}, column {column} (counting from 0); "
                 "drop that row or fill in the value"
             )
@@ -120,7 +121,7 @@ def as_sets(name: str, points: Any, metric: Metric) -> Any:
         bits = np.count_nonzero(points == 1) == rows.nnz
     full = rows.shape[0] > 1 and rows.nnz > _FULL * math.prod(rows.shape)
     if not bits and (full or metric is TANIMOTO):
-        raise ValueError(
+        raise InputError(
             f"{metric.name!r} compares sets, given as a column of 0 and 1 for each member, but "
             f"{name} holds other values{' and hardly a 0' * full}; pass a comparison such as "
             "points > 0, or use metric='cosine' or 'cityblock' for amounts"
@@ -142,7 +143,7 @@ def rounding_of(points: Any, data: np.ndarray, metric: Metric) -> float:
 
 def _from_coordinates(points: Any, metric: Metric) -> tuple[Space, float]:
     if matrices.is_network(points):
-        raise ValueError("a graph has no coordinates; pass metric='graph'")
+        raise InputError("a graph has no coordinates; pass metric='graph'")
     if hasattr(points, "tocsr"):
         rows = sets.as_rows(points)
         if metric is COSINE or (metric.is_norm and metric.prepare is None):

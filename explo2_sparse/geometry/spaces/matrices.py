@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import checks, labels, memory, threads
+from ...errors import InputError
 from .metrics import PRECOMPUTED
 from .space import Space, read_only
 from .sparse import SparseSpace
@@ -22,7 +23,7 @@ def row_blocks(data: np.ndarray) -> list[slice]:
 
 
 def _negative(row: int, column: int, value: float) -> ValueError:
-    return ValueError(
+    return InputError(
         f"the distance in row {row}, column {column} (counting from 0) is {value}; "
         "distances must be at least 0, with inf for no connection"
     )
@@ -30,7 +31,7 @@ def _negative(row: int, column: int, value: float) -> ValueError:
 
 def _check_square(shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or shape[0] != shape[1]:
-        raise ValueError(
+        raise InputError(
             f"distances must come as a square matrix, not in shape {shape}; "
             "expand a condensed one with scipy.spatial.distance.squareform"
         )
@@ -38,7 +39,7 @@ def _check_square(shape: tuple[int, ...]) -> None:
 
 def _check_diagonal(diagonal: np.ndarray, noise: float) -> None:
     if (wrong := np.flatnonzero(diagonal > noise)).size:
-        raise ValueError(
+        raise InputError(
             f"the distance from point {wrong[0]} to itself is {diagonal[wrong[0]]}; "
             "pass distances, not similarities, and set the diagonal to 0"
         )
@@ -58,7 +59,7 @@ def is_half(d: np.ndarray) -> bool:
 
 
 def _half(remedy: str) -> ValueError:
-    return ValueError(
+    return InputError(
         "the matrix holds distances on one side of its diagonal only; pass d + d.T, or if they "
         f"do depend on the direction in this way, {remedy}"
     )
@@ -69,7 +70,7 @@ def from_matrix(distances: Any) -> tuple[Space, float]:
     if hasattr(distances, "tocsr"):
         return _from_sparse(distances)
     if is_network(distances):
-        raise ValueError("a graph is no matrix of distances; pass metric='graph'")
+        raise InputError("a graph is no matrix of distances; pass metric='graph'")
     space, extent = _from_dense(
         checks.real_array("the distance matrix", labels.as_square(distances))
     )

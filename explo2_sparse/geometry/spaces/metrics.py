@@ -9,12 +9,13 @@ import numpy as np
 from explo2_kernels import distance as kernels
 
 from ... import checks
+from ...errors import InputError
 
 
 def _directions(points: np.ndarray) -> np.ndarray:
     sizes = np.abs(points).max(axis=1, keepdims=True, initial=0).astype(float)
     if not sizes.all():
-        raise ValueError(
+        raise InputError(
             f"row {np.argmin(sizes)} (counting from 0) is all zeros, so it has no direction for "
             "the cosine distance; drop that row"
         )
@@ -32,7 +33,7 @@ def across_directions(points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
 
 def _deviations(points: np.ndarray) -> np.ndarray:
     if (constant := (points == points[:, :1]).all(axis=1)).any():
-        raise ValueError(
+        raise InputError(
             f"row {np.argmax(constant)} (counting from 0) is constant, so it has no correlation; "
             "drop that row"
         )
@@ -46,15 +47,15 @@ def _on_sphere(points: np.ndarray) -> np.ndarray:
     if not len(points):
         return np.empty((0, 3))
     if points.shape[1] != 2:
-        raise ValueError(f"haversine needs latitude and longitude, not {points.shape[1]} columns")
+        raise InputError(f"haversine needs latitude and longitude, not {points.shape[1]} columns")
     latitude, longitude = points.astype(float).T
     if (wrong := np.abs(latitude) > math.pi / 2 + 1e-6).any():
-        raise ValueError(
+        raise InputError(
             f"row {np.argmax(wrong)} (counting from 0) has a latitude beyond the pole; put the "
             "latitude first, in radians (numpy.radians), or for the command in degrees"
         )
     if (wrong := np.abs(longitude) > 2 * math.pi + 1e-6).any():
-        raise ValueError(
+        raise InputError(
             f"row {np.argmax(wrong)} (counting from 0) has a longitude of more than a full turn; "
             "give it in radians (numpy.radians), or for the command in degrees"
         )
@@ -155,6 +156,6 @@ def as_metric(metric: object) -> Metric:
     except ValueError:
         power = math.nan
     if not power >= 1:
-        raise ValueError(f"{metric!r} needs a power of at least 1, as in 'minkowski:3'")
+        raise InputError(f"{metric!r} needs a power of at least 1, as in 'minkowski:3'")
     named = {1.0: CITYBLOCK, 2.0: EUCLIDEAN, math.inf: METRICS["chebyshev"]}
     return named.get(power) or Metric(metric, power, power < 2, power < 2, "minkowski")

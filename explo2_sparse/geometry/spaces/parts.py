@@ -9,6 +9,7 @@ from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 import numpy as np
 
 from ... import checks, integers, labels, memory, threads
+from ...errors import InputError
 from .inputs import by_names
 from .metrics import as_metric
 from .space import Space, finite_median, spacing_sample
@@ -76,7 +77,7 @@ class Rows:
 
 def too_long(name: str) -> ValueError:
     """Parts are read one by one, and so have no common offset."""
-    return ValueError(
+    return InputError(
         f"{name} holds integers too long for floats to tell apart; subtract the same offset from "
         "all the parts, or pass floats if the last digits do not matter"
     )
@@ -91,7 +92,7 @@ def as_part(points: Any, metric: str = "euclidean", columns: labels.Labels | Non
         return points._part()
     if isinstance(points, str | os.PathLike):
         if not os.fspath(points).lower().endswith(".npy"):
-            raise ValueError(f"{points} is no .npy file; read it first, and pass its array")
+            raise InputError(f"{points} is no .npy file; read it first, and pass its array")
         points = np.load(points, mmap_mode="r")
     if hasattr(points, "tocsr"):
         return Rows(points.tocsr())
@@ -103,7 +104,7 @@ def as_part(points: Any, metric: str = "euclidean", columns: labels.Labels | Non
         points if plain and not hasattr(points, "mask") else checks.real_array("points", points)
     )
     if values.ndim not in (1, 2) or values.shape[1:] == (0,):
-        raise ValueError(
+        raise InputError(
             f"points must have one row per point and at least one column, not shape {values.shape}"
         )
     return Rows(values[:, None] if values.ndim == 1 else values, columns=labels.columns_of(points))

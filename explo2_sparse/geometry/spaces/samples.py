@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ... import integers, labels, memory
+from ...errors import InputError
 
 _DAY = np.timedelta64(1, "D")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(r?uary|ch|il|e|y|ust|t|t?ember|ober)?"
@@ -43,7 +44,7 @@ class Samples:
             series, times = series.take(order), times.take(order)
         values, origin = integers.near_zero(name, series, origin)
         if values.ndim not in (1, 2) or values.shape[1:] == (0,):
-            raise ValueError(
+            raise InputError(
                 f"{name} must be a column of numbers for each channel, not of shape {values.shape}"
             )
         memory.require(16 * values.size, f"a copy of {name}", "take a part of it")
@@ -84,7 +85,7 @@ def _read(index: Any, first: str) -> Any:
         with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
             readings.append(pandas.to_datetime(index.to_numpy(), utc=True, **way))
     if not readings or not readings[0].equals(readings[-1]):
-        raise ValueError(
+        raise InputError(
             f"the dates of the index, such as {first}, have no one reading; convert them with "
             f"pandas.to_datetime(index, format=...), {_BY_ROWS}"
         )
@@ -94,9 +95,9 @@ def _read(index: Any, first: str) -> Any:
 def _jumps(name: str, times: Any) -> np.ndarray:
     """A step may differ from the usual one by under half, as months and summer time make it."""
     if times.hasnans:
-        raise ValueError(f"{name} has a row without a time in its index; drop it, {_BY_ROWS}")
+        raise InputError(f"{name} has a row without a time in its index; drop it, {_BY_ROWS}")
     if times.has_duplicates:
-        raise ValueError(
+        raise InputError(
             f"{name} has several rows for the time {times[times.duplicated()][0]}; give each "
             f"series a column of its own or combine the rows, {_BY_ROWS}"
         )
@@ -110,7 +111,7 @@ def _jumps(name: str, times: Any) -> np.ndarray:
             steps = np.busday_count(days[:-1], days[1:], week.tolist())
     usual = _usual(steps)
     if (short := np.flatnonzero(steps <= usual / 2)).size:
-        raise ValueError(
+        raise InputError(
             f"the times of {name} are uneven: {times[short[0] + 1]} follows {times[short[0]]} "
             f"after half the usual step or less; resample it, {_BY_ROWS}"
         )

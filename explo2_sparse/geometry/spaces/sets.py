@@ -9,6 +9,7 @@ from explo2_kernels import distance as kernels
 from explo2_kernels.sparse_rows import WORD
 
 from ... import checks, memory, threads
+from ...errors import InputError
 from .metrics import JACCARD, Metric
 from .space import Space
 
@@ -26,7 +27,7 @@ def as_rows(matrix: Any) -> Any:
     rows.eliminate_zeros()
     if (wrong := np.flatnonzero(~np.isfinite(rows.data))).size:
         row = np.searchsorted(rows.indptr, wrong[0], side="right") - 1
-        raise ValueError(f"points has {rows.data[wrong[0]]} in row {row}; drop that row")
+        raise InputError(f"points has {rows.data[wrong[0]]} in row {row}; drop that row")
     return rows
 
 

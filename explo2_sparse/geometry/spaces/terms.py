@@ -11,6 +11,7 @@ from explo2_kernels.diagonals import DF, DG, FACTOR, MEAN, ROWS, SERIES, SQUARE
 from explo2_kernels.simd import WIDEST
 
 from ... import checks, memory, threads
+from ...errors import InputError
 from .samples import Samples
 from .space import read_only
 
@@ -112,7 +113,7 @@ def window_counts(flags: np.ndarray, length: int) -> np.ndarray:
 
 
 def all_gaps(length: int) -> ValueError:
-    return ValueError(
+    return InputError(
         f"every window of {length:,} values holds a gap; fill the gaps, use a shorter window, or "
         "where only times are missing pass the values without their index"
     )
@@ -122,12 +123,12 @@ def _check_shapes(parts: list[np.ndarray], length: int) -> None:
     for name, (channels, size) in zip(("the", "the other"), (p.shape for p in parts), strict=False):
         if length > size:
             turn = ", or transpose the table: a channel is a column" * (channels > size > 0)
-            raise ValueError(
+            raise InputError(
                 f"the window of {length:,} is longer than {name} series of {size:,} values; "
                 f"use a shorter window{turn}"
             )
     if len(parts[0]) != len(parts[-1]):
-        raise ValueError(
+        raise InputError(
             f"one series has {len(parts[0])} channels and the other {len(parts[-1])}; "
             "give both the same columns"
         )

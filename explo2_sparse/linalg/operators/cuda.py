@@ -16,7 +16,7 @@ import numpy as np
 from explo2_kernels.distance import EUCLIDEAN, WINDOWS
 
 from ... import checks, extras, progress, threads
-from ...errors import TooLargeError
+from ...errors import InputError, TooLargeError
 from ...geometry.spaces.metrics import Metric
 from ...geometry.spaces.space import Space
 from .base import SimilarityOperator
@@ -97,9 +97,9 @@ def as_device(name: Any, metric: Metric, client: Any = None) -> Device | None:
     if checks.choice("device", name, DEVICES) == "cpu":
         return None
     if client is not None:
-        raise ValueError("device='cuda' is this machine's GPU; leave out client=, or the device")
+        raise InputError("device='cuda' is this machine's GPU; leave out client=, or the device")
     if not (metric.code == EUCLIDEAN or metric.code < WINDOWS):
-        raise ValueError(
+        raise InputError(
             "device='cuda' serves Windows, and dense coordinates in the 'euclidean', 'cosine' or "
             "'correlation' metric; use device='cpu'"
         )
@@ -109,12 +109,12 @@ def as_device(name: Any, metric: Metric, client: Any = None) -> Device | None:
             capability, units = card.compute_capability, card.attributes["MultiProcessorCount"]
             free = card.mem_info[0] + cp.get_default_memory_pool().free_bytes()
     except cp.cuda.runtime.CUDARuntimeError as error:
-        raise ValueError(
+        raise InputError(
             f"device='cuda' found no usable GPU ({error}); check nvidia-smi and "
             "CUDA_VISIBLE_DEVICES, or use device='cpu'"
         ) from None
     if int(capability) < 80:
-        raise ValueError("device='cuda' needs compute capability 8.0 or later; use device='cpu'")
+        raise InputError("device='cuda' needs compute capability 8.0 or later; use device='cpu'")
     return Device(units * _RATES.get(capability, _GRAPHICS_RATE), free)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import InputError, InputTypeError
 from ...geometry.spaces.metrics import DEFAULT_METRIC
 from ...typing import Metric, Points, Vector
 from .curve import MagnitudeFunction
@@ -58,12 +59,12 @@ def compare(
     ([3.69, 3.32], 0.37)
     """
     if getattr(sets, "ndim", 3) < 3 or not isinstance(sets, Iterable):
-        raise TypeError("sets must be a list of sets of points, as in compare([a, b])")
+        raise InputTypeError("sets must be a list of sets of points, as in compare([a, b])")
     pairs = list(
         sets.items() if isinstance(sets, Mapping) else ((f"set {i}", x) for i, x in enumerate(sets))
     )
     if not pairs:
-        raise ValueError("there is nothing to compare; give at least one set")
+        raise InputError("there is nothing to compare; give at least one set")
     spell = str if len({str(name) for name, _ in pairs}) == len(pairs) else repr  # as for 1 and "1"
     named, count = [(spell(name), points) for name, points in pairs], scale_count(n_scales)
     if scales is None:
@@ -71,7 +72,7 @@ def compare(
         end = np.median(limits) or max(limits) or 1
         scales = np.linspace(0, end, count)
     if len(np.unique(as_scales(scales))) < 2:
-        raise ValueError("an area needs two scales or more; for one, use weighting")
+        raise InputError("an area needs two scales or more; for one, use weighting")
     functions = [
         _of(name, magnitude_function, x, scales, metric=metric, **options) for name, x in named
     ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...errors import AccuracyWarning
+from ...errors import AccuracyWarning, InputError
 
 POLES = (
     "the magnitude falls or is negative at some scales, so Z is indefinite there and the function "
@@ -56,7 +56,7 @@ class MagnitudeFunction:
         within, whole = np.trapezoid(gaps[shared], scales[shared]), np.trapezoid(gaps, scales)
         apart = high - low < (1 - _SAME_RANGE) * (scales[-1] - scales[0])
         if low >= high or (apart and not within >= (1 - _LEFT_OUT) * whole):
-            raise ValueError(
+            raise InputError(
                 f"the two functions have too little of a common range: one spans {ours[0][0]:.3g} "
                 f"to {ours[0][-1]:.3g}, and the other {theirs[0][0]:.3g} to {theirs[0][-1]:.3g}; "
                 "use compare([a, b]), or give both the same scales"

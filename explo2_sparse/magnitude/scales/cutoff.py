@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ... import checks
-from ...errors import SingularMatrixError, TooLargeError
+from ...errors import InputError, SingularMatrixError, TooLargeError
 from ...geometry.neighbors.lists import find_neighbors
 from ...geometry.spaces.inputs import as_space
 from ...geometry.spaces.metrics import DEFAULT_METRIC
@@ -26,7 +26,7 @@ _USUAL = 3.0
 def tight_weights(layout: Layout, t: float, start: np.ndarray | None) -> np.ndarray:
     result = solve(Problem(layout, t, Goal(_RTOL), start=start)).result
     if not (result.scaled_residual <= _ROUNDING or result.weights_error <= PROMISED):
-        raise ValueError(
+        raise InputError(
             f"the weights at t={t / layout.space.unit:g} are too uncertain to tell their signs "
             f"(weights_error is {result.weights_error:.2g}); drop points that lie very far from "
             "the rest or very near to each other"

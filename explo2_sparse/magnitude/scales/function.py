@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import checks, memory
-from ...errors import AccuracyWarning, TooLargeError
+from ...errors import AccuracyWarning, InputError, TooLargeError
 from ...geometry.spaces.inputs import as_space
 from ...geometry.spaces.metrics import DEFAULT_METRIC
 from ...progress import shown
@@ -120,7 +120,7 @@ def convergence_scale(
     2.9444
     """
     if not 0 < checks.real("share", share) < 1:
-        raise ValueError(f"share must lie between 0 and 1, not {share}")
+        raise InputError(f"share must lie between 0 and 1, not {share}")
     layout = Layout.of(as_space(points, metric))
     sweep = Sweep(layout, Goal(1e-8, "magnitude_error", named=False))
     t = _convergence_scale(sweep, share, 1e-8)
@@ -140,7 +140,7 @@ def as_scales(scales: Any) -> np.ndarray:
     scale_count(len(scales) if isinstance(scales, range) else np.size(scales), 0)
     array = np.atleast_1d(checks.real_array("scales", scales)).astype(float)
     if array.ndim != 1 or not len(array):
-        raise ValueError("scales must be a flat list of at least one number")
+        raise InputError("scales must be a flat list of at least one number")
     for t in array:
         checks.nonnegative("each scale", t)
     return array

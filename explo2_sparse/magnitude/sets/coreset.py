@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ... import checks, labels, threads
+from ...errors import InputError
 from ...geometry.spaces.inputs import working_scale
 from ...geometry.spaces.metrics import as_metric
 from ...geometry.spaces.parts import Part, Rows, as_part, blocks, listed
@@ -85,7 +86,7 @@ class Coreset:
     ) -> None:
         goal = as_goal(None, weights_rtol, checks.integer("top", top, 1), magnitude_rtol)
         if callable(metric) or (kind := as_metric(metric)).is_matrix or not kind.definite:
-            raise ValueError(
+            raise InputError(
                 "a coreset needs coordinates and a definite Z; use metric='euclidean', "
                 "'cityblock', 'cosine', 'correlation', 'haversine', 'hamming' or 'jaccard', or "
                 "call weighting"
@@ -173,7 +174,7 @@ class Coreset:
         """The parts that these indices lie in, and their offsets there."""
         at, starts = np.asarray(indices), self._state.starts
         if ((at < 0) | (at >= starts[-1])).any():
-            raise ValueError(f"indices run from 0 to {starts[-1] - 1:,}")
+            raise InputError(f"indices run from 0 to {starts[-1] - 1:,}")
         parts = np.searchsorted(starts, at, side="right") - 1
         return parts, at - starts[parts]
 

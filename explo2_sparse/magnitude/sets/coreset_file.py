@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...errors import InputError
 from ...files import replacing
 from .intake import Form
 
@@ -61,10 +62,10 @@ def read(path: str | os.PathLike[str]) -> State:
                 header |= {name: stored[name] for name in _ARRAYS}
                 return _checked(State(form=Form(**header.pop("form")), **header))
         except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
-            raise ValueError(
+            raise InputError(
                 f"{path} is no saved coreset, or is damaged; name a file from Coreset.save"
             ) from None
-    raise ValueError(
+    raise InputError(
         f"{path} is a coreset of version {version}, and this release reads up to {VERSION}; "
         "upgrade explo2-sparse"
     )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ... import memory
-from ...errors import AccuracyWarning
+from ...errors import AccuracyWarning, InputError
 from ...geometry.spaces.duplicates import Copies
 from ...geometry.spaces.inputs import as_space
 from ...geometry.spaces.metrics import DEFAULT_METRIC
@@ -44,7 +44,7 @@ def diversity_distribution(
     layout = with_stored_distances(Layout.of(as_space(points, metric), t))
     space, scale = layout.space, layout.working_scale(t)
     if not space.symmetric:
-        raise ValueError(
+        raise InputError(
             "diversity is defined for symmetric distances; average d and its transpose"
         )
     if not len(space):
@@ -124,4 +124,4 @@ def _by_pivoting(layout: Layout, scale: float) -> np.ndarray:
         chances = 3 if wrong.sum() < fewest else chances - 1
         fewest = min(fewest, wrong.sum())
         support[np.flatnonzero(wrong)[0 if chances > 0 else -1 :]] ^= True
-    raise ValueError("Z is too far from definite to find the maximum; use a larger t")
+    raise InputError("Z is too far from definite to find the maximum; use a larger t")

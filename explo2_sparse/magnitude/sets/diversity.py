@@ -6,6 +6,7 @@ from typing import overload
 import numpy as np
 
 from ... import checks, labels
+from ...errors import InputError
 from ...geometry.spaces.inputs import as_space, working_scale
 from ...geometry.spaces.metrics import DEFAULT_METRIC
 from ...linalg.operators.distributed import exact_operator_on
@@ -91,7 +92,7 @@ def diversity(
     space, orders = as_space(points, metric), checks.real_array("q", q).astype(float)
     scale = working_scale(checks.nonnegative("t", t), space.unit)
     if np.isnan(orders).any():
-        raise ValueError("q holds NaN; give orders such as 0, 1, 2 and inf")
+        raise InputError("q holds NaN; give orders such as 0, 1, 2 and inf")
     p = _shares(labels.by_rows("abundances", abundances, points), len(space))
     present = np.flatnonzero(p)
     typicality = exact_operator_on(client, space.take(present)).multiply(scale, p[present])
@@ -103,13 +104,13 @@ def diversity(
 def _shares(abundances: Vector | None, n: int) -> np.ndarray:
     p = np.ones(n) if abundances is None else checks.real_array("abundances", abundances)
     if p.shape != (n,):
-        raise ValueError(f"abundances has the shape {p.shape}; give one for each of the {n} points")
+        raise InputError(f"abundances has the shape {p.shape}; give one for each of the {n} points")
     if (wrong := np.flatnonzero(~((p >= 0) & (p < np.inf)))).size:
-        raise ValueError(
+        raise InputError(
             f"abundance {wrong[0]} (counting from 0) is {p[wrong[0]]}; give counts or shares"
         )
     if not p.any():
-        raise ValueError("diversity needs a point whose abundance is above 0")
+        raise InputError("diversity needs a point whose abundance is above 0")
     p = p.astype(float) / p.max()
     return p / p.sum()
 

@@ -12,7 +12,7 @@ from typing import Any, Concatenate, ParamSpec, SupportsInt, TypeVar
 import numpy as np
 
 from ... import checks, memory, threads
-from ...errors import SingularMatrixError, TooLargeError
+from ...errors import InputError, SingularMatrixError, TooLargeError
 from ...geometry.spaces.duplicates import Copies, find_copies
 from ...geometry.spaces.encoding import Encoding
 from ...geometry.spaces.inputs import refuse_distances, working_scale
@@ -125,7 +125,7 @@ class GrowingSet:
             chosen = plan(Problem(layout, self._t, Goal(self._rtol), changing=True))
             solver = "dense" if chosen.method == "dense" else "sparse"
         if solver == "threshold" and not self._t:
-            raise ValueError(
+            raise InputError(
                 "t=0 is too small for solver='threshold', since no similarity is negligible; "
                 "raise t, or use solver='sparse'"
             )
@@ -247,7 +247,7 @@ class GrowingSet:
     def gain_gradient(self, candidates: float | Array | SparseMatrix) -> np.ndarray:
         """The gradient of `gain` at each candidate, one a row. It is 0 at a point of the set."""
         if (metric := self._encoding.metric) not in (EUCLIDEAN, CITYBLOCK, COSINE):
-            raise ValueError(f"{metric.name!r} has no gradient here; compare candidates by gain")
+            raise InputError(f"{metric.name!r} has no gradient here; compare candidates by gain")
         rows = self._encoding.checked("candidates", candidates)
         space, gradients = self._encoding.space(rows), np.zeros(rows.shape)
         if self._core is not None:
@@ -273,9 +273,9 @@ class GrowingSet:
         """
         space, count = self._candidates(candidates), checks.integer("count", count, 0)
         if count > len(space):
-            raise ValueError(f"cannot select {count} of {len(space)} candidates; lower the count")
+            raise InputError(f"cannot select {count} of {len(space)} candidates; lower the count")
         if self._core is None:
-            raise ValueError("all gains are equal in an empty set; add a first point")
+            raise InputError("all gains are equal in an empty set; add a first point")
         size = 8 * len(space) * (3 * self._rows + count)
         memory.require(size, f"selecting among {len(space):,} candidates", "pass fewer")
         if not count:
@@ -297,7 +297,7 @@ class GrowingSet:
     def _take(self, name: str, points: Any, *, one: bool) -> None:
         encoding, rows, space = self._encoding.taking(name, points, one=one)
         if one and len(space) != 1:
-            raise ValueError(f"add takes one point, not {len(space)}; use extend for several")
+            raise InputError(f"add takes one point, not {len(space)}; use extend for several")
         before, kept = self._encoding, list(encoding.kept(rows))
         self._torn, self._encoding = True, encoding
         try:

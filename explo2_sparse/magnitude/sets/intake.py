@@ -11,6 +11,7 @@ import numpy as np
 
 from ... import labels, threads
 from ...cluster import Shards
+from ...errors import InputError
 from ...geometry.spaces.encoding import Encoding
 from ...geometry.spaces.inputs import by_names, rounding_of
 from ...geometry.spaces.metrics import EUCLIDEAN, as_metric
@@ -37,7 +38,7 @@ class Form:
     def of(cls, part: Part, metric: str) -> Self:
         rows, kind = part.read(np.arange(min(len(part), 256))), as_metric(metric)
         if part.form[0] and kind is not EUCLIDEAN:
-            raise ValueError("windows have Euclidean distances; leave out the metric")
+            raise InputError("windows have Euclidean distances; leave out the metric")
         encoding, checked, _ = Encoding.of(rows, metric)
         rounding = rounding_of(rows, checked, kind) if kind.is_norm else 0.0
         rounding = ROUNDING if part.form[1] else rounding
@@ -95,7 +96,7 @@ def opened(
     names = (labels.columns_of(by_names(item, as_metric(metric))) for item in items)
     opening = partial(as_part, metric=metric, columns=columns or next(filter(None, names), None))
     if client is None and any(map(_is_future, items)):
-        raise ValueError("some parts are futures; pass their Dask client as client=")
+        raise InputError("some parts are futures; pass their Dask client as client=")
     try:
         if client is None:
             here = Here()
@@ -109,7 +110,7 @@ def opened(
     except ValueError as error:
         if len(items) == 1:
             raise
-        raise ValueError(f"in part {len(summaries)} (counting from 0): {error}") from None
+        raise InputError(f"in part {len(summaries)} (counting from 0): {error}") from None
 
 
 def common_form(summaries: Sequence[Summary], form: Form | None) -> Form:
@@ -117,18 +118,18 @@ def common_form(summaries: Sequence[Summary], form: Form | None) -> Form:
     for i, (_, _, own) in enumerate(summaries):
         form = form or own
         if own and form and own.describe() != form.describe():
-            raise ValueError(
+            raise InputError(
                 f"part {i} holds {own.describe()}, but the set holds {form.describe()}; "
                 "give all the parts the same form"
             )
         if own and form and labels.order(f"part {i}", own.columns, form.columns):
-            raise ValueError(
+            raise InputError(
                 f"part {i} has its columns in another order; give them as {form.columns}"
             )
         if own and form and form.columns is None:
             form = replace(form, columns=own.columns)
     if form is None:
-        raise ValueError("a coreset needs at least one point, or one window without a gap")
+        raise InputError("a coreset needs at least one point, or one window without a gap")
     return form
 
 
@@ -143,7 +144,7 @@ def summary_of(part: Part, metric: str, _: None = None) -> Summary:
             form.encode(part.read(listed(block)))
         except ValueError as error:
             counted = re.sub(r"(?<=row )\d+", lambda row: str(int(row[0]) + block[0]), str(error))
-            raise ValueError(counted) from None
+            raise InputError(counted) from None
 
     if not form.window:
         threads.run(check, blocks(part, 1 + 2**19 // form.width))

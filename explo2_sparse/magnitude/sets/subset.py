@@ -3,6 +3,7 @@
 import numpy as np
 
 from ... import checks, memory
+from ...errors import InputError
 from ...geometry.spaces.inputs import as_space
 from ...geometry.spaces.metrics import DEFAULT_METRIC
 from ...geometry.spaces.space import Space
@@ -45,7 +46,7 @@ def diverse_subset(
     """
     k, whole = checks.integer("k", k, 0), as_space(points, metric)
     if k > len(whole):
-        raise ValueError(f"cannot select {k} of {len(whole)} points; lower k")
+        raise InputError(f"cannot select {k} of {len(whole)} points; lower k")
     layout = Layout.of(whole, t or 0.0)
     space, originals = layout.space, layout.copies.originals
     if not space.sparse:
@@ -59,7 +60,7 @@ def diverse_subset(
     with shown(progress):
         scale = 3 / _covering_radius(space, first, count) if t is None else layout.working_scale(t)
         if not scale and not space.finite:
-            raise ValueError("with infinite distances every gain at t=0 is infinite; use t > 0")
+            raise InputError("with infinite distances every gain at t=0 is infinite; use t > 0")
         picker = Picker(_pool(space, first, scale), count)
         for done in range(count):
             picker.take(int(np.argmax(picker.gains())) if done else first)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from ...errors import InputError
 from ...geometry.spaces.space import Space
 from ...linalg.operators import hierarchical, single
 from ...linalg.thresholded import cut_similarity
@@ -108,7 +109,7 @@ def plan(problem: Problem) -> Plan:
         return _factor(problem, _ASKED)
     if method == "coreset":
         if obstacle := _against_coreset(problem):
-            raise ValueError(f"{obstacle}; use method='auto'")
+            raise InputError(f"{obstacle}; use method='auto'")
         return _coreset(problem, _ASKED, math.inf)
     if method == "auto":
         return _within_limit(problem)

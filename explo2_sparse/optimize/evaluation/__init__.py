@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from ... import checks, machine
+from ...errors import InputError, InputTypeError
 from .base import Evaluator, Objective
 from .inline import Mapped, Vectorized
 
@@ -17,7 +18,7 @@ def as_evaluator(
         if workers == 1 and objective.timeout is None:
             return Vectorized(objective)
         if workers == 1:
-            raise ValueError("timeout is for single evaluations; drop it, or vectorized=True")
+            raise InputError("timeout is for single evaluations; drop it, or vectorized=True")
         warnings.warn("workers overrides vectorized, as in SciPy", stacklevel=3)
     if isinstance(workers, int) and workers == 1 and objective.timeout is None:
         return Mapped(objective, map, capacity=1)
@@ -36,7 +37,7 @@ def as_evaluator(
     try:
         count = machine.cores() if workers == -1 else checks.integer("workers", workers, 1)
     except TypeError:
-        raise TypeError(
+        raise InputTypeError(
             "workers must be a count, a map function, a concurrent.futures.Executor or a Dask "
             f"client, not {type(workers).__name__}"
         ) from None

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from ...errors import InputError
 from .base import Unusable
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?|nan)", re.I)
@@ -38,9 +39,9 @@ class Patterns:
         try:
             self._patterns = [re.compile(pattern, re.MULTILINE) for pattern in patterns]
         except re.error as error:
-            raise ValueError(f"--pattern is no regular expression ({error}); mend it") from None
+            raise InputError(f"--pattern is no regular expression ({error}); mend it") from None
         if (groups := sum(max(each.groups, 1) for each in self._patterns)) != count:
-            raise ValueError(
+            raise InputError(
                 f"--pattern has {groups} groups, for a value and {count - 1} constraints; give "
                 "one group for each, or set --n-constraints. (?:...) makes no group"
             )

@@ -5,6 +5,7 @@ import itertools
 import os
 from pathlib import Path
 
+from ...errors import InputError
 from .layout import PREFIX
 
 POINT = f"{PREFIX}point.txt"
@@ -14,7 +15,7 @@ class Archive:
     def __init__(self, workdir: Path) -> None:
         self._given, self._folder = workdir, workdir.resolve()
         if Path.cwd().is_relative_to(self._folder) or self._folder.is_file():
-            raise ValueError("--workdir needs a folder of its own, such as runs")
+            raise InputError("--workdir needs a folder of its own, such as runs")
         self._numbers = itertools.count(1)
 
     def opened(self) -> Path:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ...errors import InputError, InputTypeError
 from ..constraints import BlackBox, vector
 from .packed_error import PackedError
 
@@ -103,12 +104,12 @@ class Objective:
         if isinstance(returned, tuple | list) and len(returned) == 2:
             if self.n_constraints:
                 return returned[0], returned[1]
-            raise TypeError(
+            raise InputTypeError(
                 "the objective must return one real number, not a pair; pass n_constraints if "
                 "the second is constraints"
             )
         if self.n_constraints and not (isinstance(returned, float) and not math.isfinite(returned)):
-            raise TypeError(
+            raise InputTypeError(
                 f"with n_constraints={self.n_constraints} the objective must return a pair "
                 f"(value, constraints), not {type(returned).__name__}"
             )
@@ -119,13 +120,13 @@ class Objective:
         array = np.asarray(value)
         if value is None or array.size != 1 or array.dtype.kind not in "biufO":
             got = f"an array of shape {array.shape}" if array.size != 1 else repr(value)
-            raise TypeError(f"the objective must return one real number, not {got}")
+            raise InputTypeError(f"the objective must return one real number, not {got}")
         if not math.isfinite(y := float(array.item())) or not (
             self.n_constraints or self.black_boxes
         ):
             return y
         if len(cs := vector("the objective's constraints", own)) != self.n_constraints:
-            raise ValueError(
+            raise InputError(
                 f"the objective returned {len(cs)} constraint values, but "
                 f"n_constraints={self.n_constraints}; make them agree"
             )

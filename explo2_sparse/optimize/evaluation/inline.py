@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ... import checks
+from ...errors import InputError, InputTypeError
 from .base import NotStarted, Objective, Outcome
 
 
@@ -46,7 +47,7 @@ class Mapped:
             self._outcomes = iter(self._mapper(self._evaluate, tasks) if tasks else ())
             outcome = next(self._outcomes, None)
         if not isinstance(outcome, Outcome):
-            raise TypeError("workers(f, items) must give f(item) for every item, as map does")
+            raise InputTypeError("workers(f, items) must give f(item) for every item, as map does")
         return [outcome]
 
     def close(self) -> list[Outcome]:
@@ -79,13 +80,13 @@ class Vectorized:
         returned, cs = objective.split(returned) if count else (returned, np.empty((0, len(tasks))))
         values = checks.real_array("the objective's result", returned).ravel()
         if len(values) != len(tasks):
-            raise ValueError(
+            raise InputError(
                 f"the objective returned {len(values)} values for {len(tasks)} points; with "
                 "vectorized=True it gets an array of shape (variables, points)"
             )
         cs = np.atleast_2d(checks.real_array("the objective's constraints", cs))
         if cs.shape != (count, len(tasks)):
-            raise ValueError(
+            raise InputError(
                 f"the objective returned constraints of shape {cs.shape}; with vectorized=True "
                 f"give one row for each and one column a point: {(count, len(tasks))}"
             )

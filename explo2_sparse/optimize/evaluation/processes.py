@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection, wait
 import numpy as np
 
 from ... import machine
+from ...errors import InputTypeError
 from . import worker
 from .base import MOMENT, EvaluationFailed, Objective, Outcome, killed_from_outside
 from .reaper import Reaper, kill_group, kill_tree
@@ -105,7 +106,7 @@ class OnProcesses:
         try:
             pickled = pickle.dumps(self._objective)
         except Exception as error:
-            raise TypeError(_CANNOT_START) from error
+            raise InputTypeError(_CANNOT_START) from error
         new = _Worker(self._environment, self._reaper)
         self._jobs[new], job.deadline, job.starts = job, np.inf, job.starts + 1
         new.send(pickled)
@@ -129,7 +130,7 @@ class OnProcesses:
         outcome = busy.receive()
         if outcome and not busy.ready:
             if outcome.error is not None:
-                raise TypeError(_CANNOT_START) from outcome.error
+                raise InputTypeError(_CANNOT_START) from outcome.error
             busy.ready = True
             self._evaluate(busy, job)
             return None
@@ -142,7 +143,7 @@ class OnProcesses:
         if code is None and time.monotonic() >= job.deadline:
             return Outcome(job.serial, error=self._objective.overdue())
         if not busy.ready and job.starts >= _STARTS:
-            raise TypeError(_CANNOT_START)
+            raise InputTypeError(_CANNOT_START)
         if busy.ready and (job.repeated or not killed_from_outside(code)):
             return Outcome(job.serial, error=EvaluationFailed("its worker died"))
         job.repeated |= busy.ready

@@ -14,6 +14,7 @@ from typing import IO
 
 import numpy as np
 
+from ...errors import InputError
 from ..box import Box
 from ..fingerprint import Identified, Identity
 from .answers import LastLines, NoAnswer, Patterns
@@ -62,7 +63,7 @@ class Program(Identified):
     ) -> None:
         if not arguments or shutil.which(arguments[0]) is None:
             name = arguments[0] if arguments else ""
-            raise ValueError(f"cannot run {name!r}; give the path of a file that is executable")
+            raise InputError(f"cannot run {name!r}; give the path of a file that is executable")
         self._given, self._box, self._timeout = arguments, box, timeout
         self._interface, self._folders = interface, folders
         # However the command names a template or the result, it means this evaluation's.
@@ -197,7 +198,7 @@ def split_command(command: str, *, windows: bool = os.name == "nt") -> list[str]
     try:
         return list(words)
     except ValueError as error:
-        raise ValueError(f"cannot split the command ({error}); check its quotes") from None
+        raise InputError(f"cannot split the command ({error}); check its quotes") from None
 
 
 def _quoted(text: str) -> str:

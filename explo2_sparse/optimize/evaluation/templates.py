@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...errors import InputError
+
 _FIELD = re.compile(rb"\{\{([^{}\n]*)\}\}")
 _LIKE_A_NAME = re.compile(r"[^\W\d][\w. -]*")
 _MOST_BYTES = 2**28
@@ -25,10 +27,10 @@ class Template:
         self.source = Path(source)
         target = within_folder(name) if name else within_folder(source) or Path(self.source.name)
         if target is None:
-            raise ValueError(f"--template would write {name} outside the evaluation's folder")
+            raise InputError(f"--template would write {name} outside the evaluation's folder")
         self.target = target
         if self.source.stat().st_size > _MOST_BYTES:
-            raise ValueError(
+            raise InputError(
                 f"{source} is too large for a template; move its fields to a small file"
             )
         self.text, self.mode = self.source.read_bytes(), self.source.stat().st_mode & 0o777 | 0o200
@@ -39,14 +41,14 @@ class Template:
             if (field := self._field(self._pieces[i].decode(errors="replace").strip(), names))
         }
         if not self._fields:
-            raise ValueError(
+            raise InputError(
                 f"{source} has no field such as {{{{{names[0]}}}}}; put one where each variable "
                 "belongs, and save it as UTF-8 or ASCII"
             )
         try:
             self.filled(example)
         except ValueError as error:
-            raise ValueError(
+            raise InputError(
                 f"a field of {source} has a bad format ({error}); write it like {{{{name:12.5e}}}}"
             ) from None
 
@@ -57,7 +59,7 @@ class Template:
             return names.index(name), form
         if _LIKE_A_NAME.fullmatch(name):
             known = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
-            raise ValueError(f"{self.source} has {{{{{text}}}}}, but the variables are {known}")
+            raise InputError(f"{self.source} has {{{{{text}}}}}, but the variables are {known}")
         return None
 
     def filled(self, values: Sequence[float]) -> bytes:

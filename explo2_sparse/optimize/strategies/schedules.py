@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import checks
+from ...errors import InputError
 
 
 def _sawtooth(done: int, budget: int, dimension: int) -> float:
@@ -32,7 +33,7 @@ def exploration(schedule: Any, done: int, budget: int, dimension: int) -> float:
         return checks.nonnegative("the schedule's value", schedule(done / budget))
     values = checks.real_array("schedule", schedule)
     if values.shape != (budget,) or not (np.isfinite(values) & (values >= 0)).all():
-        raise ValueError(
+        raise InputError(
             f"schedule must hold one finite value of at least 0 for each of the {budget} "
             f"evaluations (its shape is {values.shape}), or be a function or a name"
         )

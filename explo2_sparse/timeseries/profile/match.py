@@ -7,6 +7,7 @@ import numpy as np
 from explo2_kernels.diagonals import FACTOR, MEAN, ROWS, SERIES, SQUARE
 
 from ... import threads
+from ...errors import InputError
 from ...geometry.spaces.samples import Samples
 from ...geometry.spaces.terms import Terms, all_gaps
 from ...geometry.spaces.windows import WindowSpace
@@ -44,12 +45,12 @@ def match(query: Array, series: Array, k: int = 1, *, normalize: bool = True) ->
     values = Samples.of(series)
     shape = values.beside(query, "query", normalize=normalize)
     if not np.isfinite(shape.values).all() or len(shape.jumps):
-        raise ValueError(
+        raise InputError(
             "the query holds NaN or ∞, or some of its times are missing; fill the gap, or take a "
             "part that has none"
         )
     if not (least := 3 if normalize else 1) <= len(shape) <= len(values):
-        raise ValueError(
+        raise InputError(
             f"the query has {len(shape):,} values; it needs from {least} to the series's "
             f"{len(values):,}, and is the first argument"
         )

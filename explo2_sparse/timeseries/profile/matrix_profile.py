@@ -12,7 +12,7 @@ import numpy as np
 from explo2_kernels.simd import WIDEST
 
 from ... import checks
-from ...errors import AccuracyWarning
+from ...errors import AccuracyWarning, InputError
 from ...geometry.spaces.samples import Samples
 from ...geometry.spaces.terms import BAND, all_gaps
 from ...geometry.spaces.windows import WindowSpace
@@ -184,11 +184,11 @@ def matrix_profile(
     seconds = math.inf if max_time is None else max_time
     deadline = time.time() + checks.nonnegative("max_time", seconds, finite=False)
     if not 0 < checks.real("fraction", fraction) <= 1:
-        raise ValueError(f"fraction must be above 0 and at most 1, not {fraction}")
+        raise InputError(f"fraction must be above 0 and at most 1, not {fraction}")
     anytime = fraction < 1 or deadline < math.inf
     exact = checks.choice("method", method, ["exact", "approximate"]) == "exact" and not anytime
     if other is not None and exclusion is not None:
-        raise ValueError("exclusion keeps a series from matching itself; leave it out with other")
+        raise InputError("exclusion keeps a series from matching itself; leave it out with other")
     length, first = checks.integer("window", window, 1), Samples.of(series)
     second = None if other is None else first.beside(other, "other", normalize=normalize)
     zone = -(-length // 4) if exclusion is None else checks.integer("exclusion", exclusion, 0)
@@ -223,7 +223,7 @@ def _require_a_pair(search: Search) -> None:
     if not len(own) or not len(theirs):
         raise all_gaps(terms.length)
     if not terms.joint and own[-1] - own[0] <= search.zone:
-        raise ValueError(
+        raise InputError(
             f"no two windows of {terms.length:,} values{' without a gap' * (not whole.all())} "
             "start further apart than the exclusion, so none has a neighbour; use a shorter "
             "window, a smaller exclusion or a longer series"

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...errors import InputError
 from ...geometry.spaces.samples import Samples
 from ...geometry.spaces.terms import Terms
 from ...geometry.spaces.windows import WindowSpace
@@ -32,7 +33,7 @@ class Subject:
         windows = []
         for start, samples in (i, self.series), (j, self.other or self.series):
             if not 0 <= start <= len(samples) - self.window:
-                raise ValueError(f"windows start from 0 to {len(samples) - self.window:,}")
+                raise InputError(f"windows start from 0 to {len(samples) - self.window:,}")
             jumps = samples.jumps - start
             inside = jumps[(jumps > 0) & (jumps < self.window)]
             windows.append(Samples(samples.values[start : start + self.window], inside))
