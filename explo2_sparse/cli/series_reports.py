@@ -229,7 +229,6 @@ def _weights(series: _Series, options: argparse.Namespace) -> WindowWeighting | 
             normalize=not options.no_normalize,
             stride=1 if stride is None else stride,
             work_limit=options.work_limit,
-            device=options.device,
             progress=shared.on_terminal(),
         )
     except TooLargeError as error:

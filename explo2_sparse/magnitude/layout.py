@@ -23,7 +23,6 @@ from ..geometry.spaces.duplicates import Copies, find_copies
 from ..geometry.spaces.inputs import working_scale
 from ..geometry.spaces.metrics import EUCLIDEAN
 from ..geometry.spaces.space import Space
-from ..linalg.operators import cuda
 from ..linalg.operators.base import SimilarityOperator
 from ..linalg.operators.distributed import exact_operator_on
 from ..linalg.operators.stored import StoredSingles
@@ -49,7 +48,6 @@ class Layout:
     client: Any = None
     original: Space | None = None
     """The points as they came, if `space` holds their stored distances."""
-    device: cuda.Device | None = None
 
     @classmethod
     def of(
@@ -60,7 +58,6 @@ class Layout:
         neighbors: Any = "auto",
         rng: Any = None,
         client: Any = None,
-        device: cuda.Device | None = None,
     ) -> Self:
         """For scales up to the user's t."""
         source = as_source(neighbors, space)
@@ -71,8 +68,7 @@ class Layout:
             source = np.where(lists >= 0, copies.groups[lists], -1)
         count = checks.integer("n_neighbors", n_neighbors, 1)
         generator = checks.seeded(rng)
-        distinct = space.take(copies.originals)
-        return cls(distinct, copies, count, source, generator, client, device=device)
+        return cls(space.take(copies.originals), copies, count, source, generator, client)
 
     @property
     def points(self) -> Space:
@@ -88,11 +84,11 @@ class Layout:
 
     @cached_property
     def exact(self) -> SimilarityOperator:
-        return exact_operator_on(self.client, self.space, self.device)
+        return exact_operator_on(self.client, self.space)
 
     @cached_property
     def neighbors(self) -> Neighbors:
-        return find_neighbors(self.space, self.n_neighbors, self.search, self.rng)
+        return find_neighbors(self.space, self.n_neighbors, self.source, self.rng)
 
     @cached_property
     def search_seconds(self) -> float:
@@ -100,16 +96,7 @@ class Layout:
         if not isinstance(self.source, str):
             return 0.0
         costs = predicted_seconds(self.space, self.n_neighbors)
-        if self.device is not None:
-            costs["tiles"] = self.device.search_seconds(self.space)
         return costs.get(self.source, min(costs.values()))
-
-    @cached_property
-    def search(self) -> Source:
-        """The `source`, with the device's tiles where they are the search that was predicted."""
-        if self.device is None or self.search_seconds != self.device.search_seconds(self.space):
-            return self.source
-        return cuda.neighbors
 
     @cached_property
     def symmetrized(self) -> Space:
@@ -141,7 +128,7 @@ class Layout:
     @cached_property
     def pattern(self) -> np.ndarray:
         order = self.tree, self.ordering.positions
-        return factor_pattern(self.symmetrized, *order, self.n_neighbors, self.search, self.rng)
+        return factor_pattern(self.symmetrized, *order, self.n_neighbors, self.source, self.rng)
 
     @cached_property
     def cells(self) -> Cells:
@@ -152,7 +139,7 @@ class Layout:
             size, most, listed = 192, 20 * count, count
         memory.require(40 * n * listed, "the block factor", "lower n_neighbors")
         shape, order = (self.coarse, size, most), (self.tree, self.ordering)
-        return Cells.of(self.symmetrized, *order, shape, min(listed, n - 1), self.search, self.rng)
+        return Cells.of(self.symmetrized, *order, shape, min(listed, n - 1), self.source, self.rng)
 
     def partition(self, leaf_size: int) -> Partition | None:
         return Partition.of(self.space, self.tree, self.ordering, leaf_size)
@@ -176,7 +163,7 @@ class Layout:
     def few_earlier(self) -> np.ndarray:
         """Some neighbours of each point that come before it."""
         with progress.phase("neighbours"):
-            return earlier_neighbors(self.space, NEIGHBORS, self.search, self.rng)
+            return earlier_neighbors(self.space, NEIGHBORS, self.source, self.rng)
 
     @cached_property
     def low_dimensional(self) -> bool:

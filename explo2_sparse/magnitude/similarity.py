@@ -15,7 +15,6 @@ from ..geometry.spaces.metrics import DEFAULT_METRIC
 from ..geometry.spaces.sparse import SparseSpace
 from ..linalg.operators.approximate import checked_hierarchy
 from ..linalg.operators.base import SimilarityOperator
-from ..linalg.operators.cuda import as_device
 from ..linalg.operators.distributed import exact_operator_on
 from ..linalg.operators.single import SingleTiles
 from ..linalg.thresholded import Thresholded
@@ -69,7 +68,6 @@ def similarity_operator(
     metric: Metric = DEFAULT_METRIC,
     rtol: float = 0.0,
     client: DaskClient | None = None,
-    device: str = "cpu",
 ) -> LinearOperator:
     """Z = exp(−t·d), for products in O(n) memory. By default they are exact, in O(n²) time.
 
@@ -78,8 +76,7 @@ def similarity_operator(
     near-linear time. Others get single precision if that suffices, and else the exact product.
 
     Contiguous floating-point `points` are not copied: leave them unchanged while it is in use.
-    With a Dask `client`, exact products run on its workers. With `device="cuda"` they run on the
-    GPU, as in `weighting`, and take the place of single precision.
+    With a Dask `client`, exact products run on its workers.
 
     Returns
     -------
@@ -93,16 +90,12 @@ def similarity_operator(
     """
     t = checks.nonnegative("t", t)
     rtol, space = checks.nonnegative("rtol", rtol), as_space(points, metric)
-    gpu = as_device(device, space.metric, client)
-    scale, exact = working_scale(t, space.unit), exact_operator_on(client, space, gpu)
-    kinds = plan_product(space, scale, rtol, on_device=gpu is not None)
-    return _Similarity(_fastest(exact, scale, rtol, kinds), scale, client)
+    scale, exact = working_scale(t, space.unit), exact_operator_on(client, space)
+    return _Similarity(_fastest(exact, scale, rtol), scale, client)
 
 
-def _fastest(
-    exact: SimilarityOperator, t: float, rtol: float, kinds: list[str]
-) -> SimilarityOperator:
-    space = exact.space
+def _fastest(exact: SimilarityOperator, t: float, rtol: float) -> SimilarityOperator:
+    space, kinds = exact.space, plan_product(exact.space, t, rtol)
     if not kinds:
         return exact
     tree, in_single = BallTree(space), "single" in kinds

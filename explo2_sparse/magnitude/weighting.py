@@ -11,7 +11,6 @@ from ..errors import AccuracyWarning, InputError
 from ..geometry.spaces.inputs import as_space
 from ..geometry.spaces.metrics import DEFAULT_METRIC
 from ..geometry.spaces.space import Space, default_scale
-from ..linalg.operators.cuda import as_device
 from ..progress import shown
 from ..typing import DaskClient, Metric, NeighborSource, Points, Seed, Vector
 from .layout import Layout
@@ -43,7 +42,6 @@ def weighting(
     work_limit: float | None = None,
     preconditioner: str = "auto",
     client: DaskClient | None = None,
-    device: str = "cpu",
     progress: bool = False,
 ) -> Weighting:
     """Solve Z·w = 1 for the similarity matrix Z = exp(−t·d).
@@ -102,9 +100,6 @@ def weighting(
         from Euclidean "coordinates", where that can be formed; "none"; or "auto", which chooses.
     client
         A Dask client, whose workers then compute the products with the true Z.
-    device
-        "cpu", or "cuda" for the work on all pairs to run on an NVIDIA GPU, as exactly. It needs the
-        `cuda` extra, and `Windows` or the "euclidean", "cosine" or "correlation" metric.
     progress
         Whether to show a progress bar on standard error.
 
@@ -155,7 +150,6 @@ def coweighting(
     work_limit: float | None = None,
     preconditioner: str = "auto",
     client: DaskClient | None = None,
-    device: str = "cpu",
     progress: bool = False,
 ) -> Weighting:
     """Solve Zᵀ·v = 1. It differs from `weighting` only for asymmetric distances.
@@ -192,7 +186,6 @@ def plan(
     work_limit: float | None = None,
     preconditioner: str = "auto",
     client: DaskClient | None = None,
-    device: str = "cpu",
     progress: bool = False,
 ) -> Prediction:
     """What `weighting` would do with these arguments, and what that would cost, without solving.
@@ -249,7 +242,6 @@ class _Call:
     work_limit: float | None
     preconditioner: str
     client: DaskClient | None
-    device: str
     progress: bool
 
     @classmethod
@@ -261,9 +253,8 @@ class _Call:
     def problem(self, space: Space) -> tuple[Problem, float]:
         """And the user's t."""
         goal, t = as_goal(self.rtol, self.weights_rtol, self.top, self.magnitude_rtol), self.t
-        where = self.client, as_device(self.device, space.metric, self.client)
         t = default_scale(space.spacing(beyond=space.blur), space.unit) if t is None else t
-        layout = Layout.of(space, t, self.n_neighbors, self.neighbors, self.rng, *where)
+        layout = Layout.of(space, t, self.n_neighbors, self.neighbors, self.rng, self.client)
         start, most = self.warm_start, self.max_iter
         problem = Problem(
             layout,

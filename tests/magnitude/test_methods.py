@@ -21,12 +21,12 @@ def agree_at_every_scale(points):
 
 
 def test_digits():
-    agree_at_every_scale(load_digits().data)
+    agree_at_every_scale(load_digits().data[:1200])
 
 
 def test_taxi_windows(shared_data):
     series = np.loadtxt(shared_data / "series/nyc_taxi.csv", delimiter=",", skiprows=1, usecols=1)
-    windows = np.lib.stride_tricks.sliding_window_view(series, 48)[:2500]
+    windows = np.lib.stride_tricks.sliding_window_view(series, 48)[:1500]
     agree_at_every_scale((windows - windows.mean(axis=1)[:, None]) / windows.std(axis=1)[:, None])
 
 

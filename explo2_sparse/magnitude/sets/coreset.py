@@ -12,7 +12,6 @@ from ...errors import InputError
 from ...geometry.spaces.inputs import working_scale
 from ...geometry.spaces.metrics import as_metric
 from ...geometry.spaces.parts import Part, Rows, as_part, blocks, listed
-from ...linalg.operators.cuda import as_device
 from ...linalg.operators.scan import Scanner
 from ...progress import shown
 from ...typing import DaskClient, Parts, Seed, Vector
@@ -30,12 +29,6 @@ class Finding:
     offset: int
     """Its row in that part, or where its window starts."""
     weight: float
-
-
-def _gains(state: State, device: str) -> Gains:
-    members = state.form.encode(state.rows[: len(state.weights)])
-    t, gpu = working_scale(state.t, state.form.unit), as_device(device, members.metric)
-    return Gains.of(Scanner(members, state.weights, t, in_single=state.in_single, device=gpu))
 
 
 class Coreset:
@@ -56,9 +49,8 @@ class Coreset:
     metric
         One whose Z is definite: "euclidean", "cityblock", "cosine", "correlation", "haversine",
         "hamming", "jaccard", or "minkowski:P" with P under 2.
-    magnitude_rtol, work_limit, rng, device, progress
-        As in `weighting`. `extend` and `score` use the same device unless they name another. It is
-        not saved, so that of a loaded coreset is "cpu".
+    magnitude_rtol, work_limit, rng, progress
+        As in `weighting`.
 
     Examples
     --------
@@ -66,8 +58,6 @@ class Coreset:
     >>> c.top.tolist(), c.score([[0.5], [9.0]]).round(2).tolist()
     ([2, 0], [0.02, 1.0])
     """
-
-    _device = "cpu"
 
     def __init__(
         self,
@@ -81,7 +71,6 @@ class Coreset:
         magnitude_rtol: float | None = None,
         work_limit: float | None = None,
         rng: Seed = None,
-        device: str = "cpu",
         progress: bool = False,
     ) -> None:
         goal = as_goal(None, weights_rtol, checks.integer("top", top, 1), magnitude_rtol)
@@ -93,9 +82,8 @@ class Coreset:
             )
         t, limit = None if t is None else checks.nonnegative("t", t), as_work_limit(work_limit)
         self._lock = threading.Lock()
-        self._device, gpu = device, as_device(device, kind, client)
         with shown(progress):
-            self._keep(gathering.started(points, t, kind.name, goal, client, limit, rng, gpu))
+            self._keep(gathering.started(points, t, kind.name, goal, client, limit, rng))
 
     def extend(
         self,
@@ -103,41 +91,36 @@ class Coreset:
         client: DaskClient | None = None,
         *,
         work_limit: float | None = None,
-        device: str | None = None,
         progress: bool = False,
     ) -> None:
         """Take in more parts, at the same scale. If this fails, the coreset is as it was.
 
         Threads that extend it take turns, and those that read it meanwhile see it as it was.
         """
-        name, limit = self._device if device is None else device, as_work_limit(work_limit)
-        gpu = as_device(name, as_metric(self._state.form.metric), client)
         with self._lock, shown(progress):
-            self._keep(gathering.extended(self._state, points, client, limit, gpu))
+            self._keep(gathering.extended(self._state, points, client, as_work_limit(work_limit)))
 
     def _keep(self, state: State) -> None:
-        self._state, self._gains = state, {self._device: _gains(state, self._device)}
+        members = state.form.encode(state.rows[: len(state.weights)])
+        t = working_scale(state.t, state.form.unit)
+        gains = Gains.of(Scanner(members, state.weights, t, in_single=state.in_single))
+        self._state, self._gains = state, gains
 
-    def score(self, points: Parts, *, device: str | None = None) -> np.ndarray:
+    def score(self, points: Parts) -> np.ndarray:
         """For each new point, a lower bound on its gain in magnitude over the coreset.
 
         That is (1 − ζᵀw)²/(1 − exp(−2t·d)), for its similarities ζ to the members and its distance
         d from the nearest. At t = 0 it is the limit of that over t. A window with a gap gets NaN.
         """
-        known, name = self._gains, self._device if device is None else device
-        if name not in known:
-            known[name] = _gains(self._state, name)
-        gains, items = known[name], intake.as_list(points)
+        gains, items = self._gains, intake.as_list(points)
         scores = [self._score(self._like_the_points(item), gains) for item in items]
         return np.concatenate(scores) * (gains.scanner.t or self._state.form.unit)
 
     def _like_the_points(self, item: Any) -> Part:
         """One point may come flat, and windows may come written out."""
         form = self._state.form
-        if (
-            len(labels.columns_of(item, one_row=True) or ()) == form.width > 1
-            and np.ndim(item) == 1
-        ):
+        names = labels.columns_of(item, one_row=True) or ()
+        if len(names) == form.width > 1 and np.ndim(item) == 1:
             item = item.to_frame().T
         part = as_part(item, form.metric, None if form.window else form.columns)
         if isinstance(part, Rows) and part.values.shape == (form.width, 1) and np.ndim(item) == 1:

@@ -15,7 +15,6 @@ from ... import progress, threads
 from ...geometry.spaces.space import Space
 from ...linalg.entries import to_similarities
 from ...linalg.operators import hierarchical, single
-from ...linalg.operators.cuda import Device
 from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
 from .coreset import schedule
@@ -75,15 +74,8 @@ def estimating(work: float) -> Cost:
 
 def dense(problem: Problem) -> Cost:
     space, n = problem.space, len(problem.space)
-    if device := problem.layout.device:
-        return Cost(_dense_on(device, n, space), 200 * n)
     work = n * n * (3 * space.pair_work / 2 + 500) + n**3 / 3
     return Cost(work, 9 * n * n) if space.metric.definite else Cost(1.5 * work, 13 * n * n)
-
-
-def _dense_on(device: Device, n: float, like: Space) -> float:
-    """The matrix, two passes that confirm, and the factor with its solves."""
-    return device.pairs_work(2 * n * n, like) + device.work(n**3 / 3 + 6000 * n * n + 2e7 * n)
 
 
 def _search(problem: Problem) -> float:
@@ -147,8 +139,7 @@ def iterating(problem: Problem, operator: str, kind: str) -> Iterating:
     else:
         fixed, each = whole, whole
     if kind == "block":
-        pairs, device = n * layout.coarse, layout.device
-        each += device.pairs_work(pairs, space) if device else pairs * space.pair_work
+        each += n * layout.coarse * space.pair_work
     each += 1e7 + n * 2e4
     steps = 1 + digits * _steps_a_digit(problem, kind)
     return Iterating(Cost(fixed, size), each, steps, corrector)
@@ -186,17 +177,10 @@ def members(problem: Problem) -> float:
 
 
 def coreset(problem: Problem) -> Cost:
-    return growing(len(problem.space), problem.space, members(problem), problem.layout.device)
+    return growing(len(problem.space), problem.space, members(problem))
 
 
-def growing(
-    n: int,
-    like: Space,
-    members: float,
-    device: Device | None,
-    size: float = 0,
-    pooled_at: float = 0,
-) -> Cost:
+def growing(n: int, like: Space, members: float, size: float = 0, pooled_at: float = 0) -> Cost:
     """A coreset of n points `like` those, from its present `size` up to so many members."""
     work, size = 0.0, size or schedule.FIRST
     while size < min(members, n):
@@ -205,23 +189,14 @@ def growing(
             scanned = schedule.pool_size(n, int(pooled_at))
         elif schedule.pool_size(n, int(size)):
             pooled_at = size
-        work += _scanning(scanned, size, like, device)
+        work += _scanning(scanned, size, like)
         size = min(np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH) * size, n)
-        work += _solving(size, like, device)
+        work += 1e9 + 5e6 * size + size**2 * (1.2 * like.pair_work + 300)  # the members' solve
     stored = 2 * min(size, schedule.MOST_STORED) ** 2
     return Cost(work, 2e7 + size * (6000 + 20 * like.pair_work) + stored)
 
 
-def _scanning(n: int, members: float, like: Space, device: Device | None) -> float:
+def _scanning(n: int, members: float, like: Space) -> float:
     in_single = single.has_coordinates(like) or like.by_diagonals
     pair = 0.45 * like.pair_work + 10 if in_single else like.pair_work
-    pairs = device.pairs_work(n * members, like) if device else n * members * pair
-    return pairs + n * (1e4 + 100 * like.pair_work)
-
-
-def _solving(members: float, like: Space, device: Device | None) -> float:
-    fixed = 1e9 + 5e6 * members
-    if device:
-        iterated = fixed + device.pairs_work(8 * members**2, like)
-        return min(iterated, _dense_on(device, members, like))
-    return fixed + members**2 * (1.2 * like.pair_work + 300)
+    return n * (members * pair + 1e4 + 100 * like.pair_work)

@@ -10,7 +10,6 @@ import numpy as np
 from ... import memory, progress
 from ...errors import SingularMatrixError, TooLargeError
 from ...linalg import dense, krylov
-from ...linalg.operators.cuda import CudaTiles
 from ...linalg.operators.hierarchical import Incompressible
 from ...linalg.preconditioners.block_factor import BlockFactor
 from ...linalg.reduced import dot, norm
@@ -93,10 +92,6 @@ def by_dense(problem: Problem, chosen: Plan) -> Answer:
         f"the similarity matrix is singular to working precision at t={t / space.unit:g}. "
         "The magnitude holds, but other weights fit as well as these; use a larger t"
     )
-    if isinstance(exact := problem.layout.exact, CudaTiles):
-        solver = exact.cholesky(t, problem.system.g, problem.system.anchor)
-        if solver is not None:
-            return Answer(_by_cholesky(problem, solver))
     if space.symmetric and space.finite:
         memory.require(8 * n * n, f"method='dense' on {n:,} points", remedy)
         solver = dense.cholesky(problem.system.matrix(), check=not space.metric.strict)

@@ -26,7 +26,7 @@ class EvaluationFailed(Exception):
     """An evaluation hung or was killed. It is recorded, and never ends the run."""
 
 
-class Unusable(ValueError):
+class Unusable(InputError):
     """No evaluation could give a sound value. It ends the run, and is never recorded."""
 
 

@@ -26,8 +26,7 @@ def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[
 
     def foresee(size: int, needed: float) -> None:
         def work(members: float) -> float:
-            like, device = growth.members.space, growth.device
-            return costs.growing(n, like, members, device, size, growth.pooled_at).work
+            return costs.growing(n, growth.members.space, members, size, growth.pooled_at).work
 
         if (least := work(needed)) > ceiling:
             raise TooManyMembers(least)
@@ -41,15 +40,7 @@ def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[
 def by_coreset(problem: Problem, chosen: Plan, solve: Callable[[Problem], Answer]) -> Answer:
     layout, n = problem.layout, len(problem.space)
     points = PartedSet.of(problem.space)
-    growth = Growth(
-        points,
-        problem.t,
-        problem.goal,
-        solve,
-        layout.rng,
-        counts=layout.counts,
-        device=layout.device,
-    )
+    growth = Growth(points, problem.t, problem.goal, solve, layout.rng, counts=layout.counts)
     growth.run(watch(growth, n, costs.members(problem), chosen.ceiling))
     members, errors = growth.members, growth.errors
     result = problem.judged(
@@ -70,9 +61,7 @@ def _residuals(problem: Problem, points: PartedSet, growth: Growth) -> tuple[flo
     """Plain and scaled, from a sample of rows."""
     space, t, members = problem.space, problem.t, growth.members
     few = points.encode(space.sample(_SAMPLED_ROWS))
-    scan = Scanner(
-        members.space, members.solution.weights, t, in_single=False, device=growth.device
-    )
+    scan = Scanner(members.space, members.solution.weights, t, in_single=False)
     size = float(norm(scan(few).shortfalls))
     trivial = float(norm(to_variogram(few.distances_from(few.centre), t)))
     return t * size / math.sqrt(len(few)), size / trivial
