@@ -157,6 +157,9 @@ def find_header(rows: list[Row], separator: str, verbatim: bool) -> tuple[list[R
         return [], 1
     first = next((i for i, cells in enumerate(table) if is_data(cells)), len(table) - 1)
     names = [row for row in rows[:first] if is_full(row[1]) and any(at(row[1], numeric) or row[1])]
+    counted = [cells[0] for cells in table[first : first + 3]] in (["0", "1", "2"], ["1", "2", "3"])
+    if not names and first and counted and separator == SPACES and filled == 2:
+        names = [rows[first - 1]]  # one name, beside an index that has none
     if not names and not verbatim and _counts_columns(rows[first], table[first + 1 :], numeric):
         return [rows[first]], first + 1
     names = [row for i, row in enumerate(names[::-1][:4]) if row[0] == names[-1][0] - i][::-1]

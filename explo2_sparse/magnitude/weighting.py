@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import checks, labels
-from ..errors import AccuracyWarning, InputError
+from ..errors import AccuracyWarning, InputError, TooLargeError
 from ..geometry.spaces.inputs import as_space
 from ..geometry.spaces.metrics import DEFAULT_METRIC
 from ..geometry.spaces.space import Space, default_scale
@@ -20,7 +20,7 @@ from .solve.methods import solve
 from .solve.plan import METHODS, PRECONDITIONERS
 from .solve.plan import plan as plan_for
 from .solve.problem import Problem, as_goal, as_work_limit, heaviest
-from .solve.refusal import refusal
+from .solve.refusal import require_feasible
 
 
 def weighting(
@@ -203,14 +203,13 @@ def plan(
     call = _Call.of(locals())
     problem, t = call.problem(as_space(points, metric))
     chosen = plan_for(problem)
-    cost, refused = chosen.whole + costs.common(problem), chosen.refused
-    given = (
-        chosen.label or chosen.method,
-        chosen.reason,
-        costs.seconds(cost.work),
-        float(cost.bytes),
-    )
-    return Prediction(*given, t, refusal(problem, chosen) if refused else None)
+    cost, refusal = chosen.whole + costs.common(problem), None
+    try:
+        require_feasible(problem, chosen)
+    except TooLargeError as error:
+        refusal = str(error)
+    method, seconds = chosen.label or chosen.method, costs.seconds(cost.work)
+    return Prediction(method, chosen.reason, seconds, float(cost.bytes), t, refusal)
 
 
 def _solved(space: Space, call: "_Call") -> Weighting:

@@ -210,3 +210,9 @@ def test_a_vast_table_is_refused(file, content, monkeypatch):
     with pytest.raises(TooLargeError):
         read_table(file(content), Wishes())
     assert read_table(file("2.5 " * 1500), Wishes()).values.shape == (1500, 1)
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_an_index_beside_one_name_is_no_coordinate(file, start):
+    rows = "".join(f"{start + i}  {x}\n" for i, x in enumerate([2.5, 1.5, 2.25]))
+    assert read_table(file(f"   v\n{rows}"), Wishes()).values.tolist() == [[2.5], [1.5], [2.25]]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import explo2_sparse as ex
-from explo2_sparse import progress
+from explo2_sparse import memory, progress
 from explo2_sparse.magnitude.solve import methods
 
 
@@ -24,6 +24,11 @@ def test_a_large_set_is_refused_with_its_time_and_the_calls_that_serve(rng):
     limit = float(re.search(r"work_limit=(\S+)", str(refusal.value))[1])
     assert ex.plan(points, 0.1, work_limit=limit).refusal is None
     assert ex.plan(points, 0.1, top=1000, weights_rtol=0.05, **options).refusal is None
+
+
+def test_a_plan_says_that_the_memory_will_not_do(rng, monkeypatch):
+    monkeypatch.setattr(memory, "available_bytes", lambda: 2e7)
+    assert "solving for 150,000 points" in ex.plan(rng.normal(size=(150_000, 2)), 1.0).refusal
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ... import memory, progress
-from ...errors import SingularMatrixError, TooLargeError
+from ...errors import SingularMatrixError
 from ...linalg import dense, krylov
 from ...linalg.operators.hierarchical import Incompressible
 from ...linalg.preconditioners.block_factor import BlockFactor
@@ -21,7 +21,7 @@ from .plan import Plan, plan
 from .preconditioners import approximate_inverse
 from .problem import Answer, Problem
 from .refinement import Refinement
-from .refusal import refusal
+from .refusal import require_feasible
 from .residual import Residual
 from .sparse_methods import by_sparse, by_threshold
 
@@ -29,10 +29,7 @@ from .sparse_methods import by_sparse, by_threshold
 def solve(problem: Problem) -> Answer:
     """Where a method was only worth a try and falls short, the problem is planned again."""
     chosen, n = plan(problem), len(problem.space)
-    if chosen.refused:
-        raise TooLargeError(refusal(problem, chosen))
-    if chosen.method != "dense":  # which has a remedy of its own
-        memory.require(chosen.cost.bytes, f"solving for {n:,} points", "pass top=, or a sample")
+    require_feasible(problem, chosen)
     problem = replace(problem, goal=chosen.goal or problem.goal)
     if n < 2:
         exact = (0.0, 0.0), Errors(0.0, 0.0)

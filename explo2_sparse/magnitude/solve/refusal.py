@@ -1,7 +1,9 @@
-"""What to tell a user whose call would exceed the work limit."""
+"""What to tell a user whose call would exceed the work limit or the memory."""
 
 from dataclasses import replace
 
+from ... import memory
+from ...errors import TooLargeError
 from ...progress import duration
 from . import costs
 from .plan import Plan, plan
@@ -17,6 +19,14 @@ _ASKED = {
     "top_error": "the heaviest weights",
     "magnitude_error": "the magnitude",
 }
+
+
+def require_feasible(problem: Problem, chosen: Plan) -> None:
+    if chosen.refused:
+        raise TooLargeError(refusal(problem, chosen))
+    if chosen.method != "dense":  # which asks for its memory itself, once it knows its factor
+        task = f"solving for {len(problem.space):,} points"
+        memory.require(chosen.cost.bytes, task, "pass top=, or a sample")
 
 
 def refusal(problem: Problem, chosen: Plan) -> str:
