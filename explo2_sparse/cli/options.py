@@ -67,7 +67,7 @@ def add_points(
 
 
 def add_work_limit(parser: Any) -> None:
-    words = "the most operations to plan for (default 1e14: about 20 minutes on two cores)"
+    words = "the most operations to plan for (default 1e14: about 30 minutes on two cores)"
     parser.add_argument("--work-limit", type=float, metavar="W", help=words)
 
 

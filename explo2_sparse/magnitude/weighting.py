@@ -92,7 +92,7 @@ def weighting(
     max_iter
         The most iterations, by default 1,000.
     work_limit
-        The floating-point operations that "auto" may plan to spend: by default 1e14, or about 20
+        The floating-point operations that "auto" may plan to spend: by default 1e14, or about 30
         minutes on two cores. A pass over the true Z takes about n²·(D + 20). A call that needs more
         is refused; but if it names both this and a tolerance, it gets what the limit pays for.
     preconditioner

@@ -43,7 +43,7 @@ class Cost:
 
 def seconds(work: float) -> float:
     """On this machine, with its present threads."""
-    return work / _rate(threads.thread_count())
+    return float(work / _rate(threads.thread_count()))
 
 
 @cache
