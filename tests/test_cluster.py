@@ -70,10 +70,10 @@ def test_the_points_are_sent_once(client, rng, monkeypatch):
 def test_frames_on_workers_pair_by_their_columns(client, rng):
     frame = pd.DataFrame(rng.normal(size=(60, 2)) * [1, 9], columns=["a", "b"])
     first, turned = frame[:30], frame[30:][["b", "a"]]
-    c = ex.Coreset([first, client.scatter(turned)], 1.0, client=client)
+    c = ex.Coreset([first, client.scatter(turned, hash=False)], 1.0, client=client)
     assert c.magnitude == pytest.approx(ex.weighting(frame, 1.0).magnitude)
     with pytest.raises(ValueError, match="another order"):
-        ex.Coreset(client.scatter([first, turned]), 1.0, client=client)
+        ex.Coreset(client.scatter([first, turned], hash=False), 1.0, client=client)
 
 
 def test_the_matrix_profile(client, rng, monkeypatch):
