@@ -16,6 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..io.write import write_columns
 from ..optimize import interrupts
+from ..optimize.box import titles_of
 from ..optimize.evaluation.layout import PREFIX
 from ..optimize.journal import Journal, Record, is_journal
 from ..optimize.result import Result
@@ -58,14 +59,11 @@ def journal_of(options: argparse.Namespace) -> Journal | None:
 @interrupts.held()
 def save(options: argparse.Namespace, result: Result, folders: list[str] | None = None) -> None:
     if options.out:
-        columns: list[Any] = [("value", result.ys), *zip(_titles(result), result.xs.T, strict=True)]
+        titles = titles_of(result.names, len(result.x))
+        columns: list[Any] = [("value", result.ys), *zip(titles, result.xs.T, strict=True)]
         columns += [(f"constraint {i}", cs) for i, cs in enumerate(result.cs.T, 1)]
         write_columns(options.out, columns + [("folder", folders)] * (folders is not None))
     files.save_plot(options, lambda plot, figure: plot.convergence(result, ax=figure.subplots()))
-
-
-def _titles(result: Result) -> list[str]:
-    return result.names or [f"x{i + 1}" for i in range(len(result.x))]
 
 
 def _spelled_out(result: Result, x: np.ndarray) -> str:

@@ -111,8 +111,7 @@ class Box:
 
     @property
     def titles(self) -> list[str]:
-        """The names, or else x1, x2 and so on."""
-        return self.names or [f"x{i + 1}" for i in range(len(self))]
+        return titles_of(self.names, len(self))
 
     def typed(self, point: np.ndarray) -> list[float]:
         """With Python's integers for the variables that are such."""
@@ -214,3 +213,8 @@ def _names(names: Any, size: int) -> list[str] | None:
     if len(listed) != size or len(set(listed)) != size:
         raise InputError(f"names must be {size} different names, one for each pair of bounds")
     return listed
+
+
+def titles_of(names: list[str] | None, count: int) -> list[str]:
+    """The names, or else x1, x2 and so on."""
+    return names or [f"x{i + 1}" for i in range(count)]

@@ -21,6 +21,7 @@ from .answers import LastLines, NoAnswer, Patterns
 from .base import EvaluationFailed, Unusable, killed_from_outside
 from .command import CommandIdentity
 from .folders import Folders
+from .layout import PREFIX
 from .reaper import Reaper, kill_tree
 from .templates import Template
 
@@ -118,7 +119,7 @@ class Program(Identified):
     def _evaluate(self, x: np.ndarray, folder: Path | None) -> Answer:
         # Files, not pipes: a program may print without limit, or leave a child holding them.
         with (
-            tempfile.TemporaryDirectory(prefix="explo2-") as private,
+            tempfile.TemporaryDirectory(prefix=PREFIX) as private,
             self._stream(folder, "stdout") as out,
             self._stream(folder, "stderr") as err,
         ):
@@ -141,7 +142,7 @@ class Program(Identified):
     def _stream(self, folder: Path | None, name: str) -> IO[bytes]:
         if folder is None or self._folders is None or not self._folders.archive:
             return tempfile.TemporaryFile()
-        (path := folder / f"explo2-{name}.txt").unlink(missing_ok=True)
+        (path := folder / f"{PREFIX}{name}.txt").unlink(missing_ok=True)
         return path.open("w+b")
 
     def _answer(self, file: IO[bytes], name: str, said: str) -> Answer:

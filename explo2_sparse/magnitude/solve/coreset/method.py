@@ -31,8 +31,8 @@ def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[
         if (least := work(needed)) > ceiling:
             raise TooManyMembers(least)
         most = 2 * needed if needed > size else math.inf
-        left = work(max(min(expected, most), 1.3 * needed))
-        progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(left))
+        likely = max(min(expected, most), 1.3 * needed)
+        progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(work(likely)))
 
     return foresee
 
