@@ -9,12 +9,14 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, wait
 from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
 from explo2_kernels.simd import WIDTH
 from explo2_sparse import progress
+from explo2_sparse.cluster import Cluster
+from explo2_sparse.geometry.spaces.space import Space
 from explo2_sparse.timeseries.profile.search import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -138,8 +140,8 @@ def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path, 
 
 def test_the_copies_outlast_dasks_memory_manager(client, rng):
     client.wait_for_workers(2)
-    z = ex.similarity_operator(rng.normal(size=(1500, 3)), 1.0, client=client)
-    z @ np.ones(1500)
+    cluster = Cluster(client, Space.of(rng.normal(size=(1500, 3))))
+    wait([copy for copy, _ in cluster._places(2)])  # before any task draws one to another worker
     client.amm.run_once()
     time.sleep(0.2)
     held = client.run(
