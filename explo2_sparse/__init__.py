@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from .optimize.optuna_sampler import OptunaSampler as OptunaSampler
     from .optimize.result import Result as Result
     from .optimize.scipy_method import scipy_method as scipy_method
-    from .optimize.strategies.paper import PaperStrategy as PaperStrategy
+    from .optimize.searches.paper import PaperStrategy as PaperStrategy
     from .profiling.measurements import Growth as Growth
     from .profiling.measurements import Measurement as Measurement
     from .profiling.measurements import Profile as Profile
@@ -75,7 +75,7 @@ _MODULES = {
     "Optimizer": "optimize.optimizer",
     "OptunaSampler": "optimize.optuna_sampler",
     "Pair": "timeseries.events",
-    "PaperStrategy": "optimize.strategies.paper",
+    "PaperStrategy": "optimize.searches.paper",
     "Prediction": "magnitude.result",
     "Profile": "profiling.measurements",
     "Result": "optimize.result",

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.strategies.settings import Settings
+from explo2_sparse.optimize.searches.settings import Settings
 
 from ..measure import OUTPUT, Targets, peak_gigabytes, table, timed
 from .problems import coco_100, noisy_sphere

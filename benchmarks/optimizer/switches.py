@@ -6,14 +6,14 @@ from unittest.mock import patch
 import numpy as np
 
 from explo2_sparse import GrowingSet
-from explo2_sparse.optimize import surrogate
-from explo2_sparse.optimize.strategies import STRATEGIES
-from explo2_sparse.optimize.strategies.accidents import Accidents
-from explo2_sparse.optimize.strategies.directions import Directions
-from explo2_sparse.optimize.strategies.epoch import Epoch
-from explo2_sparse.optimize.strategies.settings import Settings
-from explo2_sparse.optimize.strategies.trust_region import TrustRegion, TrustRegionSearch
-from explo2_sparse.optimize.strategies.wide import WideEpoch
+from explo2_sparse.optimize.models import surrogate
+from explo2_sparse.optimize.searches import STRATEGIES
+from explo2_sparse.optimize.searches.accidents import Accidents
+from explo2_sparse.optimize.searches.directions import Directions
+from explo2_sparse.optimize.searches.epoch import Epoch
+from explo2_sparse.optimize.searches.settings import Settings
+from explo2_sparse.optimize.searches.trust_region import TrustRegion, TrustRegionSearch
+from explo2_sparse.optimize.searches.wide import WideEpoch
 
 
 def _drawn(self: Directions, count: int, realised: Callable) -> np.ndarray:

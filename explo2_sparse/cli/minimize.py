@@ -97,8 +97,8 @@ def _add_journal(group: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
-    from ..optimize.evaluation.program import ProgramError
     from ..optimize.minimize import minimize
+    from ..optimize.run.evaluation.program import ProgramError
     from . import results
     from .objectives import objective_of, variables_of
 

@@ -18,11 +18,11 @@ from .. import checks, gallery
 from ..errors import InputError
 from ..io.table import find_columns
 from ..io.variables import Variable, read_variables
-from ..optimize.box import Box
-from ..optimize.evaluation.command import files_in
-from ..optimize.evaluation.folders import Folders
-from ..optimize.evaluation.program import Interface, Program, split_command
-from ..optimize.evaluation.templates import Template, within_folder
+from ..optimize.problem.box import Box
+from ..optimize.run.evaluation.command import files_in
+from ..optimize.run.evaluation.folders import Folders
+from ..optimize.run.evaluation.program import Interface, Program, split_command
+from ..optimize.run.evaluation.templates import Template, within_folder
 from .options import wishes_of
 from .report import ObjectiveError, say
 

@@ -15,11 +15,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.write import write_columns
-from ..optimize import interrupts
-from ..optimize.box import titles_of
-from ..optimize.evaluation.layout import PREFIX
-from ..optimize.journal import Journal, Record, is_journal
+from ..optimize.problem.box import titles_of
 from ..optimize.result import Result
+from ..optimize.run import interrupts
+from ..optimize.run.evaluation.layout import PREFIX
+from ..optimize.run.journal import Journal, Record, is_journal
 from . import files
 from .report import Report, say
 

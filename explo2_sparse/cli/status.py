@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> dict[str, Any]:
     import numpy as np
 
-    from ..optimize.loading import load_checkpoint
+    from ..optimize.run.loading import load_checkpoint
     from . import results
 
     results.check_output(options, [])

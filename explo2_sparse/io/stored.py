@@ -6,9 +6,9 @@ import zipfile
 from ..errors import InputError
 from ..magnitude.sets import coreset_file
 from ..magnitude.sets.coreset import Coreset
-from ..optimize.journal import is_journal
-from ..optimize.loading import load_checkpoint
 from ..optimize.result import Result
+from ..optimize.run.journal import is_journal
+from ..optimize.run.loading import load_checkpoint
 
 
 def load(path: str | os.PathLike[str]) -> Coreset | Result:

@@ -9,15 +9,15 @@ from .. import checks
 from ..errors import InputError
 from ..typing import Array, Bounds, Constraints, Seed, Vector
 from .blas import blas_threads_for
-from .box import Box
-from .constraints import sorted_out
-from .history import History
 from .ledger import Ledger, key
-from .polytope import Polytope
+from .problem.box import Box
+from .problem.constraints import sorted_out
+from .problem.history import History
+from .problem.polytope import Polytope
 from .result import Result, summarise
-from .strategies import as_strategy
-from .strategies.base import Recommending, Task
-from .strategies.paper import PaperStrategy
+from .searches import as_strategy
+from .searches.base import Recommending, Task
+from .searches.paper import PaperStrategy
 
 # After this many proposals in a row that are not new, an unused point nearby is taken instead.
 _PATIENCE = 12

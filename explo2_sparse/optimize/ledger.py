@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .box import Box
-from .polytope import OWN, Polytope
+from .problem.box import Box
+from .problem.polytope import OWN, Polytope
 
 # A told point is taken for a pending one if it is this near in the cube, or within the second
 # figure and exactly what rounding that one gives.

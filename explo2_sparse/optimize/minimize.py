@@ -12,17 +12,17 @@ from tqdm import tqdm
 from .. import checks
 from ..errors import InputError, InputTypeError
 from ..typing import Array, Bounds, Constraints, DaskClient, Seed, Vector
-from .constraints import sorted_out
 from .core import Core
-from .evaluation import as_evaluator
-from .evaluation.base import Objective
-from .fingerprint import Identified
-from .inspection import FunctionIdentity
-from .journal import Journal
-from .recorder import Recorder
+from .problem.constraints import sorted_out
 from .result import Result
-from .run import Run, Stopping, carrying_result
-from .strategies.paper import PaperStrategy
+from .run.evaluation import as_evaluator
+from .run.evaluation.base import Objective
+from .run.fingerprint import Identified
+from .run.inspection import FunctionIdentity
+from .run.journal import Journal
+from .run.loop import Run, Stopping, carrying_result
+from .run.recorder import Recorder
+from .searches.paper import PaperStrategy
 
 
 def minimize(

@@ -9,10 +9,10 @@ import numpy as np
 from .. import checks
 from ..typing import Array, Bounds, Constraints, Seed, Vector
 from .core import Core
-from .fingerprint import Identity
-from .journal import Journal
-from .recorder import Recorder
-from .strategies.paper import PaperStrategy
+from .run.fingerprint import Identity
+from .run.journal import Journal
+from .run.recorder import Recorder
+from .searches.paper import PaperStrategy
 
 
 class Optimizer(Core):

@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import checks, extras
 from ..errors import InputError, InputTypeError
-from .constraints import vector
 from .core import Core
+from .problem.constraints import vector
 
 with extras.needed("optuna"):
     from optuna import Study

@@ -5,8 +5,8 @@ from scipy.optimize import OptimizeResult
 
 from .. import checks
 from ..magnitude.sets.growing import GrowingSet
-from .box import Box
-from .history import History
+from .problem.box import Box
+from .problem.history import History
 
 SUCCESS, NONE_FINITE, NONE_FEASIBLE, ALL_EQUAL, INTERRUPTED = range(5)
 STOPPED_BY_CALLBACK = 99

@@ -11,10 +11,10 @@ from scipy.optimize import OptimizeWarning
 from .. import checks
 from ..errors import InputError
 from ..typing import Bounds, Constraints, Vector
-from .box import Box
 from .minimize import minimize
+from .problem.box import Box
 from .result import Result
-from .run import takes_result_by_name
+from .run.loop import takes_result_by_name
 
 
 def scipy_method(

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.evaluation import folders, layout
+from explo2_sparse.optimize.run.evaluation import folders, layout
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
 

@@ -1,6 +1,6 @@
 import pytest
 
-from explo2_sparse.optimize.strategies.trust_region import TrustRegionSearch
+from explo2_sparse.optimize.searches.trust_region import TrustRegionSearch
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import explo2_sparse as ex
-from explo2_sparse.optimize import journal
+from explo2_sparse.optimize.run import journal
 
 BOX = [(-1, 1)] * 3
 SAMPLES = Path(__file__).parent / "samples"
@@ -168,8 +168,8 @@ def test_the_books_that_an_objective_keeps_are_no_part_of_it(path):
 SCRIPT = """
 import logging, multiprocessing, os, sys, tempfile, threading, time
 import numpy as np
-from explo2_sparse.optimize.evaluation.base import Objective
-from explo2_sparse.optimize.inspection import FunctionIdentity
+from explo2_sparse.optimize.run.evaluation.base import Objective
+from explo2_sparse.optimize.run.inspection import FunctionIdentity
 
 START, CLOCK, PID, SCRATCH = time.time(), time.perf_counter(), os.getpid(), tempfile.gettempdir()
 MESH, BUDGET = {mesh!r}, {budget}
@@ -304,7 +304,7 @@ def test_a_checkpoint_is_read_without_its_objective_also_while_it_runs(path):
 
 def test_the_pace_leaves_out_the_time_between_calls(path, monkeypatch):
     clock = [1e9]
-    monkeypatch.setattr("explo2_sparse.optimize.recorder._now", lambda: clock[0])
+    monkeypatch.setattr("explo2_sparse.optimize.run.recorder._now", lambda: clock[0])
 
     def fun(x):
         clock[0] += 600
@@ -366,7 +366,7 @@ def test_ctrl_c_waits_for_an_executors_lock_and_for_a_value_that_has_arrived(pat
         passed.append(True)
 
     passed, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
-    monkeypatch.setattr("explo2_sparse.optimize.evaluation.executors.wait", wait)
+    monkeypatch.setattr("explo2_sparse.optimize.run.evaluation.executors.wait", wait)
     try:
         with concurrent.futures.ThreadPoolExecutor(2) as threads, pytest.raises(KeyboardInterrupt):
             ex.minimize(bowl, BOX, 9, workers=threads, checkpoint=path)

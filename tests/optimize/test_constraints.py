@@ -18,8 +18,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import explo2_sparse as ex
 from explo2_sparse.cli import main
 from explo2_sparse.optimize.models.smoothing import Variogram
-from explo2_sparse.optimize.projection import project
-from explo2_sparse.optimize.surrogate import Sample
+from explo2_sparse.optimize.models.surrogate import Sample
+from explo2_sparse.optimize.problem.projection import project
 
 BOX = [(-2, 2)] * 4
 every_strategy = pytest.mark.parametrize("strategy", ["auto", "pareto", "paper"])

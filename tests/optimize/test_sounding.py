@@ -7,10 +7,10 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.strategies import trust_region
-from explo2_sparse.optimize.strategies.settings import Settings
-from explo2_sparse.optimize.strategies.sounding import Sounding
-from explo2_sparse.optimize.strategies.trust_region import TrustRegion
+from explo2_sparse.optimize.searches import trust_region
+from explo2_sparse.optimize.searches.settings import Settings
+from explo2_sparse.optimize.searches.sounding import Sounding
+from explo2_sparse.optimize.searches.trust_region import TrustRegion
 from tests.optimize.seeds import on_most_seeds
 
 BOX, AVERAGING = [(0, 1)] * 30, TrustRegion(Settings(fruitless=1, rugged=np.inf))

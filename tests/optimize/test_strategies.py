@@ -8,19 +8,19 @@ from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
 from explo2_sparse.geometry.spaces.space import Space
-from explo2_sparse.optimize import surrogate
-from explo2_sparse.optimize.curvatures import curvatures
+from explo2_sparse.optimize.models import surrogate
+from explo2_sparse.optimize.models.curvatures import curvatures
 from explo2_sparse.optimize.models.smoothing import Variogram
+from explo2_sparse.optimize.models.surrogate import Sample
 from explo2_sparse.optimize.models.threshold_smoothing import ThresholdSmoother
-from explo2_sparse.optimize.strategies.accidents import Odds
-from explo2_sparse.optimize.strategies.directions import Directions
-from explo2_sparse.optimize.strategies.pareto import front
-from explo2_sparse.optimize.strategies.radius import Radius
-from explo2_sparse.optimize.strategies.schedules import exploration
-from explo2_sparse.optimize.strategies.settings import Settings
-from explo2_sparse.optimize.strategies.trust_region import TrustRegion
-from explo2_sparse.optimize.surrogate import Sample
-from explo2_sparse.optimize.values import filled, sound, spikes
+from explo2_sparse.optimize.models.values import filled, sound, spikes
+from explo2_sparse.optimize.searches.accidents import Odds
+from explo2_sparse.optimize.searches.directions import Directions
+from explo2_sparse.optimize.searches.pareto import front
+from explo2_sparse.optimize.searches.radius import Radius
+from explo2_sparse.optimize.searches.schedules import exploration
+from explo2_sparse.optimize.searches.settings import Settings
+from explo2_sparse.optimize.searches.trust_region import TrustRegion
 
 VARIOGRAM = Variogram(t=0.2, kink=0.5, nugget=0.01)
 

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.evaluation.program import split_command
+from explo2_sparse.optimize.run.evaluation.program import split_command
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they use signals and /proc")
 BOX = [(-1, 1)] * 3
@@ -85,7 +85,7 @@ def test_an_exception_that_pickle_cannot_rebuild_reaches_the_caller():
 HELD_UP = """
 import time
 from explo2_sparse.cli import main
-from explo2_sparse.optimize.evaluation.reaper import Reaper
+from explo2_sparse.optimize.run.evaluation.reaper import Reaper
 
 Reaper.watch = lambda *_: time.sleep(600)
 main()

@@ -12,14 +12,14 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.strategies import rank_search
-from explo2_sparse.optimize.strategies.rank_model import RankModel, normal_scores
-from explo2_sparse.optimize.strategies.rank_search import RankEpoch
-from explo2_sparse.optimize.strategies.rays import Rays, irregularity
-from explo2_sparse.optimize.strategies.settings import Settings
-from explo2_sparse.optimize.strategies.stall import Sign, Stall
-from explo2_sparse.optimize.strategies.trust_region import TrustRegion
-from explo2_sparse.optimize.strategies.wide import CautiousEpoch, WideEpoch
+from explo2_sparse.optimize.searches import rank_search
+from explo2_sparse.optimize.searches.rank_model import RankModel, normal_scores
+from explo2_sparse.optimize.searches.rank_search import RankEpoch
+from explo2_sparse.optimize.searches.rays import Rays, irregularity
+from explo2_sparse.optimize.searches.settings import Settings
+from explo2_sparse.optimize.searches.stall import Sign, Stall
+from explo2_sparse.optimize.searches.trust_region import TrustRegion
+from explo2_sparse.optimize.searches.wide import CautiousEpoch, WideEpoch
 from tests.optimize.seeds import on_most_seeds
 
 BOX, NARROW = [(0, 1)] * 40, TrustRegion(Settings(latest_stall=0))

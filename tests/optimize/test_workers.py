@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.evaluation import processes
+from explo2_sparse.optimize.run.evaluation import processes
 
 BOX = [(-1, 1)] * 3
 

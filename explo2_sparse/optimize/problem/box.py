@@ -1,0 +1,220 @@
+"""The search box, and the map to the cube [−½, ½]^D in which strategies work."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from ... import checks
+from ...errors import InputError
+
+
+class Box:
+    """Variables that can take only one value are fixed, and are no part of the cube.
+
+    Each value on a variable's grid gets a cell of the cube's side.
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        size: int | None = None,
+        integrality: Any = None,
+        log_scale: Any = None,
+        names: Any = None,
+        step: Any = None,
+    ) -> None:
+        """A single pair of bounds is repeated for `size` variables."""
+        self.low, self.high = _pairs(bounds, size).T.copy()
+        self.names = _names(names, len(self))
+        self.integer = _flags("integrality", integrality, len(self))
+        self.logarithmic = _flags("log_scale", log_scale, len(self))
+        self._refuse(~np.isfinite([self.low, self.high]).all(axis=0), "give finite limits")
+        self._refuse(self.low > self.high, "put the lower one first")
+        self._refuse(self.logarithmic & (self.low <= 0), "a log scale needs positive ones")
+        inward = np.array([np.ceil(self.low), np.floor(self.high)])
+        low, high = np.where(self.integer, inward, np.array([self.low, self.high]))
+        self._refuse(low > high, "it is an integer, so widen them to hold one")
+        self.low, self.high = low + 0.0, high + 0.0
+        self._given_steps = _steps(step, len(self))
+        self._refuse(
+            self.integer & (self._given_steps % 1 > 0), "as an integer it needs a whole step"
+        )
+        self.steps = np.where(self._given_steps > 0, self._given_steps, self.integer)
+        """0 for a continuous variable."""
+        self._grid = grid = np.flatnonzero(self.steps)
+        sizes = np.maximum(np.abs(low), np.abs(high))
+        self._refuse(
+            self._given_steps * (self._given_steps < 1e-12 * sizes) > 0, "its step is too fine"
+        )
+        # Decimal grids hold the numbers that one would type.
+        self._tens = 10.0 ** np.clip(14 - np.ceil(np.log10(sizes[grid] + 1e-300)), 0, 22)
+        self._last = np.floor((high[grid] - low[grid]) / self.steps[grid] + 1e-9)
+        self.high[grid] = np.minimum(self._values(self._last), high[grid])
+        low, high = self.low, self.high
+
+        self.free = np.flatnonzero(low < high)
+        self._whole, self._logs = self.steps[self.free] > 0, self.logarithmic[self.free]
+        below = np.where(self.logarithmic, np.minimum(self.steps, low), self.steps)
+        ends = self._warp(np.array([low - below / 2, high + self.steps / 2])[:, self.free])
+        # Halves, since a whole side can overflow.
+        self._middle = ends[0] / 2 + ends[1] / 2
+        self._half_side = np.maximum(ends[1] / 2 - ends[0] / 2, np.finfo(float).smallest_subnormal)
+        self.cells = np.bincount(grid, 1 / (self._last + 1), len(self))[self.free].astype(float)
+        """The mean width in the cube of the values on a grid, and 0 for the other variables."""
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    @property
+    def count(self) -> float:
+        """How many points the box holds."""
+        if not self._whole.all():
+            return math.inf
+        return math.prod((self._last + 1).tolist())
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """In plain values, for a journal."""
+        return {
+            "bounds": np.column_stack([self.low, self.high]).tolist(),
+            "integer variables": np.flatnonzero(self.integer).tolist(),
+            "log-scaled variables": np.flatnonzero(self.logarithmic).tolist(),
+            "names": self.names,
+            "steps": self._given_steps.tolist() if self._given_steps.any() else None,
+        }
+
+    def _values(self, counts: np.ndarray) -> np.ndarray:
+        """Of the variables on grids, after so many steps."""
+        low, steps = self.low[self._grid], self.steps[self._grid]
+        values = low + counts * steps
+        tidy = (counts > 0) & ~self.integer[self._grid] & (steps * self._tens > 100)
+        return np.where(tidy, np.round(values * self._tens) / self._tens, values)
+
+    def rounded(self, points: np.ndarray, within: float = 0.5) -> np.ndarray:
+        """Moves, in place, the values that are within so many steps of their grids."""
+        own, grid = points[:, self._grid], self._grid
+        counts = np.clip((own - self.low[grid]) / self.steps[grid], 0, self._last)
+        values = np.minimum(self._values(counts.round()), self.high[grid])
+        points[:, grid] = np.where(np.abs(counts - counts.round()) <= within, values, own) + 0.0
+        return points
+
+    def lattice(self) -> Iterator[np.ndarray]:
+        """Every point of a box whose free variables are all on grids."""
+        for counts in itertools.product(*(range(int(last) + 1) for last in self._last)):
+            point = self.low.copy()
+            point[self._grid] += counts * self.steps[self._grid]
+            yield self.rounded(point[None, :])[0]
+
+    @property
+    def titles(self) -> list[str]:
+        return titles_of(self.names, len(self))
+
+    def typed(self, point: np.ndarray) -> list[float]:
+        """With Python's integers for the variables that are such."""
+        pairs = zip(point.tolist(), self.integer, strict=True)
+        return [int(value) if whole else value for value, whole in pairs]
+
+    def label(self, i: int) -> str:
+        return f"variable {i}" if self.names is None else f"variable {self.names[i]!r}"
+
+    def _refuse(self, wrong: Any, remedy: str) -> None:
+        if wrong.any():
+            i = int(np.argmax(wrong))
+            raise InputError(
+                f"{self.label(i)} has the bounds ({self.low[i]}, {self.high[i]}); {remedy}"
+            )
+
+    def _warp(self, values: np.ndarray) -> np.ndarray:
+        values[:, self._logs] = np.log(values[:, self._logs])
+        return values
+
+    def to_cube(self, points: np.ndarray) -> np.ndarray:
+        cube = self._warp(np.take(points, self.free, axis=1))
+        cube -= self._middle
+        cube /= self._half_side
+        cube /= 2
+        return np.clip(cube, -0.5, 0.5, out=cube)
+
+    def from_cube(self, cube: np.ndarray) -> np.ndarray:
+        inner = self._middle + 2 * cube * self._half_side
+        inner[:, self._logs] = np.exp(inner[:, self._logs])
+        low, high = self.low[self.free], self.high[self.free]
+        points = np.tile(self.low, (len(cube), 1))
+        points[:, self.free] = np.where(cube <= -0.5, low, np.where(cube >= 0.5, high, inner))
+        return self.rounded(np.clip(points, self.low, self.high, out=points)) + 0.0
+
+    def snap(self, cube: np.ndarray) -> np.ndarray:
+        """The points rounded to the grids."""
+        if not self._whole.any():
+            return cube
+        return np.where(self._whole, self.to_cube(self.from_cube(cube)), cube)
+
+    def checked(self, name: str, points: Any) -> np.ndarray:
+        """A copy of one point or several, one a row, which must lie in the box."""
+        array = np.array(checks.real_array(name, points), float, order="C")
+        if array.ndim < 2:
+            array = array.reshape(-1, 1) if len(self) == 1 else array.reshape(1, -1)
+        if not array.size:
+            return np.empty((0, len(self)))
+        if array.shape[1:] != (len(self),):
+            raise InputError(
+                f"{name} must have {len(self)} values a point, one for each pair of bounds; "
+                f"its shape is {np.shape(points)}"
+            )
+        # A point that went through float32 or through text may have left the box by a hair.
+        slack = 1e-7 * np.maximum(np.abs(self.low), np.abs(self.high))
+        slack[self.free] = np.minimum(slack, 1e-3 * self.high - 1e-3 * self.low)[self.free]
+        inside = (array >= self.low - slack) & (array <= self.high + slack)
+        if not inside.all():
+            row, i = np.argwhere(~inside)[0]
+            raise InputError(
+                f"{name} has {array[row, i]} for {self.label(i)}, outside its bounds "
+                f"({self.low[i]}, {self.high[i]}); move the point or widen the bounds"
+            )
+        return self.rounded(np.clip(array, self.low, self.high, out=array), 1e-5) + 0.0
+
+
+def _pairs(bounds: Any, size: int | None) -> np.ndarray:
+    if isinstance(bounds, Bounds):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    pairs = checks.real_array("bounds", bounds).astype(float)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise InputError(
+            "bounds must be a (low, high) pair for each variable, such as [(-5, 5)] * 10, "
+            f"or a scipy.optimize.Bounds; its shape is {pairs.shape}"
+        )
+    return np.repeat(pairs, size, axis=0) if len(pairs) == 1 and size else pairs
+
+
+def _flags(name: str, flags: Any, size: int) -> np.ndarray:
+    array = np.asarray(False if flags is None else flags)
+    if array.shape not in ((), (1,), (size,)) or not np.isin(array, (0, 1)).all():
+        raise InputError(f"{name} must be True or False, once or for each of the {size} variables")
+    return np.broadcast_to(array.astype(bool), size)
+
+
+def _steps(step: Any, size: int) -> np.ndarray:
+    array = checks.real_array("step", 0 if step is None else step).astype(float)
+    if array.shape not in ((), (1,), (size,)) or not ((array >= 0) & (array < np.inf)).all():
+        raise InputError(
+            f"step must be 0 or a positive number, once or for each of the {size} variables"
+        )
+    return np.broadcast_to(array, size)
+
+
+def _names(names: Any, size: int) -> list[str] | None:
+    if names is None:
+        return None
+    listed = [names] if isinstance(names, str) else list(map(str, names))
+    if len(listed) != size or len(set(listed)) != size:
+        raise InputError(f"names must be {size} different names, one for each pair of bounds")
+    return listed
+
+
+def titles_of(names: list[str] | None, count: int) -> list[str]:
+    """The names, or else x1, x2 and so on."""
+    return names or [f"x{i + 1}" for i in range(count)]

@@ -1,0 +1,297 @@
+"""The record of a run: what was handed out and what came back, in memory and in the journal."""
+
+import math
+import operator
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ..core import Core
+from ..ledger import key
+from ..result import Result
+from .evaluation.base import Value
+from .fingerprint import Identity, Stored, stored_in
+from .journal import VERSION, Journal, Record
+
+
+class _Finished(NamedTuple):
+    serial: int
+    x: np.ndarray
+    value: float
+    constraints: np.ndarray | None
+    failure: str | None
+
+
+def _parts(value: Value) -> tuple[float, np.ndarray | None]:
+    numbers = np.ravel(value)
+    return float(numbers[0]), numbers[1:] if len(numbers) > 1 else None
+
+
+def _now() -> float:
+    return round(time.time(), 3)
+
+
+class Recorder:
+    """Replaying the journal's records in order puts the optimizer back as it was."""
+
+    def __init__(self, optimizer: Core) -> None:
+        self.optimizer = optimizer
+        self.open: dict[int, np.ndarray] = {}
+        """The points that were handed out and have no value yet, by serial number."""
+        self.failures: dict[int, str] = {}
+        """Why evaluations failed, by index in the history."""
+        self.has_value = False
+        """Whether any evaluation has given a finite one."""
+        self._finished: list[_Finished] = []
+        self._told, self._serial, self._ordered = 0, 0, True
+        self._journal: Journal | None = None
+        self._identity = Identity(None)
+        self._objective: Stored = {}
+        self._opening: Record | None = None
+        """Written before the first new record: a call with nothing to do leaves no trace."""
+
+    @property
+    def finished(self) -> int:
+        return self._told + len(self._finished)
+
+    def resume(self, journal: Journal, problem: Record, identity: Identity, same: bool) -> None:
+        """Begins the journal, or replays it. It must be of this problem, and of this objective
+        unless the user says that it is the `same`."""
+        self._journal, self._identity, optimizer = journal, identity, self.optimizer
+        opening = {"budget": optimizer.budget, "time": _now()}
+        if (header := journal.header()) is None:
+            self._objective = identity.digests
+            described = {"problem": problem, "objective": self._objective}
+            journal.begin({"seed": optimizer.seed, **opening, **described})
+            return
+        for name, value in problem.items():  # what version 1 lacks is None in its problems
+            if header["problem"].get(name) != value:
+                raise InputError(
+                    f"{journal.path} is the journal of another problem: it differs in its {name}. "
+                    "Make the same call again, or name another checkpoint"
+                )
+        try:
+            self._objective = stored_in(header)
+        except (LookupError, TypeError) as error:
+            raise journal.damaged(1) from error
+        optimizer.restart(header["seed"])
+        self.catch_up()
+        self._opening = {"resumed": VERSION, **opening}
+        self._take_over(journal, same)
+        if header["version"] < VERSION:  # it may hold a command line
+            journal.make_private()
+
+    def _take_over(self, journal: Journal, same: bool) -> None:
+        if (difference := self._identity.differs_from(self._objective)) and not same:
+            if self.has_value:
+                raise InputError(
+                    f"{journal.path} is the journal of another problem: it differs in its "
+                    f"{difference}. If its values still hold, pass same_objective=True, or "
+                    "--same-objective to the command; otherwise name another checkpoint"
+                )
+            self.retry_failed()  # the failures were those of the objective before it was mended
+        self._describe(self._identity.succeeding(self._objective))
+
+    def settle_objective(self) -> None:
+        """What the objective has changed by running is no part of its fingerprint."""
+        if self._journal is not None and self._opening is None:
+            self._describe(self._identity.settled(self._objective))
+
+    def _describe(self, objective: Stored) -> None:
+        if objective != self._objective:
+            self._objective = objective
+            self._write({"objective": objective})
+
+    def catch_up(self) -> None:
+        """With the records that we have not yet seen."""
+        assert self._journal is not None
+        budget = self.optimizer.budget
+        try:
+            self.replay(self._journal)
+        finally:
+            self.optimizer.budget = budget
+        room = max(0, self.optimizer.remaining - len(self._finished))
+        self.open = dict(list(self.open.items())[:room])
+
+    def replay(self, journal: Journal) -> None:
+        for line, record in journal.records():
+            try:
+                self._apply(record)
+            except (LookupError, TypeError, ValueError, OverflowError) as error:
+                raise journal.damaged(line) from error
+
+    def _apply(self, record: Record) -> None:
+        match record:
+            case {"ask": size, "points": count, "budget": budget, "ordered": ordered}:
+                self.tell()
+                self.optimizer.budget, self._ordered = budget, ordered
+                if not 0 < count <= budget:
+                    raise InputError("it hands out more points than the budget")
+                serial = self._serial + count
+                self._hand_out(size, count)
+                self._serial = serial
+            case {"serial": serial, "x": x, "y": y}:
+                value = np.array([y, *record.get("c", ())], float)
+                if objection := self.objection(value):
+                    raise objection
+                point, failure = self.optimizer.box.checked("x", x)[0], record.get("failure")
+                self._finish(operator.index(serial), point, value, failure and str(failure))
+            case {"told": _, "budget": budget}:
+                self.optimizer.budget = budget
+                self.tell()
+            case {"retry": _, "budget": budget}:
+                self.optimizer.budget = budget
+                self._reopen_failures()
+            case {"objective": _}:
+                self._objective = stored_in(record)
+            case {"resumed": _} | {"recommended_x": _}:
+                pass
+            case _:
+                raise InputError("it is no known kind of record")
+
+    def ask(self, size: int, most: int, *, ordered: bool) -> list[np.ndarray]:
+        """Hand out a batch, and further batches that are planned already, up to `most` points.
+
+        With `ordered`, their values are told in the order of the points.
+        """
+        self.tell()
+        first, self._ordered = self._serial, ordered
+        self._hand_out(size, size)
+        spare = min(most, self.optimizer.remaining) - (self._serial - first)
+        self._hand_out(size, min(spare, self.optimizer.planned(spare)) // size * size)
+        if count := self._serial - first:
+            budget = self.optimizer.budget
+            self._write({"ask": size, "points": count, "budget": budget, "ordered": ordered})
+        return [self.open[serial] for serial in range(first, self._serial)]
+
+    def _hand_out(self, size: int, count: int) -> None:
+        for _ in range(0, count, size):
+            if not len(points := self.optimizer.propose(size)):
+                return
+            self._open(points)
+
+    def _open(self, points: Any) -> None:
+        self.open |= dict(enumerate(points, self._serial))
+        self._serial += len(points)
+
+    def retry_failed(self) -> None:
+        if count := self._reopen_failures():
+            self._write({"retry": count, "budget": self.optimizer.budget})
+
+    def _reopen_failures(self) -> int:
+        """The search has steered by them, so it begins again, from the other evaluations."""
+        optimizer, sofar = self.optimizer, self.result_so_far()
+        if (good := np.isfinite(sofar.ys)).all():
+            return 0
+        optimizer.restart(optimizer.seed, keep_x0=not good.any())
+        optimizer.observe(sofar.xs[good], sofar.ys[good], sofar.cs[good])
+        self._told, self._finished, self.failures, self.open = int(good.sum()), [], {}, {}
+        again = {key(x): x for x in sofar.xs[~good] if not optimizer.was_told(x)}
+        for x in again.values():
+            optimizer.reserve(x)
+        self._open(again.values())
+        return int((~good).sum())
+
+    def seed(self, xs: np.ndarray, ys: np.ndarray, cs: np.ndarray) -> None:
+        """Evaluations from elsewhere, less those that the journal already had."""
+        untold = {key(done.x) for done in self._finished}
+        new = [key(x) not in untold and not self.optimizer.was_told(x) for x in xs]
+        self.give(xs[new], ys[new], cs[new])
+
+    def give(self, xs: np.ndarray, ys: np.ndarray, cs: np.ndarray) -> None:
+        """Evaluations that come without serial numbers."""
+        for x, value in zip(xs, np.column_stack([ys, cs]), strict=True):
+            self._record(-1, x, value, None)
+        self.flush()
+
+    def objection(self, value: Value) -> ValueError | None:
+        """If it has another number of constraints than the run."""
+        y, cs = _parts(value)
+        if (0 if cs is None else len(cs)) == self.optimizer.n_constraints:
+            return None
+        try:
+            self.optimizer.checked(self.optimizer.box.low[None, :], y, cs)
+        except ValueError as error:
+            return error
+        return None
+
+    def finish(self, serial: int, value: Value, failure: str | None) -> None:
+        """It is on the disk after the next `flush`."""
+        self._record(serial, self.open[serial], value, failure)
+
+    def _record(self, serial: int, x: np.ndarray, value: Value, failure: str | None) -> None:
+        self._finish(serial, x, value, failure)
+        if self._journal is not None:
+            y, *cs = (v if math.isfinite(v) else str(v) for v in np.ravel(value).tolist())
+            given = [("c", cs), ("failure", failure and self._identity.without_secrets(failure))]
+            optional = {name: each for name, each in given if each}
+            self._append({"serial": serial, "y": y, **optional, "time": _now(), "x": x.tolist()})
+
+    def _finish(self, serial: int, x: np.ndarray, value: Value, failure: str | None) -> None:
+        done = _Finished(serial, x, *_parts(value), failure)
+        self.has_value |= math.isfinite(done.value) and not np.isnan(value).any()
+        asked = self.open.pop(serial, None)
+        self._finished.append(done)
+        # On another machine or release, a replayed ask may not give quite the recorded point.
+        if asked is not None:
+            self.optimizer.substitute(asked, x)
+
+    def _untold(self) -> tuple[Any, Any, Any]:
+        """The points, values and constraints of the finished evaluations, in their order."""
+        if len(self.optimizer.history) > self._told:  # a tell was interrupted
+            self._told, self._finished = len(self.optimizer.history), []
+        if self._ordered:
+            self._finished.sort(key=lambda done: done.serial)
+        finished = self._finished
+        unknown = np.full(self.optimizer.n_constraints, np.nan)
+        cs = [unknown if done.constraints is None else done.constraints for done in finished]
+        return [done.x for done in finished], [done.value for done in finished], cs
+
+    def _untold_failures(self) -> dict[int, str]:
+        return {
+            i: done.failure for i, done in enumerate(self._finished, self._told) if done.failure
+        }
+
+    def tell(self) -> None:
+        """Pass the finished evaluations on to the optimizer."""
+        if not self._finished:
+            return
+        untold = self._untold()
+        self.failures |= self._untold_failures()
+        self.optimizer.observe(*untold)
+        self._told, self._finished = len(self.optimizer.history), []
+        self.open = {i: x for i, x in self.open.items() if self.optimizer.is_pending(x)}
+
+    def tell_given(self) -> None:
+        """As `tell`, where no ask follows to show a replay which evaluations were told together."""
+        if count := len(self._finished):
+            self._write({"told": count, "budget": self.optimizer.budget})
+            self.tell()
+
+    def result_so_far(self) -> Result:
+        """With every finished evaluation, at whatever point the run was interrupted."""
+        result = self.optimizer.summary_with(*self._untold())
+        result.failures = self.failures | self._untold_failures()
+        return result
+
+    def end(self, result: Result) -> None:
+        """Keeps what only the search knows, for those who read the journal without a replay."""
+        if self._opening is None and abs(result.recommended_fun - result.fun) > 0:
+            point = result.recommended_x.tolist()
+            self._write({"recommended_fun": result.recommended_fun, "recommended_x": point})
+
+    def _append(self, record: Record) -> None:
+        if self._journal is not None:
+            opening, self._opening = self._opening, None
+            for each in filter(None, (opening, record)):
+                self._journal.append(each)
+
+    def _write(self, record: Record) -> None:
+        self._append(record)
+        self.flush()
+
+    def flush(self) -> None:
+        if self._journal is not None:
+            self._journal.flush()
