@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from pathlib import Path
 
 from ..measure import OUTPUT, Targets
 from . import ablation, comparison, studies
@@ -15,12 +16,12 @@ SECTIONS = {
         comparison.coco,
         comparison.batches,
         ablation.ablation,
-        ablation.small_parts,
         studies.paper,
         studies.real,
         studies.wide,
-        studies.crease,
-        studies.damping,
+        studies.smooth,
+        studies.budgets,
+        studies.unbounded,
         studies.mixint,
         studies.optuna,
     )
@@ -47,6 +48,7 @@ def main() -> None:
     add("--dimensions", type=int, nargs="+", default=list(SIZES))
     add("--instances", type=int, nargs="+", default=[3, 4, 5], help="1 and 2 are for tuning")
     add("--jobs", type=int, default=os.cpu_count())
+    add("--against", type=Path, metavar="FILE", help="compare with an earlier ours-*.csv instead")
     add("--coco-log", action="store_true", help="write COCO's own log instead")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
@@ -58,6 +60,9 @@ def main() -> None:
         plan = Plan(store, [20, 80], [1, 2, 8, 15, 17, 21], [3])
     if options.coco_log:
         return write_coco_log(plan)
+    if options.against:
+        print(studies.against(plan, targets, options.against))
+        return targets.exit()
     for name in options.sections or (["coco"] if options.quick else SECTIONS):
         text = SECTIONS[name](plan, targets)
         (OUTPUT / f"{name}.md").write_text(text)

@@ -125,6 +125,19 @@ def structures(targets: Targets, jobs: int) -> None:
         targets.at_most("our worst over the best peer", found["ours"][i, :, 0].max() / best_peer, 1)
 
 
+def small(targets: Targets, jobs: int) -> None:
+    """The truss and the beam at 2·D evaluations, over ten seeds."""
+    for design in designs.truss(), designs.stepped_beam():
+        options = {"x0": design.start, "n_constraints": len(design.fun(design.start)[1])}
+        run = partial(ex.minimize, design.fun, design.bounds, 2 * len(design.start), **options)
+        for batch_size in 1, 32:
+            results = [run(batch_size=batch_size, rng=seed) for seed in range(10, 20)]
+            name = (
+                f"feasible in batches of {batch_size}, at {np.median([r.fun for r in results]):.0f}"
+            )
+            targets.at_least(name, sum(result.feasible for result in results), 9)
+
+
 def shares(targets: Targets, jobs: int) -> None:
     fun, whole, found = designs.portfolio(), optimize.LinearConstraint(np.ones(100), 1, 1), {}
     runs = [ex.minimize(fun, [(0, 1)] * 100, 1000, constraints=whole, rng=seed) for seed in SEEDS]
@@ -196,7 +209,7 @@ def optuna(targets: Targets, jobs: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (coco, structures, shares, cost, noise, optuna)}
+    parts = {part.__name__: part for part in (coco, structures, small, shares, cost, noise, optuna)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", choices=parts, nargs="+")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())

@@ -29,7 +29,7 @@ def against_bobyqa(targets: Targets) -> None:
     print(
         f"f15 at D = 320, {len(problem.gaps)} evaluations: ours {ours:.2f} s, BOBYQA {peer:.1f} s"
     )
-    targets.at_most("our time over BOBYQA's", ours / peer, 0.1)
+    targets.at_most("our time over BOBYQA's", ours / peer, 0.05)
 
 
 def growth(targets: Targets) -> None:

@@ -8,7 +8,7 @@ from unittest import mock
 
 import numba
 import numpy as np
-from scipy.optimize import differential_evolution
+from scipy.optimize import differential_evolution, minimize
 from scipy.special import ndtr, ndtri
 
 import explo2_sparse as ex
@@ -70,6 +70,12 @@ def bobyqa(problem: Problem, budget: int, batch_size: int, seed: int) -> None:
     search.set_min_objective(lambda x, gradient: problem(x))
     with contextlib.suppress(nlopt.RoundoffLimited):
         search.optimize(problem.centre)
+
+
+def l_bfgs_b(problem: Problem, budget: int, batch_size: int, seed: int) -> None:
+    """On finite differences, with a memory of 30 steps, which did better than SciPy's 10."""
+    options = {"maxfun": budget, "ftol": 0, "gtol": 0, "maxcor": 30}
+    minimize(problem, problem.centre, method="L-BFGS-B", bounds=problem.bounds, options=options)
 
 
 def dycors(problem: Problem, budget: int, batch_size: int, seed: int) -> None:
@@ -224,6 +230,7 @@ PEERS = {
     "vd-cma-0.1": partial(cma_es, sigma=0.1, vd=True),
     "vd-cma-0.05": partial(cma_es, sigma=0.05, vd=True),
     "bobyqa": bobyqa,
+    "l-bfgs-b": l_bfgs_b,
     "dycors": dycors,
     "turbo": turbo,
     "int-cma": partial(integer_cma, sigma=0.2, diagonal=False),

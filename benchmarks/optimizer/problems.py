@@ -9,6 +9,7 @@ import numpy as np
 from explo2_sparse import gallery
 
 from .real import REAL, objective
+from .smooth import SMOOTH
 
 
 class Problem:
@@ -35,6 +36,12 @@ class Problem:
         self.gaps.append(value - self.optimum)
         self._seen.append(value + self.noise())
         return self._seen[-1]
+
+    def extended(self, x: np.ndarray) -> float:
+        """Outside the box, the value at its nearest point, raised by the distance from that."""
+        inside = np.clip(x, *self.bounds.T)
+        value, outside = self(inside), (x - inside) / np.ptp(self.bounds, axis=1)
+        return value + abs(self.gaps[0]) * (outside @ outside)
 
     def score(self, budget: int) -> float:
         """The gap, without noise, of the point that looked best within the budget."""
@@ -68,17 +75,23 @@ def coco(function: int, dimension: int, instance: int, observer: Any = None) -> 
     return problem
 
 
-def coco_100(function: int, instance: int) -> Problem:
-    """COCO has no suite of 100 variables, so this is the sum of the function in 80 and in 20."""
-    a, b = coco(function, 80, instance), coco(function, 20, instance)
-    return Problem(lambda x: a.fun(x[:80]) + b.fun(x[80:]), [(-5, 5)] * 100, a.optimum + b.optimum)
-
-
 def noisy_sphere(dimension: int, instance: int) -> Problem:
     """With Gaussian noise of standard deviation 1."""
     problem = Problem(*gallery.shifted_problem("sphere", dimension, instance))
     problem.noise = np.random.default_rng(instance).normal
     return problem
+
+
+def kinked_valley(dimension: int, instance: int) -> Problem:
+    """The sum of 2·D absolute errors, in variables whose scales span a factor of 10."""
+    rng = np.random.default_rng(instance)
+    best, rows = rng.uniform(-3, 3, dimension), rng.normal(size=(2 * dimension, dimension))
+    rows *= np.geomspace(1, 10, dimension) / dimension**0.5
+    return Problem(lambda x: np.abs(rows @ (x - best)).sum(), [(-5, 5)] * dimension)
+
+
+def ripples(dimension: int, instance: int) -> Problem:
+    return Problem(*gallery.shifted_problem("rastrigin", dimension, instance))
 
 
 def mixint(function: int, dimension: int, instance: int) -> Problem:
@@ -134,27 +147,15 @@ def uneven(function: int, dimension: int, instance: int) -> Problem:
     return problem
 
 
-def cornered(function: int, dimension: int, instance: int) -> Problem:
-    """One of `bbob`, with the nearer bound of two variables in three moved to the optimum."""
-    import cocoex
-
-    problem = coco(function, dimension, instance)
-    best = cocoex.BareProblem("bbob", function, dimension, instance).best_parameter()
-    moved = np.flatnonzero(np.arange(dimension) % 3)
-    problem.bounds[moved, (best[moved] > 0).astype(int)] = best[moved]
-    problem.centre = problem.bounds.mean(axis=1)
-    return problem
-
-
-VARIANTS = {
-    variant.__name__: variant for variant in (mixint, noisy, flaky, spiky, uneven, cornered)
-}
+VARIANTS = {variant.__name__: variant for variant in (mixint, noisy, flaky, spiky, uneven)}
 
 
 def make_problem(name: str, dimension: int, instance: int, observer: Any = None) -> Problem:
     if name in REAL:
         assert REAL[name].dimension == dimension
         return Problem(*objective(name))
+    if name in SMOOTH:
+        return Problem(*SMOOTH[name](instance))
     variant, _, function = name.partition("-f")
     if variant in VARIANTS:
         return VARIANTS[variant](int(function), dimension, instance)

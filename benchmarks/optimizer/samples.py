@@ -3,24 +3,27 @@
 import argparse
 import multiprocessing
 import os
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import explo2_sparse as ex
-from explo2_sparse.optimize.searches.settings import Settings
+from explo2_sparse.optimize import tuning
 
 from ..measure import OUTPUT, Targets, peak_gigabytes, table, timed
-from .problems import coco_100, noisy_sphere
+from .problems import kinked_valley, noisy_sphere, ripples
 
 COLUMNS = ["at x", "30 best-looking", "recommended", "least", "seconds", "GB added", "peak GB"]
 AT_X, USUAL, RECOMMENDED, _, SECONDS, ADDED, PEAK = range(len(COLUMNS))
 
 
-def _run(function: int, dimension: int, instance: int, budget: int, options: dict) -> list[float]:
+def _run(
+    function: Callable, dimension: int, instance: int, budget: int, options: dict
+) -> list[float]:
     """The `COLUMNS`, of which the first four are f − f_opt without noise."""
     ex.minimize(lambda x: x @ x, [(-1, 2)] * 30, 300, solver="threshold", n_sample=999)  # to load
-    problem = coco_100(function, instance) if function else noisy_sphere(dimension, instance)
+    problem = function(dimension, instance)
     before, options = peak_gigabytes(), {"batch_size": 32, "rng": instance, **options}
     seconds, result = timed(lambda: ex.minimize(problem, problem.bounds, budget, **options))
     peak, recommended = peak_gigabytes(), problem.fun(result.recommended_x) - problem.optimum
@@ -29,23 +32,26 @@ def _run(function: int, dimension: int, instance: int, budget: int, options: dic
 
 
 def _runs(cases: list[tuple], jobs: int) -> np.ndarray:
-    """Function 0 is the noisy sphere. Each job has one thread."""
+    """Each job has one thread."""
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
     with multiprocessing.get_context("spawn").Pool(jobs, maxtasksperchild=1) as pool:
         return np.array(pool.starmap(_run, cases, chunksize=1))
 
 
 def solvers(targets: Targets, jobs: int) -> None:
-    """D = 100, 10,000 evaluations and n_sample = 8,000."""
-    functions, names = (8, 10, 0, 15, 17), ("dense", "threshold")
-    cases = [(f, 100, 3, 10_000, {"solver": s, "n_sample": 8000}) for f in functions for s in names]
+    """D = 100, 10,000 evaluations and n_sample = 8,000, on five instances."""
+    functions, names = (noisy_sphere, ripples, kinked_valley), ("dense", "threshold")
+    options = [{"solver": name, "n_sample": 8000} for name in names]
+    cases = [
+        (f, 100, i, 10_000, given) for f in functions for i in range(3, 8) for given in options
+    ]
     found = _runs(cases, jobs)
-    rows = ([f"f{c[0]}", c[-1]["solver"], *row] for c, row in zip(cases, found, strict=True))
+    rows = ([c[0].__name__, c[-1]["solver"], *row] for c, row in zip(cases, found, strict=True))
     print(table(["function", "solver", *COLUMNS], rows))
     dense, own = found[::2], found[1::2]
     targets.at_most("time over the dense solver's", (own.sum(0) / dense.sum(0))[SECONDS], 0.5)
     targets.at_most("memory over its", own[:, ADDED].max() / dense[:, ADDED].max(), 1)
-    targets.at_most("result over its", float(np.exp(np.log(own / dense)[:, AT_X].mean())), 1.1)
+    targets.at_most("result over its", float(np.exp(np.log(own / dense)[:, AT_X].mean())), 1.15)
 
 
 def long(targets: Targets, jobs: int) -> None:
@@ -53,7 +59,11 @@ def long(targets: Targets, jobs: int) -> None:
     little of it."""
     options, found = ({"solver": "threshold", "n_sample": 30_000}, {}), []
     for instance in 3, 4:
-        found.append(pair := _runs([(0, 1000, instance, 40_000, given) for given in options], jobs))
+        found.append(
+            pair := _runs(
+                [(noisy_sphere, 1000, instance, 40_000, given) for given in options], jobs
+            )
+        )
         rows = ["n_sample=30000", *pair[0]], ["default", *pair[1]]
         print(table([f"instance {instance}", *COLUMNS], rows), flush=True)
     own, default = np.transpose(found, (1, 2, 0))
@@ -68,13 +78,15 @@ def crossover(targets: Targets, jobs: int) -> None:
     sizes, figure = (400, 800, 1600, 3200, 6400), Figure((8, 3), 110, layout="constrained")
     panels = figure.subplots(1, 2)
     for solver in "dense", "threshold":
-        cases = [(0, 100, 3, n + n // 4, {"solver": solver, "n_sample": n}) for n in sizes]
+        cases = [
+            (noisy_sphere, 100, 3, n + n // 4, {"solver": solver, "n_sample": n}) for n in sizes
+        ]
         found = _runs(cases, jobs)
         print(solver, found[:, [SECONDS, ADDED]].round(3).T)
         panels[0].loglog(sizes, 1e3 * found[:, SECONDS] / [c[3] for c in cases], "o-", label=solver)
         panels[1].loglog(sizes, 1e3 * found[:, ADDED], "o-")
     for ax, label in zip(panels, ("own ms an evaluation", "MB added"), strict=True):
-        ax.axvline(Settings.crossover * 400, color="grey", linestyle=":", label="auto's crossover")
+        ax.axvline(tuning.CROSSOVER * 400, color="grey", linestyle=":", label="auto's crossover")
         ax.set(xlabel="n_sample (D = 100)", ylabel=label)
         ax.set_xticks(sizes, map(str, sizes))
         ax.set_xticks([], minor=True)

@@ -25,7 +25,7 @@ PEER_RESULTS = Path(__file__).parent.parent / "results" / "peers.csv"
 
 class Run(NamedTuple):
     method: str
-    """A peer; or a strategy, then words like n_sample=100, solver=dense or one of SWITCHES."""
+    """A peer; or a strategy, then words like n_sample=100, bounds=none or one of SWITCHES."""
     problem: str
     dimension: int
     instance: int
@@ -39,10 +39,14 @@ def ours(problem: Problem, budget: int, batch_size: int, seed: int, *, method: s
     for key, value in (word.split("=") for word in words if "=" in word):
         options[key] = int(value) if value.isdigit() else value
     options |= {"integrality": problem.integer, "rng": seed}
+    bounds, fun = problem.bounds, problem
+    if loose := options.pop("bounds", None):  # the objective may not be defined outside its box
+        bounds = None if loose == "none" else [(-float(loose), float(loose))]
+        options["x0"], fun = problem.centre, problem.extended
     with ExitStack() as stack:
         for word in (word for word in words if "=" not in word):
             stack.enter_context(SWITCHES[word])
-        ex.minimize(problem, problem.bounds, budget, **options)
+        ex.minimize(fun, bounds, budget, **options)
 
 
 def perform(run: Run, observer: Any = None) -> tuple[Run, float]:
@@ -70,6 +74,12 @@ def sources() -> list[Path]:
     return sorted([*files, *(path for folder in folders for path in folder.rglob("*.py"))])
 
 
+def read(path: Path) -> dict[Run, float]:
+    with path.open(newline="") as file:
+        rows = list(csv.reader(file))[1:]
+    return {Run(method, name, *map(int, sizes)): float(gap) for method, name, *sizes, gap in rows}
+
+
 class Store:
     """Peers' results are kept with the project. Ours hold until one of `sources` changes."""
 
@@ -78,9 +88,7 @@ class Store:
         self._ours, self._jobs = OUTPUT / f"ours-{version:08x}.csv", jobs
         self.gaps: dict[Run, float] = {}
         for path in filter(Path.exists, (PEER_RESULTS, self._ours)):
-            with path.open(newline="") as file:
-                for method, problem, *sizes, gap in list(csv.reader(file))[1:]:
-                    self.gaps[Run(method, problem, *map(int, sizes))] = float(gap)
+            self.gaps |= read(path)
 
     def complete(self, runs: Iterable[Run]) -> None:
         """Make the runs that have no result yet, each on one thread."""

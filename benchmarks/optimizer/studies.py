@@ -1,16 +1,30 @@
-"""The paper's experiments, real problems, integer variables, and Optuna."""
+"""The paper's experiments, real problems, budgets and bounds, integer variables, and Optuna."""
+
+from pathlib import Path
 
 import numpy as np
 
 from ..measure import Targets, table
-from .comparison import Plan
+from .comparison import TIE, Plan
 from .problems import make_problem
 from .real import REAL
-from .store import Run, ours
+from .smooth import SMOOTH
+from .store import Run, ours, read
 
 WANTED = {"rover-60": -3.3, "rover-100": -3.3, "lasso": 0.175, "robot": -375}
 WANTED |= {"lassobench-medium": 0.9}
 FOR_TURBO = "rover-60", "rover-100", "reactor", "lassobench-simple", "lassobench-medium"
+SEEDS = list(range(3, 13))
+SLOW = "lasso", "robot", "walker", "lassobench-hard"
+SMOOTH_REAL = "reactor", "mirror", "beam", "aquifer", "pulse", "epidemic", "sensors", "cluster"
+
+
+def _case(name: str, times: int = 1) -> tuple:
+    return name, REAL[name].dimension, times * REAL[name].budget, 32
+
+
+def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return values.mean(axis=-1), values.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1])
 
 
 def _gaps(plan: Plan, methods: list[str], cases: list[tuple], instances: list[int]) -> np.ndarray:
@@ -57,14 +71,14 @@ def paper(plan: Plan, targets: Targets) -> str:
 
 def real(plan: Plan, targets: Targets) -> str:
     """The mean of the best value over ten seeds, with its standard error."""
-    cases = [(name, problem.dimension, problem.budget, 32) for name, problem in REAL.items()]
+    cases = list(map(_case, REAL))
     methods = ["auto", *(f"sep-cma-{sigma}" for sigma in (0.05, 0.1, 0.25))]
-    values, fixed = _gaps(plan, methods, cases, list(range(3, 13))), ["bobyqa", "centre"]
-    means, errors = values.mean(axis=2), values.std(axis=2, ddof=1) / np.sqrt(values.shape[2])
+    values, fixed = _gaps(plan, methods, cases, SEEDS), ["bobyqa", "centre"]
+    means, errors = _mean_and_error(values)
     lags = (means[:, :1] - means) / np.maximum(np.hypot(errors[:, :1], errors), 1e-300)
     to_peer = lags[np.arange(len(cases)), 1 + means[:, 1:].argmin(axis=1)]
     targets.at_most("standard errors behind sep-CMA-ES", to_peer.max(), 2)
-    targets.at_least("share of problems ahead of it", np.mean(to_peer < 0), 0.75)
+    targets.at_least("problems ahead of it", int(np.sum(to_peer < 0)), 24)
     for name, target in WANTED.items():
         targets.at_most(name, means[list(REAL).index(name), 0], target)
     targets.at_most("evaluations in a row on a plateau", _longest_plateau(), 99)
@@ -75,37 +89,71 @@ def real(plan: Plan, targets: Targets) -> str:
 
 
 def wide(plan: Plan, targets: Targets) -> str:
-    """What parts of the wide search are worth on the quick problems that need it, and what it costs
-    on those where it misleads. Each has 30 seeds."""
+    """What the wide search is worth on the quick problems that need it, over ten seeds."""
     names = "rover-60", "rover-100", "lassobench-simple", "lassobench-medium"
-    parts = "no-wide-gain", "no-inheritance", "fixed-share", "regions around-four"
-    methods = ["auto", *(f"auto {part}" for part in parts)]
-    methods += ["auto no-wide", "auto batch_size=128", "auto no-wide batch_size=128"]
-    tables = [
-        _on_30_seeds(plan, methods, names),
-        _on_30_seeds(plan, ["auto", "auto fixed-share"], ("lassobench-high",)),
-        _on_30_seeds(plan, ["auto", "auto no-wide"], ("epidemic", "mirror", "radar-code")),
-    ]
-    return "\n".join(tables)
+    cases, methods = [_case(name) for name in names], ["auto", "auto no-wide"]
+    values = _gaps(plan, methods, cases, SEEDS)
+    cells = np.vectorize("{:.3g} ± {:.2g}".format)(*_mean_and_error(values))
+    return table(
+        ["", *names], ([method, *row] for method, row in zip(methods, cells.T, strict=True))
+    )
 
 
-def crease(plan: Plan, targets: Targets) -> str:
-    """What the radius for a crease is worth, on 30 seeds of the largest of many errors."""
-    return _on_30_seeds(plan, ["auto", "auto no-crease"], ("low-pass", "multisine", "antenna"))
+def smooth(plan: Plan, targets: Targets) -> str:
+    """f − f_opt at 25·D evaluations, as the geometric mean over five instances."""
+    cases, methods = [(name, 100, 2500, 16) for name in SMOOTH], ["auto", "bobyqa", "l-bfgs-b"]
+    means = np.exp(np.log(_gaps(plan, methods, cases, list(range(5)))).mean(axis=2))
+    targets.at_most(
+        "ours over the better peer's", (means[:, 0] / means[:, 1:].min(axis=1)).max(), 1
+    )
+    return _table(methods, cases, means)
 
 
-def damping(plan: Plan, targets: Targets) -> str:
-    """What a damped step is worth, on 30 seeds of smooth, ill-conditioned problems."""
-    return _on_30_seeds(plan, ["auto", "auto no-damping"], ("pulse", "mirror", "aquifer"))
+def budgets(plan: Plan, targets: Targets) -> str:
+    """The quick real problems at their budgets over ten seeds, and at five times those over two."""
+    names = [name for name in REAL if name not in SLOW]
+    usual = _gaps(plan, ["auto"], [_case(name) for name in names], SEEDS)[:, 0]
+    longer = _gaps(plan, ["auto"], [_case(name, 5) for name in names], SEEDS[:2])[:, 0]
+    noise = usual.std(axis=1, ddof=1) * np.sqrt(1 / usual.shape[1] + 1 / longer.shape[1])
+    lags = (longer.mean(axis=1) - usual.mean(axis=1)) / noise
+    targets.at_most("standard errors by which the longer runs are worse", lags.max(), 2)
+    rows = zip(names, usual.mean(axis=1), longer.mean(axis=1), lags, strict=True)
+    return table(["problem", "budget", "five times", "standard errors worse"], rows)
 
 
-def _on_30_seeds(plan: Plan, methods: list[str], names: tuple[str, ...]) -> str:
-    cases = [(name, REAL[name].dimension, REAL[name].budget, 32) for name in names]
-    values = _gaps(plan, methods, cases, list(range(100, 130)))  # none was tuned on
-    errors = values.std(axis=2, ddof=1) / np.sqrt(values.shape[2])
-    cells = np.vectorize("{:.3g} ± {:.2g}".format)(values.mean(axis=2), errors)
-    rows = ([method, *row] for method, row in zip(methods, cells.T, strict=True))
-    return table(["", *names], rows)
+def unbounded(plan: Plan, targets: Targets) -> str:
+    """The smooth real problems from the centres of their boxes, over three seeds. A gap is a mean's
+    excess over the least value that any run here, or of five times the budget, has found."""
+    methods, cases = ["auto", "auto bounds=none", "auto bounds=1e9"], list(map(_case, SMOOTH_REAL))
+    values = _gaps(plan, methods, cases, SEEDS[:3])
+    longer = _gaps(plan, ["auto"], [_case(name, 5) for name in SMOOTH_REAL], SEEDS[:2])
+    gaps = (
+        values.mean(axis=2) - np.minimum(values.min(axis=(1, 2)), longer.min(axis=(1, 2)))[:, None]
+    )
+    ratios = gaps[:, 1:] / gaps[:, :1]
+    targets.at_most("median gap over that in the box", np.median(ratios, axis=0).max(), 2)
+    return _table([*methods, "ratio", "ratio"], cases, np.hstack([values.mean(axis=2), ratios]))
+
+
+def against(plan: Plan, targets: Targets, baseline: Path) -> str:
+    """A change, against the results that another version of the code left in benchmarks/output."""
+    old, cases = read(baseline), list(map(_case, REAL))
+    theirs = np.array([[old[Run("auto", n, d, i, *more)] for i in SEEDS] for n, d, *more in cases])
+    (new, error), (base, own) = map(
+        _mean_and_error, (_gaps(plan, ["auto"], cases, SEEDS)[:, 0], theirs)
+    )
+    lags = (new - base) / np.hypot(error, own)
+    targets.at_most("mean standard errors behind", lags.mean(), 0.5)
+    targets.at_most("most standard errors behind", lags.max(), 3)
+    for dimension in plan.dimensions:
+        runs = plan.runs("auto", dimension, plan.instances)
+        before = np.exp(np.log([[max(old[run], TIE) for run in row] for row in runs]).mean(axis=1))
+        ratio = np.median(plan.gaps("auto", dimension, plan.instances) / before)
+        targets.at_most(f"median ratio at D = {dimension}", float(ratio), 1.05)
+    return table(
+        ["problem", "now", "before", "standard errors behind"],
+        zip(REAL, new, base, lags, strict=True),
+    )
 
 
 def _turbo(plan: Plan, case: tuple) -> str:

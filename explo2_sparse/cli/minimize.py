@@ -13,7 +13,7 @@ from typing import Any
 from . import options as shared
 from .report import ObjectiveError, say
 
-SUMMARY = "Minimise a Python function, a program or a built-in test problem over a box."
+SUMMARY = "Minimise a Python function, a program or a built-in test problem."
 EXAMPLES = """\
   explo2 minimize rastrigin --dimension 100 --budget 1000 --batch-size 32
   explo2 minimize mymodel:loss --dimension 50 --bounds -1 1 --budget 500 --out history.csv
@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     about = "so many follow the value, and are feasible at 0 or under"
     add("--n-constraints", type=int, default=0, metavar="M", help=about)
     add("--budget", type=int, required=True, help="the number of evaluations")
+    add("--maximize", action="store_true", help="seek the greatest value")
     add("--batch-size", type=int, default=1, help="points chosen at a time (default 1)")
     add("--strategy", default="auto", help="auto (default), pareto or paper")
     add("--n-sample", type=int, help="points in the model (by default it grows with D)")
@@ -51,12 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("variables").add_argument
     add("-D", "--dimension", type=int, help="the number of variables")
     pair = {"type": float, "nargs": 2, "action": "append", "metavar": ("LOW", "HIGH")}
-    add("--bounds", **pair, help="once for all variables, or once for each")  # type: ignore
+    add("--bounds", **pair, help="once for all or for each; inf is none")  # type: ignore
     add("--bounds-file", type=Path, metavar="FILE", help="TOML, or a table with low and high")
     add("--integer", action="append", default=[], metavar="V", help="all, or a list like a,2-5")
     add("--log", action="append", default=[], metavar="V", help="log-scaled ones, likewise")
     add("--step", type=float, nargs="+", metavar="S", help="of a grid; once or for each variable")
     add("--x0", type=float, nargs="+", metavar="X", help="the first point")
+    add("--sigma0", type=float, nargs="+", metavar="S", help="the size of the first steps")
     _add_program(parser.add_argument_group("with --command").add_argument)
     add = parser.add_argument_group("running").add_argument
     add("--workers", type=int, default=1, metavar="N", help="evaluations at once (default 1)")
@@ -104,7 +106,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
     variables = variables_of(options)
     passed = "batch_size strategy n_sample solver asynchronous target max_time n_constraints"
-    passed += " give_up same_objective retry_failed"
+    passed += " sigma0 maximize give_up same_objective retry_failed"
     with _ending_as_by_ctrl_c():
         with _prints_to_stderr():
             objective = objective_of(options, variables)

@@ -18,6 +18,7 @@ from .. import checks, gallery
 from ..errors import InputError
 from ..io.table import find_columns
 from ..io.variables import Variable, read_variables
+from ..optimize.minimize import require_room
 from ..optimize.problem.box import Box
 from ..optimize.run.evaluation.command import files_in
 from ..optimize.run.evaluation.folders import Folders
@@ -41,17 +42,19 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
         variables = read_variables(options.bounds_file, wishes_of(options), notes := list[str]())
         for note in notes:
             say(note)
-    elif not pairs and not built_in:
-        raise InputError("give the box to search with --bounds LOW HIGH or --bounds-file FILE")
-    elif options.dimension is None and not pairs:
+    elif not (pairs or built_in or options.x0):
+        raise InputError("say where to search, with --bounds LOW HIGH, --bounds-file FILE or --x0")
+    elif options.dimension is None and not (pairs or options.x0):
         raise InputError("give the number of variables with --dimension")
     else:
-        size = len(pairs) if options.dimension is None else options.dimension
+        pairs = pairs or [(-5, 5) if built_in else (-np.inf, np.inf)]
+        given = len(options.x0) if options.x0 and len(pairs) == 1 else len(pairs)
+        size = given if options.dimension is None else options.dimension
         if checks.integer("--dimension", size, 1) > _MOST_VARIABLES:
             raise InputError(f"--dimension is limited to {_MOST_VARIABLES:,}")
-        if len(pairs) not in (0, 1, size):
+        if len(pairs) not in (1, size):
             raise InputError(f"give --bounds once or {size} times, not {len(pairs)} times")
-        variables = [Variable(*pair) for pair in (pairs or [(-5, 5)]) * (size // (len(pairs) or 1))]
+        variables = [Variable(*pair) for pair in pairs * (size // len(pairs))]
 
     names = [variable.name or "" for variable in variables]
 
@@ -69,8 +72,9 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
         "names": names if any(names) else None,
     }
     box, starts = Box(**settings), np.array([variable.x0 for variable in variables], float)
-    centre = box.from_cube(np.zeros((1, len(box.free))))[0]
-    from_file = None if np.isnan(starts).all() else np.where(np.isnan(starts), centre, starts)
+    if options.target is options.max_time is None:
+        require_room(box, options.budget)
+    from_file = None if np.isnan(starts).all() else np.where(np.isnan(starts), box.centre, starts)
     return {**settings, "x0": options.x0 or from_file}
 
 
@@ -108,7 +112,9 @@ class FunctionObjective:
 class ProgramObjective:
     def __init__(self, options: argparse.Namespace, box: Box) -> None:
         self._options, words = options, split_command(options.command)
-        templates = [Template(given, box.titles, box.typed(box.low)) for given in options.template]
+        templates = [
+            Template(given, box.titles, box.typed(box.centre)) for given in options.template
+        ]
         result = options.result and within_folder(options.result)
         if options.result and not result:
             raise InputError(

@@ -7,13 +7,13 @@ C-contiguous float64, which LAPACK sees transposed.
 import ctypes
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-_lock, _limits, _users = threading.Lock(), ExitStack(), 0
+_lock, _first_limits, _users = threading.Lock(), list[int](), 0
 
 
 @cache
@@ -50,24 +50,38 @@ def _libraries() -> Any:
     from threadpoolctl import ThreadpoolController
 
     _routine("lapack", "dpotrf")  # only what is loaded can be found
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _limit(library: Any, count: int) -> None:
+    library.set_num_threads(count)
+    # From threadpoolctl 3.8 on, no other thread could change OpenBLAS's limit until we let go.
+    getattr(library, "clear_controlling_thread", lambda: None)()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """BLAS's own threads would fight ours. The limit is the process's, so its users are counted."""
-    global _users
+    """BLAS's own threads would fight ours. Where the limit is the whole process's and not a
+    thread's, the last user lifts it."""
+    global _first_limits, _users
     with _lock:
-        if not _users:
-            _limits.enter_context(_libraries().limit(limits=1))
-        _users += 1
+        own = [library.num_threads for library in _libraries()]
+        _first_limits, _users = _first_limits if _users else own, _users + 1
+        for library in _libraries():
+            _limit(library, 1)
     try:
         yield
     finally:
         with _lock:
             _users -= 1
-            if not _users:
-                _limits.close()
+            for library, count, first in zip(_libraries(), own, _first_limits, strict=True):
+                if (
+                    library.internal_api == "mkl"
+                    or getattr(library, "threading_layer", "") == "openmp"
+                ):
+                    _limit(library, count)
+                elif not _users:
+                    _limit(library, first)
 
 
 def cholesky(a: np.ndarray) -> bool:

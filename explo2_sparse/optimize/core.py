@@ -12,13 +12,20 @@ from .blas import blas_threads_for
 from .ledger import Ledger, key
 from .problem.box import Box
 from .problem.constraints import sorted_out
+from .problem.domain import Domain
+from .problem.goal import Goal
 from .problem.history import History
-from .problem.polytope import Polytope
+from .problem.task import Strategy, Task
 from .result import Result, summarise
-from .searches import as_strategy
-from .searches.base import Recommending, Task
+from .scheduler import Scheduled
 from .searches.paper import PaperStrategy
+from .searches.pareto import ParetoRegion
 
+STRATEGIES: dict[str, Strategy] = {
+    "auto": Scheduled(),
+    "pareto": Scheduled(ParetoRegion),
+    "paper": PaperStrategy(),
+}
 # After this many proposals in a row that are not new, an unused point nearby is taken instead.
 _PATIENCE = 12
 
@@ -28,10 +35,12 @@ class Core:
 
     def __init__(
         self,
-        bounds: Bounds,
+        bounds: Bounds | None,
         budget: int,
         *,
         x0: float | Vector | None = None,
+        sigma0: float | Vector | None = None,
+        maximize: bool = False,
         strategy: str | PaperStrategy = "auto",
         n_sample: int | None = None,
         solver: str = "auto",
@@ -51,14 +60,20 @@ class Core:
                 "an Optimizer evaluates nothing, so it takes only LinearConstraint; pass "
                 "n_constraints, and tell the values of the others"
             )
-        self._polytope = Polytope(box, linear)
-        budget = checks.integer("budget", budget, 1)
-        self._x0 = None if x0 is None else box.checked("x0", x0)
-        if self._x0 is not None:
-            if len(self._x0) != 1:
-                raise InputError("x0 must be one point; give further points to Optimizer.tell")
-            self._x0 = self._polytope.admitted(box.rounded(self._x0))
-        self._strategy = as_strategy(strategy)
+        budget, self._goal = checks.integer("budget", budget, 1), Goal(bool(maximize))
+        start = None if x0 is None else box.checked("x0", x0)
+        if start is not None and len(start) != 1:
+            raise InputError("x0 must be one point; give further points to Optimizer.tell")
+        start = None if start is None else box.rounded(start)[0]
+        self._strategy = _as_strategy(strategy)
+        whole_box = isinstance(self._strategy, PaperStrategy)
+        if whole_box and (sigma0 is not None or not np.isfinite([box.low, box.high]).all()):
+            raise InputError(
+                "the paper's strategy searches the whole box, so it needs finite bounds and takes "
+                "no sigma0; give those, or use the default strategy"
+            )
+        self._domain = Domain(box, linear, None if whole_box else start, sigma0)
+        self._x0 = None if start is None else self._domain.admitted(start)
         self._settings: dict[str, Any] = {
             "n_sample": None if n_sample is None else checks.integer("n_sample", n_sample, 4),
             "solver": checks.choice("solver", solver, ["auto", "dense", "sparse", "threshold"]),
@@ -70,16 +85,15 @@ class Core:
         self._begin(budget, checks.integer("n_constraints", n_constraints, 0))
 
     def _begin(self, budget: int, n_constraints: int) -> None:
-        box = self._box
-        self._history, self._ledger = History(len(box), budget), Ledger(box, self._polytope)
-        self._history.expect(n_constraints)
+        domain = self._domain
+        self._history = History(len(domain.box), self._goal, n_constraints)
+        self._ledger = Ledger(domain)
         self._task = Task(
-            box,
-            self._polytope,
+            domain,
             self._history,
             budget,
             rng=np.random.default_rng(self._seed),
-            start=None if self._x0 is None else box.to_cube(self._x0)[0],
+            start=None if self._x0 is None else domain.encode(self._x0[None, :])[0],
             **self._settings,
         )
         self._search = self._strategy.begin(self._task) if self._task.dimension else None
@@ -109,8 +123,8 @@ class Core:
 
     @property
     def description(self) -> dict[str, Any]:
-        """Of the variables and the linear constraints, in plain values."""
-        return self._box.description | {"linear constraints": self._polytope.description}
+        """Of the variables, the linear constraints and the goal, in plain values."""
+        return self._domain.description | {"maximize": self._goal.maximize or None}
 
     @property
     def budget(self) -> int:
@@ -148,30 +162,36 @@ class Core:
         return np.array(taken).reshape(-1, len(self._box))
 
     def _candidates(self, count: int) -> list[tuple[int, np.ndarray]]:
-        cube, first = np.empty((count, 0)), self._tickets
+        zs, first = np.empty((count, 0)), self._tickets
         if self._search is not None:
             with blas_threads_for(self._task.dimension):
-                cube = self._search.ask(count)
-        points = self._polytope.points(cube)
+                zs = self._search.ask(count)
+        points = self._domain.decode(zs)
         if first == 0 and self._x0 is not None:
-            points[0] = self._x0[0]  # as given, without the rounding of the map to the cube
+            points[0] = self._x0  # as given, without the rounding of the domain's coordinates
         self._tickets += count
         return list(enumerate(points, first))
 
     def _answer_from_history(self, ticket: int, point: np.ndarray) -> None:
         index = self._ledger.index_of(point)
-        if index is not None and self._search is not None:
+        if index is None:
+            self._ledger.await_too(point, ticket)
+        elif self._search is not None:
             self._search.tell(np.array([ticket]), np.array([index]))
 
     def observe(self, xs: Array, ys: float | Vector, cs: float | Array | None = None) -> None:
         """Take in the values of some points, and those of their black-box constraints."""
         points, values, limits = self.checked(xs, ys, cs)
         indices = len(self._history) + np.arange(len(points))
-        self._history.extend(points, values, limits, self._polytope.violations(points))
-        tickets = [self._ledger.settle(x, int(i)) for x, i in zip(points, indices, strict=True)]
+        self._history.extend(points, values, limits, self._domain.linear.violations(points))
+        pairs = [
+            (t, i)
+            for x, i in zip(points, indices.tolist(), strict=True)
+            for t in self._ledger.settle(x, i)
+        ]
         self._rounds += len(points) > 0
-        if self._search is not None and len(points):
-            self._search.tell(np.array(tickets), indices)
+        if self._search is not None and pairs:
+            self._search.tell(*np.array(pairs).T)
 
     def checked(
         self, xs: Any, ys: Any, cs: Any = None
@@ -211,15 +231,15 @@ class Core:
         if x not in self._ledger:
             self._ledger.pending[key(x)] = -1, x
 
-    def substitute(self, asked: np.ndarray, evaluated: np.ndarray) -> None:
-        """Let a point stand in for one that was asked for."""
-        self._ledger.substitute(asked, evaluated)
+    def substitute(self, asked: np.ndarray, evaluated: np.ndarray) -> bool:
+        """Let a point stand in for one that was asked for. Returns whether they are about alike."""
+        return self._ledger.substitute(asked, evaluated)
 
     def planned(self, most: int) -> int:
         """How many of the next points would be the same whatever is told first."""
-        if self._search is None or most <= 0 or not len(cube := self._search.planned()[:most]):
+        if self._search is None or most <= 0 or not len(zs := self._search.planned()[:most]):
             return 0
-        points, seen = self._polytope.points(cube), set()
+        points, seen = self._domain.decode(zs), set()
         for count, point in enumerate(points):
             if point in self._ledger or key(point) in seen:
                 return count
@@ -229,10 +249,9 @@ class Core:
     def summary_with(self, xs: Any, ys: Any, cs: Any) -> Result:
         """Of the history and these evaluations, without the search: that may be in mid-step."""
         old, (points, values, limits) = self._history, self.checked(xs, ys, cs)
-        history = History(len(self._box), len(old) + len(values))
-        history.expect(self.n_constraints)
+        history = History(len(self._box), self._goal, self.n_constraints)
         for part in (old.xs, old.ys, old.cs), (points, values, limits):
-            history.extend(*part, self._polytope.violations(part[0]))
+            history.extend(*part, self._domain.linear.violations(part[0]))
         return self._summary(history, f"Used {len(history)} of {self.budget} evaluations.")
 
     def _summary(self, history: History, message: str) -> Result:
@@ -248,10 +267,28 @@ class Core:
         if self._search is None:
             message = "All variables are fixed by their bounds."
         elif self._exhausted or len(self._ledger.evaluated) >= self._box.count:
-            points = "feasible point in reach" if len(self._polytope.rows) else "point of the box"
+            points = "feasible point in reach" if len(self._domain.rows) else "point of the box"
             message = f"Every {points} has been evaluated, in {spent} evaluations."
         result = self._summary(self._history, message)
-        if isinstance(self._search, Recommending) and (advice := self._search.recommendation()):
-            point, result.recommended_fun = advice
-            result.recommended_x = self._polytope.points(point[None, :])[0]
+        if (
+            self._search is not None
+            and result.feasible
+            and (advice := self._search.recommendation())
+        ):
+            result.recommended_x = self._feasible_near(advice[0])
+            result.recommended_fun = self._goal.sign * advice[1]
         return result
+
+    def _feasible_near(self, z: np.ndarray) -> np.ndarray:
+        """Only a point that was evaluated is known to meet black-box constraints."""
+        if not self.n_constraints:
+            return self._domain.decode(z[None, :])[0]
+        feasible = np.flatnonzero(self._history.violations == 0)
+        gaps = np.linalg.norm(self._task.points(feasible) - z, axis=1)
+        return self._history.xs[feasible[gaps.argmin()]].copy()
+
+
+def _as_strategy(strategy: Any) -> Strategy:
+    if isinstance(strategy, Strategy) and not isinstance(strategy, type):
+        return strategy
+    return STRATEGIES[checks.choice("strategy", strategy, STRATEGIES)]

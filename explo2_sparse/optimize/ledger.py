@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .problem.box import Box
-from .problem.polytope import OWN, Polytope
+from .problem.domain import Domain
+from .problem.linear import OWN
 
-# A told point is taken for a pending one if it is this near in the cube, or within the second
-# figure and exactly what rounding that one gives.
+# A told point is taken for a pending one if it is this near in the domain's units, or within the
+# second figure and exactly what rounding that one gives.
 _NEAR, _ROUNDED = 1e-3, 0.1
 _HABIT = 4
 
@@ -38,8 +38,10 @@ class Ledger:
     _times = 0
     """and to how many in a row."""
 
-    def __init__(self, box: Box, polytope: Polytope) -> None:
-        self._box, self._polytope = box, polytope
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self._also: dict[int, list[int]] = {}
+        """For a pending point's ticket, the later ones that proposed the same point."""
         self.evaluated: dict[bytes, int] = {}
         """Each point's first index in the history."""
         self.pending: dict[bytes, tuple[int, np.ndarray]] = {}
@@ -68,21 +70,26 @@ class Ledger:
             return self.evaluated.get(key(self._rounding(point)))
         return index
 
-    def settle(self, point: np.ndarray, index: int) -> int:
-        """Record an evaluation. Returns the ticket under which it was asked for, or −1."""
+    def settle(self, point: np.ndarray, index: int) -> list[int]:
+        """Record an evaluation. Returns the tickets under which it was asked for, or −1."""
         name = key(point)
         self.evaluated.setdefault(name, index)
         if name not in self.pending and self.pending:
             name = self._origin(point) or name
         elif name in self.pending and self._suspected and (self._suspected(point) != point).any():
             self._suspected, self._times = None, 0
-        return self.pending.pop(name, (-1, None))[0]
+        ticket = self.pending.pop(name, (-1, None))[0]
+        return [ticket, *self._also.pop(ticket, ())]
+
+    def await_too(self, point: np.ndarray, ticket: int) -> None:
+        """A pending point has been proposed again."""
+        if (first := self.pending.get(key(point), (-1, None))[0]) >= 0:
+            self._also.setdefault(first, []).append(ticket)
 
     def _origin(self, point: np.ndarray) -> bytes | None:
         """The pending point that this one is a rounded form of."""
         waiting = np.array([x for _, x in self.pending.values()])
-        gaps = np.abs(self._box.to_cube(waiting) - self._box.to_cube(point[None, :]))
-        gaps = gaps.max(axis=1, initial=0)
+        gaps = self._domain.gaps(waiting, point)
         name, asked = list(self.pending)[int(gaps.argmin())], waiting[gaps.argmin()]
         if gaps.min() > _ROUNDED:
             return None
@@ -94,23 +101,27 @@ class Ledger:
                 return name
         return name if gaps.min() < _NEAR else None
 
-    def substitute(self, asked: np.ndarray, evaluated: np.ndarray) -> None:
-        """Let one point stand in for a pending one."""
+    def substitute(self, asked: np.ndarray, evaluated: np.ndarray) -> bool:
+        """Let one point stand in for a pending one. Returns whether it is near that."""
         if (entry := self.pending.pop(key(asked), None)) is not None:
             self.pending[key(evaluated)] = entry[0], evaluated
+        return bool(
+            (asked == evaluated).all() or self._domain.gaps(asked[None, :], evaluated) < _NEAR
+        )
 
     def unused(self, near: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
         """A new point, close to `near` if that is easy; None if the box has run out."""
-        box, cube = self._box, self._box.to_cube(near[None, :])
-        for attempt in range(200 if cube.size else 0):
-            reach = np.maximum(1.5 * box.cells, 1e-3) * 1.2 ** max(attempt - 10, 0)
-            moves = rng.random(cube.shape) < (1 + attempt / 4) / cube.size
-            low, high = np.maximum(cube - reach, -0.5), np.minimum(cube + reach, 0.5)
-            if (
-                point := self._polytope.points(np.where(moves, rng.uniform(low, high), cube))[0]
-            ) not in self:
+        domain, box = self._domain, self._domain.box
+        cells = domain.cells((z := domain.encode(near[None, :]))[0])
+        for attempt in range(200 if z.size else 0):
+            reach = np.maximum(1.5 * cells, 1e-3 * np.maximum(np.abs(z), 1)) * 1.2 ** max(
+                attempt - 10, 0
+            )
+            moves = rng.random(z.shape) < (1 + attempt / 4) / z.size
+            moved = np.where(moves, rng.uniform(domain.clip(z - reach), domain.clip(z + reach)), z)
+            if (point := domain.decode(moved)[0]) not in self:
                 return point
         if box.count > 1000 * (len(self) + 1):
             return None  # a continuous region so narrow that it holds only a few floats
         new = (point for point in box.lattice() if point not in self)
-        return next((x for x in new if not self._polytope.violations(x[None, :], OWN)[0]), None)
+        return next((x for x in new if not domain.linear.violations(x[None, :], OWN)[0]), None)

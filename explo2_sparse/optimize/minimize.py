@@ -2,18 +2,18 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
-from .. import checks
+from .. import checks, memory
 from ..errors import InputError, InputTypeError
 from ..typing import Array, Bounds, Constraints, DaskClient, Seed, Vector
 from .core import Core
-from .problem.constraints import sorted_out
+from .problem.box import Box
+from .problem.constraints import BlackBox, sorted_out
 from .result import Result
 from .run.evaluation import as_evaluator
 from .run.evaluation.base import Objective
@@ -27,11 +27,13 @@ from .searches.paper import PaperStrategy
 
 def minimize(
     fun: Callable[..., Any],
-    bounds: Bounds,
+    bounds: Bounds | None,
     budget: int,
     *,
     batch_size: int = 1,
     x0: float | Vector | None = None,
+    sigma0: float | Vector | None = None,
+    maximize: bool = False,
     args: object = (),
     strategy: str | PaperStrategy = "auto",
     n_sample: int | None = None,
@@ -59,7 +61,7 @@ def minimize(
     progress: bool = False,
     rng: Seed = None,
 ) -> Result:
-    """Minimise an expensive function over a box, without derivatives.
+    """Minimise an expensive function without derivatives.
 
     Parameters
     ----------
@@ -67,14 +69,19 @@ def minimize(
         `fun(x, *args)` takes a 1-D array and returns one number. NaN or ±∞ marks a failure, which
         the search steers away from.
     bounds
-        A finite (low, high) pair for each variable, or a `scipy.optimize.Bounds`. A variable
-        with low = high is fixed.
+        A (low, high) pair for each variable, or a `scipy.optimize.Bounds`. None or ±∞ is no limit,
+        and with an `x0` the whole may be None. A variable with low = high is fixed.
     budget
         The number of evaluations, those from `evaluations` and the checkpoint included.
     batch_size
         How many points are chosen at a time.
     x0
         The first point, by default the centre of the box.
+    sigma0
+        The size of the first steps in the variables' own units, once or for each. By default it is
+        a tenth of a variable's range, or where that is huge a fifth of the size of `x0`.
+    maximize
+        Whether to seek the greatest value. All values keep their sign.
     strategy
         "auto", "pareto", "paper" or a `PaperStrategy`.
     n_sample
@@ -118,7 +125,7 @@ def minimize(
     evaluations
         Points, one a row, their values, and any black-box constraints' values, to start from.
     target, max_time
-        Stop on a feasible value that is at most `target`, or after `max_time` seconds.
+        Stop on a feasible value that is as good as `target`, or after `max_time` seconds.
     callback
         Called after each batch with the result so far. It may return True or raise StopIteration
         to end the run, whose `success` is then false.
@@ -142,67 +149,69 @@ def minimize(
     >>> result.nfev, result.fun < 1e-3
     (200, True)
     """
-    for name, function in ("fun", fun), ("callback", callback or print):
-        if not callable(function):
-            raise InputTypeError(f"{name} must be a function, not {type(function).__name__}")
     batch_size = checks.integer("batch_size", batch_size, 1)
     keep_going = checks.choice("on_error", on_error, ["raise", "record"]) == "record"
-    stopping = Stopping(
-        None if target is None else checks.real("target", target),
-        None if max_time is None else checks.nonnegative("max_time", max_time, finite=False),
-        callback,
-        _patience(budget) if give_up is None else checks.integer("give_up", give_up, 1),
-    )
-    timeout = None if timeout is None else checks.positive("timeout", timeout)
+    stopping = Stopping.checked(budget, target, max_time, callback, give_up)
     linear, black_boxes = sorted_out(constraints)
-    count, args = (
-        checks.integer("n_constraints", n_constraints, 0),
-        args if isinstance(args, tuple) else (args,),
-    )
-    objective = Objective(fun, args, timeout, count, tuple(black_boxes))
+    objective = _objective(fun, args, timeout, n_constraints, black_boxes)
     evaluator = as_evaluator(objective, workers, vectorized=vectorized, max_time=stopping.max_time)
     if asynchronous and not evaluator.streams and evaluator.capacity != 1:
         raise InputError("asynchronous=True needs a count, an Executor or a Dask client as workers")
 
-    settings: dict[str, Any] = {"x0": x0, "strategy": strategy}
-    settings |= {"n_sample": n_sample, "solver": solver}
+    settings: dict[str, Any] = {"x0": x0, "sigma0": sigma0, "maximize": maximize, "rng": rng}
+    settings |= {"strategy": strategy, "n_sample": n_sample, "solver": solver}
     settings |= {"integrality": integrality, "log_scale": log_scale, "names": names, "step": step}
-    settings |= {"constraints": linear, "n_constraints": 0 if black_boxes else count}
-    optimizer = Core(bounds, budget, rng=rng, **settings)
+    settings |= {"constraints": linear, "n_constraints": 0 if black_boxes else n_constraints}
+    recorder = Recorder(optimizer := Core(bounds, budget, **settings))
+    if target is max_time is callback is None:  # nothing will end it sooner
+        require_room(optimizer.box, budget)
     known = None if evaluations is None else _known(optimizer, evaluations, bool(black_boxes))
-    recorder = Recorder(optimizer)
-    with contextlib.ExitStack() as stack:
-        if checkpoint is not None:
-            journal = checkpoint if isinstance(checkpoint, Journal) else Journal(checkpoint)
-            identity = (
-                fun.identity(label)
-                if isinstance(fun, Identified)
-                else FunctionIdentity(objective, label)
-            )
-            problem = optimizer.description | _constraints_of(objective)
-            recorder.resume(stack.enter_context(journal), problem, identity, same_objective)
-        stack.enter_context(carrying_result(recorder))
+
+    with (
+        _resumed(recorder, objective, checkpoint, label, same_objective),
+        carrying_result(recorder),
+    ):
         if retry_failed:
             recorder.retry_failed()
         if known is not None:
             recorder.seed(*known)
-        bar = tqdm(
-            total=optimizer.budget, initial=recorder.finished, unit="eval", disable=not progress
-        )
-        run = Run(recorder, evaluator, stopping, stack.enter_context(bar), keep_going=keep_going)
-        with contextlib.closing(run):
-            if asynchronous:
-                run.as_workers_free(evaluator.capacity or batch_size)
-            else:
-                run.in_batches(batch_size)
-        recorder.tell()
-        recorder.end(result := run.result)
-    return result
+        run = Run(recorder, evaluator, stopping, progress=progress, keep_going=keep_going)
+        return run.perform(batch_size, asynchronous=asynchronous)
 
 
-def _patience(budget: int) -> int:
-    """From a start where the objective fails, the search needs 4 to 30 evaluations to get out."""
-    return min(max(checks.integer("budget", budget, 1) // 10, 12), 30)
+def _objective(fun: Any, args: Any, timeout: Any, count: Any, others: list[BlackBox]) -> Objective:
+    if not callable(fun):
+        raise InputTypeError(f"fun must be a function, not {type(fun).__name__}")
+    timeout = None if timeout is None else checks.positive("timeout", timeout)
+    args, count = (
+        args if isinstance(args, tuple) else (args,),
+        checks.integer("n_constraints", count, 0),
+    )
+    return Objective(fun, args, timeout, count, tuple(others))
+
+
+def require_room(box: Box, budget: int) -> None:
+    """For the history of a run that will use its whole budget."""
+    count = min(checks.integer("budget", budget, 1), box.count)
+    remedy = "lower the budget, or let a target or a time end the run"
+    memory.require(8 * (len(box) + 3) * count, f"a history of {count:,.0f} evaluations", remedy)
+
+
+@contextlib.contextmanager
+def _resumed(
+    recorder: Recorder, objective: Objective, checkpoint: Any, label: str | None, same: bool
+) -> Iterator[None]:
+    """Holds the checkpoint, if there is one, and takes in what it has."""
+    if checkpoint is None:
+        yield
+        return
+    fun, problem = objective.fun, recorder.optimizer.description | _constraints_of(objective)
+    identity = (
+        fun.identity(label) if isinstance(fun, Identified) else FunctionIdentity(objective, label)
+    )
+    with checkpoint if isinstance(checkpoint, Journal) else Journal(checkpoint) as journal:
+        recorder.resume(journal, problem, identity, same)
+        yield
 
 
 def _constraints_of(objective: Objective) -> dict[str, Any]:

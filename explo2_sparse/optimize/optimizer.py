@@ -36,10 +36,12 @@ class Optimizer(Core):
 
     def __init__(
         self,
-        bounds: Bounds,
+        bounds: Bounds | None,
         budget: int,
         *,
         x0: float | Vector | None = None,
+        sigma0: float | Vector | None = None,
+        maximize: bool = False,
         strategy: str | PaperStrategy = "auto",
         n_sample: int | None = None,
         solver: str = "auto",
@@ -58,6 +60,8 @@ class Optimizer(Core):
             bounds,
             budget,
             x0=x0,
+            sigma0=sigma0,
+            maximize=maximize,
             strategy=strategy,
             n_sample=n_sample,
             solver=solver,

@@ -6,6 +6,7 @@ from scipy.optimize import OptimizeResult
 from .. import checks
 from ..magnitude.sets.growing import GrowingSet
 from .problem.box import Box
+from .problem.domain import Domain
 from .problem.history import History
 
 SUCCESS, NONE_FINITE, NONE_FEASIBLE, ALL_EQUAL, INTERRUPTED = range(5)
@@ -34,6 +35,7 @@ class Result(OptimizeResult):
     seed: int
     """As `rng`, it repeats the run."""
     budget: int
+    maximize: bool
     failures: dict[int, str]
     """Why evaluations failed, by their index in `xs`."""
 
@@ -49,15 +51,18 @@ class Result(OptimizeResult):
 
         The best point comes first, and each further one gains the most magnitude at t = 0.
         Good means feasible, with a value of `at_most` or less: by default, the best quarter.
+        In a run that maximises, `at_most` is the least value that is good.
         """
         feasible = np.isfinite(self.ys) & (self.violations == 0)
         k, finite = checks.integer("k", k, 1), np.flatnonzero(feasible)
-        good = finite[np.argsort(self.ys[finite], kind="stable")]
+        sign = -1 if self.maximize else 1
+        good = finite[np.argsort(sign * self.ys[finite], kind="stable")]
         if at_most is None:
             good = good[: max(k, len(good) // 4)]
         else:
-            good = good[self.ys[good] <= checks.real("at_most", at_most)]
-        cube = Box(self.bounds, log_scale=self.log_scale).to_cube(self.xs[good])
+            good = good[sign * self.ys[good] <= sign * checks.real("at_most", at_most)]
+        start = self.x if len(finite) else None
+        cube = Domain(Box(self.bounds, log_scale=self.log_scale), [], start).encode(self.xs[good])
         if not cube.size:
             return good[:1]
         distinct = np.sort(np.unique(cube, axis=0, return_index=True)[1])
@@ -91,5 +96,7 @@ def summarise(box: Box, history: History, message: str, rounds: int) -> Result:
         feasible=feasible, maxcv=float(maxcv), recommended_x=x.copy(), recommended_fun=fun
     )
     result.update(bounds=np.column_stack([box.low, box.high]), names=box.names)
-    result.update(log_scale=box.logarithmic, failures={}, nit=rounds)
+    result.update(
+        log_scale=box.logarithmic, failures={}, nit=rounds, maximize=history.goal.maximize
+    )
     return result

@@ -50,8 +50,6 @@ def scipy_method(
     ... ).x.round(3).tolist()
     [1.0]
     """
-    if bounds is None:
-        raise InputError("this method searches a box; pass finite bounds")
     batch_size = checks.integer("batch_size", options.get("batch_size", 1), 1)
     batches = None if maxiter is None else batch_size * checks.integer("maxiter", maxiter, 1)
     limits = [n for n in (budget, maxfev, options.pop("maxfun", None), batches) if n is not None]

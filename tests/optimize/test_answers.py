@@ -4,8 +4,8 @@ import math
 
 import pytest
 
+from explo2_sparse.optimize.problem.constraints import Unusable
 from explo2_sparse.optimize.run.evaluation.answers import LastLines, NoAnswer, Patterns, number
-from explo2_sparse.optimize.run.evaluation.base import Unusable
 
 
 def test_numbers_as_programs_write_them():

@@ -57,9 +57,9 @@ def test_whatever_ends_a_run_carries_the_result_so_far(error):
     assert (result.fun, result.success, result.seed) == (result.ys.min(), False, 0)
 
 
-@pytest.mark.parametrize("step", ["history.History.extend", "ledger.Ledger.settle"])
+@pytest.mark.parametrize("step", ["problem.history.History.extend", "ledger.Ledger.settle"])
 def test_ctrl_c_within_the_optimizer_loses_and_doubles_nothing(step, monkeypatch):
-    module, kind, name = step.split(".")
+    module, kind, name = step.rsplit(".", 2)
     owner = getattr(sys.modules[ex.Optimizer.__module__.replace("optimizer", module)], kind)
     original, seen = getattr(owner, name), []
 

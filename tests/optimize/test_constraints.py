@@ -17,8 +17,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import explo2_sparse as ex
 from explo2_sparse.cli import main
+from explo2_sparse.optimize.models.radial import Sample
 from explo2_sparse.optimize.models.smoothing import Variogram
-from explo2_sparse.optimize.models.surrogate import Sample
 from explo2_sparse.optimize.problem.projection import project
 
 BOX = [(-2, 2)] * 4
@@ -54,11 +54,10 @@ def test_constraint_models_fit_and_have_their_gradients(rng, knots):
     points, z = rng.normal(size=(90, 3)), rng.normal(size=3) / 2
     cs = np.column_stack([points @ [1, 2, 3] - 1, (points**2).sum(axis=1) - 2])
     sample = Sample(points, 90, Variogram(0.05, 0, 1e-6), knots)
-    model = sample.fit(cs[:, 0], points[0], 0.1, cs).constraints
-    assert_allclose(model(points[:50]) * np.sort(np.abs(cs), axis=0)[67], cs[:50], atol=0.03)
-    assert_allclose(
-        model.values_and_gradients(z)[1], optimize.approx_fprime(z, model, 1e-5), atol=1e-3
-    )
+    model = sample.fit(cs[:, 0], cs, points[0], 1e-3)[0].through(points[0], np.append(0, cs[0]))
+    assert_allclose(model(points[:50])[:, 1:], cs[:50], atol=0.03)
+    slopes = optimize.approx_fprime(z, model, 1e-5)
+    assert_allclose(model.values_and_jacobian(z)[1], slopes, atol=1e-3)
 
 
 @every_strategy

@@ -36,7 +36,7 @@ def test_scipy_passes_arguments_bounds_and_both_kinds_of_callback():
     assert result.xs[0].tolist() == [1, 1]
     assert run(callback=stop).nfev == 7
     for settings, message in [
-        ({"bounds": None}, "bounds"),
+        ({"bounds": [(0, 1)] * 3}, "bounds"),
         ({"options": {}}, "budget"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -202,7 +202,11 @@ def test_the_callback_can_stop_the_run():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"bounds": [(0, 1), (0, np.inf)]}, "variable 1 .* finite"),
+        ({"bounds": [(0, 1), (0, np.nan)]}, "variable 1 .* give numbers"),
+        ({"bounds": None}, "give x0"),
+        ({"sigma0": 0}, "sigma0 must be"),
+        ({"sigma0": [1, 1]}, "sigma0 must be"),
+        ({"bounds": [(0, None)], "strategy": "paper"}, "finite bounds"),
         ({"bounds": [(0, 1), (2, 1)], "names": ["a", "b"]}, "variable 'b' .* lower one first"),
         ({"bounds": [0, 1]}, "pair for each"),
         ({"bounds": [(0.2, 0.8)], "integrality": True}, "variable 0 .* integer"),

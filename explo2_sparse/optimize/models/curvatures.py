@@ -12,11 +12,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from .. import tuning
+
 # The values of λ, over the mean eigenvalue of A.
 _PRIORS = np.logspace(-1, 3, 9)[:, None]
-# The log-likelihood must gain this much, and so much more for each variable. Objectives that are
-# far from quadratic gain a part of it by chance, and would be scaled wrongly.
-_EVIDENCE, _EVIDENCE_A_VARIABLE = 15.0, 0.2
 # Numbers of steps, and the share of the evidence that must be in sight after them.
 _STEPS, _SHARES = (3, 16), (0.2, 1.0)
 
@@ -43,7 +42,7 @@ def curvatures(
         h = b / (values[0] + 1 / priors)
         log_determinants = np.log1p(priors * values[1]) @ probe**2
         evidence = -(n * np.log(np.maximum(1 - h @ b / misfit, 1e-9)) + log_determinants) / 2
-        if evidence.max() < share * (_EVIDENCE + _EVIDENCE_A_VARIABLE * dimension):
+        if evidence.max() < share * tuning.EVIDENCE * np.sqrt(dimension + tuning.PATIENCE):
             return None
     return h[np.argmax(evidence)] @ vectors[0]
 

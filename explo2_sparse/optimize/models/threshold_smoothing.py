@@ -15,9 +15,8 @@ from ...geometry.neighbors.lists import earlier_neighbors
 from ...geometry.spaces.space import Space
 from ...linalg.preconditioners.factor import Factor
 from ...linalg.updates.cholesky import Cholesky
+from .. import tuning
 from .smoothing import Variogram
-
-_NEIGHBORS = 16
 
 
 class ThresholdSmoother:
@@ -27,7 +26,7 @@ class ThresholdSmoother:
     def __init__(self, space: Space, variogram: Variogram, capacity: int, knots: int) -> None:
         n, m = len(space), min(len(space), knots)
         most = m + capacity - n
-        size = 8 * (capacity * (most + 4 * _NEIGHBORS) + 3 * most**2)
+        size = 8 * (capacity * (most + 4 * tuning.NEIGHBORS) + 3 * most**2)
         memory.require(size, f"a model of {capacity:,} points", "lower n_sample")
         self._variogram, self._space, self._knots = variogram, space, np.arange(m)
         self._among = Cholesky(self._to_knots(space.take(slice(m))) + variogram.jitter * np.eye(m))
@@ -49,14 +48,14 @@ class ThresholdSmoother:
         return self._among.forward(self._to_knots(points).T).T
 
     def _rows_of(self, knots: np.ndarray) -> Factor:
-        pattern = np.full((len(knots), _NEIGHBORS + 1), -1, np.int32)
+        pattern = np.full((len(knots), tuning.NEIGHBORS + 1), -1, np.int32)
         pattern[:, -1] = knots
         return Factor(pattern, (pattern >= 0) / np.sqrt(self._variogram.ridge))
 
     def _rows_beyond(self, m: int) -> Factor:
         space, variogram = self._space, self._variogram
         others, rng = np.arange(m, len(space)), np.random.default_rng(0)
-        lists = earlier_neighbors(space.take(others), _NEIGHBORS, "auto", rng)
+        lists = earlier_neighbors(space.take(others), tuning.NEIGHBORS, "auto", rng)
         pattern = np.column_stack([np.where(lists < 0, -1, lists + m), others])
         smooth = float(variogram.sill), float(variogram.kink), float(variogram.ridge)
         return Factor.on_pattern(space, variogram.t, np.zeros(len(space)), pattern, self._v, smooth)

@@ -2,12 +2,7 @@
 
 import numpy as np
 
-# A jump by this factor in the sorted values separates a penalty from the objective proper.
-_CLIFF = 300.0
-# A spike lies this many median absolute deviations (about 6σ) above the median.
-_SPIKE = 9.0
-_WARPS = np.array([3.0, 0.5, 0.1])
-_CONTEMPORARIES = 16
+from .. import tuning
 
 
 def sound(values: np.ndarray) -> np.ndarray:
@@ -16,13 +11,8 @@ def sound(values: np.ndarray) -> np.ndarray:
     ranked = np.unique(values[finite]) / 4  # so that differences stay in range
     least = max(4, len(ranked) // 4)
     excess = ranked[least - 1 :] - ranked[:1]
-    cliffs = np.flatnonzero(excess[1:] / _CLIFF > excess[:-1])
+    cliffs = np.flatnonzero(excess[1:] / tuning.CLIFF > excess[:-1])
     return finite & (values / 4 <= ranked[least - 1 + cliffs[0]]) if cliffs.size else finite
-
-
-def failures_last(values: np.ndarray) -> np.ndarray:
-    """With +∞ for all that is not finite."""
-    return np.where(np.isfinite(values), values, np.inf)
 
 
 def spikes(values: np.ndarray) -> np.ndarray:
@@ -31,7 +21,7 @@ def spikes(values: np.ndarray) -> np.ndarray:
         return np.zeros(len(values), bool)
     excess = values / 4 - np.median(values / 4)
     deviation = np.median(np.abs(excess))
-    return (excess / _SPIKE > deviation) & (deviation > 0)
+    return (excess / tuning.SPIKE > deviation) & (deviation > 0)
 
 
 def filled(values: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -43,7 +33,7 @@ def filled(values: np.ndarray, times: np.ndarray) -> np.ndarray:
     if good.all() or len(np.unique(values[good])) < 2:
         return values
     known = np.flatnonzero(good)[np.argsort(times[good])]
-    count = min(_CONTEMPORARIES, len(known))
+    count = min(tuning.USUAL_ROUND // 2, len(known))
     first = (np.searchsorted(times[known], times[~good]) - count // 2).clip(0, len(known) - count)
     windows, result = values[known[first[:, None] + np.arange(count)]], values.copy()
     result[~good] = np.quantile(windows, 0.75, axis=1, method="higher")
@@ -59,28 +49,27 @@ def standardised(values: np.ndarray) -> np.ndarray:
     if not positive.size:
         return np.where(good, 0.0, 1.0)
     unit = np.median(positive)
-    excess = np.minimum(excess, 1e30 * min(float(unit), 1e270)) / unit
+    excess = np.minimum(excess, 1e30 * float(unit)) / unit
     return np.where(good, excess, np.quantile(excess[good & (excess > 0)], 0.75))
 
 
 def warped(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Columns of increasing maps of the excess, the identity first, and their log-Jacobians."""
-    logs = np.log1p(excess[:, None] / _WARPS)
-    return np.column_stack([excess, _WARPS * logs]), np.append(0.0, -logs.sum(axis=0))
+    knees = float(tuning.WARP) ** np.array([1, 0, -1]) / 2
+    logs = np.log1p(excess[:, None] / knees)
+    return np.column_stack([excess, knees * logs]), np.append(0.0, -logs.sum(axis=0))
 
 
-def tempered(cs: np.ndarray) -> np.ndarray:
-    """Each column in units of its usual size, and cut off far above that. Signs are kept.
+def tempered(cs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column in units of its usual size, and cut off far above that; and those units.
 
-    NaN becomes the column's mean.
+    Signs are kept, and NaN becomes the column's mean.
     """
     sizes = np.sort(np.abs(cs), axis=0)  # NaN comes last
     units = sizes[np.isfinite(cs).sum(axis=0) * 3 // 4, np.arange(cs.shape[1])]
     units = np.where((units > 0) & (units < np.inf), units, 1.0)
     with np.errstate(over="ignore"):
-        scaled = np.clip(cs / units, -_CLIFF / 10, _CLIFF / 10)
-    if not (failed := np.isnan(scaled)).any():
-        return scaled
-    return np.where(
-        failed, np.nansum(scaled, axis=0) / np.maximum((~failed).sum(axis=0), 1), scaled
-    )
+        scaled = np.clip(cs / units, -tuning.CLIFF / 10, tuning.CLIFF / 10)
+    failed = np.isnan(scaled)
+    means = np.nansum(scaled, axis=0) / np.maximum((~failed).sum(axis=0), 1)
+    return np.where(failed, means, scaled), units

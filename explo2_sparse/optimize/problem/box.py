@@ -1,4 +1,4 @@
-"""The search box, and the map to the cube [−½, ½]^D in which strategies work."""
+"""The variables as the user gave them: their bounds, kinds and names."""
 
 import itertools
 import math
@@ -13,10 +13,7 @@ from ...errors import InputError
 
 
 class Box:
-    """Variables that can take only one value are fixed, and are no part of the cube.
-
-    Each value on a variable's grid gets a cell of the cube's side.
-    """
+    """A bound may be infinite. Variables that can take only one value are fixed."""
 
     def __init__(
         self,
@@ -32,7 +29,8 @@ class Box:
         self.names = _names(names, len(self))
         self.integer = _flags("integrality", integrality, len(self))
         self.logarithmic = _flags("log_scale", log_scale, len(self))
-        self._refuse(~np.isfinite([self.low, self.high]).all(axis=0), "give finite limits")
+        usable = (self.low < np.inf) & (self.high > -np.inf)
+        self._refuse(~usable, "give numbers, with -inf or inf for a side that has no limit")
         self._refuse(self.low > self.high, "put the lower one first")
         self._refuse(self.logarithmic & (self.low <= 0), "a log scale needs positive ones")
         inward = np.array([np.ceil(self.low), np.floor(self.high)])
@@ -46,25 +44,21 @@ class Box:
         self.steps = np.where(self._given_steps > 0, self._given_steps, self.integer)
         """0 for a continuous variable."""
         self._grid = grid = np.flatnonzero(self.steps)
-        sizes = np.maximum(np.abs(low), np.abs(high))
+        sizes = np.abs(np.nan_to_num([low, high], posinf=0, neginf=0)).max(axis=0)
         self._refuse(
             self._given_steps * (self._given_steps < 1e-12 * sizes) > 0, "its step is too fine"
         )
+        self.sizes = np.minimum(np.maximum(np.abs(low), np.abs(high)), 1)
+        """What rounding errors are relative to, in a value near 0."""
+        steps = self.steps[grid]
         # Decimal grids hold the numbers that one would type.
-        self._tens = 10.0 ** np.clip(14 - np.ceil(np.log10(sizes[grid] + 1e-300)), 0, 22)
-        self._last = np.floor((high[grid] - low[grid]) / self.steps[grid] + 1e-9)
+        sizes = np.where(np.isfinite(high / 2 - low / 2)[grid], sizes[grid], 1e9 * steps)
+        self._tens = 10.0 ** np.clip(14 - np.ceil(np.log10(sizes + 1e-300)), 0, 22)
+        self._anchor = np.where(np.isfinite(low) & (self._given_steps > 0), low, 0.0)[grid]
+        self._first = np.ceil((low[grid] - self._anchor) / steps)
+        self._last = np.floor((high[grid] - self._anchor) / steps + 1e-9)
         self.high[grid] = np.minimum(self._values(self._last), high[grid])
-        low, high = self.low, self.high
-
-        self.free = np.flatnonzero(low < high)
-        self._whole, self._logs = self.steps[self.free] > 0, self.logarithmic[self.free]
-        below = np.where(self.logarithmic, np.minimum(self.steps, low), self.steps)
-        ends = self._warp(np.array([low - below / 2, high + self.steps / 2])[:, self.free])
-        # Halves, since a whole side can overflow.
-        self._middle = ends[0] / 2 + ends[1] / 2
-        self._half_side = np.maximum(ends[1] / 2 - ends[0] / 2, np.finfo(float).smallest_subnormal)
-        self.cells = np.bincount(grid, 1 / (self._last + 1), len(self))[self.free].astype(float)
-        """The mean width in the cube of the values on a grid, and 0 for the other variables."""
+        self.free = np.flatnonzero(self.low < self.high)
 
     def __len__(self) -> int:
         return len(self.low)
@@ -72,15 +66,16 @@ class Box:
     @property
     def count(self) -> float:
         """How many points the box holds."""
-        if not self._whole.all():
+        if not self.steps[self.free].all():
             return math.inf
-        return math.prod((self._last + 1).tolist())
+        return math.prod((self._last - self._first + 1).tolist())
 
     @property
     def description(self) -> dict[str, Any]:
         """In plain values, for a journal."""
+        pairs = np.column_stack([self.low, self.high])
         return {
-            "bounds": np.column_stack([self.low, self.high]).tolist(),
+            "bounds": np.where(np.isfinite(pairs), pairs, None).tolist(),  # type: ignore
             "integer variables": np.flatnonzero(self.integer).tolist(),
             "log-scaled variables": np.flatnonzero(self.logarithmic).tolist(),
             "names": self.names,
@@ -89,22 +84,22 @@ class Box:
 
     def _values(self, counts: np.ndarray) -> np.ndarray:
         """Of the variables on grids, after so many steps."""
-        low, steps = self.low[self._grid], self.steps[self._grid]
-        values = low + counts * steps
-        tidy = (counts > 0) & ~self.integer[self._grid] & (steps * self._tens > 100)
+        steps = self.steps[self._grid]
+        values = self._anchor + counts * steps
+        tidy = (counts != 0) & ~self.integer[self._grid] & (steps * self._tens > 100)
         return np.where(tidy, np.round(values * self._tens) / self._tens, values)
 
     def rounded(self, points: np.ndarray, within: float = 0.5) -> np.ndarray:
         """Moves, in place, the values that are within so many steps of their grids."""
         own, grid = points[:, self._grid], self._grid
-        counts = np.clip((own - self.low[grid]) / self.steps[grid], 0, self._last)
+        counts = np.clip((own - self._anchor) / self.steps[grid], self._first, self._last)
         values = np.minimum(self._values(counts.round()), self.high[grid])
         points[:, grid] = np.where(np.abs(counts - counts.round()) <= within, values, own) + 0.0
         return points
 
     def lattice(self) -> Iterator[np.ndarray]:
         """Every point of a box whose free variables are all on grids."""
-        for counts in itertools.product(*(range(int(last) + 1) for last in self._last)):
+        for counts in itertools.product(*(range(int(n) + 1) for n in self._last - self._first)):
             point = self.low.copy()
             point[self._grid] += counts * self.steps[self._grid]
             yield self.rounded(point[None, :])[0]
@@ -128,30 +123,22 @@ class Box:
                 f"{self.label(i)} has the bounds ({self.low[i]}, {self.high[i]}); {remedy}"
             )
 
-    def _warp(self, values: np.ndarray) -> np.ndarray:
-        values[:, self._logs] = np.log(values[:, self._logs])
-        return values
+    @property
+    def centre(self) -> np.ndarray:
+        """The middle, of the logarithms on a log scale. Where a bound is missing it is the place
+        nearest to 0 that keeps clear of the other."""
+        low, high = self.warped(np.array([self.low, self.high]))
+        with np.errstate(invalid="ignore"):
+            above, below = low + np.maximum(np.abs(low), 1), high - np.maximum(np.abs(high), 1)
+            middle = low / 2 + high / 2
+        middle = np.where(np.isfinite(middle), middle, np.fmin(np.fmax(0, above), below))
+        middle[self.logarithmic] = np.exp(middle[self.logarithmic])
+        return self.rounded(np.clip([middle], self.low, self.high))[0]
 
-    def to_cube(self, points: np.ndarray) -> np.ndarray:
-        cube = self._warp(np.take(points, self.free, axis=1))
-        cube -= self._middle
-        cube /= self._half_side
-        cube /= 2
-        return np.clip(cube, -0.5, 0.5, out=cube)
-
-    def from_cube(self, cube: np.ndarray) -> np.ndarray:
-        inner = self._middle + 2 * cube * self._half_side
-        inner[:, self._logs] = np.exp(inner[:, self._logs])
-        low, high = self.low[self.free], self.high[self.free]
-        points = np.tile(self.low, (len(cube), 1))
-        points[:, self.free] = np.where(cube <= -0.5, low, np.where(cube >= 0.5, high, inner))
-        return self.rounded(np.clip(points, self.low, self.high, out=points)) + 0.0
-
-    def snap(self, cube: np.ndarray) -> np.ndarray:
-        """The points rounded to the grids."""
-        if not self._whole.any():
-            return cube
-        return np.where(self._whole, self.to_cube(self.from_cube(cube)), cube)
+    def warped(self, points: np.ndarray) -> np.ndarray:
+        """With the logarithms of the log-scaled variables, in place."""
+        points[:, self.logarithmic] = np.log(points[:, self.logarithmic])
+        return points
 
     def checked(self, name: str, points: Any) -> np.ndarray:
         """A copy of one point or several, one a row, which must lie in the box."""
@@ -166,9 +153,11 @@ class Box:
                 f"its shape is {np.shape(points)}"
             )
         # A point that went through float32 or through text may have left the box by a hair.
-        slack = 1e-7 * np.maximum(np.abs(self.low), np.abs(self.high))
-        slack[self.free] = np.minimum(slack, 1e-3 * self.high - 1e-3 * self.low)[self.free]
-        inside = (array >= self.low - slack) & (array <= self.high + slack)
+        widths = np.where(self.low < self.high, 1e-3 * self.high - 1e-3 * self.low, np.inf)
+        below, above = np.minimum(
+            1e-7 * np.maximum(np.abs([self.low, self.high]), self.sizes), widths
+        )
+        inside = (array >= self.low - below) & (array <= self.high + above) & np.isfinite(array)
         if not inside.all():
             row, i = np.argwhere(~inside)[0]
             raise InputError(
@@ -179,8 +168,16 @@ class Box:
 
 
 def _pairs(bounds: Any, size: int | None) -> np.ndarray:
+    """None stands for no limit, as in SciPy."""
+    if bounds is None:
+        if not size:
+            raise InputError("with no bounds, give x0: it says how many variables there are")
+        bounds = [(None, None)]
     if isinstance(bounds, Bounds):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    if (cells := np.array(bounds, object)).shape[1:] == (2,):
+        absent = np.vectorize(lambda cell: cell is None, [bool])(cells)
+        bounds = np.where(absent, [-np.inf, np.inf], cells).tolist() if absent.any() else bounds
     pairs = checks.real_array("bounds", bounds).astype(float)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         raise InputError(

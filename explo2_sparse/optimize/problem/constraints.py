@@ -14,6 +14,10 @@ EQUAL = 1e-6
 """A black-box equality is met within this, times its value if that exceeds 1."""
 
 
+class Unusable(InputError):
+    """No evaluation could give a sound value. It ends the run, and is never recorded."""
+
+
 @dataclass(frozen=True)
 class BlackBox:
     """low ≤ fun(x, *args) ≤ high"""
@@ -25,7 +29,8 @@ class BlackBox:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Values that are feasible at 0 or under: one for each finite limit, the lower first."""
-        values = vector("a constraint's result", self.fun(x.copy(), *self.args))
+        values = vector("a constraint's result", returned := self.fun(x.copy(), *self.args))
+        refuse_truth_values(returned)
         if self.low.size not in (1, len(values)):
             raise InputError(
                 f"a constraint returned {len(values)} values, but has {self.low.size} pairs of "
@@ -48,6 +53,16 @@ def vector(name: str, values: Any) -> np.ndarray:
     return array.ravel()
 
 
+def refuse_truth_values(returned: Any) -> None:
+    """They tell the search no distance, and by a limit of 0 both may pass for feasible."""
+    parts = returned if isinstance(returned, tuple | list) else [returned]
+    if any(np.asarray(part).dtype == bool and np.size(part) for part in parts):
+        raise Unusable(
+            "a constraint returned True or False; return a number that says by how much it is "
+            "kept or broken, such as x[0] - 3 in place of x[0] >= 3"
+        )
+
+
 def sorted_out(constraints: Any) -> tuple[list[LinearConstraint], list[BlackBox]]:
     several = isinstance(constraints, list | tuple)
     listed = constraints if several else [] if constraints is None else [constraints]
@@ -57,6 +72,11 @@ def sorted_out(constraints: Any) -> tuple[list[LinearConstraint], list[BlackBox]
 
 def _black_box(constraint: Any) -> BlackBox:
     if isinstance(constraint, NonlinearConstraint):
+        if np.any(constraint.keep_feasible):
+            raise InputError(
+                "keep_feasible cannot be kept for a NonlinearConstraint, which is known only after "
+                "a point is evaluated; drop it, and let fun return NaN where it must not run"
+            )
         fun, args, limits = constraint.fun, (), (constraint.lb, constraint.ub)
     elif isinstance(constraint, dict):
         kind = checks.choice("a constraint's type", str(constraint.get("type")).lower(), _HIGHS)

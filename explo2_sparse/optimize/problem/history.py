@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from .goal import Goal
+
 
 class History:
-    def __init__(self, dimension: int, expected: int) -> None:
-        # Untouched pages cost nothing, so room for the whole run saves copying it later.
-        capacity = max(1, min(expected, 2**27 // dimension))
-        self._xs, self._ys = np.empty((capacity, dimension)), np.empty(capacity)
-        self._cs, self._violations = np.empty((capacity, 0)), np.empty(capacity)
-        self._count = 0
+    def __init__(self, dimension: int, goal: Goal, constraints: int) -> None:
+        self.goal, self._count = goal, 0
+        self._xs, self._outputs = np.empty((0, dimension)), np.empty((0, 1 + constraints))
+        self._values, self._violations = np.empty(0), np.empty(0)
         self.best: int | None = None
         """The index of the first of the least finite values, among the least violations."""
 
@@ -22,12 +22,18 @@ class History:
 
     @property
     def ys(self) -> np.ndarray:
-        return self._ys[: self._count]
+        """The objective's values, with their own sign."""
+        return self._outputs[: self._count, 0]
 
     @property
     def cs(self) -> np.ndarray:
         """The values of the black-box constraints."""
-        return self._cs[: self._count]
+        return self._outputs[: self._count, 1:]
+
+    @property
+    def values(self) -> np.ndarray:
+        """What the searches minimise."""
+        return self._values[: self._count]
 
     @property
     def violations(self) -> np.ndarray:
@@ -47,27 +53,33 @@ class History:
 
     def expect(self, constraints: int) -> None:
         """Sets their number. Any evaluations so far have failed."""
-        self._cs = np.empty((len(self._ys), constraints))
-        self._cs[: self._count] = np.nan
+        unknown = np.full((len(self._outputs), constraints), np.nan)
+        self._outputs = np.column_stack([self._outputs[:, 0], unknown])
 
     def extend(self, xs: np.ndarray, ys: np.ndarray, cs: np.ndarray, outside: np.ndarray) -> None:
         """`outside` are the violations of the linear constraints."""
         start, stop = self._count, self._count + len(ys)
-        if stop > len(self._ys):
-            old = self.xs, self.ys, self.cs, self.violations
-            self._xs, self._ys, self._cs, self._violations = (_with_room(a, 2 * stop) for a in old)
-        ys = np.where(np.isnan(cs).any(axis=1), np.nan, ys)
-        violations = np.maximum(cs.max(axis=1, initial=0), outside)
-        self._xs[start:stop], self._ys[start:stop], self._cs[start:stop] = xs, ys, cs
-        self._violations[start:stop] = np.where(np.isfinite(ys), violations, np.inf)
+        if stop > len(self._xs):
+            old = self._xs, self._outputs, self._values, self._violations
+            grown = (_with_room(array[:start], 2 * stop) for array in old)
+            self._xs, self._outputs, self._values, self._violations = grown
+        outputs = np.column_stack([np.where(np.isnan(cs).any(axis=1), np.nan, ys), cs])
+        self._xs[start:stop], self._outputs[start:stop] = xs, outputs
+        self._values[start:stop] = self.goal.values(outputs)
+        self._violations[start:stop] = np.maximum(self.goal.violations(outputs), outside)
         self._count, rivals = stop, [] if self.best is None else [self.best]
-        if len(rivals := [*rivals, *(start + np.flatnonzero(np.isfinite(ys)))]):
-            self.best = self.best_of(np.array(rivals))
+        if len(rivals := [*rivals, *(start + np.flatnonzero(np.isfinite(outputs[:, 0])))]):
+            self.best = int(self.ranked(np.array(rivals))[0])
 
-    def best_of(self, indices: np.ndarray) -> int:
-        ys = self.ys[indices]
-        keys = np.where(np.isfinite(ys), ys, np.inf), self.violations[indices]
-        return int(indices[np.lexsort(keys)[0]])
+    def scores(self, indices: np.ndarray) -> np.ndarray:
+        """Their values, with ∞ for failed and infeasible points."""
+        return np.where(self.violations[indices] > 0, np.inf, self.values[indices])
+
+    def ranked(self, indices: np.ndarray) -> np.ndarray:
+        """The feasible ones by their values, then the others by their violations."""
+        values = self.values[indices]
+        keys = np.where(np.isfinite(values), values, np.inf), self.violations[indices]
+        return indices[np.lexsort(keys)]
 
 
 def _with_room(array: np.ndarray, size: int) -> np.ndarray:

@@ -60,6 +60,7 @@ def _settings(header: Record) -> dict[str, Any]:
     linear = np.array(rows or np.empty((0, 1)), float)
     return {
         "bounds": problem["bounds"],
+        "maximize": bool(problem.get("maximize")),
         "budget": header.get("budget", 1),
         "integrality": np.isin(variables, problem["integer variables"]),
         "log_scale": np.isin(variables, problem["log-scaled variables"]),
@@ -93,8 +94,8 @@ def load_checkpoint(path: str | os.PathLike[str]) -> Result:
 
 
 def _gain(result: Result) -> dict[str, Any]:
-    """How far the best feasible value fell over the last part of the budget, or of a young run."""
+    """What the best feasible value gained over the last part of the budget, or of a young run."""
     count = min(math.ceil(result.budget / _RECENT), result.nfev // 2)
     before = result.ys[: result.nfev - count][result.violations[: result.nfev - count] == 0]
-    gain = float(before.min() - result.fun) if len(before) and count else math.nan
+    gain = float(np.abs(before - result.fun).min()) if len(before) and count else math.nan
     return {"gain": gain, "gain_over": count}

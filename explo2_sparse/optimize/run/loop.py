@@ -7,13 +7,17 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from tqdm import tqdm
 
+from ... import checks
+from ...errors import InputTypeError
+from ..problem.constraints import Unusable
 from ..result import INTERRUPTED, STOPPED_BY_CALLBACK, SUCCESS, Result
 from . import interrupts
-from .evaluation.base import EvaluationFailed, Evaluator, NotStarted, Outcome, Unusable, Value
+from .evaluation.base import EvaluationFailed, Evaluator, NotStarted, Outcome, Value
 from .recorder import Recorder
 
 _VETO, _TARGET, _LATE = "The callback stopped the run", "The target was reached", "The time ran out"
@@ -21,8 +25,13 @@ _VETO, _TARGET, _LATE = "The callback stopped the run", "The target was reached"
 
 def takes_result_by_name(callback: Callable[..., Any]) -> bool:
     """SciPy's test for a callback that wants the result and not just the point."""
+    options: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):  # an annotation may name what only type checkers import
+        import annotationlib
+
+        options["annotation_format"] = annotationlib.Format.FORWARDREF
     try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        return set(inspect.signature(callback, **options).parameters) == {"intermediate_result"}
     except (TypeError, ValueError):
         return False
 
@@ -35,12 +44,26 @@ class Stopping:
     give_up: int
     start: float = field(default_factory=time.monotonic)
 
+    @classmethod
+    def checked(cls, budget: int, target: Any, max_time: Any, callback: Any, give_up: Any) -> Self:
+        if callback is not None and not callable(callback):
+            raise InputTypeError(f"callback must be a function, not {type(callback).__name__}")
+        # From a start where the objective fails, the search needs 4 to 30 evaluations to get out.
+        patience = min(max(checks.integer("budget", budget, 1) // 10, 12), 30)
+        return cls(
+            None if target is None else checks.real("target", target),
+            None if max_time is None else checks.nonnegative("max_time", max_time, finite=False),
+            callback,
+            patience if give_up is None else checks.integer("give_up", give_up, 1),
+        )
+
     @property
     def is_late(self) -> bool:
         return self.max_time is not None and time.monotonic() - self.start >= self.max_time
 
     def reached(self, result: Result) -> str | None:
-        if self.target is not None and result.feasible and result.fun <= self.target:
+        sign = -1 if result.maximize else 1
+        if self.target is not None and result.feasible and sign * result.fun <= sign * self.target:
             return _TARGET
         return _LATE if self.is_late else None
 
@@ -63,19 +86,30 @@ class Run:
         recorder: Recorder,
         evaluator: Evaluator,
         stopping: Stopping,
-        bar: Any,
         *,
+        progress: bool,
         keep_going: bool,
     ) -> None:
         self._recorder, self._evaluator, self._stopping = recorder, evaluator, stopping
-        self._bar, self._keep_going = bar, keep_going
+        budget, self._keep_going = recorder.optimizer.budget, keep_going
+        self._bar = tqdm(total=budget, initial=recorder.finished, unit="eval", disable=not progress)
         self._running: set[int] = set()
         self._reason: str | None = None
         self._error: BaseException | None = None
         self._failed, self._settled = 0, False
         self._last_failure = ""
 
-    def in_batches(self, size: int) -> None:
+    def perform(self, batch_size: int, *, asynchronous: bool) -> Result:
+        with contextlib.closing(self):
+            if asynchronous:
+                self._as_workers_free(self._evaluator.capacity or batch_size)
+            else:
+                self._in_batches(batch_size)
+        self._recorder.tell()
+        self._recorder.end(result := self.result)
+        return result
+
+    def _in_batches(self, size: int) -> None:
         recorder, capacity = self._recorder, self._evaluator.capacity
         most = sys.maxsize if capacity is None or capacity > size else size
         while not self._stopped(idle=not recorder.open):
@@ -85,7 +119,7 @@ class Run:
                 self._await_some()
             self._tell()
 
-    def as_workers_free(self, capacity: int) -> None:
+    def _as_workers_free(self, capacity: int) -> None:
         recorder = self._recorder
         recorder.tell()
         while True:
@@ -176,7 +210,7 @@ class Run:
 
     def close(self) -> None:
         """Keep what finished just before an interruption, and raise the objective's error."""
-        with interrupts.held():
+        with interrupts.held(), self._bar:
             self._collect([done for done in self._evaluator.close() if done.error is None])
         self._recorder.settle_objective()
         if self._error is not None:

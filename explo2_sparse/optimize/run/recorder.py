@@ -46,6 +46,10 @@ class Recorder:
         """Whether any evaluation has given a finite one."""
         self._finished: list[_Finished] = []
         self._told, self._serial, self._ordered = 0, 0, True
+        self._strayed = False
+        """Whether a replay has proposed other points than those that were recorded."""
+        self._version = VERSION
+        """Of the records that are being read."""
         self._journal: Journal | None = None
         self._identity = Identity(None)
         self._objective: Stored = {}
@@ -77,7 +81,9 @@ class Recorder:
         except (LookupError, TypeError) as error:
             raise journal.damaged(1) from error
         optimizer.restart(header["seed"])
+        self._version = header["version"]
         self.catch_up()
+        self._recover(VERSION)
         self._opening = {"resumed": VERSION, **opening}
         self._take_over(journal, same)
         if header["version"] < VERSION:  # it may hold a command line
@@ -146,7 +152,10 @@ class Recorder:
                 self._reopen_failures()
             case {"objective": _}:
                 self._objective = stored_in(record)
-            case {"resumed": _} | {"recommended_x": _}:
+            case {"resumed": version, "budget": budget}:
+                self.optimizer.budget = budget
+                self._recover(version)
+            case {"recommended_x": _}:
                 pass
             case _:
                 raise InputError("it is no known kind of record")
@@ -182,17 +191,30 @@ class Recorder:
 
     def _reopen_failures(self) -> int:
         """The search has steered by them, so it begins again, from the other evaluations."""
-        optimizer, sofar = self.optimizer, self.result_so_far()
+        sofar = self.result_so_far()
         if (good := np.isfinite(sofar.ys)).all():
             return 0
-        optimizer.restart(optimizer.seed, keep_x0=not good.any())
-        optimizer.observe(sofar.xs[good], sofar.ys[good], sofar.cs[good])
-        self._told, self._finished, self.failures, self.open = int(good.sum()), [], {}, {}
-        again = {key(x): x for x in sofar.xs[~good] if not optimizer.was_told(x)}
+        self._begin_again(sofar, good)
+        again = {key(x): x for x in sofar.xs[~good] if not self.optimizer.was_told(x)}
         for x in again.values():
-            optimizer.reserve(x)
+            self.optimizer.reserve(x)
         self._open(again.values())
         return int((~good).sum())
+
+    def _recover(self, version: int) -> None:
+        """Another release or machine made the recorded points, so their roles in our search mean
+        nothing. It begins again from their values."""
+        self._version = version
+        if self._strayed:
+            sofar = self.result_so_far()
+            self._begin_again(sofar, np.ones(sofar.nfev, bool))
+            self.failures = sofar.failures
+
+    def _begin_again(self, sofar: Result, kept: np.ndarray) -> None:
+        self.optimizer.restart(self.optimizer.seed, keep_x0=not np.isfinite(sofar.ys).any())
+        self.optimizer.observe(sofar.xs[kept], sofar.ys[kept], sofar.cs[kept])
+        self._told, self._finished, self.failures, self.open = int(kept.sum()), [], {}, {}
+        self._strayed = False
 
     def seed(self, xs: np.ndarray, ys: np.ndarray, cs: np.ndarray) -> None:
         """Evaluations from elsewhere, less those that the journal already had."""
@@ -212,7 +234,7 @@ class Recorder:
         if (0 if cs is None else len(cs)) == self.optimizer.n_constraints:
             return None
         try:
-            self.optimizer.checked(self.optimizer.box.low[None, :], y, cs)
+            self.optimizer.checked(self.optimizer.box.centre[None, :], y, cs)
         except ValueError as error:
             return error
         return None
@@ -234,9 +256,10 @@ class Recorder:
         self.has_value |= math.isfinite(done.value) and not np.isnan(value).any()
         asked = self.open.pop(serial, None)
         self._finished.append(done)
-        # On another machine or release, a replayed ask may not give quite the recorded point.
-        if asked is not None:
-            self.optimizer.substitute(asked, x)
+        if asked is not None:  # another processor rounds otherwise
+            self._strayed |= not self.optimizer.substitute(asked, x)
+        elif self.open and self._version < VERSION:  # it was told, and has no serial number
+            self._strayed |= not self.optimizer.is_pending(x)
 
     def _untold(self) -> tuple[Any, Any, Any]:
         """The points, values and constraints of the finished evaluations, in their order."""

@@ -2,45 +2,36 @@
 
 import numpy as np
 
-from .base import Task
-from .radius import Radius
-
-# The mean takes this share of the rounds, less those that lie so many standard errors above it.
-_SHARE, _LEAST_ROUNDS, _ERRORS = 0.3, 3, 2.0
+from .. import tuning
+from ..problem.task import Task
 
 
 class Averages:
     """A centre and its replicate are chosen before their values are seen, which avoids bias."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self._rounds, self._noisy = task, list[np.ndarray](), False
-        self._estimate: tuple[np.ndarray, float] | None = None
-
-    def observe(self, replicate: np.ndarray, probes: np.ndarray, radius: Radius) -> None:
-        """`replicate` holds the indices of the centre and its twin, and `probes` their values."""
-        ys = self._task.history.ys
-        if len(replicate := replicate[np.isfinite(ys[replicate])]):
-            self._rounds.append(replicate)
-        if len(probes) and self._rounds:
-            rounding = 1e-9 * max(abs(ys[self._rounds[0][0]]), np.abs(probes).max())
-            self._noisy = (radius.noisy or radius.unsettled) and np.ptp(probes / 2) > rounding
-        self._estimate = self._mean() if self._noisy and len(self._rounds) > 1 else None
-
-    def estimate(self) -> tuple[np.ndarray, float] | None:
+        self._task, self._rounds = task, list[np.ndarray]()
+        self.estimate: tuple[np.ndarray, float] | None = None
         """A point and its value, if there is noise."""
-        return self._estimate
 
-    def _mean(self) -> tuple[np.ndarray, float] | None:
-        history, count = self._task.history, max(int(_SHARE * len(self._rounds)), _LEAST_ROUNDS)
+    def observe(self, twins: np.ndarray, probes: np.ndarray, *, noisy: bool) -> None:
+        """`twins` holds the indices of the centre and its replicate, and `probes` their values."""
+        values = self._task.history.values
+        if len(twins := twins[np.isfinite(values[twins])]):
+            self._rounds.append(twins)
+        if len(probes) and len(self._rounds) > 1:
+            rounding = 1e-9 * max(abs(values[self._rounds[0][0]]), np.abs(probes).max())
+            self.estimate = self._mean() if noisy and np.ptp(probes / 2) > rounding else None
+
+    def _mean(self) -> tuple[np.ndarray, float]:
+        values, count = self._task.history.values, max(len(self._rounds) // 2, tuning.PATIENCE)
         indices = np.unique(np.concatenate(self._rounds[-count:]))
-        unit = float(np.abs(history.ys[indices]).max()) or 1.0
-        while len(indices) >= 8:  # the search may still have been descending
-            early, late = np.array_split(history.ys[indices] / unit, 2)
-            if early.mean() - late.mean() <= _ERRORS * late.std() * np.sqrt(2 / len(late)):
+        unit = float(np.abs(values[indices]).max()) or 1.0
+        while len(indices) >= 8:  # it may still have been descending, by two standard errors
+            early, late = np.array_split(values[indices] / unit, 2)
+            if early.mean() - late.mean() <= 2 * late.std() * np.sqrt(2 / len(late)):
                 break
             indices = indices[len(early) :]
-        if (history.cs[indices].mean(axis=0) > 0).any():
-            return None
         return self._task.points(indices).mean(axis=0), unit * float(
-            np.mean(history.ys[indices] / unit)
+            np.mean(values[indices] / unit)
         )

@@ -1,86 +1,70 @@
-"""What a strategy is given, and what it must do."""
+"""What the scheduler and a search say to each other. No search knows of another."""
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..problem.box import Box
-from ..problem.history import History
-from ..problem.polytope import Polytope
+
+class Role(Enum):
+    """Of a point in a round."""
+
+    CENTRE = auto()
+    REPLICATE = auto()
+    """So near the centre that only noise can make their values differ."""
+    STEP = auto()
+    """A guess at a better point."""
+    PROBE = auto()
+    """Near the centre, to show how rough the objective is."""
+    CLOUD = auto()
 
 
-@dataclass
-class Task:
-    """A minimisation over the cube [−½, ½]^dimension. The budget may be raised in mid-run."""
+class Status(Enum):
+    GOING = auto()
+    STALLED = auto()
+    """It gains less than its slopes promise, or next to nothing."""
+    RUGGED = auto()
+    """Its clouds span ripples, and have stopped falling."""
+    DONE = auto()
 
-    box: Box
-    polytope: Polytope
-    """Proposals are projected onto it, so a strategy may ignore it."""
-    history: History
-    budget: int
-    n_sample: int | None
-    solver: str
-    rng: np.random.Generator
-    start: np.ndarray | None
-    """The user's x0, which a strategy proposes first."""
 
-    @property
-    def dimension(self) -> int:
-        return len(self.box.free)
+Batch = dict[Role, np.ndarray]
 
-    @property
-    def spent(self) -> int:
-        return len(self.history)
 
-    @property
-    def n_constraints(self) -> int:
-        """Of black boxes. The first values may change it from 0."""
-        return self.history.cs.shape[1]
+@dataclass(frozen=True)
+class Report:
+    """All points are given by their indices in the history."""
 
-    @property
-    def constrained(self) -> bool:
-        return self.n_constraints + len(self.polytope.rows) > 0
+    roles: Batch
+    """Of the round that the search is to learn from."""
+    new: np.ndarray
+    """What has been told since the last report: its own points, and the user's."""
+    pending: int
 
-    def point(self, index: int) -> np.ndarray:
-        """One of `points`."""
-        return self.points(np.array([index]))[0]
+    def of(self, *roles: Role) -> np.ndarray:
+        return np.concatenate([self.roles.get(role, np.empty(0, np.intp)) for role in roles])
 
-    def points(self, indices: np.ndarray) -> np.ndarray:
-        """Some evaluated points, in the cube."""
-        return self.box.to_cube(self.history.xs[indices])
+
+class Standing(NamedTuple):
+    """What a search has to beat. All are in quarters, so that differences stay in range."""
+
+    best: float
+    height: float
+    """Above that, the most at which a cloud is of use."""
+    gain: float
+    """Over the last few rounds."""
 
 
 class Search(Protocol):
-    """A strategy at work. It knows nothing of the objective, of workers or of files."""
+    token: object
+    """Stands for it on its tickets, which outlive it."""
+    members: np.ndarray
+    """Its evaluations."""
+    quorum: float
+    """The share of a round's values that it needs to go on."""
 
-    def ask(self, count: int) -> np.ndarray:
-        """`count` new points, which also avoid those that were asked for and not yet told.
+    def propose(self, size: int) -> Batch:
+        """A round of about so many points."""
 
-        A point's ticket is the number of points that were returned before it.
-        """
-
-    def planned(self) -> np.ndarray:
-        """The points that `ask` will return next, whatever is told in the meantime."""
-
-    def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
-        """The history holds these tickets' evaluations at `indices`.
-
-        A point that was never asked for has the ticket −1. A point that had been evaluated before
-        it was asked for gets that earlier index. A value that is not finite is a failure.
-        """
-
-
-@runtime_checkable
-class Recommending(Protocol):
-    """A search that can tell noise."""
-
-    def recommendation(self) -> tuple[np.ndarray, float] | None:
-        """The point that it believes best, and its value without noise. None if there is none."""
-
-
-@runtime_checkable
-class Strategy(Protocol):
-    """The settings of a strategy. They can serve any number of runs."""
-
-    def begin(self, task: Task) -> Search: ...
+    def observe(self, report: Report) -> Status: ...

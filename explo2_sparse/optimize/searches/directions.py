@@ -4,12 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import tuning
 from .recent import Recent
-
-# Past this many variables the basis is Hartley's, shuffled and with random signs. It needs no O(D³)
-# rotation, and moves all variables about equally, so their own curvatures disturb the slopes less.
-# In fewer variables, it has too few different forms.
-_MOST_ROTATED = 16
 
 
 class Directions:
@@ -18,16 +14,19 @@ class Directions:
     The gain is over the steps that were recently taken. In open space it favours the mirror
     image of the axis's last step, which cancels the curvature in the model's gradient. At a
     bound it favours the side that is not cut short.
+
+    In many variables the basis is Hartley's, shuffled and with random signs. It needs no O(D³)
+    rotation, and moves all variables about equally, so their curvatures disturb the slopes less.
     """
 
     def __init__(self, dimension: int, memory: int, rng: np.random.Generator) -> None:
         self._dimension, self._rng, self._next = dimension, rng, 0
         self._recent = Recent(np.zeros(dimension), memory)
-        self.rotate()
+        self._rotate()
 
-    def rotate(self) -> None:
+    def _rotate(self) -> None:
         size, rng = self._dimension, self._rng
-        if size <= _MOST_ROTATED:
+        if size <= tuning.MOST_ROTATED:
             self._basis = np.linalg.qr(rng.normal(size=(size, size)))[0]
         else:
             self._basis = np.array(
@@ -38,14 +37,23 @@ class Directions:
         size = self._dimension
         rows = (self._next + np.arange(count)) % size
         self._next += count
-        if size <= _MOST_ROTATED:
+        if size <= tuning.MOST_ROTATED:
             return self._basis[rows]
         phases, frequencies, signs = self._basis
         waves = np.sin(2 * np.pi * np.arange(size) / size + np.pi / 4) * np.sqrt(2 / size)
         return waves[np.outer(phases[rows], frequencies) % size] * signs
 
     def take(self, count: int, realised: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """At most D unit vectors. `realised` gives what the bounds leave of such steps."""
+        """Unit vectors. `realised` gives what the bounds leave of such steps."""
+        size, blocks = self._dimension, []
+        for block, done in enumerate(range(0, count, size)):
+            if block and block % 2 == 0:  # both sides of every axis have been taken
+                self._rotate()
+            blocks.append(self._sides(min(size, count - done), realised))
+        # In two variables there are too few directions to tell points apart.
+        return np.vstack(blocks) * (self._rng.uniform(0.5, 1.5, (count, 1)) if size < 3 else 1)
+
+    def _sides(self, count: int, realised: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         axes = self._axes(count) * self._rng.choice([-1, 1], (count, 1))
         sides = np.vstack([axes, -axes])
         steps = realised(sides)

@@ -14,7 +14,7 @@ from ...geometry.spaces.space import Space
 from ...linalg.updates.base import Interpolant
 from ...magnitude.sets.growing import SampleSet
 from ...typing import Vector
-from .base import Task
+from ..problem.task import Task
 from .schedules import exploration
 from .tradeoff import Tradeoff
 
@@ -108,6 +108,9 @@ class PaperSearch:
     def planned(self) -> np.ndarray:
         return np.array(self._design)
 
+    def recommendation(self) -> None:
+        """It cannot tell noise."""
+
     def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
         renamed = {
             -1 - t: i for t, i in zip(tickets.tolist(), indices.tolist(), strict=True) if t >= 0
@@ -118,7 +121,7 @@ class PaperSearch:
 
     def _refit(self) -> None:
         """Choose the sample, bring the set up to date with it, and fit T."""
-        ys = self._task.history.ys
+        ys = self._task.history.values
         if not (finite := np.isfinite(ys)).any():
             return
         if self._task.n_constraints:  # it knows none, so each infeasible point ranks behind
@@ -174,7 +177,7 @@ class PaperSearch:
         for ticket, point in self._pending.items():
             if -1 - ticket not in held:
                 try:
-                    self._set.add(self._task.box.snap(point[None, :])[0].round(9))
+                    self._set.add(self._task.domain.snap(point[None, :])[0].round(9))
                     self._held.append(-1 - ticket)
                 except SingularMatrixError:
                     continue

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .epoch import Epoch
+from .. import tuning
 from .recent import Recent
+from .trust_region import TrustRegion
 
 _CANDIDATES = 8
 
@@ -17,24 +18,24 @@ def front(values: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return order[record > np.append(-np.inf, record[:-1])]
 
 
-class ParetoEpoch(Epoch):
+class ParetoRegion(TrustRegion):
     @cached_property
     def _recent(self) -> Recent:
-        return Recent(self.start, min(self.task.dimension + 16, self.model.n_sample))
+        return Recent(self.start, min(self._task.dimension + 16, self.fit.n_sample))
 
-    def cloud(self, count: int, probes: int = 0) -> np.ndarray:
+    def spare(self, count: int, probes: int = 0) -> np.ndarray:
         """Each point is a random one of the front, which is updated for those before it."""
-        rng, picks = self.task.rng, count - probes
-        directions = rng.normal(size=(probes + _CANDIDATES * picks, self.task.dimension))
-        lengths = 1 + rng.uniform(-1, 1, (len(directions), 1)) / (1 + self.task.dimension)
+        rng, picks = self._task.rng, count - probes
+        directions = rng.normal(size=(probes + _CANDIDATES * picks, self._task.dimension))
+        lengths = 1 + rng.uniform(-1, 1, (len(directions), 1)) / (1 + self._task.dimension)
         directions *= lengths / np.linalg.norm(directions, axis=1, keepdims=True)
-        near = self.place(self.settings.probe * directions[:probes])
-        candidates = self.place(directions[probes:])
+        near = self._placed(tuning.PROBE * directions[:probes])
+        candidates = self._placed(directions[probes:])
         values = np.zeros(len(candidates))
-        if self.surrogate is not None:
-            values = self.surrogate(self.model.shape.locate(candidates))
+        if self.fit.model is not None:
+            values = self.fit.model(self.fit.shape.locate(candidates))[:, 0]
         chosen = self._recent.set.select(
             candidates, picks, exact=False, choose=lambda gains: rng.choice(front(values, gains))
         )
         self._recent.extend(candidates[chosen])
-        return self.dither(np.vstack([near, candidates[chosen]]), self.centre, probes)
+        return self._on_grids(np.vstack([near, candidates[chosen]]), probes)

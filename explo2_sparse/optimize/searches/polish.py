@@ -1,184 +1,185 @@
-"""The last digits under black-box constraints, by SQP on finite differences.
+"""A quasi-Newton search on finite differences, which also restores feasibility.
 
-A smoothing model keeps a margin inside the constraints, and at an optimum on their boundary that
-costs in proportion to it. Exact slopes close the margin in a few steps.
+A smoothing model keeps a margin inside black-box constraints, cannot meet an equality, and is slow
+in a long, smooth valley. True slopes do all three, for D evaluations a step.
 """
 
-from collections import deque
-from typing import Protocol
+from enum import Enum, auto
 
 import numpy as np
 
+from .. import tuning
+from ..models.shape import Shape
 from ..problem.projection import project
-from .base import Recommending, Search, Task
-from .settings import Settings
+from ..problem.task import Task
+from .base import Batch, Report, Role, Status
+from .newton import is_kinked, least_of_parabola, newton_step
+from .sqp import tangents
 
-# In sides of the cube: the step of a difference, and what rounding needs inside a constraint.
-_DIFFERENCE, _INSIDE = 1e-7, 1e-13
-# The first rates of descent, over the slope's length; those around the last best; and those around
-# a parabola's least.
-_FIRST, _WIDE, _NARROW = np.array([[1e-3, 1e-2, 0.1, 1], [0.1, 0.5, 2, 8], [1, 0.6, 1.4, 0.1]])
-_SLOPES, _STEPS, _SEARCH, _CORRECTION = range(4)
+# In the shape's units: the step of a difference, and what rounding needs inside a constraint.
+_DIFFERENCE, _INSIDE = 1e-8, 1e-13
+WIDTH = 4
+"""The least number of points on a line: three for a parabola, and one to choose them by."""
 
 
-class Regional(Search, Recommending, Protocol):
-    def stretch(self) -> np.ndarray:
-        """Each variable's width in the present region."""
+class _Stage(Enum):
+    RESTORE = auto()
+    SLOPES = auto()
+    LINE = auto()
 
 
 class Polish:
-    """A cycle takes the slopes at the best point, steps down them along the constraints' tangents
-    at several rates, searches between those, and corrects for the constraints' curvature. It works
-    in the region's coordinates."""
+    """A cycle takes the slopes, searches a line along the constraints' tangents, and steps back
+    inside them. Variables on grids stay as they are."""
 
-    def __init__(self, task: Task, stretch: np.ndarray) -> None:
-        self._task, self._stretch = task, stretch
-        self._box = -0.5 / stretch, 0.5 / stretch
-        self._base, self._stage = -1, _SLOPES
-        self._first, self._spell = task.spent, task.dimension + 3 * len(_WIDE)
-        self._slopes = np.empty((0, task.dimension))
-        """A row for the objective, and one for each constraint."""
-        self._rates, self._multipliers = np.empty(0), np.zeros(task.n_constraints)
+    quorum = 1.0
 
-    def _at(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __init__(
+        self, task: Task, start: int, shape: Shape, slopes: np.ndarray, step: float, wave: int
+    ) -> None:
+        """It works in the coordinates of a diagonal shape, where `slopes` guess at those of the
+        constraints. Its first line is about `step` long. With 0, as under noise, it has none."""
+        self.token, self.members = object(), np.array([start])
+        self._task, self._shape, self._wave, self._step = task, shape, wave, step
+        self._held, self._slopes = task.domain.whole, slopes * ~task.domain.whole
+        self._at, self._aim = start, self._z(start)
+        """The evaluation that the tangents pass through, and the point to move onto them."""
+        self._path: list[tuple[np.ndarray, np.ndarray]] = []
+        """Each cycle's point, and its gradient along the constraints."""
+        self._direction, self._lengths = self._aim, np.empty(0)
+        self._prices = np.zeros((2, task.n_constraints))
+        """Of each constraint: its multiplier, and where that is 0 a penalty."""
+        self._stage, self._tries, self._record = _Stage.RESTORE, 0, np.inf
+        self.status = Status.GOING if task.history.violations[start] else self._next_cycle()
+
+    def _z(self, index: int) -> np.ndarray:
+        return self._shape.locate(self._task.point(index))
+
+    def _outputs(self, indices: np.ndarray) -> np.ndarray:
         history = self._task.history
-        values = np.column_stack([history.ys[indices], history.cs[indices]])
-        return self._task.points(indices) / self._stretch, values
+        return np.column_stack([history.values[indices], history.cs[indices]])
 
-    def following(self, indices: np.ndarray) -> np.ndarray | None:
-        """The next points, given where the last are in the history. None once it gains nothing."""
-        stage, self._stage = self._stage, (self._stage + 1) % 4
-        if stage == _SLOPES:
-            return self._stencil()
-        (z, values), (base, own) = self._at(indices), self._at(np.full(len(_WIDE), self._base))
-        if not np.isfinite(values).all():
-            return None
-        if stage == _STEPS:
-            widths = np.diagonal(z - base[0])
-            self._slopes = (values - own[0]).T / np.where(widths, widths, np.inf)
-            first = _FIRST / (np.linalg.norm(self._slopes[0]) or 1)
-            z, values, self._rates = (
-                base,
-                own,
-                self._rates[0] * _WIDE if len(self._rates) else first,
+    def propose(self, size: int) -> Batch:
+        domain, shape, z = self._task.domain, self._shape, self._aim
+        if self._stage is _Stage.RESTORE:  # the slopes err, so each try goes further inside
+            powers = self._tries + np.arange(min(self._wave, WIDTH))
+            points = np.array([self._projected(z, 4.0 ** (power - 2))[0] for power in powers])
+        elif self._stage is _Stage.SLOPES:
+            inward = np.where(shape.locate(domain.high) - z < z - shape.locate(domain.low), -1, 1)
+            steps, free = (
+                _DIFFERENCE * np.maximum(np.abs(z), 1) * inward,
+                np.flatnonzero(~self._held),
             )
-        elif stage == _SEARCH:
-            merits = values[:, 0] + values[:, 1:] @ self._multipliers
-            best = np.full(len(_NARROW), merits.argmin())
-            z, values, self._rates = z[best], values[best], _least(self._rates, merits) * _NARROW
-        aims = base - self._rates[:, None] * self._slopes[0]
-        steps = [self._step(*each) for each in zip(aims, z, values[:, 1:], strict=True)]
-        self._multipliers = steps[2][1] / self._rates[2]
-        return np.array([point for point, _ in steps]) * self._stretch
+            points = np.tile(z, (1 + len(free), 1))
+            points[1 + np.arange(len(free)), free] += steps[free]
+        else:
+            points = np.array([self._projected(z + s * self._direction)[0] for s in self._lengths])
+        return {Role.STEP: domain.clip(shape.origin + shape.to_domain(points))}
 
-    def _stencil(self) -> np.ndarray | None:
-        history = self._task.history
-        if (best := history.best) == self._base or best is None:
-            return None
-        if self._base >= 0 and not self._has_paid():
-            return None
-        self._base, centre = best, self._task.point(best)
-        return centre + np.diag(np.where(centre > 0, -_DIFFERENCE, _DIFFERENCE))
+    def _projected(self, aim: np.ndarray, overshoot: float = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The point nearest to the aim within the tangents, and its multipliers."""
+        task, z, cs = self._task, self._z(self._at), self._task.history.cs[self._at]
+        planes = tangents(task, self._shape, z, cs, self._slopes)
+        excess = (cs / planes.lengths).max(initial=0)
+        margins = planes.margins(_INSIDE * max(np.abs(z).max(), 1) + overshoot * excess)
+        low, high = np.where(self._held, z, self._shape.locate(task.domain.sides))
+        point, pulls = project(aim, (low, high), planes.rows, planes.limits - margins, _INSIDE / 10)
+        return point, pulls[: len(cs)] / planes.lengths
 
-    def _has_paid(self) -> bool:
-        """Whether it has gained half as much as the search did in a like spell before it."""
-        history, first = self._task.history, self._first
-        values = np.where(history.violations > 0, np.inf, history.ys)
-        before, start = (values[: max(end, 1)].min() for end in (first - self._spell, first))
-        return bool(start - values.min() > (before - start) / 2)
-
-    def _step(
-        self, aim: np.ndarray, z: np.ndarray, cs: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The point nearest to the aim within the tangents through z, and its multipliers."""
-        lengths = np.linalg.norm(self._slopes[1:], axis=1)
-        lengths[lengths == 0] = np.inf
-        rows, excess = self._slopes[1:] / lengths[:, None], cs / lengths
-        margins = _INSIDE * (lengths < np.inf) + 0.05 * np.maximum(excess, 0)
-        point, pulls = project(aim, self._box, rows, rows @ z - excess - margins, _INSIDE / 10)
-        return point, pulls / lengths
-
-
-def _least(rates: np.ndarray, merits: np.ndarray) -> float:
-    """By a parabola through the best of ascending rates and two beside it."""
-    first = min(max(int(merits.argmin()) - 1, 0), len(rates) - 3)
-    x, y = rates[first : first + 3], merits[first : first + 3]
-    slopes = np.diff(y) / np.diff(x)
-    if not (bend := (slopes[1] - slopes[0]) / (x[2] - x[0])) > 0:
-        return float(rates[merits.argmin()])
-    return float(np.clip((x[0] + x[1] - slopes[0] / bend) / 2, rates[0] / 10, 3 * rates[-1]))
-
-
-class Polished:
-    """A search that gives way to a `Polish` near the end of its budget, where that can serve.
-
-    It keeps the evaluations that the polish has no use for, as while it waits for values.
-    """
-
-    def __init__(self, task: Task, settings: Settings, search: Regional) -> None:
-        self._task, self._settings, self._search = task, settings, search
-        self._polish: Polish | None = None
-        self._began, self._handed_out, self._by_search = False, 0, 0
-        self._theirs: dict[int, int] = {}
-        """The search's own tickets for ours, from where they differ; −1 for those of the polish."""
-        self._queue: deque[np.ndarray] = deque()
-        self._awaited: dict[int, int | None] = {}
-        """The tickets of the polish's distinct points, and their indices in the history."""
-        self._copies = np.empty(0, np.intp)
-
-    def ask(self, count: int) -> np.ndarray:
-        if not self._queue:
-            self._refill(count)
-        own = [self._queue.popleft() for _ in range(min(count, len(self._queue)))]
-        for ticket in range(self._handed_out, self._handed_out + count):
-            if ticket < self._handed_out + len(own):
-                self._awaited[ticket], self._theirs[ticket] = None, -1
-                continue
-            if self._began:
-                self._theirs[ticket] = self._by_search
-            self._by_search += 1
-        self._handed_out += count
-        return np.array([*own, *(self._search.ask(count - len(own)) if count > len(own) else ())])
-
-    def _refill(self, portion: int) -> None:
-        if not self._began and self._is_due(portion):
-            self._began, self._polish = True, Polish(self._task, self._search.stretch())
-        if self._polish is None or None in self._awaited.values():
-            return
-        indices, self._awaited = np.array([*self._awaited.values()], np.intp)[self._copies], {}
+    def observe(self, report: Report) -> Status:
+        told, self.members = report.of(Role.STEP), np.append(self.members, report.new)
+        if not len(sound := told[np.isfinite(self._outputs(told)).all(axis=1)]):
+            return Status.DONE
         with np.errstate(all="ignore"):
-            points = self._polish.following(indices)
-        if points is None or not np.isfinite(points).all():
-            self._polish = None
-            return
-        # A point that is pending already would never be told under a second ticket.
-        places = self._task.box.from_cube(points.clip(-0.5, 0.5))
-        _, firsts, self._copies = np.unique(places, True, True, axis=0)
-        self._queue.extend(points[firsts].clip(-0.5, 0.5))
-        self._copies = self._copies.ravel()
+            if self._stage is _Stage.RESTORE:
+                status = self._restore(sound)
+            elif self._stage is _Stage.SLOPES:
+                whole = len(sound) == len(told) or self._task.n_constraints
+                status = self._take_slopes(sound) if whole else Status.DONE
+            else:
+                status = self._search_line(told) if len(told) == len(self._lengths) else Status.DONE
+        numbers = self._slopes, self._direction, self._lengths, self._aim
+        return status if all(np.isfinite(array).all() for array in numbers) else Status.DONE
 
-    def _is_due(self, portion: int) -> bool:
-        task, settings = self._task, self._settings
-        if not task.n_constraints or task.box.cells.any() or len(task.polytope.rows):
-            return False
-        sizes = [task.dimension, *[len(_WIDE)] * 3]
-        cycle = sum(-(-size // portion) * portion for size in sizes)
-        cycles = min(settings.polish_cycles, int(settings.polish_share * task.budget / cycle))
-        if not cycle <= task.budget - task.spent <= cycles * cycle + settings.least_round:
-            return False
-        feasible = task.history.best is not None and not task.history.violations[task.history.best]
-        settled = not len(self._search.planned()) and self._search.recommendation() is None
-        return cycles > 1 and feasible and settled
+    def _restore(self, told: np.ndarray) -> Status:
+        """Newton's steps. Broyden's update mends the slopes along each."""
+        history, best, old = self._task.history, self._task.history.ranked(told)[0], self._at
+        first = not self._tries and bool(self._path)  # it came along the line, and not back
+        if (step := self._z(best) - self._z(old)).any() and not first:
+            surprise = history.cs[best] - history.cs[old] - self._slopes @ step
+            self._slopes += np.outer(surprise, step / (step @ step))
+        if first or history.violations[best] < history.violations[old]:
+            self._at = best
+        self._aim, self._tries = self._z(self._at), self._tries + 1
+        going = history.violations[self._at] and self._tries < tuning.LEAST_ROUND
+        return Status.GOING if going else self._next_cycle()
 
-    def planned(self) -> np.ndarray:
-        return self._search.planned() if self._polish is None else np.array(self._queue)
+    def _next_cycle(self) -> Status:
+        """If the last one gained, or nothing is feasible yet."""
+        task, least = self._task, self._task.history.scores(self.members).min()
+        gained, self._record = least < self._record or least == np.inf, least
+        self._stage, self._tries = _Stage.SLOPES, 0
+        fits = task.left >= cycle_length(task, self._wave) and not self._held.all()
+        return Status.GOING if gained and fits and self._step else Status.DONE
 
-    def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
-        pairs = list(zip(tickets.tolist(), indices.tolist(), strict=True))
-        self._awaited |= {ticket: index for ticket, index in pairs if ticket in self._awaited}
-        passed = [(self._theirs.get(t, t), i) for t, i in pairs if self._theirs.get(t) != -1]
-        if passed:
-            self._search.tell(*np.array(passed).T)
+    def _take_slopes(self, told: np.ndarray) -> Status:
+        task, outputs = self._task, self._outputs(told)
+        self._at, z = told[0], self._z(told[0])
+        steps, rises = self._shape.locate(task.points(told[1:])) - z, outputs[1:] - outputs[0]
+        if len(task.domain.rows):  # they have moved the points off the axes
+            slopes = np.linalg.lstsq(steps, rises, rcond=1e-5)[0].T
+        else:
+            slopes = rises.T @ steps / np.maximum((steps**2).sum(axis=0), 1e-300)
+        gradient, self._slopes, force = slopes[0], slopes[1:], np.linalg.norm(slopes[0])
+        if not (np.isfinite(slopes).all() and 0 < force < np.inf):
+            return Status.DONE
+        # The constraints that a step down the gradient runs into count as active.
+        rate = (self._step if task.n_constraints else _DIFFERENCE / tuning.LAST_SIGMA) / force
+        (near, pulls), (far, more) = (self._projected(z - k * rate * gradient) for k in (1, 2))
+        along, multipliers = (near - far) / rate, np.maximum(more - pulls, 0) / rate
+        penalties = force / np.maximum(np.linalg.norm(self._slopes, axis=1), 1e-300)
+        self._prices = np.array([multipliers, np.where(multipliers > 0, 0, penalties)])
+        self._aim, self._stage, count = z, _Stage.LINE, max(self._wave, WIDTH)
+        self._path.append((z, along))
+        if np.linalg.norm(along) <= _DIFFERENCE * force:  # at a vertex
+            self._aim, self._stage = near, _Stage.RESTORE
+            return Status.GOING if task.n_constraints else Status.DONE
+        if not task.n_constraints and is_kinked(self._path):
+            return Status.DONE
+        step = newton_step(self._path, self._step)
+        # The part of the gradient that the constraints take keeps the points on them.
+        normal, length = gradient - along, float(np.linalg.norm(step))
+        self._aim, self._direction = (
+            z - rate * normal,
+            step / length - normal / np.linalg.norm(along),
+        )
+        self._lengths = min(length, WIDTH * self._step) * np.geomspace(1 / 3, 3, count) ** np.sqrt(
+            count / WIDTH
+        )
+        return Status.GOING
 
-    def recommendation(self) -> tuple[np.ndarray, float] | None:
-        return self._search.recommendation()
+    def _search_line(self, told: np.ndarray) -> Status:
+        """A parabola through the best point and two beside it. One at an end moves the line on."""
+        outputs = self._outputs(np.append(self._at, told))
+        merits = outputs @ np.append(1, self._prices[0]) + outputs[:, 1:].clip(0) @ self._prices[1]
+        lengths, merits = np.append(0, self._lengths), np.where(np.isfinite(merits), merits, np.inf)
+        best, self._tries = int(merits.argmin()), self._tries + 1
+        if best in (0, len(told)) and self._tries < tuning.PATIENCE:
+            self._lengths *= (lengths[-1] / lengths[1]) ** (2 / 3 if best else -1)
+            return Status.GOING
+        if not best and not self._task.n_constraints:
+            return Status.DONE
+        around = slice(max(best - 1, 0), best + 2)
+        self._step = least_of_parabola(lengths[around], merits[around]) if best else lengths[1]
+        self._aim, self._at = self._aim + self._step * self._direction, told[max(best - 1, 0)]
+        if self._task.n_constraints:
+            self._stage, self._tries = _Stage.RESTORE, 0
+            return Status.GOING
+        self._aim = self._projected(self._aim)[0]
+        return self._next_cycle()
+
+
+def cycle_length(task: Task, wave: int) -> int:
+    """In evaluations, where so many pass while it waits for one."""
+    sizes = 1 + int((~task.domain.whole).sum()), WIDTH, *[1, 1] * bool(task.n_constraints)
+    return sum(-(-size // wave) * wave for size in sizes)

@@ -1,285 +1,244 @@
-"""The default strategy: a trust region on a radial basis model, which goes wide where it stalls,
-and restarts where it has converged."""
+"""A trust region on the radial model, from a starting point until it has converged."""
 
 import math
-from collections import deque
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...magnitude.sets.growing import GrowingSet
-from .base import Task
-from .epoch import Epoch
-from .interlude import Interlude
-from .polish import Polished
-from .rank_search import RankEpoch
-from .rays import Rays
-from .settings import Settings
-from .sounding import Sounding, is_lost_in_ripples
-from .stall import Sign
-from .wide import CautiousEpoch, WideEpoch
+from .. import tuning
+from ..models.local import LocalFit
+from ..models.outliers import Outliers
+from ..models.radial import RadialModel
+from ..models.shape import Shape
+from ..models.values import sound
+from ..problem.task import Task
+from .averages import Averages
+from .base import Batch, Report, Role, Status
+from .descent import descend
+from .directions import Directions
+from .progress import Progress
+from .radius import Radius
+from .sqp import ConstrainedStep
 
 
-@dataclass(frozen=True)
 class TrustRegion:
-    settings: Settings = field(default_factory=Settings)
-    epoch: type[Epoch] = Epoch
+    """A round evaluates the centre, a few points on the line of its last step, a cloud at the
+    distance σ√D, and a few probes much nearer. The centre then steps to the model's minimum."""
 
-    def begin(self, task: Task) -> Polished:
-        return Polished(task, self.settings, TrustRegionSearch(task, self.settings, self.epoch))
+    quorum = 0.25
 
-
-@dataclass(frozen=True)
-class _Round:
-    """Tickets: the centre, its replicate, other key points, rays, the probes, and the cloud."""
-
-    tickets: range
-    replicate: range
-    probes: range
-    cloud: range
-    told_before: int
-
-
-class TrustRegionSearch:
-    """Hands out each round's points in whatever portions are asked for, and tracks them."""
-
-    def __init__(self, task: Task, settings: Settings, kind: type[Epoch]) -> None:
-        self._task, self._settings, self._kind = task, settings, kind
-        self._epoch: Epoch | None = None
-        self._rays: Rays  # of that epoch
-        self._went_wide = False
-        self._round: _Round | None = None
-        self._unobserved: list[_Round] = []
-        self._queue: deque[np.ndarray] = deque()
-        self._sigmas: list[float] = []
-        """By ticket. Rays have ∞, and are no part of their epoch."""
-        self._indices: dict[int, int] = {}
-        self._first_ticket, self._told, self._budget = 0, 0, task.budget
-        self._visited: list[np.ndarray] = []
-        self._ended: list[tuple[tuple[np.ndarray, float] | None, float]] = []
-        """Each earlier epoch's estimate under noise, and its least value."""
-
-    def ask(self, count: int) -> np.ndarray:
-        points = []
-        for missing in range(count, 0, -1):
-            if not self._queue:
-                self._refill(missing, count)
-            points.append(self._queue.popleft())
-        return np.array(points)
-
-    def planned(self) -> np.ndarray:
-        return np.array(self._queue)
-
-    def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
-        self._told += len(tickets)
-        for ticket, index in zip(tickets.tolist(), indices.tolist(), strict=True):
-            self._indices[ticket] = index
-            sigma = self._sigmas[ticket] if ticket >= 0 else 0.0
-            if self._epoch and not 0 <= ticket < self._first_ticket and sigma < math.inf:
-                self._epoch.record(index, sigma)
-
-    def recommendation(self) -> tuple[np.ndarray, float] | None:
-        """That of the epoch whose estimate is least. One that saw no noise has its least value."""
-        epoch = self._epoch.paused if isinstance(self._epoch, Interlude) else self._epoch
-        found = self._ended.copy()
-        if epoch is not None and epoch.bests:
-            found.append((epoch.averages.estimate(), epoch.bests[-1]))
-        if isinstance(self._epoch, RankEpoch) and self._epoch.proven:
-            found.append((None, self._epoch.best()[1]))
-        best = min(found, key=lambda pair: pair[0][1] if pair[0] else pair[1], default=None)
-        return best and best[0]
-
-    def stretch(self) -> np.ndarray:
-        shape = (self._epoch or self._first_epoch()).model.shape
-        return np.ones(self._task.dimension) if shape.full else shape.stretch
-
-    def _refill(self, missing: int, portion: int) -> None:
-        epoch, last = self._epoch or self._first_epoch(), self._round
-        if last is not None:
-            told = self._told - last.told_before
-            own = sum(ticket in self._indices for ticket in last.tickets)
-            # A model can go on from a part of its round. A sounding has only the one round.
-            needed = len(last.tickets) * (1 if isinstance(epoch, Sounding) else 0.25)
-            if not epoch.members or (own < needed and told < 2 * len(last.tickets)):
-                self._enqueue(epoch.cloud(missing), epoch.radius.sigma)  # too much is pending
-                return
-            if self._task.budget != self._budget:
-                local = epoch.paused if isinstance(epoch, Interlude) else epoch
-                self._budget, local.horizon = self._task.budget, self._horizon(local.first)
-            cloud, probes, replicate = self._observation()
-            recent = range(max(len(self._sigmas) - 4 * len(last.tickets), 0), len(self._sigmas))
-            pending = sum(ticket not in self._indices for ticket in recent)
-            moved = epoch.advance(cloud, probes, replicate, max(told, 1), pending)
-            epoch = self._next(epoch, len(last.tickets), moved=moved)
-        elif self._settings.is_large(portion):
-            epoch.radius.sigma *= self._settings.large_start
-        self._plan(epoch, self._round_size(portion))
-
-    def _next(self, epoch: Epoch, size: int, *, moved: bool) -> Epoch:
-        """The epoch that makes the next round. A run has at most one wide search."""
-        if isinstance(epoch, RankEpoch):
-            return epoch if moved else self._switch(self._narrowed(epoch))
-        if isinstance(epoch, Sounding):
-            return self._switch(self._in_ripple(epoch))
-        if not moved or self._converged(epoch, size):
-            return self._restart(epoch)
-        if self._task.n_constraints:
-            return epoch
-        if is_lost_in_ripples(epoch, size):
-            return self._switch(Sounding(epoch))
-        settings, done = epoch.settings, (self._task.spent - epoch.first) / epoch.horizon
-        sign = epoch.stall.sign(epoch.horizon)
-        epoch.radius.creased |= epoch.stall.points_to_a_crease(sign)
-        if self._went_wide:
-            return epoch
-        if done <= settings.latest_chaos and epoch.radius.chaotic:
-            return self._switch(CautiousEpoch(epoch))
-        if done > settings.latest_stall:
-            return epoch
-        if sign is not Sign.NONE:
-            if (level := self._rays.wide_level(sign, self._indices)) is not None:
-                return self._switch(WideEpoch(epoch, level))
-            self._rays.request(sets=2 if sign is Sign.SLOW else 1)
-        elif epoch.stall.imminent:
-            self._rays.request(sets=1)
-        return epoch
-
-    def _narrowed(self, wide: RankEpoch) -> Epoch:
-        """A trust region at the wide search's best point, or the old one if that is no better."""
-        task, paused, (best, least) = self._task, wide.paused, wide.best()
-        left, better = max(paused.left, 1), least < paused.best()[1]
-        self._went_wide = True
-        if wide.proven and better:
-            epoch = self._kind(task, self._settings, task.point(best), left)
-            epoch.radius.sigma = self._settings.closing_sigma
-            epoch.radius.creased = True  # kinks are a likely cause of the stall
-            return epoch
-        if wide.begun and better:
-            paused.adopt(best)
-        # Its schedule goes on from where it stopped, and faster.
-        done = min((wide.first - paused.first) / paused.horizon, self._settings.latest_stall)
-        paused.horizon = round(left / (1 - done))
-        paused.first = task.spent + left - paused.horizon
-        return paused
-
-    def _in_ripple(self, sounding: Sounding) -> Epoch:
-        """A trust region within the best point's ripple, or the old one if there is none."""
-        task, paused = self._task, sounding.paused
-        if (sigma := sounding.ripple()) is None:
-            return paused
-        # Wide clouds have been tried, so it has no use for rays.
-        settings = replace(self._settings, first_sigma=sigma, latest_stall=0, latest_chaos=0)
-        settings = replace(settings, last_sigma=min(settings.last_sigma, sigma))
-        best = task.history.best_of(np.array([paused.best()[0], sounding.best()[0]]))
-        epoch = self._kind(task, settings, task.point(best), max(paused.left, 1))
-        epoch.sounded = True
-        return epoch
-
-    def _switch(self, epoch: Epoch) -> Epoch:
-        self._epoch, self._first_ticket, self._unobserved = epoch, len(self._sigmas), []
-        self._rays = Rays(epoch)
-        return epoch
-
-    def _observation(self) -> list[np.ndarray]:
-        """The cloud, probes and replicate of the latest round whose probes are all known.
-
-        With evaluations pending it may be an earlier one, since a spread from fewer probes is
-        biased low. A round that is never completed is used as it is, after two more.
-        """
-        rounds, told = self._unobserved, self._indices
-        whole = [i for i, past in enumerate(rounds) if all(t in told for t in past.probes)]
-        if not whole and len(rounds) < 3:
-            return [np.empty(0, np.intp)] * 3
-        chosen, self._unobserved = (
-            rounds[max(whole, default=0)],
-            rounds[max(whole, default=0) + 1 :],
+    def __init__(self, task: Task, start: np.ndarray, radius: Radius) -> None:
+        self.token = object()
+        self._task, self.radius, self.start = task, radius, task.domain.relaxed(start)
+        self.centre = self._departure = self.start
+        self.fit, self._outliers = LocalFit(task, self.start), Outliers()
+        self.progress, self.averages = Progress(task.dimension), Averages(task)
+        self._directions = Directions(
+            task.dimension, min(task.dimension, self.fit.n_sample), task.rng
         )
-        return list(map(self._known, (chosen.cloud, chosen.probes, chosen.replicate)))
+        self._constrained = ConstrainedStep(task)
+        self.members, self._sigmas = np.empty(0, np.intp), np.empty(0)
+        """Its evaluations, and the σ at which each came."""
+        self._trail, self._reach = [self.start], 0.0
+        self._turns: list[int] = []
+        self._first, self._widest, self._bold = task.spent, radius.widest, False
+        self._record, self._unbeaten = -1, 0
 
-    def _known(self, tickets: range) -> np.ndarray:
-        return np.array([self._indices[t] for t in tickets if t in self._indices], np.intp)
+    @property
+    def best(self) -> int:
+        return int(self._task.history.ranked(self.members)[0])
 
-    def _round_size(self, portion: int) -> int:
-        """A multiple of the portion. It grows with D, so that a round costs O(D²) a point."""
-        task = self._task
-        wanted = self._settings.least_round + task.dimension // 10
-        wanted = min(wanted, max(32, task.dimension // 32))
-        wanted = min(wanted, max(8, task.budget // 16))
-        if self._rays.wanted:
-            wanted = max(wanted, self._settings.least_round + self._rays.wanted)
-        left = task.budget - task.spent
-        if wanted <= left < wanted + 4:  # keep a few evaluations for the last model's minimum
-            wanted = max(left - 4, 8)
-        return -(-wanted // portion) * portion
+    @property
+    def least(self) -> float:
+        """Its best value; ∞ if that is infeasible."""
+        return float(self._task.history.scores(self.members).min())
 
-    def _plan(self, epoch: Epoch, size: int) -> None:
-        first, far = len(self._sigmas), self._rays.wanted
-        key, replicate = epoch.key_points(size - far), epoch.replicate()
-        key = np.vstack([key[:1], replicate, key[1:]])
-        count = size - far - len(key)
-        probes = min(epoch.probes(size), count // 2)
-        self._enqueue(key, epoch.radius.sigma)
-        if far:
-            self._enqueue(self._rays.cast(len(self._sigmas)), math.inf)
-        self._enqueue(epoch.cloud(count, probes), epoch.radius.sigma)
-        tickets = range(first, first + size)
-        around = tickets[len(key) + far :]
-        self._round = _Round(
-            tickets, tickets[: 1 + len(replicate)], around[:probes], around[probes:], self._told
+    def move_to(self, index: int) -> None:
+        """A better point that another search has found."""
+        self.members, self._sigmas = np.append(self.members, index), np.append(self._sigmas, 0)
+        self.centre = self._departure = self._task.point(index)
+        self._trail, self._reach = [self.centre], 0.0
+        self.fit.expire()
+
+    def linearisation(self) -> tuple[int, Shape, np.ndarray]:
+        """The sound evaluation nearest to the centre, and the constraints' slopes there."""
+        fit, task = self.fit, self._task
+        assert fit.model is not None
+        index = int(fit.members[fit.nearest(self.centre)])
+        jacobian = fit.model.values_and_jacobian(fit.shape.locate(task.point(index)))[1]
+        return index, fit.shape, jacobian[1:] * fit.units[:, None]
+
+    @property
+    def _horizon(self) -> int:
+        """The evaluations over which σ falls: all it can have, unless that allows a restart."""
+        whole = max(len(self.members) + self._task.left, 1)
+        usual = max(tuning.HORIZON * (self._task.dimension + tuning.PATIENCE), 2 * self._first)
+        return usual if whole > 2 * usual else whole
+
+    def propose(self, size: int) -> Batch:
+        task, centre = self._task, self.centre[None, :]
+        jitter = task.rng.normal(
+            0, self.radius.nearest, (int(self.radius.roughness > 0.5), task.dimension)
         )
-        self._unobserved.append(self._round)
+        twin = task.domain.clip(centre + self.fit.shape.to_domain(jitter) * ~task.domain.whole)
+        steps = task.domain.clip(self._guesses(size))
+        count = size - 1 - len(twin) - len(steps)
+        probes = min(tuning.PATIENCE + size // tuning.USUAL_ROUND, count // 2)
+        near, cloud = np.split(self.spare(count, probes), [probes])
+        return dict(zip(Role, (centre, twin, steps, near, cloud), strict=True))
 
-    def _enqueue(self, points: np.ndarray, sigma: float) -> None:
-        self._queue.extend(points)
-        self._sigmas += [sigma] * len(points)
+    def _guesses(self, size: int) -> np.ndarray:
+        """At a better centre: shorter and longer steps, and more of them in a large round."""
+        task, centre, step = self._task, self.centre, self.centre - self._departure
+        if len(self._trail) < 2:
+            return np.empty((0, task.dimension))
+        count = max(1, size // tuning.USUAL_ROUND)
+        if task.n_constraints:  # the centre keeps a margin, and these give up most of it
+            shares = 1 - 0.5 ** np.arange(2, 2 + (size // 2 if task.left <= size else count))
+            return np.vstack(
+                [centre + shares[:, None] * self._constrained.to_edge, centre - step / 2]
+            )
+        points = (
+            self._departure + np.geomspace(1 / (count + 1), count + 1, 2 * count)[:, None] * step
+        )
+        if len(self._trail) > tuning.PATIENCE:  # where steps zigzag, their sum leads on
+            points = np.vstack([points, centre + (centre - self._trail[0]) / 2])
+        # The model could not tell a point from the centre if it lies deep inside the cloud.
+        offsets = np.linalg.norm(self.fit.shape.from_domain(points - centre), axis=1)
+        return points[offsets >= tuning.BLUR * self.radius.length * min(self.radius.roughness, 1)]
 
-    def _first_epoch(self) -> Epoch:
-        """It starts at x0, or else at the best point that was told, or else at the centre."""
-        task, start = self._task, self._task.start
-        if start is None:
-            best = task.history.best
-            start = np.zeros(task.dimension) if best is None else task.point(best)
-        epoch = self._begin(start)
-        for index in range(task.spent):
-            epoch.record(index, epoch.radius.sigma)
-        return epoch
+    def spare(self, count: int, probes: int = 0) -> np.ndarray:
+        """`count` points around the centre, of which the first `probes` are near it."""
 
-    def _begin(self, start: np.ndarray) -> Epoch:
-        task = self._task
-        start = task.polytope.relaxed(start)
-        return self._switch(self._kind(task, self._settings, start, self._horizon(task.spent)))
+        def realised(directions: np.ndarray) -> np.ndarray:
+            steps = self._placed(directions) - self.centre
+            return self.fit.shape.from_domain(steps) / self.radius.length
 
-    def _horizon(self, first: int) -> int:
-        left = max(self._task.budget - first, 1)
-        usual = max(self._settings.horizon * (self._task.dimension + 4), 2 * first)
-        return usual if left > 2 * usual else left
+        directions = self._directions.take(count, realised)
+        directions[:probes] *= tuning.PROBE
+        return self._on_grids(self._placed(directions), probes)
 
-    def _converged(self, epoch: Epoch, size: int) -> bool:
-        """Whether what this epoch may still gain is worth less than a fresh start. Under
-        constraints σ keeps a margin from them, so it must fall further."""
-        task, bests = self._task, epoch.bests
-        window = max(4, task.dimension // size)
-        too_late = task.budget - task.spent < 5 * task.dimension
-        if too_late or len(bests) <= 2 * window:
+    def _placed(self, directions: np.ndarray) -> np.ndarray:
+        steps = self.fit.shape.to_domain(self.radius.length * directions)
+        return self._task.domain.clip(self.centre + steps)
+
+    def _on_grids(self, points: np.ndarray, probes: int) -> np.ndarray:
+        return self._task.domain.perturb(points, self.centre, probes, self._task.rng, self._turns)
+
+    def observe(self, report: Report) -> Status:
+        task, history, radius = self._task, self._task.history, self.radius
+        self.members = members = np.append(self.members, report.new)
+        self._sigmas = np.append(self._sigmas, np.full(len(report.new), radius.sigma))
+        if not len(report.new):
+            return Status.GOING
+        best, least, size, values = self.best, self.least, len(report.new), history.values
+        if not np.isfinite(values[best]) or (values[members] == least).all():
+            return Status.DONE
+        horizon = self._horizon
+        pace = size * min(tuning.PACE / horizon, tuning.PACE_A_VARIABLE / task.dimension)
+        pace = min(pace, tuning.PATIENCE)
+        near = report.of(Role.CENTRE, Role.REPLICATE, Role.PROBE)
+        if self._outliers.observe(values, members, max(size, tuning.LEAST_ROUND), np.unique(near)):
+            self.fit.expire()
+        twins = self._outliers.without(report.of(Role.CENTRE, Role.REPLICATE))
+        cloud, probes = self._comparable(report)
+        radius.observe(cloud, probes, values[twins], pace)
+        self.progress.observe(least, cloud, radius.roughness, size)
+        self.averages.observe(twins, probes, noisy=radius.noisy)
+        if radius.noisy:
+            self.fit.expect_noise()
+
+        # Points from a much wider cloud tell of the objective's large-scale form only.
+        eligible = (
+            self._sigmas <= tuning.ELIGIBLE * max(size // tuning.USUAL_ROUND, 1) * radius.sigma
+        )
+        eligible[-2 * size :] = eligible[members == best] = True
+        chosen, mix = self._outliers.without(np.unique(members[eligible])), self._constrained.mix
+        model = self.fit.fit(self.centre, radius.length, radius.roughness, chosen, best, mix)
+        # Values that come late slow every later round, so the run must settle sooner.
+        share = len(members) / max(horizon - tuning.LATENESS * report.pending, horizon / 2)
+        radius.adapt(pace, share, step := self._step(model, size, min(share, 1)))
+        return Status.GOING if self._rescale(best, probes, step) else self._status(horizon)
+
+    def _comparable(self, report: Report) -> list[np.ndarray]:
+        """The values of the cloud and the probes. Steps of a grid say nothing of σ, so they are
+        left out if possible."""
+        task, values, whole = self._task, self._task.history.values, self._task.domain.whole
+        groups = [self._outliers.without(report.of(role)) for role in (Role.CLOUD, Role.PROBE)]
+        groups = [part[sound(values[part])] for part in groups]
+        if whole.any():
+            centre = task.domain.snap(self.centre[None, :])[0, whole]
+            unmoved = [part[(task.points(part)[:, whole] == centre).all(axis=1)] for part in groups]
+            groups = unmoved if min(map(len, unmoved)) >= 2 else groups
+        return [values[part] for part in groups]
+
+    def _rescale(self, best: int, probes: np.ndarray, step: float) -> bool:
+        """The first σ was a guess, and may be off by any factor. Returns whether it has jumped."""
+        task, radius = self._task, self.radius
+        way = float(np.linalg.norm(self.centre - self.start))
+        if (wider := tuning.FIRST_SIGMA * way / math.sqrt(task.dimension)) > radius.widest:
+            radius.widest = radius.sigma = wider  # it has left what it took for its box
+            self._reach, self._bold = way / tuning.PROBE, True
+            return True
+        self._unbeaten = (self._unbeaten + 1) * (best == self._record)
+        self._record, opening = best, best == self.members[0]
+        if radius.noisy:  # the best value was lucky
+            radius.widest = max(radius.widest, self._widest)
             return False
-        narrow = 1e-8 if task.n_constraints else epoch.settings.first_sigma / 100
-        if overdue := task.spent - epoch.first > epoch.horizon:
-            window = max(window, len(bests) // 5)
-        elif epoch.radius.sigma > narrow:
+        # Even the probes lie above the best point: around the start, or where no step leads away.
+        above = len(probes) and probes.min() > task.history.values[best] and self._unbeaten
+        at_rest = not radius.roughness and step < tuning.PROBE * radius.length
+        if not (above and (opening or at_rest) and radius.narrow(ceiling=opening)):
             return False
-        if bests[-1] == math.inf:  # nothing is feasible
-            return overdue
-        first = next(value for value in bests if np.isfinite(value))
-        record = float(task.history.ys[task.history.best])
-        gained, behind = bests[-1 - window] - bests[-1], bests[-1] - record
-        negligible = self._settings.converged * (first - bests[-1]) * (10 if overdue else 1)
-        return gained <= max(negligible, self._settings.outdone * behind)
+        if opening:
+            self.centre = self._departure = self.start
+        self._reach = 0.0
+        return True
 
-    def _restart(self, epoch: Epoch) -> Epoch:
-        """Start again where the magnitude of the places visited would grow most."""
-        task = self._task
-        self._ended.append((epoch.averages.estimate(), epoch.best()[1]))
-        self._visited = [*self._visited[-200:], epoch.start, epoch.centre]
-        candidates = task.rng.uniform(-0.45, 0.45, (8, task.dimension))
-        gains = GrowingSet(np.round(self._visited, 6), 0.0).gain(candidates)
-        return self._begin(candidates[np.argmax(gains)])
+    def _status(self, horizon: int) -> Status:
+        history, overdue = self._task.history, len(self.members) > horizon
+        # Under constraints σ keeps a margin from them, so it must fall further.
+        narrow = tuning.LAST_SIGMA**2 if self._task.n_constraints else tuning.PROBE**2
+        ripe = overdue or self.radius.sigma < narrow * self.radius.widest
+        in_time = self._task.left >= tuning.CLOSING * tuning.HORIZON / 2 * self._task.dimension
+        record = float(history.values[history.best])
+        if ripe and in_time and self.progress.has_converged(record, overdue=overdue):
+            return Status.DONE
+        return self.progress.status(horizon, noisy=self.radius.noisy)
+
+    def _step(self, model: RadialModel, size: int, progress: float) -> float:
+        """Descend from the best place so far. Returns the length of the step."""
+        task, shape, members = self._task, self.fit.shape, self.fit.members
+        last = self.centre - self._departure
+        self._reach = self._next_reach(model, last, size)
+        smoothed = np.where(sound(task.history.values[members]), self.fit.smoothed, np.inf)
+        options = np.vstack([task.point(members[np.argmin(smoothed)]), self.centre])
+        options = options[int(self.radius.noisy) :]  # under noise the best point was lucky
+        if task.n_constraints:  # the least value is seldom feasible
+            options = np.array([self.centre, self.centre - last / 2])
+        merits = self._constrained.merits(model(shape.locate(task.domain.snap(options))))
+        self._departure = start = task.domain.relaxed(options[np.argmin(merits)])
+        if task.constrained:
+            fall = (tuning.LAST_MARGIN / tuning.FIRST_MARGIN) ** progress
+            margin = tuning.FIRST_MARGIN * fall * self.radius.sigma
+            self.centre = self._constrained.step(model, shape, start, self._reach, margin)
+        else:
+            self.centre = descend(model, shape, task.domain, start, self._reach)
+        self._trail = [*self._trail[-tuning.PATIENCE :], self.centre]
+        return shape.length(self.centre - start)
+
+    def _next_reach(self, model: RadialModel, last: np.ndarray, size: int) -> float:
+        """The limit on a step. The model now knows how far along the last the minimum lay."""
+        domain, shape, reach = self._task.domain, self.fit.shape, self._reach
+        usual = self.radius.sigma * math.sqrt(size)
+        if self._bold:
+            self._bold = False
+            return reach
+        if self.radius.noisy or not reach:  # a line search then means little
+            return usual
+        shares = np.linspace(0, 1, tuning.LEAST_ROUND)
+        line = domain.clip(self._departure + shares[:, None] * last)
+        share = shares[np.argmin(self._constrained.merits(model(shape.locate(line))))]
+        reach = shape.length(last) * max(tuning.GROWTH * share**2, 1 / tuning.GROWTH**2)
+        return min(
+            max(reach, tuning.LEAST_REACH * usual), np.linalg.norm(domain.high - domain.low) / 2
+        )

@@ -4,71 +4,117 @@ Kinks, plateaus and shallow basins stall a trust region. Averaged over a wide cl
 and what is left can be descended.
 """
 
+import math
+
 import numpy as np
 
-from ..models.values import failures_last
-from .epoch import Epoch
-from .rank_search import RankEpoch
+from ...magnitude.sets.growing import GrowingSet
+from .. import tuning
+from ..models.ranks import RankModel, normal_scores
+from ..models.values import filled
+from ..problem.task import Task
+from .base import Batch, Report, Role, Standing, Status
+
+_MOST_NUMBERS = 2**23  # in the candidates of a round
 
 
-class WideEpoch(RankEpoch):
-    """It is on trial until its clouds, and not only its centres, catch up with the paused epoch."""
+class WideSearch:
+    """A round evaluates the centre, and the best of many random candidates, by a model of the ranks
+    and by magnitude gain. The centre then steps down the model and towards the best points."""
 
-    def __init__(self, paused: Epoch, level: float) -> None:
-        """It takes over from an epoch that has stalled, and learns from that one's values and rays.
-        `level` is that of the rays' ends."""
-        (first, last), usual = paused.settings.wide_sigmas, paused.settings.wide_level
-        super().__init__(
-            paused, paused.centre, (max(first * usual / max(level, usual), last), last)
+    quorum = 0.25
+
+    def __init__(
+        self, task: Task, start: np.ndarray, span: float, end: int, rival: Standing
+    ) -> None:
+        """It works in a cube of the side `span`, and σ falls until the run has `end` values."""
+        self.token, self.members = object(), np.empty(0, np.intp)
+        self._task, self._centre, self._span, self._rival = task, start, span, rival
+        self._first, self._end, self._credit = task.spent, end, tuning.WIDE_LAG * rival.gain
+        self._elite, self._centres = start[None, :], np.empty(0, np.intp)
+        self._model: RankModel | None = None
+        self._known: GrowingSet
+        self._turns: list[int] = []
+
+    @property
+    def _fall(self) -> float:
+        """Of σ, which ends at a trust region's first."""
+        progress = min((self._task.spent - self._first) / (self._end - self._first), 1)
+        return (tuning.FIRST_SIGMA / tuning.WIDE_SIGMA) ** progress
+
+    @property
+    def _sigma(self) -> float:
+        return self._span * tuning.WIDE_SIGMA * self._fall
+
+    def propose(self, size: int) -> Batch:
+        if self._model is None:  # half a round is enough for a first verdict
+            return {Role.CLOUD: self._candidates(tuning.USUAL_ROUND // 2)}
+        most = max(size, _MOST_NUMBERS // self._task.dimension)
+        points = self._candidates(min(tuning.CANDIDATES * size, most))
+        scores = self._model(points)
+        scores -= scores.std() / 2 * normal_scores(self._known.gain(points))
+        return {
+            Role.CENTRE: self._centre[None, :],
+            Role.CLOUD: points[np.argsort(scores)[: size - 1]],
+        }
+
+    def _candidates(self, count: int) -> np.ndarray:
+        """Each variable is the centre's or that of one of the best points. A few then move: fewer
+        as σ falls, so that their steps shrink only as √σ, and can still leave a basin."""
+        rng, domain = self._task.rng, self._task.domain
+        parents = self._elite[rng.choice(len(self._elite), count, p=self._shares)]
+        points = np.where(rng.random(parents.shape) < 0.5, parents, self._centre)
+        moved = min(tuning.MOVED / len(domain), 0.5) * self._fall
+        steps = rng.normal(0, self._sigma / math.sqrt(moved), points.shape)
+        points += steps * (rng.random(points.shape) < moved)
+        points = np.clip(points, *domain.cube(self._centre, self._span))
+        return domain.perturb(points, self._centre, 0, rng, self._turns)
+
+    @property
+    def _shares(self) -> np.ndarray:
+        shares = np.log((tuning.ELITE + 0.5) / np.arange(1, len(self._elite) + 1))
+        return shares / shares.sum()
+
+    def _fit(self) -> RankModel:
+        """Infeasible points rank behind the others, by their violations."""
+        task, history = self._task, self._task.history
+        sample = np.arange(task.spent)[-tuning.SAMPLE :]
+        ranks = normal_scores(filled(history.values[sample], sample))
+        broken = np.nan_to_num(history.violations[sample], posinf=0)
+        ranks = np.where(broken > 0, len(sample) + normal_scores(broken), ranks)
+        points, length = task.points(sample), self._sigma * math.sqrt(2 * task.dimension)
+        self._model = RankModel.fitted(points, ranks, length)
+        self._known = GrowingSet(
+            (points / self._span).round(6) * self._span, 1 / length, solver="dense"
         )
-        self._since, self._rounds = paused.first, 0
-        self._fit()
+        return self._model
 
-    def _moved(self) -> float:
-        """Fewer as σ falls. Their steps shrink only as √σ, and can still leave a basin."""
-        share = min(self.settings.moved, self.settings.most_moved / self.task.dimension)
-        return share * self.radius.sigma / self.settings.wide_sigmas[0]
+    def observe(self, report: Report) -> Status:
+        task, domain = self._task, self._task.domain
+        self.members = np.append(self.members, report.new)
+        # Past centres would pull it back: in high dimension they beat any point of a cloud.
+        self._centres = np.append(self._centres, report.of(Role.CENTRE))
+        latest = self.members[-max(len(report.new), tuning.USUAL_ROUND) :]
+        cloud = task.history.ranked(latest[~np.isin(latest, self._centres)])
+        if task.spent >= self._end or not self._earns(cloud):
+            return Status.DONE
+        self._elite = task.points(cloud[: tuning.ELITE])
+        slope = self._fit().gradient(self._centre)
+        slope *= domain.movable(self._centre, slope)
+        reach = tuning.WIDE_STEP * self._sigma * math.sqrt(len(report.new))
+        centre = domain.clip(self._centre - reach * slope / (np.linalg.norm(slope) or 1))
+        self._centre = domain.relaxed((centre + self._shares @ self._elite) / 2)
+        return Status.GOING
 
-    def advance(
-        self, cloud: np.ndarray, probes: np.ndarray, replicate: np.ndarray, spent: int, pending: int
-    ) -> bool:
-        """False once its time is up, or if it fails its trial."""
-        in_time = super().advance(cloud, probes, replicate, spent, pending)
-        return (self.proven or self._passes(spent)) and in_time
-
-    def _passes(self, spent: int) -> bool:
-        """In a bowl its centres may gain a little, but its clouds stay high on the walls."""
-        task, settings, stall = self.task, self.settings, self.paused.stall
-        clouds = failures_last(task.history.ys[np.setdiff1d(self.members, self._centres)])
-        levels = np.array(list(map(stall.level, clouds[-spent:].tolist())))
-        bar = self.paused.best()[1] + settings.handicap * stall.last_gain()
-        caught_up = (clouds < bar).sum() >= settings.proof
-        # Where half of a cloud lies on the plateau, staying wide costs nothing.
-        on_plateau = 2 * (levels < settings.settled).sum() > len(levels)
-        self.proven, self._rounds = bool(caught_up or on_plateau), self._rounds + 1
-        share, most = settings.wide_trial
-        length = min(share * self.horizon, most * task.dimension)
-        return self.proven or self._rounds < 3 or task.spent - self.first < length
-
-
-class CautiousEpoch(RankEpoch):
-    """A search in short steps, from the start of an epoch that has run into chaos.
-
-    A simulation with feedback is often calm near the start, and chaotic a long step away. There
-    the values show no way on, but short steps from the calm side find one.
-    """
-
-    def __init__(self, paused: Epoch) -> None:
-        super().__init__(paused, paused.start, paused.settings.cautious_sigmas)
-
-    def replicate(self) -> np.ndarray:
-        return self._twins(int(not self.begun))
-
-    def advance(
-        self, cloud: np.ndarray, probes: np.ndarray, replicate: np.ndarray, spent: int, pending: int
-    ) -> bool:
-        """It begins only if a replicate confirms that the start is calm, and needs no trial."""
-        if not self.begun:
-            values = self.task.history.ys[replicate].tolist()
-            self.proven = len(values) < 2 or self.paused.radius.dwarfs(abs(values[0] - values[1]))
-        return self.proven and super().advance(cloud, probes, replicate, spent, pending)
+    def _earns(self, cloud: np.ndarray) -> bool:
+        """Whether it has earned another round: by a gain, or by a low cloud with a best point that
+        catches up. Once two points of a later cloud beat the rival, it has its whole time."""
+        history, rival = self._task.history, self._rival
+        if len(lags := history.scores(cloud) / 4 - rival.best) < 2:
+            return False
+        if lags[1] < 0 and self._model is not None:
+            self._credit = math.inf
+        credit, self._credit = self._credit, tuning.WIDE_FALL * self._credit
+        lag = history.scores(self.members).min() / 4 - rival.best
+        low = lags[(len(lags) - 1) // 2] <= rival.height
+        return credit == math.inf or bool(lag < -rival.gain or (low and lag <= credit))

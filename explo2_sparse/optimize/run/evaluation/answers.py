@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from ....errors import InputError
-from .base import Unusable
+from ...problem.constraints import Unusable
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|inf(?:inity)?|nan)", re.I)
 _NO_LETTER = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")  # Fortran's 1.5-103

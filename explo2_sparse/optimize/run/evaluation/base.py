@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ....errors import InputError, InputTypeError
-from ...problem.constraints import BlackBox, vector
+from ...problem.constraints import BlackBox, refuse_truth_values, vector
 from .packed_error import PackedError
 
 Value = float | np.ndarray
@@ -24,10 +24,6 @@ MOMENT = 0.1
 
 class EvaluationFailed(Exception):
     """An evaluation hung or was killed. It is recorded, and never ends the run."""
-
-
-class Unusable(InputError):
-    """No evaluation could give a sound value. It ends the run, and is never recorded."""
 
 
 class NotStarted(Exception):
@@ -125,6 +121,7 @@ class Objective:
             self.n_constraints or self.black_boxes
         ):
             return y
+        refuse_truth_values(own)
         if len(cs := vector("the objective's constraints", own)) != self.n_constraints:
             raise InputError(
                 f"the objective returned {len(cs)} constraint values, but "

@@ -15,8 +15,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...problem.constraints import Unusable
 from .archive import Archive, keep
-from .base import Unusable
 from .layout import PREFIX, Layout, changed_at, is_ours
 from .reaper import Reaper
 from .templates import Template, within_folder

@@ -16,9 +16,10 @@ import numpy as np
 
 from ....errors import InputError
 from ...problem.box import Box
+from ...problem.constraints import Unusable
 from ..fingerprint import Identified, Identity
 from .answers import LastLines, NoAnswer, Patterns
-from .base import EvaluationFailed, Unusable, killed_from_outside
+from .base import EvaluationFailed, killed_from_outside
 from .command import CommandIdentity
 from .folders import Folders
 from .layout import PREFIX

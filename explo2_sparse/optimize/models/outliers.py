@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
-from ..models.values import sound, spikes
+from .. import tuning
+from .values import sound, spikes
 
-# Where bad values mark a region, the points next to the centre share one fate this often.
-_ALIKE = 0.8
 # The log-odds stay within this, so that they can turn.
 _MOST_ODDS = 4.0
 
@@ -34,12 +33,12 @@ class Odds:
         chances = np.where(near, rate, 1 - rate)
         by_chance = max(chances.prod(), 1e-300)
         as_one = chances[0] if (near == near[0]).all() else 0.0
-        odds = self._log_odds - math.log(_ALIKE * as_one / by_chance + 1 - _ALIKE)
+        odds = self._log_odds - math.log(tuning.ALIKE * as_one / by_chance + 1 - tuning.ALIKE)
         self._log_odds = min(max(odds, -_MOST_ODDS), _MOST_ODDS)
 
 
-class Accidents:
-    """Failures count as accidents until shown otherwise, and spikes only once shown to be."""
+class Outliers:
+    """Failures count as random until shown otherwise, and spikes only once shown to be."""
 
     def __init__(self) -> None:
         self._odds, self._spikes = (Odds(1.0), Odds(0.0)), np.empty(0, np.intp)

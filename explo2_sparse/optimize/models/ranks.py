@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...geometry.spaces.space import Space
-from ..models.values import failures_last
+from .. import tuning
 
 
 def _distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -20,7 +20,7 @@ def matern(scaled: np.ndarray) -> np.ndarray:
 
 def normal_scores(values: np.ndarray) -> np.ndarray:
     """Of the ranks, which ties share. What is not finite comes last."""
-    ranked = np.sort(values := failures_last(values))
+    ranked = np.sort(values := np.where(np.isfinite(values), values, np.inf))
     ranks = np.searchsorted(ranked, values, "left") + np.searchsorted(ranked, values, "right")
     return ndtri(ranks / (2 * len(values)))
 
@@ -36,7 +36,9 @@ class RankModel:
     """The kernel's range."""
 
     @classmethod
-    def fitted(cls, points: np.ndarray, values: np.ndarray, length: float, ridge: float) -> Self:
+    def fitted(cls, points: np.ndarray, values: np.ndarray, length: float) -> Self:
+        """The `length` is the distance between two points of a cloud."""
+        ridge = tuning.WIDE_RIDGE * float(1 - matern(np.ones(())))
         points = points / length
         kernel = matern(_distances(points, points)) + ridge * np.eye(len(points))
         return cls(points, np.linalg.solve(kernel, normal_scores(values)), length)

@@ -1,3 +1,5 @@
+import ast
+import inspect
 from unittest import mock
 
 import numpy as np
@@ -8,19 +10,15 @@ from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
 from explo2_sparse.geometry.spaces.space import Space
-from explo2_sparse.optimize.models import surrogate
+from explo2_sparse.optimize import tuning
+from explo2_sparse.optimize.models import radial
 from explo2_sparse.optimize.models.curvatures import curvatures
+from explo2_sparse.optimize.models.outliers import Odds
+from explo2_sparse.optimize.models.radial import Sample
 from explo2_sparse.optimize.models.smoothing import Variogram
-from explo2_sparse.optimize.models.surrogate import Sample
 from explo2_sparse.optimize.models.threshold_smoothing import ThresholdSmoother
 from explo2_sparse.optimize.models.values import filled, sound, spikes
-from explo2_sparse.optimize.searches.accidents import Odds
-from explo2_sparse.optimize.searches.directions import Directions
-from explo2_sparse.optimize.searches.pareto import front
 from explo2_sparse.optimize.searches.radius import Radius
-from explo2_sparse.optimize.searches.schedules import exploration
-from explo2_sparse.optimize.searches.settings import Settings
-from explo2_sparse.optimize.searches.trust_region import TrustRegion
 
 VARIOGRAM = Variogram(t=0.2, kink=0.5, nugget=0.01)
 
@@ -32,11 +30,11 @@ def fitted(points, values, solver, first):
         VARIOGRAM,
         None if solver == "dense" else 150,
     )
-    with mock.patch.object(surrogate, "warped", lambda excess: (excess[:, None], np.zeros(1))):
+    with mock.patch.object(radial, "warped", lambda excess: (excess[:, None], np.zeros(1))):
         if first < len(points):
-            sample.fit(values[:first], points[0], 0.3, points[:first, :0])
+            sample.fit(values[:first], points[:first, :0], points[0], 0.3)
             sample.extend(points[first:])
-        return sample.fit(values, points[0], 0.3, points[:, :0])
+        return sample.fit(values, points[:, :0], points[0], 0.3)[0]
 
 
 @pytest.mark.parametrize("solver", ["dense", "threshold"])
@@ -50,7 +48,7 @@ def test_the_model_is_the_kriging_solution(solver, first, rng):
     target = np.append(excess / np.median(excess[excess > 0]), [0, 0])
     expected = np.linalg.solve(np.block([[kernel, tail], [tail.T, np.zeros((2, 2))]]), target)
     model = fitted(points, values, solver, first)
-    assert_allclose(model.weights, expected[:60], atol=2e-3 * np.abs(expected).max())
+    assert_allclose(model.weights[:, 0], expected[:60], atol=2e-3 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize("solver", ["dense", "threshold"])
@@ -58,7 +56,9 @@ def test_the_model_is_the_kriging_solution(solver, first, rng):
 def test_the_model_finds_the_curvature_of_each_variable(solver, dimension, rng):
     points, curvature = rng.normal(size=(200, dimension)), np.geomspace(1, 100, dimension)
     model = fitted(points, (points - points[0]) ** 2 @ curvature, solver, 200)
-    assert_allclose(model.curvature / model.curvature.sum(), curvature / curvature.sum(), atol=3e-3)
+    assert_allclose(
+        model.curvatures[:, 0] / model.curvatures.sum(), curvature / curvature.sum(), atol=3e-3
+    )
 
 
 @pytest.mark.parametrize("added", [0, 7])
@@ -98,7 +98,7 @@ def test_the_thresholded_system_is_smooth_through_knots_and_thresholded_to_neigh
     ],
 )
 def test_large_samples_and_noise_go_to_the_thresholded_solver(rng, options, noise, thresholded):
-    start = mock.patch.object(surrogate, "ThresholdSmoother", side_effect=ThresholdSmoother)
+    start = mock.patch.object(radial, "ThresholdSmoother", side_effect=ThresholdSmoother)
 
     def fun(x):
         return (x - 1) @ (x - 1) + noise * rng.normal()
@@ -110,20 +110,11 @@ def test_large_samples_and_noise_go_to_the_thresholded_solver(rng, options, nois
 
 
 def test_a_few_quiet_replicates_do_not_refute_noise():
-    radius, spread, verdicts = Radius(Settings(), 10), np.array([0.0, 1.0]), []
-    for replicate in [1.0] * 20 + [0.0] * 12:
+    radius, spread, verdicts = Radius(10, 0.1, 0.1), np.array([0.0, 1.0]), []
+    for replicate in [1.0] * 20 + [0.0] * 18:
         radius.observe(spread, spread, replicate * spread, 1.0)
         verdicts.append(radius.noisy)
-    assert verdicts[1:] == [True] * 29 + [False] * 2
-
-
-def test_a_large_last_round_mixes_the_last_steps():
-    fun, bounds = ex.gallery.shifted_problem("rosenbrock", 40)
-    ranks = []
-    for strategy in "auto", TrustRegion(Settings(usual_round=1000)):
-        xs = ex.minimize(fun, bounds, 512, batch_size=128, strategy=strategy, rng=0).xs
-        ranks.append(np.linalg.matrix_rank(xs[384:448] - xs[384], 1e-6))
-    assert ranks[0] < 20 < ranks[1]  # three steps, and what the bounds add
+    assert verdicts[1:] == [True] * 35 + [False] * 2
 
 
 def test_curvatures_are_the_ridge_solution_at_the_likeliest_prior(rng):
@@ -145,7 +136,7 @@ def test_one_curvature_serves_where_the_variables_are_alike(kind, rng):
         "rotated": (points @ turn) ** 2 @ np.geomspace(1, 100, 40),
         "constant": np.ones(200),
     }
-    assert np.ptp(fitted(points, values[kind], "dense", 200).curvature) == 0
+    assert np.ptp(fitted(points, values[kind], "dense", 200).curvatures) == 0
 
 
 def test_bounds_of_very_different_widths_cost_little():
@@ -158,11 +149,17 @@ def test_bounds_of_very_different_widths_cost_little():
 def test_the_models_derivatives(unevenness, rng):
     points, z = rng.normal(size=(40, 4)), rng.normal(size=4)
     model = fitted(points, rng.random(40) + unevenness * points[:, 0] ** 2, "dense", 40)
-    assert (np.ptp(model.curvature) > 0) == (unevenness > 0)
-    assert_allclose(model.value_and_gradient(z)[1], approx_fprime(z, model, 1e-7), atol=1e-4)
-    hessian = approx_fprime(z, lambda x: model.value_and_gradient(x)[1], 1e-7)
-    assert_allclose(model.hessian(z, full=True), hessian, atol=1e-4)
-    assert_allclose(model.hessian(z, full=False), hessian.diagonal(), atol=1e-4)
+    assert (np.ptp(model.curvatures) > 0) == (unevenness > 0)
+    assert_allclose(model.values_and_jacobian(z)[1][0], approx_fprime(z, model, 1e-7), atol=1e-4)
+    hessian = approx_fprime(z, lambda x: model.values_and_jacobian(x)[1][0], 1e-7)
+    assert_allclose(model.hessian(z, np.ones(1), full=True), hessian, atol=1e-4)
+    assert_allclose(model.hessian(z, np.ones(1), full=False), hessian.diagonal(), atol=1e-4)
+
+
+def test_the_tuned_numbers_are_few_and_each_has_its_reason():
+    statements = ast.parse(inspect.getsource(tuning)).body[1:]
+    assert len(statements) <= 2 * 60
+    assert [type(each) for each in statements] == [ast.Assign, ast.Expr] * (len(statements) // 2)
 
 
 def test_penalties_and_failures_are_told_from_values():
@@ -202,67 +199,3 @@ def test_random_failures_and_spikes_do_not_stall_the_search(failure, batch_size,
         return failure if rng.random() < 0.15 else ((x - 1) ** 2).sum()
 
     assert ex.minimize(fun, [(-5, 5)] * 20, 500, batch_size=batch_size, rng=0).fun < 1e-3
-
-
-@pytest.mark.parametrize("dimension", [12, 17, 1000])
-def test_directions_are_orthonormal(dimension, rng):
-    axes = Directions(dimension, 12, rng).take(12, np.copy)
-    assert_allclose(axes @ axes.T, np.eye(12), atol=1e-12)
-
-
-def test_magnitude_mirrors_the_last_pass_and_turns_from_a_bound(rng):
-    directions = Directions(6, 6, rng)
-    assert_array_equal(directions.take(6, np.copy), -directions.take(6, np.copy))
-    in_a_corner = Directions(6, 6, rng).take(6, lambda u: u.clip(0))
-    assert ((in_a_corner.clip(0) ** 2).sum(axis=1) >= 0.5).all()
-
-
-def test_the_pareto_front(rng):
-    values, gains = rng.random((2, 200))
-    beaten = ((values[:, None] > values) & (gains[:, None] < gains)).any(axis=1)
-    assert sorted(front(values, gains)) == np.flatnonzero(~beaten).tolist()
-
-
-@pytest.mark.parametrize(
-    ("schedule", "expected"),
-    [
-        ("linear", [0.75, 0.5, 0.375, 0]),
-        ("log", -np.log([0.25, 0.5, 0.625, 1])),
-        ("sawtooth", [0.5, 1, 0.5, 0]),
-        ("late", [1, 1, 0.75, 0]),
-        (lambda tau: tau, [0.25, 0.5, 0.625, 1]),
-        (np.arange(8), [1, 3, 4, 7]),
-    ],
-)
-def test_schedules(schedule, expected):
-    assert_allclose([exploration(schedule, done, 8, 4) for done in (2, 4, 5, 8)], expected)
-
-
-def test_the_papers_first_designs():
-    corners = np.vstack([np.zeros(3), np.eye(3)])
-    for init, error in [("corners", 0), ("near_corners", 0.1)]:
-        optimizer = ex.Optimizer([(0, 1)] * 3, 10, strategy=ex.PaperStrategy(init=init))
-        assert_allclose(optimizer.ask(4), corners, atol=error)
-
-
-@pytest.mark.parametrize("t", [0.0, 0.7])
-def test_the_papers_point_minimises_its_surrogate(t):
-    strategy = ex.PaperStrategy(schedule=lambda tau: 0.8, t=t, n_tries=20)
-    optimizer = ex.Optimizer([(0, 1)], 10, strategy=strategy, rng=0)
-    xs, ys = optimizer.ask(2), np.array([1.0, 0.0])
-    optimizer.tell(xs, ys)
-    grid, scale = np.linspace(0, 1, 2001)[:, None], t or 1e-6
-    inverse, zeta = np.linalg.inv(np.exp(-scale * cdist(xs, xs))), np.exp(-scale * cdist(grid, xs))
-    gains = ex.GrowingSet(xs, t).gain(grid)
-    surrogate = zeta @ inverse @ ys - 0.8 * gains / gains[[0, -1]].max()
-    found = round(2000 * optimizer.ask(1)[0, 0])
-    around = surrogate[max(found - 20, 0) : found + 20]
-    assert surrogate[found] <= around.min() + 1e-4
-
-
-@pytest.mark.parametrize("solver", ["dense", "sparse", "threshold"])
-def test_the_paper_strategy_descends_with_a_small_sample(solver):
-    """Exploring finds the least corner anyway, so it is the last points that must lie near it."""
-    options = {"strategy": "paper", "n_sample": 12, "solver": solver, "rng": 0}
-    guided, blind = (ex.minimize(f, [(-1, 1)] * 4, 30, **options) for f in (np.sum, lambda x: 0.0))
-    assert guided.xs[-8:].mean() < -0.5 < blind.xs[-8:].mean()

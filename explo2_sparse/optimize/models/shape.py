@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-_MOST_STRETCH = 1e3
-# A model's Hessian is rough, so one update trusts only this range around the mean curvature.
-_CURVATURES = 0.3, 5.0
+from .. import tuning
+
+_MOST_STRETCH = 1e8
 
 
 @dataclass(frozen=True)
@@ -31,32 +31,40 @@ class Shape:
     def _times(self, vectors: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         return vectors @ matrix if self.full else vectors * matrix
 
-    def to_cube(self, steps: np.ndarray) -> np.ndarray:
+    def to_domain(self, steps: np.ndarray) -> np.ndarray:
         return self._times(steps, self.stretch)
 
-    def from_cube(self, steps: np.ndarray) -> np.ndarray:
+    def from_domain(self, steps: np.ndarray) -> np.ndarray:
         return self._times(steps, self.shrink)
 
-    def gradient_in_cube(self, gradient: np.ndarray) -> np.ndarray:
+    def gradient_in_domain(self, gradient: np.ndarray) -> np.ndarray:
         return self._times(gradient, self.shrink.T)
 
-    def gradient_from_cube(self, gradient: np.ndarray) -> np.ndarray:
+    def gradient_from_domain(self, gradient: np.ndarray) -> np.ndarray:
         return self._times(gradient, self.stretch.T)
 
     def locate(self, points: np.ndarray) -> np.ndarray:
-        return self.from_cube(points - self.origin)
+        return self.from_domain(points - self.origin)
 
     def length(self, step: np.ndarray) -> float:
-        return float(np.linalg.norm(self.from_cube(step)))
+        return float(np.linalg.norm(self.from_domain(step)))
 
-    def adapted(self, hessian: np.ndarray, rate: float) -> Self:
-        """Narrower where the Hessian, taken in this shape's coordinates, is larger."""
+    def coarse(self) -> Self:
+        """Diagonal, and with only the stretches of variables whose scales truly differ."""
+        logs = np.log(np.linalg.norm(self.stretch, axis=0) if self.full else self.stretch)
+        middle = np.median(logs)
+        stretch = np.exp(np.where(np.abs(logs - middle) > np.log(tuning.CURVATURES), logs, middle))
+        return type(self)(self.origin, stretch, 1 / stretch)
+
+    def adapted(self, hessian: np.ndarray, rate: float, trust: float) -> Self:
+        """Narrower where the Hessian, taken in this shape's coordinates, is larger. Its curvatures
+        count within the factor `trust` of their mean."""
         curvatures, axes = np.linalg.eigh(hessian) if self.full else (hessian, None)
         size = np.abs(curvatures).mean()
         if not size > 0:
             return self
         relative = (curvatures - curvatures.mean()) / size
-        logs = np.log(np.clip(1 + relative, *_CURVATURES))
+        logs = np.log(np.clip(1 + relative, 1 / trust, trust))
         factors = np.exp(-rate / 2 * (logs - logs.mean()))
         if axes is None:
             stretch = np.clip(self.stretch * factors, 1 / _MOST_STRETCH, _MOST_STRETCH)

@@ -1,0 +1,143 @@
+"""The quasi-Newton search, and constraints that hold on small budgets and at any scale."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import explo2_sparse as ex
+from explo2_sparse.optimize.searches.base import Status
+from explo2_sparse.optimize.searches.newton import least_of_parabola, newton_step
+from explo2_sparse.optimize.searches.polish import Polish
+from tests.optimize.seeds import on_most_seeds
+
+
+def square(x):
+    return x @ x
+
+
+@given(st.integers(0, 2**32), st.integers(2, 6))
+def test_exact_lines_minimise_a_quadratic_in_as_many_steps_as_it_has_variables(seed, size):
+    rng = np.random.default_rng(seed)
+    root, x, path = rng.normal(size=(2 * size, size)), rng.normal(size=size), []
+    hessian = root.T @ root + np.eye(size)
+    for _ in range(size):
+        path.append((x, hessian @ x))
+        step = newton_step(path, 1.0)
+        lengths = np.array([0, 1, 2]) * np.linalg.norm(x) / np.linalg.norm(step)
+        values = np.array([(y := x + s * step) @ hessian @ y for s in lengths])
+        x = x + least_of_parabola(lengths, values) * step
+    assert_allclose(x, 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("rule", [(), LinearConstraint(np.ones(25), 0, 0)])
+def test_a_long_run_in_a_smooth_valley_gains_by_true_slopes(ignoring, spent, rule):
+    rng = np.random.default_rng(0)
+    rows, best = rng.normal(size=(5, 25)) * np.geomspace(1, 10, 5)[:, None], np.linspace(-1, 1, 25)
+
+    def valley(x):
+        return square(rows @ (x - best)) + 0.01 * square(x - best)
+
+    run = partial(ex.minimize, valley, [(-3, 3)] * 25, 750, constraints=rule)
+    without = ignoring(Status.STALLED, run, rng=0).fun
+    assert on_most_seeds(lambda seed: run(rng=seed).fun < 0.01 * without)
+    assert spent(Polish)
+
+
+def test_it_gives_the_budget_back_at_kinks(rounds, spent):
+    rows = np.random.default_rng(0).normal(size=(30, 10))
+    ex.minimize(lambda x: np.abs(rows @ (x - 0.3) - 1).sum(), [(-3, 3)] * 10, 900, rng=0)
+    assert 0 < spent(Polish) < 450
+
+
+@pytest.mark.parametrize(
+    ("dimension", "budget", "batch_size"), [(3, 75, 1), (3, 300, 8), (30, 300, 1)]
+)
+def test_a_nonlinear_equality_is_met(dimension, budget, batch_size):
+    options = {"constraints": NonlinearConstraint(square, 1, 1), "batch_size": batch_size}
+    result = ex.minimize(np.sum, [(-2, 2)] * dimension, budget, rng=0, **options)
+    assert result.success
+    assert result.fun == pytest.approx(-(dimension**0.5), abs=1e-3)
+
+
+def test_hock_and_schittkowskis_problem_71_with_an_integer():
+    rules = [NonlinearConstraint(np.prod, 25, np.inf), NonlinearConstraint(square, 40, 40)]
+
+    def works(seed):
+        options = {"integrality": [1, 0, 0, 0], "constraints": rules, "rng": seed}
+        result = ex.minimize(
+            lambda x: x[0] * x[3] * x[:3].sum() + x[2], [(1, 5)] * 4, 300, **options
+        )
+        return result.feasible and abs(result.fun - 17.014) < 1e-3
+
+    assert on_most_seeds(works)
+
+
+@pytest.mark.parametrize("batch_size", [1, 16])
+def test_a_small_budget_ends_feasible_from_an_infeasible_start(batch_size):
+    loads = np.linspace(1, 30, 40)
+
+    def bars(logs):
+        return np.exp(logs).sum(), loads * np.exp(-logs) - 1
+
+    run = partial(ex.minimize, bars, [(-1, 5)] * 40, 96, n_constraints=40, batch_size=batch_size)
+    assert on_most_seeds(lambda seed: run(rng=seed).feasible)
+
+
+@pytest.mark.parametrize("high", [np.inf, 1])
+def test_under_noise_the_recommendation_is_feasible(high, rng):
+    rule = NonlinearConstraint(square, 1, high)
+    for seed in range(3):
+        fun = lambda x: square(x) + 0.3 * rng.normal()  # noqa: E731
+        result = ex.minimize(fun, [(-2, 2)] * 3, 200, constraints=rule, rng=seed)
+        assert 1 - 1e-6 <= square(result.recommended_x) < min(high + 1e-6, 1.6)
+
+
+@pytest.mark.parametrize(
+    "ones", [sparse.csr_array(np.ones((1, 4), np.uint8)), np.ones((1, 4), bool)]
+)
+def test_a_matrix_of_any_type_is_kept(ones):
+    result = ex.minimize(square, [(-1, 1)] * 4, 60, constraints=LinearConstraint(ones, 1), rng=0)
+    assert result.xs.sum(axis=1).min() > 1 - 1e-11
+    assert result.fun == pytest.approx(0.25, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rows", "inside", "first", "least"),
+    [
+        ([[1, 1, 1, 0], [1, 0, 0, 1]], [3e5, 0.4, 0.2, 0.1], (0, 1e6), 0.04 / 3),
+        ([[1, 1, 1, 0], [1, 0, 0, 1]], [3e5, 0.4, 0.2, 0.1], (0, 1e9), 0.04 / 3),
+        ([np.ones(6), 1 + 1e-6 * np.arange(6)], [0.3] * 6, (0, 1), 0),
+    ],
+)
+def test_equalities_may_be_badly_scaled_or_nearly_parallel(rows, inside, first, least):
+    sides, bounds = np.dot(rows, inside), [first] + [(0, 1)] * (len(inside) - 1)
+    rule = LinearConstraint(rows, sides, sides)
+    result = ex.minimize(lambda x: square(x[1:] - 0.3), bounds, 80, constraints=rule, rng=0)
+    assert (result.nfev, result.fun) == (80, pytest.approx(least, abs=1e-4))
+    assert_allclose(result.xs @ np.transpose(rows), np.tile(sides, (80, 1)), rtol=1e-11)
+
+
+def test_tolerances_follow_the_point_and_not_the_bounds():
+    optimizer = ex.Optimizer([(0, 1e9)] * 2, 9, constraints=LinearConstraint([1, 1], ub=100))
+    optimizer.tell([[100, 100], [50, 50 + 1e-6]], [0, 1])
+    assert optimizer.result.violations.tolist() == [100, 0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"constraints": NonlinearConstraint(lambda x: x[0] > 0, 0, np.inf)}, "True or False"),
+        ({"constraints": {"type": "ineq", "fun": lambda x: [x[0], x[1] > 0]}}, "True or False"),
+        ({"fun": lambda x: (0.0, x > 0), "n_constraints": 2}, "True or False"),
+        ({"constraints": NonlinearConstraint(sum, 0, 1, keep_feasible=True)}, "keep_feasible"),
+    ],
+)
+def test_what_a_black_box_cannot_do_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        ex.minimize(**{"fun": square, **options}, bounds=[(0, 1)] * 2, budget=9, on_error="record")
