@@ -7,6 +7,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from ..progress import duration
 from . import options as shared
 
 SUMMARY = "Show how an optimization stands, from its checkpoint, also while it runs."
@@ -55,16 +56,10 @@ def _words(result: Any) -> dict[str, str]:
     if math.isfinite(result.pace):
         words["pace"] = f"{result.pace:,.{0 if result.pace >= 100 else 2}f} evaluations an hour"
         if left := _numbers(result)["seconds_left"]:
-            words["pace"] += f", so the rest takes {_duration(left)}"
+            words["pace"] += f", so the rest takes {duration(left)}"
     if math.isfinite(result.gain):
         words["gain"] = f"{result.gain:.3g} over the last {result.gain_over} evaluations"
     return words
-
-
-def _duration(seconds: float) -> str:
-    units = ("days", 86400), ("hours", 3600), ("minutes", 60)
-    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), ("seconds", 1))
-    return f"{seconds / size:,.1f} {name}"
 
 
 def _gist(reason: str) -> str:
