@@ -90,3 +90,14 @@ def test_the_columns_of_a_matrix_pair_with_its_rows(metric, frame):
 def test_other_labels_are_refused(call, fault, frame):
     with pytest.raises(ValueError, match=f"{fault}.*to_numpy"):
         call(frame)
+
+
+def test_the_operator_pairs_rows(frame):
+    operator, values = ex.similarity_operator(frame, 0.1), frame.a.to_numpy()
+    expected, turned = operator @ values, frame.sample(frac=1, random_state=0)
+    for product in operator.__matmul__, operator.T.dot, operator.matvec, operator.rmatvec:
+        assert_array_equal(product(turned.a), expected)
+    for product in operator.__matmul__, operator.matmat, operator.rmatmat:
+        assert_allclose(product(turned)[:, 0], expected)
+    with pytest.raises(ValueError, match="lacks the label"):
+        operator @ turned.a.set_axis(range(1, 61))

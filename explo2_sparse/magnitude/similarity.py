@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
-from .. import checks
+from .. import checks, labels
 from ..geometry.neighbors.balls import BallTree
 from ..geometry.neighbors.lists import as_source, find_neighbors
 from ..geometry.spaces.inputs import as_space, working_scale
@@ -76,7 +76,9 @@ def similarity_operator(
     near-linear time. Others get single precision if that suffices, and else the exact product.
 
     Contiguous floating-point `points` are not copied: leave them unchanged while it is in use.
-    With a Dask `client`, exact products run on its workers.
+    With a Dask `client`, exact products run on its workers. A pandas operand is paired with a
+    frame's rows by label, and the product is in their order. SciPy's solvers, and sums and
+    multiples of the operator, go by position.
 
     Returns
     -------
@@ -91,7 +93,7 @@ def similarity_operator(
     t = checks.nonnegative("t", t)
     rtol, space = checks.nonnegative("rtol", rtol), as_space(points, metric)
     scale, exact = working_scale(t, space.unit), exact_operator_on(client, space)
-    return _Similarity(_fastest(exact, scale, rtol), scale, client)
+    return _Similarity(_fastest(exact, scale, rtol), scale, client, points)
 
 
 def _fastest(exact: SimilarityOperator, t: float, rtol: float) -> SimilarityOperator:
@@ -106,9 +108,28 @@ def _fastest(exact: SimilarityOperator, t: float, rtol: float) -> SimilarityOper
 
 
 class _Similarity(LinearOperator):
-    def __init__(self, operator: SimilarityOperator, t: float, client: Any) -> None:
+    def __init__(self, operator: SimilarityOperator, t: float, client: Any, points: Any) -> None:
         super().__init__(np.dtype(float), (len(operator.space),) * 2)
         self._operator, self._t, self._client = operator, t, client
+        self._points = points if labels.is_pandas(points) or hasattr(points, "nodes") else None
+
+    def _paired(self, x: Any) -> Any:
+        return labels.by_rows("the operand", x, self._points)
+
+    def dot(self, x: Any) -> Any:
+        return super().dot(self._paired(x))
+
+    def matvec(self, x: Any) -> Any:
+        return super().matvec(self._paired(x))
+
+    def matmat(self, x: Any) -> Any:
+        return super().matmat(self._paired(x))
+
+    def rmatvec(self, x: Any) -> Any:
+        return super().rmatvec(self._paired(x))
+
+    def rmatmat(self, x: Any) -> Any:
+        return super().rmatmat(self._paired(x))
 
     def _matmat(self, values: Any) -> np.ndarray:
         values = np.asarray(values)
@@ -124,7 +145,7 @@ class _Similarity(LinearOperator):
         if space.symmetric:
             return self
         return _Similarity(
-            exact_operator_on(self._client, space.transposed()), self._t, self._client
+            exact_operator_on(self._client, space.transposed()), self._t, self._client, self._points
         )
 
     _transpose = _adjoint
