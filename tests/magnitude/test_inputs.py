@@ -147,6 +147,12 @@ def test_bad_arguments(arguments, message):
         ex.weighting(**{"points": [[0.0], [1.0]], "t": 1.0, **arguments})
 
 
+@pytest.mark.parametrize("solver", ["sparse", "threshold"])
+def test_a_set_with_too_many_neighbours_is_refused(solver):
+    with pytest.raises(ex.TooLargeError, match="lower n_neighbors"):
+        ex.GrowingSet([0.0, 1.0, 3.0], 1.0, solver=solver, n_neighbors=10**9)
+
+
 def test_a_dense_request_that_cannot_fit_is_refused():
     with pytest.raises(ex.TooLargeError, match="method='iterative'"):
         ex.weighting(np.arange(2e6), 1.0, method="dense")

@@ -21,6 +21,9 @@ def require_room(n: int, width: int, solver: str, n_neighbors: int) -> None:
     elif solver == "threshold":  # its lists keep room for more points
         size = (n + 16) * (100 * n_neighbors + 24 * width)
         memory.require(size, f"a thresholded set of {n:,} points", "lower n_neighbors")
+    else:  # as the set grows, each candidate's gain is solved for on so many neighbours
+        size = 8 * n_neighbors**2 + 40 * n * min(n_neighbors, n)
+        memory.require(size, f"a sparse set with {n_neighbors:,} neighbours", "lower n_neighbors")
 
 
 def solved(
