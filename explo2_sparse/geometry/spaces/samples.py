@@ -11,8 +11,8 @@ import numpy as np
 
 from ... import integers, labels, memory
 from ...errors import InputError
+from .steps import places_on_grid
 
-_DAY = np.timedelta64(1, "D")
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(r?uary|ch|il|e|y|ust|t|t?ember|ober)?"
 _DATES = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|(19|20)\d\d-[01]\d",
@@ -93,7 +93,6 @@ def _read(index: Any, first: str) -> Any:
 
 
 def _jumps(name: str, times: Any) -> np.ndarray:
-    """A step may differ from the usual one by under half, as months and summer time make it."""
     if times.hasnans:
         raise InputError(f"{name} has a row without a time in its index; drop it, {_BY_ROWS}")
     if times.has_duplicates:
@@ -104,19 +103,13 @@ def _jumps(name: str, times: Any) -> np.ndarray:
     is_period = hasattr(times, "to_timestamp")
     if len(times) < 3 or (times.freq is not None and not is_period):  # its own calendar holds
         return np.empty(0, np.intp)
-    steps = np.diff(times.asi8)
-    if times.dtype.kind == "M" and (week := np.isin(range(7), times.day_of_week)).sum() in (5, 6):
-        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
-        if np.diff(days).min() == _DAY == _usual(np.diff(days)):  # days that no week has are no gap
-            steps = np.busday_count(days[:-1], days[1:], week.tolist())
-    usual = _usual(steps)
-    if (short := np.flatnonzero(steps <= usual / 2)).size:
+    steps = np.diff(times.asi8).astype(float)
+    if is_date := times.dtype.kind == "M":
+        steps *= np.timedelta64(1, times.unit) / np.timedelta64(1, "us")
+    places = places_on_grid(steps, times[0].weekday() if is_date else 0)
+    if after := np.isinf(places).argmax():
         raise InputError(
-            f"the times of {name} are uneven: {times[short[0] + 1]} follows {times[short[0]]} "
+            f"the times of {name} are uneven: {times[after]} follows {times[after - 1]} "
             f"after half the usual step or less; resample it, {_BY_ROWS}"
         )
-    return np.flatnonzero(steps >= 1.5 * usual) + 1
-
-
-def _usual(steps: np.ndarray) -> Any:
-    return np.sort(steps)[(len(steps) - 1) // 2]
+    return np.flatnonzero(np.diff(places) > 1) + 1
