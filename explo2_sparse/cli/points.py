@@ -84,7 +84,7 @@ def joined(tables: list[Table], options: argparse.Namespace) -> Table:
     for name in tables[0].texts if options.label else ():
         texts[name] = [text for table in tables for text in next(iter(table.texts.values()))]
     starts = accumulate((len(table.values) for table in tables), initial=0)
-    empty = [at + row for at, t in zip(starts, tables, strict=False) for row in _empty_rows(t)]
+    empty = {at + row for at, t in zip(starts, tables, strict=False) for row in _empty_rows(t)}
     values, rest = np.concatenate([table.values for table in tables]), None
     if any(table.rest is not None for table in tables):
         rest = np.concatenate(

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -10,27 +11,33 @@ import pandas as pd
 
 from ..errors import InputError
 from . import cells
+from .cells import DATE, GAP, NUMBER
 from .table import Sheet, Table, Wishes, words
 
 _SUMS = r"(grand )?totals?|sum(me)?|gesamt|average|mean|avg|mittelwert"
 SUMMARY = re.compile(rf"{_SUMS}|median|m(in|ax)(imum)?|std( ?dev)?|stdev|count")
 DATES = re.compile(r"(date|datum|date ?time|time ?stamp|epoch)( (utc|[mun]?s))?")
 _IDS = re.compile(r"(.* |user|row|item|sample)?id|id .*")
+_UNNAMED = re.compile(r"(?i)[-_.?:\s]*|unnamed\W*\d+")
 _COUNTERS = re.compile(r"index|idx|level 0|row|(row )?(no|nr|number)|#|key|unnamed [\d ]+|")
 
 
-def sample(column: np.ndarray) -> list[str]:
+def sample(column: np.ndarray, markers: Sequence[str] = ()) -> list[str]:
     """Some cells that are not missing, from all over the column."""
     for part in column[:: 1 + len(column) // 200], column:
         texts = map(cells.clean, map(str, part[pd.notna(part)][:400].tolist()))
-        if found := [text for text in texts if not cells.is_missing(text)]:
+        if found := [x for x in texts if not cells.is_missing(x) and x.lower() not in markers]:
             return found
     return []
 
 
-def holds_dates(column: np.ndarray) -> bool:
-    texts = sample(column) if column.dtype.kind == "O" else []
-    return 2 * sum(map(cells.is_date, texts)) > len(texts)
+def classified(sheet: Sheet, wishes: Wishes) -> Sheet:
+    for column in sheet.columns if isinstance(sheet.columns, list) else ():
+        if column.dtype.kind == "O":
+            sheet.kinds += cells.column_kind(sample(column, wishes.markers))
+        else:
+            sheet.kinds += GAP if np.isnan(column[:1]).all() and np.isnan(column).all() else NUMBER
+    return sheet
 
 
 def as_texts(column: np.ndarray) -> list[str]:
@@ -49,20 +56,19 @@ def is_epoch(name: str, x: np.ndarray) -> bool | None:
     return None if rate > 1 and not (x % 1).any() else False
 
 
-def _holds_numbers(column: np.ndarray, markers: list[str]) -> bool:
-    """A fifth of its cells are meant as numbers, or all but those with one unknown marker."""
-    if column.dtype.kind != "O":
-        return not np.isnan(column).all()
-    texts = [text for text in sample(column) if text.lower() not in markers]
-    others = [text for text in texts if not cells.is_meant_as_number(text)]
-    count = len(texts) - len(others)
-    share = 0.9 if "\n" in "".join(others) else 0.2  # no mistyped number has several lines
-    return count >= share * len(texts) > 0 or (count > 1 and len({*others}) == 1)
+def _value(cell: object, mark: str, markers: Sequence[str]) -> float | None:
+    """Of a cell of any type: NaN if it is missing, and None if it is no number."""
+    if isinstance(cell, float):
+        return cell
+    found = cells.number(text := cells.clean(str(cell)), mark if isinstance(cell, str) else ".")
+    return (
+        np.nan if found is None and (cells.is_missing(text) or text.lower() in markers) else found
+    )
 
 
 def numbers_of(sheet: Sheet, wanted: list[int], wishes: Wishes) -> dict[int, np.ndarray]:
     """Objects where a cell is a long number, or None since it is no number."""
-    found, markers = {i: sheet.columns[i] for i in wanted}, [*map(str.lower, wishes.missing)]
+    found = {i: sheet.columns[i] for i in wanted}
     nested = np.frompyfunc(lambda c: str(c) if isinstance(c, list | dict | np.ndarray) else c, 1, 1)
     coded = {
         i: pd.factorize(nested(np.asarray(x))) for i, x in found.items() if x.dtype.kind == "O"
@@ -72,7 +78,7 @@ def numbers_of(sheet: Sheet, wanted: list[int], wishes: Wishes) -> dict[int, np.
     if doubt:
         raise InputError(f"{doubt} may be thousands or fractions; pass --decimal point or comma")
     for i, (codes, distinct) in coded.items():
-        values = [*(cells.value(cell, mark or ".", markers) for cell in distinct), np.nan]
+        values = [*(_value(cell, mark or ".", wishes.markers) for cell in distinct), np.nan]
         found[i] = np.array(values, float if {*map(type, values)} == {float} else object)[codes]
     return found
 
@@ -82,10 +88,8 @@ def _measurements(sheet: Sheet, numbers: dict[int, np.ndarray]) -> list[int]:
     kept, dates, doubts, others = list[int](), list[int](), {}, len(sheet.names) > 1
     typed = sheet.lines is None and any(sheet.columns[i].dtype != object for i in numbers)
     for i, column in numbers.items():
-        name, x = (
-            words(sheet.names[i].split("\n")[-1]),
-            column if (known := np.isfinite(column)).all() else column[known],
-        )
+        name = name_of(sheet, i)
+        x = column if (known := np.isfinite(column)).all() else column[known]
         whole = not (x[:9] % 1).any() and bool((x == np.rint(x)).all())
         named = _COUNTERS.fullmatch(name) and any(sheet.names)
         counts = whole and len(x) > 1 and bool((np.diff(x) == 1).all())
@@ -106,12 +110,23 @@ def _measurements(sheet: Sheet, numbers: dict[int, np.ndarray]) -> list[int]:
     return kept or dates
 
 
+def name_of(sheet: Sheet, column: int) -> str:
+    """In `words`. Of a header's several rows, which may hold groups and units, the telling one."""
+    names = [*map(words, sheet.names[column].split("\n"))]
+    known = (n for n in names if any(n and own.fullmatch(n) for own in (_IDS, _COUNTERS, DATES)))
+    return next(known, next(filter(None, names), ""))
+
+
+def sums_up(x: np.ndarray, row: np.ndarray) -> bool:
+    """Whether half of the row's numbers are the sums or the means of the columns of `x`."""
+    sums, sizes = np.nansum(x, 0), np.maximum(np.isfinite(x).sum(0), 1)
+    agree = np.isclose([sums, sums / sizes], row, rtol=1e-3, atol=0).any(axis=0)
+    return bool(2 * agree.sum() >= np.isfinite(row).sum())
+
+
 def _above_summaries(sheet: Sheet, numbers: dict[int, np.ndarray], count: int) -> int:
     """The number of rows above those of totals and averages. Any that may be a point is refused."""
-    labels, found = (
-        [column for column in sheet.columns if column.dtype.kind == "O"],
-        dict[str, int](),
-    )
+    labels, found = [x for x in sheet.columns if x.dtype.kind == "O"], dict[str, int]()
     while count > 1 and (
         (own := [*filter(SUMMARY.fullmatch, (words(str(c[count - 1])) for c in labels))])
         or (found and count - 1 in sheet.empty)
@@ -119,9 +134,7 @@ def _above_summaries(sheet: Sheet, numbers: dict[int, np.ndarray], count: int) -
         found |= dict.fromkeys(own[:1], count := count - 1)
     for label, row in found.items():
         x = np.column_stack([column.astype(float) for column in numbers.values()])
-        sums, sizes = np.nansum(x[:count], 0), np.maximum(np.isfinite(x[:count]).sum(0), 1)
-        agree = np.isclose([sums, sums / sizes], x[row], rtol=1e-3, atol=0).any(axis=0)
-        if 2 * agree.sum() < np.isfinite(x[row]).sum():
+        if not sums_up(x[:count], x[row]):
             flags = f"leave it out with --footer {len(found)}, or keep it with --footer 0"
             raise InputError(f"the row {label!r} at its end may sum up the others; {flags}")
         sheet.notes.append(f"left out the row {label!r} at the end, which sums up the others")
@@ -164,11 +177,11 @@ def table_of(sheet: Sheet, name: str, wishes: Wishes) -> Table:
         values = columns.T if columns.dtype.kind == "f" else columns.T.astype(float)
         rest = own if columns.dtype.kind in "iu" and (own := _rest(columns.T)).any() else None
         return Table(name, _unmarked(values, wishes), sheet, [*every], rest=rest)
-    unnamed = any(sheet.names[1:]) and words(sheet.names[0]) in ("", "unnamed 0")
-    tried = chosen or sorted({*every} - {*sheet.aside, *label, *[0] * unnamed})
+    index = range(next((i for i in every if not _UNNAMED.fullmatch(sheet.names[i])), 0))
+    tried = chosen or sorted({*every} - {*sheet.aside, *label, *index})
     vectors = {i: matrix for i in tried if (matrix := _vectors(columns[i])) is not None}
-    markers = [*map(str.lower, wishes.missing)]
-    plain = chosen or [i for i in tried if not vectors and _holds_numbers(columns[i], markers)]
+    kinds = sheet.kinds or NUMBER * len(every)
+    plain = chosen or [i for i in tried if not vectors and kinds[i] == NUMBER]
     numbers = numbers_of(sheet, [i for i in plain if i not in vectors], wishes)
     if numbers and wishes.footer is None and sheet.lines is not None:
         count = _above_summaries(sheet, numbers, count)
@@ -182,9 +195,9 @@ def table_of(sheet: Sheet, name: str, wishes: Wishes) -> Table:
         cell = str(columns[i][row]).strip()[:80]
         raise InputError(f"{sheet.place(row, i)}: {cell!r} is not a plain number; {flags}")
     note = f"using column{'s' * (len(used) > 1)} {sheet.titles(used)}"
-    left = [i for i in sorted({*every} - {*used}) if not chosen and sample(columns[i])]
+    left = [i for i in sorted({*every} - {*used}) if not chosen and kinds[i] != GAP]
     note += f"; left out text, dates, ids or the like in {sheet.titles(left)}" * bool(left)
-    label = label or [i for i in every if holds_dates(columns[i])][:1]
+    label = label or [i for i in every if kinds[i] == DATE][:1]
     texts: Any = {sheet.names[i] or "label": as_texts(columns[i][:count]) for i in label}
     values = _unmarked(np.column_stack([floats[i] for i in used]), wishes)
     long = any(_rest(exact[i]).any() for i in used if exact[i].dtype.kind in "iuO")

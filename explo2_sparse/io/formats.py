@@ -15,7 +15,7 @@ import pandas as pd
 
 from .. import extras
 from ..errors import InputError
-from .cells import clean, is_date, is_meant_as_number
+from .cells import DATE, FAULT, NUMBER, clean, kind
 from .source import check_size, parsing
 from .table import Sheet, Wishes, folded, listed
 from .text import sheet_of
@@ -23,10 +23,10 @@ from .text import sheet_of
 _UNCALCULATED = "#FORMULA! with no stored value: open and save the workbook in a spreadsheet"
 
 
-def _part(kind: str, parts: list[str], wanted: str | None) -> str:
+def _part(what: str, parts: list[str], wanted: str | None) -> str:
     if len(hits := [p for p in parts if wanted is None or folded(p) == folded(wanted)]) != 1:
-        names = f"the {kind} {listed([*map(repr, parts)])}; name one with --part"
-        raise InputError(f"it has {names if parts else f'no {kind}; give it rows of numbers'}")
+        names = f"the {what} {listed([*map(repr, parts)])}; name one with --part"
+        raise InputError(f"it has {names if parts else f'no {what}; give it rows of numbers'}")
     return hits[0]
 
 
@@ -46,7 +46,9 @@ def _from_frame(frame: pd.DataFrame) -> Sheet:
     named = [(str(key), column) for key, column in frame.items()]
     if not isinstance(frame.index, pd.RangeIndex):
         levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-        named += [(str(level.name or "index"), pd.Series(level)) for level in levels]
+        for level in levels:
+            name = level.name or ("time" if level.dtype.kind == "m" else "index")
+            named.append((str(name), pd.Series(level)))
     sheet = Sheet([key for key, _ in named], columns := [], {*range(frame.shape[1], len(named))})
     for i, (_, column) in enumerate(named):
         column = column.dt.to_timestamp() if isinstance(column.dtype, pd.PeriodDtype) else column
@@ -90,16 +92,16 @@ def _from_workbook(data: bytes, wishes: Wishes) -> Sheet:
 
     pages, unset = dict[str, Any](), set()
     with parsing("a workbook"):
-        for title, at, value, kind in cells_of(stored=True):
+        for title, at, value, form in cells_of(stored=True):
             if value is not None:  # the float 1.234 gets a zero, so as not to look like thousands
                 zero = "0" * (isinstance(value, float) and str(value)[-4:-3] == ".")
                 pages.setdefault(title, {})[at] = " ".join(str(value).splitlines()) + zero
-            elif kind == "n":
+            elif form == "n":
                 unset.add((title, at))
-        for title, at, _, kind in cells_of(stored=False) if unset else ():
-            if kind == "f" and (title, at) in unset:
+        for title, at, _, form in cells_of(stored=False) if unset else ():
+            if form == "f" and (title, at) in unset:
                 pages.setdefault(title, {})[at] = _UNCALCULATED
-    numeric = [t for t in pages if any(is_meant_as_number(clean(c)) for c in pages[t].values())]
+    numeric = [t for t in pages if any(kind(clean(c)) in NUMBER + FAULT for c in pages[t].values())]
     alone = wishes.part is None and len(numeric) == 1 < len(pages)
     page = pages[title := _part("sheets", numeric if alone else [*pages], wishes.part)]
     height, width = map(max, zip(*page, strict=True))
@@ -127,7 +129,7 @@ def from_matlab(data: bytes, wishes: Wishes) -> Sheet:
     from scipy.io import loadmat, whosmat
 
     with parsing("a MATLAB file"):
-        shapes = {key: shape for key, shape, kind in whosmat(io.BytesIO(data)) if kind != "char"}
+        shapes = {key: shape for key, shape, form in whosmat(io.BytesIO(data)) if form != "char"}
         key = _part("arrays", [key for key in shapes if key[:2] != "__"], wishes.part)
         check_size(cells=math.prod(map(int, shapes[key])))
         array = loadmat(io.BytesIO(data), variable_names=[key])[key]
@@ -151,8 +153,9 @@ def from_ply(data: bytes, wishes: Wishes) -> Sheet:
 
 def from_json(text: str, wishes: Wishes) -> Sheet:
     """A list of numbers, of rows or of records, also one a line; or an object of columns."""
+    text = re.sub(r"(?m)^[ \t]*(```|//).*", "", text).strip()  # fences and comments
     with parsing("JSON", "mend it"):
-        items, end = json.JSONDecoder().raw_decode(text := text.strip())
+        items, end = json.JSONDecoder().raw_decode(text)
         items = [json.loads(x) for x in text.split("\n") if x.strip()] if text[end:] else items
     if isinstance(items, dict) and wishes.part is not None:
         items = items[_part("keys", [*items], wishes.part)]
@@ -167,7 +170,7 @@ def from_json(text: str, wishes: Wishes) -> Sheet:
         keys = {key for part in parts for key in part}
         check_size(cells=len(parts) * len(keys), filled=sum(map(len, parts)))
         outer, inner = (
-            all(k.isdecimal() or is_date(k) for k in x) for x in ([*items] * (not rows), keys)
+            all(k.isdecimal() or kind(k) == DATE for k in x) for x in ([*items] * (not rows), keys)
         )
         if not rows and outer and not inner:
             raise InputError("its keys may be of rows or of columns; save it as a list of records")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from . import formats, source
-from .columns import table_of
+from .columns import classified, table_of
 from .table import Sheet, Table, Wishes
 from .text import sheet_of
 
@@ -18,7 +18,7 @@ _BINARY = {
     rb"ply\s+format ": formats.from_ply,
 }
 _TEXT = {
-    r'\A\s*((```|//).*\s*)?(\[\s*([-\d\[\]{"]|null|NaN|true|false)|\{\s*["}])': formats.from_json,
+    r'\A\s*((```|//).*\s*)*+(\[\s*([-\d\[\]{"]|null|NaN|true|false)|\{\s*["}])': formats.from_json,
     r"(?im)^[ \t]*@relation\s": formats.from_arff,
     r"\A(?:\s*+(?:#|mtllib |usemtl |[ogs] ).*+)*+\s*+v[ \t]+[-+.\d]": formats.from_obj,
 }
@@ -34,7 +34,7 @@ _OTHERS = {  # read as a table, these would give wrong numbers or a puzzling err
 }
 
 
-def read_sheet(path: Path, wishes: Wishes) -> Sheet:
+def _parsed(path: Path, wishes: Wishes) -> Sheet:
     if path.is_file():
         with path.open("rb") as file:
             if file.read(6) == b"\x93NUMPY":
@@ -51,6 +51,10 @@ def read_sheet(path: Path, wishes: Wishes) -> Sheet:
     for form in (form for form in _TEXT if re.search(form, data[: 2**16].decode(errors="ignore"))):
         return _TEXT[form](data[:].decode(errors="replace").replace("\r", ""), wishes)
     return sheet_of(data, wishes)
+
+
+def read_sheet(path: Path, wishes: Wishes) -> Sheet:
+    return classified(_parsed(path, wishes), wishes)
 
 
 def read_table(path: Path, wishes: Wishes) -> Table:

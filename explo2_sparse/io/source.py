@@ -4,7 +4,6 @@ import io
 import mmap
 import re
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -57,13 +56,11 @@ def check_size(size: float = 0, cells: float = 0, filled: float = float("inf")) 
 
 
 def _limited(file: IO[bytes]) -> bytes:
-    """What is long waits on disk until it is known to fit."""
-    with tempfile.SpooledTemporaryFile(2**27) as spool:
-        while piece := file.read(2**24):
-            check_size(spool.tell() + len(piece))
-            spool.write(piece)
-        spool.seek(0)
-        return spool.read()
+    whole = io.BytesIO()
+    while piece := file.read(2**24):
+        check_size(whole.tell() + len(piece))
+        whole.write(piece)
+    return whole.getvalue()
 
 
 class _Mapped(mmap.mmap):

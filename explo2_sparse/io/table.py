@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,14 +30,19 @@ class Wishes:
     gaps: bool = True
     verbatim: bool = False
 
+    @cached_property
+    def markers(self) -> list[str]:
+        return [marker.lower() for marker in self.missing if marker]
+
 
 @dataclass
 class Sheet:
     names: list[str]  # "" for none; under a header of several rows, a line from each
     columns: list[Any] | np.ndarray  # arrays of numbers, strings or objects; or a matrix's
     aside: set[int] = field(default_factory=set)  # declared to be no measurements, as an index is
+    kinds: str = ""  # of the columns, in the letters of `cells`; none for a matrix
     lines: np.ndarray | None = None  # each row's, in a text
-    empty: Sequence[int] = ()  # the rows of nothing but separators
+    empty: set[int] = field(default_factory=set)  # the rows of nothing but separators
     blank: int = 0  # a blank line among the values of a single column, which may mean a gap
     separator: str = ","
     mark: str | None = None  # the decimal mark, if it is known yet

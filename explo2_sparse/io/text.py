@@ -1,6 +1,5 @@
 """Tells a text's rows from its comments and footnotes, and has pandas split them into columns."""
 
-import contextlib
 import csv
 import io
 import itertools
@@ -12,8 +11,10 @@ import pandas as pd
 
 from .. import threads
 from ..errors import InputError, TooLargeError
-from . import cells, layout, source
-from .layout import SPACES, WHOLE_LINE, Lines, Row, body_of, cells_of, rows_of
+from . import cells, source
+from .cells import DATE, FAULT, GAP, NUMBER, WORD, kinds
+from .header import find_header
+from .layout import FAULTY, SOUND, SPACES, WHOLE_LINE, Row, Shape, cells_of, find_separator, rows_of
 from .table import Sheet, Wishes, listed
 
 MOST_COLUMNS, MOST_IN_A_LINE = 2**18, 10**7
@@ -24,38 +25,70 @@ _ALWAYS: Any = dict.fromkeys(["index_col", "keep_default_na", "skip_blank_lines"
 _ALWAYS |= {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}  # then the default
 
 
+class _Lines:
+    """A text's lines, by their numbers from 1. Only those that are looked at become strings."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data if data[-1:] == b"\n" else data[:] + b"\n"
+        codes, parts = np.frombuffer(self.data, np.uint8), threads.slices(len(self.data), 2**20)
+        ends = [*threads.results(lambda p: np.flatnonzero(codes[p] == 10).astype(np.int32), parts)]
+        source.check_size(len(codes), 2 * sum(map(len, ends)))
+        self._ends = np.concatenate([[0], *map(np.add, ends, (part.start + 1 for part in parts))])
+
+    def starting(self, signs: bytes) -> list[int]:
+        """Those that begin with one of the signs, past some spaces and quotes."""
+        codes, at = np.frombuffer(self.data, np.uint8), self._ends[:-1].copy()
+        indents, first = np.isin(range(256), [*' \t"\u00a0'.encode()]), codes[at]
+        indented = np.flatnonzero(indents[first])
+        for _ in range(40):
+            at[indented] += 1
+            first[indented] = codes[at[indented]]
+            indented = indented[indents[first[indented]]]
+        return (1 + np.flatnonzero(np.isin(first, [*signs]))).tolist()
+
+    def __getitem__(self, number: int) -> str:
+        line = self.data[self._ends[number - 1] : self._ends[number] - 1] if number else b""
+        return line.decode(errors="replace").removesuffix("\r")
+
+    def without(self, *numbers: int) -> Any:
+        return np.delete(np.arange(len(self._ends)), [0, *numbers])
+
+    def joined(self, numbers: np.ndarray) -> bytes:
+        cuts = np.flatnonzero(np.diff(numbers) > 1)
+        runs = self._ends[numbers[np.r_[0, cuts + 1]] - 1], self._ends[numbers[np.r_[cuts, -1]]]
+        return b"".join(self.data[start:stop] for start, stop in zip(*runs, strict=True))
+
+
 def sheet_of(data: bytes, wishes: Wishes) -> Sheet:
-    lines = Lines(_with_short_lines(data, wishes))
+    lines = _Lines(_with_short_lines(data, wishes))
     odd = lines.starting(b"\n\r#%/`")
     blank = {at for at in odd if not lines[at].strip()}
-    comments = [at for at in odd if _COMMENT.match(lines[at]) and lines[at].count('"') % 2 == 0]
+    alike = [at for at in odd if _COMMENT.match(lines[at]) and lines[at].count('"') % 2 == 0]
     if declared := re.match(r'(?i)(\s*)"?sep=(.)"?[,;\t \r]*\n', data[:99].decode(errors="ignore")):
         blank.add(1 + declared[1].count("\n"))
-    plain = lines.without(*blank, *comments)[:999].tolist()
-    found = [at for at in plain if re.search(r"\b\d", lines[at])]
-    if not found or 3 * len(found) < sum(at > plain[0] for at in comments[:999]):  # they are labels
+    plain = lines.without(*blank, *alike)[:999].tolist()
+    found = [at for at in plain if re.search(r"\b\d", x := lines[at]) and not re.match(_CREDIT, x)]
+    if not found or 3 * len(found) < sum(at > plain[0] for at in alike[:999]):  # they are labels
         plain = lines.without(*blank)[:999].tolist()
-    if not plain:
-        raise InputError("it has no data; give one row of numbers for each point")
     separator = wishes.separator or (declared[2] if declared else None)
-    separator = separator or layout.find_separator(lines, plain, wishes.decimal)
-    alike, body = {*comments}, body_of(rows_of(lines, plain, separator))
-    comments = _comments(lines, comments, body, separator)
+    separator = separator or find_separator(lines, plain, wishes.decimal)
+    # A line that begins like a comment is a row, if it has a label and numbers as the others do.
+    shape = Shape(rows_of(lines, plain, separator)) if alike else None
+    rows = {at for at in alike if shape and _is_row(shape, lines[at], separator)}
+    comments = [at for at in alike if at not in rows]
     gaps = separator == WHOLE_LINE and "" in wishes.missing
     blank -= {at for at in blank if separator == "\t" in lines[at] and lines[at].isspace()}
     numbers = lines.without(*comments, *(() if gaps else blank))
     numbers, footer = _without_footer(lines, numbers, separator, wishes.footer)
     sheet = Sheet([], [], separator=separator)
-    for kind, own in ("a comment", comments), ("text below the data", footer):
-        sheet.notes += [f"left out line {listed([*map(str, own)], 6)} as {kind}"] * bool(own)
-    for at in sorted(alike - {*comments})[:1]:
+    for what, own in ("a comment", comments), ("text below the data", footer):
+        sheet.notes += [f"left out line {listed([*map(str, own)], 6)} as {what}"] * bool(own)
+    for at in sorted(rows)[:1]:
         sheet.notes.append(f"line {at} begins like a comment, but has a label and numbers: a row")
     _split(sheet, lines, *_begin(sheet, lines, numbers, wishes), wishes)
-    if separator == "," and sheet.names == ["", ""] and b"." not in data:
-        sheet.notes.append("for one column with decimal commas, pass --decimal comma")
-    rows: Any = sheet.lines
-    if len(sheet.names) == 1 and not gaps and np.diff(rows, 2).any():  # not just double spacing
-        sheet.blank = min((i for i in blank if rows[0] < i < rows[-1] and not lines[i]), default=0)
+    kept: Any = sheet.lines
+    if len(sheet.names) == 1 and not gaps and np.diff(kept, 2).any():  # not just double spacing
+        sheet.blank = min((i for i in blank if kept[0] < i < kept[-1] and not lines[i]), default=0)
     return sheet
 
 
@@ -71,146 +104,124 @@ def _with_short_lines(data: bytes, wishes: Wishes) -> bytes:
     return data
 
 
-def _comments(lines: Lines, numbers: list[int], body: list[list[str]], sep: str) -> list[int]:
-    """A line that begins like one is a row, if it has a label and numbers as the others do."""
-    numeric, width = layout.numeric_columns(body), layout.width_of(body)
-
-    def is_row(row: list[str]) -> bool:
-        own = [row[i] for i in numeric if i < width == len(row)]
-        sound = any(own) and all(cells.is_number(cell) or cells.is_missing(cell) for cell in own)
-        return sound or (sep != SPACES and any(map(cells.is_number, own)))
-
-    labelled = numeric and numeric[0] and not cells.is_date(body[-1][0])
-    return [at for at in numbers if not (labelled and is_row(cells_of(lines[at], sep)))]
+def _is_row(shape: Shape, line: str, separator: str) -> bool:
+    own = cells_of(line, separator)
+    fits = shape.role(own) in (SOUND, FAULTY)[: 1 + (separator != SPACES)]
+    wide = len(own) == shape.width and any(shape.under(NUMBER, own))
+    return shape.kinds[:1] in (WORD, GAP) and fits and wide
 
 
 def _without_footer(
-    lines: Lines, numbers: np.ndarray, separator: str, count: int | None
+    lines: _Lines, numbers: np.ndarray, separator: str, count: int | None
 ) -> tuple[np.ndarray, list[int]]:
     """Empty rows go too. `count` is how many others, if the user has said."""
     footer: list[int] = []
     while len(numbers) > 1 and (last := lines[numbers[-1]]) != '""':  # pandas's lone gap
         if own := [*filter(None, cells_of(last, separator))]:
-            if not (_is_footnote(last, own, separator) if count is None else len(footer) < count):
+            words = (text := " ".join(own)).split()
+            prose = len(own) == 1 and cells.kind(text) != DATE
+            if separator in (SPACES, WHOLE_LINE):
+                prose = not {*kinds(words)} & {NUMBER, FAULT, GAP}
+            prose = (prose and len(words) > 1 and text[0].isalpha()) or bool(
+                re.match(_CREDIT, text)
+            )
+            if not (prose and last.count('"') % 2 == 0 if count is None else len(footer) < count):
                 break
             footer.insert(0, numbers[-1])
         numbers = numbers[:-1]
     return numbers, footer
 
 
-def _is_footnote(line: str, own: list[str], separator: str) -> bool:
-    words = (text := " ".join(own)).split()
-    prose = len(own) == 1 and not cells.is_date(text)
-    if separator in (SPACES, WHOLE_LINE):
-        prose = not any(cells.is_meant_as_number(word) or cells.is_missing(word) for word in words)
-    prose &= len(words) > 1 and text[0].isalpha()
-    return (prose or bool(re.match(_CREDIT, text))) and line.count('"') % 2 == 0
-
-
-def _begin(
-    sheet: Sheet, lines: Lines, numbers: np.ndarray, wishes: Wishes
-) -> tuple[np.ndarray, list[Row]]:
-    """Names the columns. Gives the numbers of the lines of data, and the first rows of it."""
+def _begin(sheet: Sheet, lines: _Lines, numbers: Any, wishes: Wishes) -> tuple[np.ndarray, Shape]:
+    """Names the columns. Gives the numbers of the lines of data, and their shape."""
     separator, first = sheet.separator, int(bool(wishes.header))
     rows = rows_of(lines, numbers[numbers >= (wishes.header or 0)], separator)
-    if wishes.header and rows[:1] and rows[0][0] != wishes.header:
+    if wishes.header and rows[:1] and rows[0].line != wishes.header:
         raise InputError(f"line {wishes.header} holds no header; check --header")
-    if len(rows) <= first or (len(rows) == 1 and not re.search(r"\b\d", " ".join(rows[0][1]))):
+    if len(rows) <= first or (len(rows) == 1 and not re.search(r"\b\d", " ".join(rows[0].cells))):
         raise InputError("it has no data, or only a header or a title; add rows of numbers")
-    named = rows[:first]
+    named, markers = rows[:first], wishes.markers
     if wishes.header is None:
-        named, first = layout.find_header(rows, separator, wishes.verbatim)
-    rows, start = rows[first:], rows[first][0]
-    width = layout.width_of(body := body_of(rows))
-    if not named and wishes.header is None and start > 1 and start - 1 not in numbers:
+        seen = (Row(at, ["NA" if c.lower() in markers else c for c in own]) for at, own in rows)
+        named, first = find_header(Shape([*seen]), separator, wishes.verbatim)
+    shape, start = Shape(rows[first:]), rows[first].line
+    if not named and wishes.header is None and start - 1 not in numbers[:999]:
         own = cells_of(lines[start - 1].lstrip("#%/ "), separator)  # as numpy.savetxt names them
-        sheet.names = own * (len(own) == width and not any(map(cells.is_number, own)))
+        sheet.names = own * (len(own) == shape.width and NUMBER not in kinds(own))
     for at, own in named:
-        if at == named[-1][0] and any(any(row[len(own) : width]) for row in body):
+        if at == named[-1].line and any(any(row[len(own) : shape.width]) for row in shape.body):
             # R gives its column of row names no name. But a decimal comma adds a cell too.
-            labels, spaced = [row[0] for _, row in rows], separator == SPACES
-            dated = any(map(cells.is_date, labels)) and not spaced
-            worded = not dated and not any(map(cells.is_number, labels))
+            labels, spaced = [row.cells[0] for row in shape.rows], separator == SPACES
+            worded = NUMBER not in kinds(labels) and (spaced or DATE not in kinds(labels))
             unquoted = separator != "," and (worded or labels[:2] in (["0", "1"], ["1", "2"]))
-            if len(own) == width - 1 and (unquoted or lines[at][0] == '"'):
+            printed = spaced and lines[at][0] == " " and "".join(labels).isdecimal()  # by pandas
+            if len(own) == shape.width - 1 and (unquoted or printed or lines[at][0] == '"'):
                 own = ["", *own]
             elif not spaced and len(own) > 1:
+                counts = f"{len(own)} names for {shape.width} columns"
                 flags = "name them all, or check --separator and --decimal"
-                raise InputError(f"line {at} has {len(own)} names for {width} columns; {flags}")
-        if separator != SPACES or len(own) == width:  # else names with spaces run together
+                raise InputError(f"line {at} has {counts}; {flags}")
+        if separator != SPACES or len(own) == shape.width:  # else names with spaces run together
             pairs = itertools.zip_longest(sheet.names, own, fillvalue="")
             sheet.names = ["\n".join(filter(None, pair)) for pair in pairs]
-    sheet.names += [""] * (width - len(sheet.names))
-    if first > 1 or (first and (not named or any(map(cells.is_number, sheet.names)))):
+    sheet.names += [""] * (shape.width - len(sheet.names))
+    if first > 1 or (first and (not named or NUMBER in kinds(sheet.names))):
         sheet.notes.append(f"the data begins on line {start}; --header changes that")
     while named and start - 1 in numbers[:999] and not lines[start - 1].strip(f'{separator} "'):
         start -= 1  # empty rows count, so that results line up
-    return numbers[numbers >= start], rows
+    return numbers[numbers >= start], shape
 
 
-def _split(
-    sheet: Sheet, lines: Lines, numbers: np.ndarray, head: list[Row], wishes: Wishes
-) -> None:
-    separator, width, rows = sheet.separator, len(sheet.names), [own for _, own in head]
+def _split(sheet: Sheet, lines: _Lines, numbers: np.ndarray, shape: Shape, wishes: Wishes) -> None:
+    separator, width, rows = sheet.separator, len(sheet.names), [row.cells for row in shape.rows]
     span = max(width, *map(len, rows)) + 1  # a spare column shows rows that are too long
     source.check_size(cells=len(numbers) * span, filled=len(lines.data))
-    sample = [*itertools.zip_longest(*rows, fillvalue="")][:width]
-    numeric = {i for i in layout.numeric_columns(body_of(head)) if i < width}
-    mark, doubt = cells.decimal_mark((sample[i] for i in numeric), separator)
+    head = [*itertools.zip_longest(*rows, fillvalue="")]
+    numeric = [i for i, kind in enumerate(shape.kinds[:width]) if kind == NUMBER]
+    mark, doubt = cells.decimal_mark((head[i] for i in numeric), separator)
     sheet.mark = wishes.decimal or (None if doubt else mark)
     # Pandas would take the label NA for a gap, and round long integers beside a gap.
-    texts = {i for i in numeric if cells.LONG.fullmatch(max(sample[i], key=len))}
+    texts = {i for i in numeric if cells.LONG.fullmatch(max(head[i], key=len))}
     texts |= {*(range(width) if wishes.verbatim else sheet.find(wishes.label))}
-    # Between spaces, a lone quote may be a word.
-    lone = separator == SPACES and b'"' in lines.data and re.search(rb'(?m)^"[^"\n]*$', lines.data)
-    style: Any = {"sep": r"\s+" if separator == SPACES else separator, "decimal": sheet.mark or "."}
-    style |= {"quoting": csv.QUOTE_NONE if lone else csv.QUOTE_MINIMAL, "names": range(span)}
+    gaps = dict.fromkeys({*range(span)} - texts, cells.MISSING) if texts else cells.MISSING
+    style = _ALWAYS | {"na_values": gaps, "dtype": dict.fromkeys(texts, object) or None}
+    style |= {"sep": r"\s+" if separator == SPACES else separator, "names": range(span)}
+    # While the mark is unknown, no cell has it. So fractions stay text, and any of them may tell.
+    style["decimal"] = sheet.mark or ("." if separator == "," and not doubt else "\x1e")
+    if separator == SPACES and b'"' in lines.data and re.search(rb'(?m)^"[^"\n]*$', lines.data):
+        style["quoting"] = csv.QUOTE_NONE  # a lone quote may be a word
 
     def ragged(line: int) -> NoReturn:
         count = f"{len(cells_of(lines[line], separator))} columns where others have {width}"
         raise InputError(f"line {line} has {count}; mend it, or check --separator and --decimal")
 
-    def parse(part: slice, **more: str) -> pd.DataFrame:
-        gaps = dict.fromkeys({*range(span)} - texts, cells.MISSING) if texts else cells.MISSING
-        kinds: Any = {"na_values": gaps, "dtype": dict.fromkeys(texts, object) or None} | more
-        kinds["skipinitialspace"] = b" " in (data := lines.joined(numbers[part]))  # which is slower
-        return pd.read_csv(io.BytesIO(data), **kinds, **style, **_ALWAYS)
-
-    def read() -> list[Any]:
-        """In parts, on threads; or at once, if a cut lies within quotes or there is a fault."""
-        parts, frame = threads.slices(len(numbers), max(2**12, _PART // span)), None
-        with source.parsing("CSV", "check the quotes"):
-            with contextlib.suppress(pd.errors.ParserError, UnicodeError):
-                frame = pd.concat([*threads.results(parse, parts)], ignore_index=True)
-            try:
-                frame = parse(slice(None), encoding_errors="replace") if frame is None else frame
-            except pd.errors.ParserError as error:
-                for row in re.findall(r"in line (\d+), saw", str(error)):  # it counts rows
-                    later = numbers[int(row) - 1 :]
-                    ragged(next(at for at in later if len(cells_of(lines[at], separator)) > span))
-                raise
-        # Strings stay in pandas's own array: most labels are never looked at.
-        return [
-            c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for _, c in frame.items()
-        ]
-
-    columns = read()
-    unsure = {i for i in range(width) if columns[i].dtype.kind in "fO"} - texts
-    if unsure and not sheet.mark and (doubt or separator != ","):  # any cell may tell the mark
-        texts |= unsure
-        columns = read()
-    if len(columns[0]) < len(numbers):  # some cells run over several lines
-        sizes = 1 + sum(
-            np.strings.count(np.array(c, "T"), "\n") for c in columns if c.dtype.kind == "O"
+    def parse(part: slice, errors: str = "strict") -> pd.DataFrame:
+        spaced = b" " in (data := lines.joined(numbers[part]))  # skipping spaces is slower
+        return pd.read_csv(
+            io.BytesIO(data), skipinitialspace=spaced, encoding_errors=errors, **style
         )
-        numbers = numbers[np.r_[0, np.cumsum(sizes + np.zeros(len(columns[0]), int))[:-1]]]
+
+    with source.parsing("CSV", "check the quotes"):
+        try:
+            parts = threads.slices(len(numbers), max(2**12, _PART // span))
+            frame = pd.concat([*threads.results(parse, parts)], ignore_index=True)
+        except (pd.errors.ParserError, UnicodeError):  # a cut within quotes, or a fault
+            for at in (at for at in numbers if lines[at].count(separator) >= span):
+                if lines[at].count('"') % 2 == 0 and len(cells_of(lines[at], separator)) > span:
+                    ragged(at)
+            frame = parse(slice(None), "replace")
+    # Strings stay in pandas's own array: most labels are never looked at.
+    columns = [c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for _, c in frame.items()]
+    if len(frame) < len(numbers):  # some cells run over several lines
+        sizes = 1 + sum(np.strings.count(np.array(c, "T"), "\n") for c in columns)
+        numbers = numbers[np.cumsum(sizes) - sizes]
     for line in numbers[np.any([pd.notna(column) for column in columns[width:]], axis=0)]:
         ragged(line)
     # Pandas fills an empty row and a short one alike. Their lines tell them apart.
     last = width - 1 if separator == SPACES else max(numeric, default=0)
-    sheet.columns, sheet.lines, sheet.empty = columns[:width], numbers, (empty := list[int]())
+    sheet.columns, sheet.lines = columns[:width], numbers
     for row in np.flatnonzero(pd.isna(columns[last]) | (last in texts and columns[last] == "")):
         if not (line := lines[numbers[row]]).strip(f'{separator}" \t'):
-            empty.append(int(row))
+            sheet.empty.add(int(row))
         elif line.count('"') % 2 == 0 and len(line.split(separator.strip(" ") or None)) <= last:
             ragged(numbers[row])

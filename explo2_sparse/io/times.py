@@ -11,19 +11,21 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..geometry.spaces.steps import DAY
 from ..timeseries.grid import AS_THEY_STAND, on_a_grid
-from .cells import CLOCK, WEEKDAY, clean, is_missing, is_number
-from .columns import DATES, as_texts, holds_dates, is_epoch, numbers_of, sample, table_of
+from .cells import CLOCK, DATE, GAP, NUMBER, WEEKDAY, clean, is_missing
+from .columns import DATES, as_texts, is_epoch, name_of, numbers_of, sample, table_of
 from .read import read_sheet
 from .source import naming
 from .table import Sheet, Table, Wishes, words
 
 _NAMED = re.compile(rf"{DATES.pattern}|time( [mun]?s)?|zeit|year|jahr")
-_MAY_BE = re.compile(r"(.* )?(time|date|ts?|dt|(day|week|month|hour|minute|second)s?|period|step)")
+_MAY_BE = re.compile(
+    r"(.* )?(time|date|ts?|dt|(day|week|month|hour|minute|second)s?|period|step|elapsed)"
+)
 _ORDERS = {"ymd": "Ymd Ybd ymd Ym Yb", "dmy": "dmY dbY dmy dby mY bY by db", "mdy": "mdY bdY mdy"}
 _PARTS = "year", "month", "day", "hour", "minute", "second"
 _QUARTERS = {"q1": "jan", "q2": "apr", "q3": "jul", "q4": "oct"}
-_DAY = 86_400e6  # times are in microseconds
 
 
 def read_series(path: Path, wishes: Wishes) -> Table:
@@ -57,27 +59,25 @@ def read_series(path: Path, wishes: Wishes) -> Table:
 
 def _time_columns(sheet: Sheet, wishes: Wishes) -> list[int]:
     """One column of times; or dates and their times of day; or years, months and so on."""
-    if wishes.time or isinstance(sheet.columns, np.ndarray):
+    if wishes.time or len(sheet.kinds) < 2:
         return [] if wishes.time == "none" else sheet.find(wishes.time)
-    free = sorted({*range(len(sheet.names))} - {*sheet.find(*wishes.columns)})
-    free = [i for i in free if sample(sheet.columns[i])] * (len(sheet.names) > 1)
+    chosen = sheet.find(*wishes.columns)
+    free = [i for i, kind in enumerate(sheet.kinds) if kind != GAP and i not in chosen]
     names = {words(line): i for i in free[::-1] for line in sheet.names[i].split("\n")}
     named = [i for name, i in names.items() if _NAMED.fullmatch(name)][::-1]
-    dates = [i for i in dict.fromkeys(named + free) if holds_dates(sheet.columns[i])]
+    dates = [i for i in dict.fromkeys(named + free) if sheet.kinds[i] == DATE]
     clocks = [i for i in dates if re.fullmatch(CLOCK, sample(sheet.columns[i])[0], re.I)]
     if days := [i for i in dates if i not in clocks][:1]:
-        timed = any(
-            re.search(r"\d:\d\d(?<!00:00)", text) for text in sample(sheet.columns[days[0]])
-        )
+        timed = re.search(r"\d:\d\d(?<!00:00)", str(sample(sheet.columns[days[0]])))
         return days if timed else days + clocks[:1]
     if len(parts := [names[part] for part in takewhile(names.__contains__, _PARTS)]) > 1:
         return parts
-    numeric = [i for i in free if is_number(sample(sheet.columns[i])[0])]
+    numeric = [i for i in free if sheet.kinds[i] == NUMBER]
     if len(numeric) == 1 and not wishes.columns:  # it is the series, whatever its name
         named, numeric = [i for i in named if i not in numeric], []
     for i in () if named or clocks else numeric:
         x = pd.Series(numbers_of(sheet, [i], wishes)[i]).dropna()
-        dated = len(x) and is_epoch(words(sheet.names[i]), x.to_numpy(float))
+        dated = len(x) and is_epoch(name_of(sheet, i), x.to_numpy(float))
         steady = (x.is_monotonic_increasing or x.is_monotonic_decreasing) and x.nunique() > 1
         serial = i == 0 and steady and 25_000 < x.min() < x.max() < 60_000  # 1968 to 2064
         vague = any(_MAY_BE.fullmatch(name) for name in names if names[name] == i)
@@ -90,15 +90,14 @@ def _readings(
     sheet: Sheet, timed: list[int], rows: np.ndarray, texts: np.ndarray, wishes: Wishes
 ) -> list[np.ndarray]:
     """The times of these rows as numbers, in every way that they can be read."""
-    if holds_dates(sheet.columns[timed[0]]):
+    if DATE in sheet.kinds[timed[0] : timed[0] + 1]:
         return _dates([re.sub(r" 00:00:00(?= \d)", "", t) for t in texts[rows]], wishes.date_order)
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         x, *others = (column[rows] for column in numbers_of(sheet, timed, wishes).values())
         if others:
             parts = pd.DataFrame({"day": 1} | dict(zip(_PARTS, [x, *others], strict=False)))
-            return _since(pd.to_datetime(parts, "coerce")) or _dates(
-                [*texts[rows]], "ymd"
-            )  # as by "Jan"
+            # A month may have a name.
+            return _since(pd.to_datetime(parts, "coerce")) or _dates([*texts[rows]], "ymd")
         if re.fullmatch(r"(19|20)\d\d(\d\d){1,5}", first := f"{x[0]:.0f}"):  # such as 20240131
             form = "%Y%m%d%H%M%S"[: len(first) - 2]
             with contextlib.suppress(ValueError):
@@ -109,8 +108,11 @@ def _readings(
 
 
 def _since(times: Any) -> list[np.ndarray]:
-    times = pd.DatetimeIndex(times)
-    return [np.asarray((times - times[0]) / pd.Timedelta(1, "us"))] * (not times.hasnans)
+    """In microseconds from the start of the first one's week."""
+    if (times := pd.DatetimeIndex(times)).hasnans:
+        return []
+    monday = times[0].normalize() - pd.Timedelta(times[0].weekday(), "D")
+    return [np.asarray((times - monday) / pd.Timedelta(1, "us"))]
 
 
 def _dates(texts: list[str], order: str | None) -> list[np.ndarray]:
@@ -118,6 +120,8 @@ def _dates(texts: list[str], order: str | None) -> list[np.ndarray]:
     with contextlib.suppress(ValueError):
         if re.match(r"\d{4}-?\d\d", texts[0]):
             return _since(pd.to_datetime(texts, format="ISO8601", utc=True))
+        if " day" in texts[0]:  # a duration, as pandas writes it
+            return _since(pd.Timestamp(0) + pd.to_timedelta(texts))
     alone = re.fullmatch(CLOCK, texts[0], re.I) and ":" in texts[0]
     clock = re.compile(rf"(?i)(?:(?<=\d)[t_:]|(?<=[\d,]) +)({CLOCK}|\d\d?\.\d\d)(?=(?: \d{{4}})?$)")
     pieces = [["", text, ""] if alone else clock.split(clean(text), 1) for text in texts]
@@ -129,8 +133,8 @@ def _dates(texts: list[str], order: str | None) -> list[np.ndarray]:
         return []
     if alone:  # the days follow from the way that the clock runs
         steps = np.diff(within[hours])
-        sign = 1 if np.median(steps % _DAY) <= _DAY / 2 else -1
-        return [sign * np.r_[0, (sign * steps % _DAY).cumsum()]]
+        sign = 1 if np.median(steps % DAY) <= DAY / 2 else -1
+        return [sign * np.r_[0, (sign * steps % DAY).cumsum()]]
     plain, found = [*map(_plain_date, dates)], []
     for letters in " ".join([_ORDERS[order]] if order else _ORDERS.values()).split():
         with contextlib.suppress(ValueError):
@@ -141,10 +145,10 @@ def _dates(texts: list[str], order: str | None) -> list[np.ndarray]:
 
 
 def _plain_clock(text: str) -> str:
-    """On one day, with colons, a point before the fraction, and no name of a zone."""
+    """On a Monday, with colons, a point before the fraction, and no name of a zone."""
     found = re.sub(r"(?i) [a-z]{3,4}(?=[+-]|$)", "", text)
     form = r"^(\d+)\D(\d\d)(?:[:.](\d\d)(?:[.,:](\d+))?)?"
-    return re.sub(form, lambda m: "2000-01-01 {}:{}:{}.{}".format(*m.groups("00")), found)
+    return re.sub(form, lambda m: "2000-01-03 {}:{}:{}.{}".format(*m.groups("00")), found)
 
 
 def _plain_date(text: str) -> str:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..errors import InputError
 from . import cells, source
 from .table import Wishes, listed, words
@@ -74,9 +76,8 @@ def _variable(given: dict[str, tuple[str, Any]]) -> Variable:
 
 def _from_toml(data: bytes, notes: list[str]) -> list[Variable]:
     with source.parsing("TOML", "mend it there"):
-        entries = (document := tomllib.loads(data[:].decode(errors="replace"))).get(
-            "variables", document
-        )
+        document = tomllib.loads(data[:].decode(errors="replace"))
+    entries = document.get("variables", document)
     form = "write name = [low, high], or name = {low = 1, high = 9, integer = true, log = true}"
     if not isinstance(entries, dict | list):
         raise InputError(f"variables must be a table, not {entries!r}; below [variables], {form}")
@@ -99,7 +100,9 @@ def _from_toml(data: bytes, notes: list[str]) -> list[Variable]:
 
 def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
     """A column that is not understood could change the problem, so only prose is left out."""
-    from .columns import SUMMARY, as_texts, numbers_of  # these import pandas
+    from pandas import notna
+
+    from .columns import SUMMARY, as_texts, numbers_of, sums_up
     from .read import read_sheet
 
     sheet = read_sheet(path, replace(wishes, verbatim=True))
@@ -118,29 +121,18 @@ def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
     if odd or not {"low", "high"} <= {*where}:
         others = "name, integer, log, step, x0 and comment" + f", but not column {odd}" * bool(odd)
         raise InputError(f"it needs one low and one high, and may have {others}; mend its header")
-    notes += sheet.notes + [f"left out the remarks in column {sheet.titles(remarks)}"] * bool(
-        remarks
-    )
+    notes += sheet.notes
+    notes += [f"left out the remarks in column {sheet.titles(remarks)}"] * bool(remarks)
     bounds = [i for key, i in where.items() if key != "name" and key not in _FLAGS]
     numbers, found = numbers_of(sheet, bounds, wishes), []
-    for row in sorted({*range(len(sheet.columns[0]))} - {*sheet.empty}):
+    for row in sorted({*range(len(sheet.columns[0]))} - sheet.empty):
         own: Any = {i: cells.clean(texts[i][row]) for i in texts}
-        own |= {
-            i: float(x[row]) for i, x in numbers.items() if x[row] is not None and x[row] == x[row]
-        }
+        own |= {i: float(x[row]) for i, x in numbers.items() if notna(x[row])}
         given = {k: i for k, i in where.items() if own[i] != "" or k not in ("x0", "step")}
         found.append(_variable({key: (sheet.place(row, i), own[i]) for key, i in given.items()}))
-    for i, name in enumerate(variable.name or "" for variable in found):
+    highs = np.array([[variable.high] for variable in found])
+    for i, name in enumerate(variable.name or "" for variable in found if wishes.footer is None):
         last = i == len(found) - 1 > 1 and SUMMARY.fullmatch(words(name))
-        if wishes.footer is None and (name[:1] == "#" or (last and _sums_up(found))):
-            raise InputError(
-                f"{name!r} may be no variable; delete it, or pass --footer 0 to keep it"
-            )
+        if name[:1] == "#" or (last and sums_up(highs[:i], highs[i])):
+            raise InputError(f"{name!r} may be no variable; delete it, or keep it with --footer 0")
     return found
-
-
-def _sums_up(variables: list[Variable]) -> bool:
-    total = sum(variable.high for variable in variables[:-1])
-    return any(
-        abs(variables[-1].high * n - total) <= 1e-3 * abs(total) for n in (1, len(variables) - 1)
-    )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.spaces.steps import DAY, places_on_grid
 
 AS_THEY_STAND = "or pass --time none to take the rows as they stand"
 
@@ -13,7 +14,8 @@ def on_a_grid(readings: Sequence[np.ndarray], texts: np.ndarray, *, gaps: bool) 
     """For each time of the grid, the sample that has it, or -1. Without `gaps`, only the former.
 
     `readings` are the samples' times in each way that their `texts` can be read, as with the day
-    first or the month. The one that leaves by far the fewest gaps is taken.
+    first or the month. The one that leaves by far the fewest gaps is taken. Dates are in
+    microseconds from the start of a Monday.
     """
     found = []
     for times in readings:
@@ -23,7 +25,7 @@ def on_a_grid(readings: Sequence[np.ndarray], texts: np.ndarray, *, gaps: bool) 
                 f"the time {texts[order[steps.argmin()]]} is there more than once; keep one row "
                 f"for each time, and give each series a column of its own, {AS_THEY_STAND}"
             )
-        found.append((_places(steps), order, steps))
+        found.append((places_on_grid(steps, times.min() // DAY % 7), order, steps))
     places, order, steps = min(found, key=lambda each: each[0][-1])
     if gaps and places[-1] > max(10 * len(order), 10**6):
         at = steps.argmin() if np.isinf(places[-1]) else steps.argmax()
@@ -44,20 +46,3 @@ def on_a_grid(readings: Sequence[np.ndarray], texts: np.ndarray, *, gaps: bool) 
     samples = np.full(int(places[-1]) + 1, -1)
     samples[places.astype(int)] = order
     return samples
-
-
-def _places(steps: np.ndarray) -> np.ndarray:
-    """On the grid, or ∞ if some step is far too short for it.
-
-    A step may be off by under half, as months, summer time and a sensor's jitter make it.
-    """
-    if not len(steps):
-        return np.zeros(1)
-    step = steps[steps < 1.5 * np.quantile(steps, 0.1, method="lower")].mean()
-    if steps.min() <= step / 2:
-        return np.full(len(steps) + 1, np.inf)
-    places = np.r_[0, np.rint(steps / step).cumsum()]
-    week = np.unique(places % 7)
-    if len(week) >= 5 and places[-1] >= 18:  # a day that every week lacks is no gap
-        return places // 7 * len(week) + np.searchsorted(week, places % 7)
-    return places

@@ -137,7 +137,7 @@ def test_series_with_channels_another_series_and_a_query(run, tmp_path, rng):
     a, b = rng.normal(size=(2, 300, 2)).cumsum(axis=1)
     for name, values in ("a", a), ("b", b), ("q", a[40:60, 0]):
         np.savetxt(tmp_path / name, values)
-    first, picture = ("series", tmp_path / "a"), ("--plot", tmp_path / "p.png")
+    first, picture = ("series", tmp_path / "a"), ("--plot", tmp_path / "p.svg")
     report = run(*first, "-L", 20, "--columns", "1,2", "--exclusion", 30, "-t", 0.5, *picture)[1]
     p, w = ex.matrix_profile(a, 20, exclusion=30), ex.window_weighting(a, 20, 0.5)
     assert [row["distance"] for row in report["discords"]] == p.distances[p.discords()].tolist()

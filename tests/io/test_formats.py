@@ -57,6 +57,7 @@ FILES = {
     "quoted hash": 'x,y,n\n1.5,-2,"a\n# b\n\n"\n.25,30,"so\n""big""\none"\n4,5.5,c',
     "footer": "x,y\n1.5,-2\n.25,30\n4,5.5\n\nSource: a survey, 2024\nAll rights reserved",
     "json rows": json.dumps(VALUES, indent=1),
+    "json in a fence": f"```json\n// two columns\n{VALUES}\n```",
     "json records": FRAME.assign(n=[*"abc"]).to_json(orient="records"),
     "json lines": FRAME.to_json(orient="records", lines=True),
     "json columns": FRAME.to_json(),
@@ -268,6 +269,8 @@ SEEDS = [
     b"name,low,high,integer,step\na,1,9,yes,2\nb,0,1,no,\n",
     b"[variables]\na = [1, 2]\nb = {low = 1, high = 9, log = true, type = 'int'}\n",
     b"variables = 3",
+    b"Date;Time;v\n10/03/2004;18:00;2,6\n10/03/2004;19:00;2\n10/03/2004;21:00;2,2\n",
+    b"Report 2024\nt v\n- -\n0 1,5\n1 2,25\n3 0,5\n",
 ]
 PIECES = st.sampled_from(
     [*(bytes([c]) for c in b',;\t "\n#[]{}=.-e0\0'), b"1e999", b"9" * 400, b"NA"]
@@ -285,14 +288,11 @@ PIECES = st.sampled_from(
 def test_whatever_the_bytes_the_result_is_a_table_or_a_refusal(file, data, edits):
     for share, cut, piece in edits:
         data = data[: int(share * len(data))] + piece + data[int(share * len(data)) + cut :]
-    for read, name in (
-        (read_table, "t"),
-        (read_series, "t"),
-        (read_variables, "t"),
-        (read_variables, "t.toml"),
-    ):
+    path, toml = file(data, "t"), file(data, "t.toml")
+    # A series is read as a table first.
+    for read, own in (read_series, path), (read_variables, path), (read_variables, toml):
         try:
-            read(path := file(data, name), Wishes())
+            read(own, Wishes())
         except InputError as error:
-            if str(path) not in str(error):
+            if str(own) not in str(error):
                 raise

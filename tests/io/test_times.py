@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from explo2_sparse.errors import InputError
+from explo2_sparse.geometry.spaces.samples import Samples
 from explo2_sparse.io.table import Wishes
 from explo2_sparse.io.times import read_series
 
@@ -28,6 +29,7 @@ TIMES = {
     "seconds": {"ts": SECONDS},
     "nanoseconds": {"t": 1_700_000_000 * 10**9 + 100 * np.arange(30)},
     "elapsed": {"Time (s)": np.arange(30) / 10},
+    "durations": {"since": pd.to_timedelta(np.arange(30) * 5, "h")},
     "years": {"Year": 1990 + np.arange(30)},
     "year and month": {"year": MONTHS.year, "month": MONTHS.month},
     "quarters": {"q": pd.period_range("2020Q2", periods=30, freq="Q").astype(str)},
@@ -54,7 +56,9 @@ def test_newest_first_with_missing_times(file, kind):
     assert_array_equal(series(file, frame.to_csv(index=False), gaps=False), frame.v[::-1])
 
 
-@pytest.mark.parametrize("kind", ["xlsx", "parquet", "periods", "json", "two rows of names"])
+@pytest.mark.parametrize(
+    "kind", ["xlsx", "parquet", "periods", "durations", "json", "two rows of names"]
+)
 def test_shuffled_in_any_format(file, kind):
     frame = pd.DataFrame({"v": VALUES}, DAYS).dropna().sample(frac=1, random_state=0)
     buffer, named = io.BytesIO(), pd.concat({"level": frame}, axis=1).rename_axis("date")
@@ -62,6 +66,7 @@ def test_shuffled_in_any_format(file, kind):
         "xlsx": lambda: frame.to_excel(buffer),
         "parquet": lambda: frame.tz_localize("Asia/Tokyo").to_parquet(buffer),
         "periods": lambda: frame.to_period("D").to_parquet(buffer),
+        "durations": lambda: frame.set_axis(frame.index - DAYS[0]).to_parquet(buffer),
         "json": lambda: frame.set_axis(frame.index.as_unit("ms").astype(int)).to_json(buffer),
         "two rows of names": lambda: named.to_csv(buffer),
     }[kind]()
@@ -88,6 +93,23 @@ def test_times_that_make_no_series_are_refused(file, rows, message, wishes, expe
     with pytest.raises(InputError, match=message):
         series(file, content)
     assert series(file, content, **wishes).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("times", "gaps"),
+    [
+        (pd.bdate_range("2024-01-03", periods=8), 0),
+        (DAYS[:10].delete([6, 7]), 2),
+        (pd.date_range("2024", periods=35, freq="h").delete(slice(3, None, 7)), 5),
+        (DAYS[[0, 1, 2, 5, 8, 11, 14, 18]], 11),
+    ],
+    ids=["a weekend", "two other days", "every seventh hour", "most days"],
+)
+def test_a_file_and_a_pandas_series_have_the_same_gaps(file, times, gaps):
+    own = pd.Series(1.5, pd.DatetimeIndex(times, freq=None), name="v")
+    kept = np.flatnonzero(~np.isnan(series(file, own.to_csv())))
+    assert kept[-1] + 1 == len(times) + gaps
+    assert_array_equal(Samples.of(own).jumps, np.flatnonzero(np.diff(kept) > 1) + 1)
 
 
 def test_one_sample_off_the_grid_is_refused(file):
