@@ -18,7 +18,7 @@ from .cells import DATE, FAULT, GAP, NUMBER, WORD, clean, column_kind, kind, kin
 SPACES, WHOLE_LINE = " ", "\x1f"
 SOUND, FAULTY, NAMES, TITLE = "sfnt"  # the roles of a row
 _DAY = re.compile(r"\b(19|20)\d\d\b|\d\W\w+\W\d")  # more of a date than "Jan 5" is
-_TWO = re.compile(r"\d +(?!(19|20)\d\d$)-?\d")  # numbers, but not as in "Week 5 2024"
+_TWO = re.compile(r'" +"|\d +(?!(19|20)\d\d$)-?\d')  # cells, but not as in "Week 5 2024"
 
 
 class Row(NamedTuple):
