@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from .geometry.neighbors.lists import nearest_neighbors as nearest_neighbors
     from .io.stored import load as load
     from .magnitude.gradient import magnitude_gradient as magnitude_gradient
+    from .magnitude.result import History as History
     from .magnitude.result import Prediction as Prediction
+    from .magnitude.result import Step as Step
     from .magnitude.result import Weighting as Weighting
     from .magnitude.scales.comparison import Comparison as Comparison
     from .magnitude.scales.comparison import compare as compare
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from .magnitude.sets.diversity import spread as spread
     from .magnitude.sets.growing import GrowingSet as GrowingSet
     from .magnitude.sets.subset import diverse_subset as diverse_subset
+    from .magnitude.similarity import preconditioner as preconditioner
     from .magnitude.similarity import similarity_matrix as similarity_matrix
     from .magnitude.similarity import similarity_operator as similarity_operator
     from .magnitude.weighting import coweighting as coweighting
@@ -67,6 +70,7 @@ _MODULES = {
     "Finding": "magnitude.sets.coreset",
     "GrowingSet": "magnitude.sets.growing",
     "Growth": "profiling.measurements",
+    "History": "magnitude.result",
     "MagnitudeFunction": "magnitude.scales.curve",
     "Matches": "timeseries.profile.match",
     "MatrixProfile": "timeseries.profile.matrix_profile",
@@ -81,6 +85,7 @@ _MODULES = {
     "Result": "optimize.result",
     "Setting": "profiling.measurements",
     "SingularMatrixError": "errors",
+    "Step": "magnitude.result",
     "TooLargeError": "errors",
     "UpdateCost": "profiling.streaming",
     "Weighting": "magnitude.result",
@@ -102,6 +107,7 @@ _MODULES = {
     "nearest_neighbors": "geometry.neighbors.lists",
     "plan": "magnitude.weighting",
     "positive_cutoff": "magnitude.scales.cutoff",
+    "preconditioner": "magnitude.similarity",
     "profile": "profiling.profiler",
     "profile_updates": "profiling.streaming",
     "scipy_method": "optimize.scipy_method",

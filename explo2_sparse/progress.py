@@ -26,6 +26,7 @@ _NOBODY = Watcher()
 _watcher = ContextVar("watcher", default=_NOBODY)
 watcher = _watcher.get
 _in_part = ContextVar("in_part", default=False)
+in_part = _in_part.get
 
 
 @contextmanager

@@ -22,6 +22,7 @@ seconds: float = ex.plan(x, top=3, magnitude_rtol=0.1).seconds
 ex.Coreset([x, x], top=3).save("coreset.npz")
 ex.load("coreset.npz").score(x)
 ex.similarity_matrix(x, 1.0)
+ex.preconditioner(x, 1.0, "factor")
 ex.similarity_operator(ex.Windows(series, 9), 1.0)
 area: float = ex.magnitude_function([0.0, 1.0], range(5)).area() + ex.compare([x, x]).areas[0]
 number: float = ex.diversity(x, 1.0) + ex.spread(x, ex.convergence_scale(x) + ex.positive_cutoff(x))

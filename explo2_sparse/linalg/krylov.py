@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import progress
+from . import trace
 from .entries import as_columns
 from .reduced import dot, norm
 
@@ -16,6 +17,8 @@ Operators = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # The error in energy is at most ρ/λ, for the least eigenvalue λ of the preconditioned matrix.
 # The longest step of CG tends to 1/λ from below, and this allows for the shortfall.
 _CAUTION = 10.0
+# MINRES keeps its residual to itself, so a trace gets one step in so many, for a product more.
+_TRACED_EVERY = 25
 
 
 @dataclass(frozen=True)
@@ -183,8 +186,10 @@ def _descend(
     active, r, direction = np.arange(count), residuals, np.zeros(x.shape)
     rho, length, errors = np.ones(count), np.ones(count), np.zeros(count)
     longest = np.ones(count) if longest is None else longest
-    step = 0
+    step, observe = 0, trace.observer()
     while True:
+        if observe:
+            observe(x, residuals, min(step, 1))
         lengths = norm(r)
         if not (going := lengths > targets[active]).any():
             errors[active] = 0
@@ -249,19 +254,31 @@ def minimal_residual(
     """MINRES or GMRES, from x."""
     from scipy.sparse.linalg import LinearOperator, gmres, minres
 
-    iterations = 0
+    iterations, observed, observe = 0, 0, trace.observer()
 
     def counted(y: np.ndarray) -> np.ndarray:
         nonlocal iterations
         iterations += 1
         return product(precondition(y))
 
+    def reached(x: np.ndarray, r: np.ndarray) -> None:
+        nonlocal observed
+        if observe:
+            observe(x, r, iterations - observed)
+        observed = iterations
+
+    def passing(y: np.ndarray) -> None:
+        if iterations - observed >= _TRACED_EVERY:
+            reached(better := x + norm(r) * precondition(y), b - product(better))
+
     operator = LinearOperator((len(b), len(b)), counted, dtype=float)
     x, r = (np.zeros(len(b)), b) if x is None else (x, b - product(x))
+    reached(x, r)
     # SciPy's stopping rules differ from ours, so its solvers are applied to the true residual.
     while (error := float(norm(r) / norm(b))) > rtol and (left := max_iter - iterations) > 0:
         if symmetric:
-            y = minres(operator, r / norm(r), rtol=1e-3 * rtol / error, maxiter=left)[0]
+            limits = {"rtol": 1e-3 * rtol / error, "maxiter": left}
+            y = minres(operator, r / norm(r), **limits, callback=observe and passing)[0]
         else:
             y = gmres(operator, r / norm(r), rtol=rtol / error, restart=min(left, 200), maxiter=1)[
                 0
@@ -270,4 +287,5 @@ def minimal_residual(
         if not norm(remainder := b - product(better)) < 0.99 * norm(r):
             break
         x, r = better, remainder
+        reached(x, r)
     return Solution(x, error, iterations, r, indefinite=symmetric)

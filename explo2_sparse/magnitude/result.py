@@ -1,9 +1,51 @@
 """What a weighting, or its plan, comes back as."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
+
+from ..linalg.trace import Trace
+
+
+@dataclass(frozen=True)
+class Step:
+    """Where a solve stood after so many iterations."""
+
+    iteration: int
+    seconds: float
+    """Since the call began."""
+    residual: float
+    """‖1 − Z·w‖/‖1‖, for Z as the iteration knew it. That of the last step is for the true Z."""
+    weights_error: float
+    """The best guess at ‖w − w*‖/‖w*‖, without the margin that a `Weighting` adds to its own."""
+
+
+class History(tuple[Step, ...]):
+    """The steps of a solve, from the end of its set-up to its answer. Each of their attributes is
+    also here, as an array."""
+
+    @classmethod
+    def of(cls, trace: Trace, errors: Iterable[float]) -> Self:
+        return cls(map(Step, trace.iterations, trace.seconds, trace.residuals, map(float, errors)))
+
+    @property
+    def iteration(self) -> np.ndarray:
+        return np.array([step.iteration for step in self])
+
+    @property
+    def seconds(self) -> np.ndarray:
+        return np.array([step.seconds for step in self])
+
+    @property
+    def residual(self) -> np.ndarray:
+        return np.array([step.residual for step in self])
+
+    @property
+    def weights_error(self) -> np.ndarray:
+        return np.array([step.weights_error for step in self])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +85,8 @@ class Weighting:
     """With `top=k`, the indices of the k greatest weights, greatest first."""
     top_error: float | None = field(default=None, repr=False)
     """With `top=k`, as `weights_error` over the k points whose true weights are greatest."""
+    history: History | None = field(default=None, repr=False)
+    """With `history=True`, each step's `seconds`, `residual` and `weights_error`."""
 
 
 @dataclass(frozen=True)

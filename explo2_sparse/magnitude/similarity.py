@@ -1,6 +1,7 @@
-"""The similarity matrix for users: thresholded and sparse, or exact and never stored."""
+"""The similarity matrix for users: thresholded, or exact and never stored; and its inverse."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator
 
 from .. import checks
+from ..errors import InputError
 from ..geometry.neighbors.balls import BallTree
 from ..geometry.neighbors.lists import as_source, find_neighbors
 from ..geometry.spaces.inputs import as_space, working_scale
@@ -17,9 +19,13 @@ from ..linalg.operators.approximate import checked_hierarchy
 from ..linalg.operators.base import SimilarityOperator
 from ..linalg.operators.distributed import exact_operator_on
 from ..linalg.operators.single import SingleTiles
+from ..linalg.reduced import dot
 from ..linalg.thresholded import Thresholded
 from ..typing import DaskClient, Metric, NeighborSource, Points, Seed
-from .solve.plan import plan_product
+from .layout import Layout
+from .solve.plan import PRECONDITIONERS, plan, plan_product
+from .solve.preconditioners import approximate_inverse
+from .solve.problem import Problem, as_goal
 
 
 def similarity_matrix(
@@ -94,6 +100,57 @@ def similarity_operator(
     return _Similarity(_fastest(exact, scale, rtol), scale, client)
 
 
+def preconditioner(
+    points: Points,
+    t: float,
+    kind: str = "auto",
+    *,
+    metric: Metric = DEFAULT_METRIC,
+    n_neighbors: int = 30,
+    neighbors: NeighborSource = "auto",
+    rng: Seed = None,
+) -> LinearOperator:
+    """A symmetric, positive definite operator near Z⁻¹, to pass as `M` to SciPy's solvers.
+
+    `kind` is the `preconditioner` of `weighting`, and the keywords are as there. Where points have
+    copies, Z is singular, and this is near its inverse on the vectors that are equal on copies.
+
+    Returns
+    -------
+    scipy.sparse.linalg.LinearOperator
+        Of shape (n, n).
+
+    Examples
+    --------
+    >>> from scipy.sparse.linalg import cg
+    >>> x = [0.0, 1.0, 3.0]
+    >>> cg(similarity_operator(x, 1.0), np.ones(3), M=preconditioner(x, 1.0))[0].round(3).tolist()
+    [0.731, 0.612, 0.881]
+    """
+    t, kind = checks.positive("t", t), checks.choice("preconditioner", kind, PRECONDITIONERS)
+    layout = Layout.of(space := as_space(points, metric), t, n_neighbors, neighbors, rng)
+    if len(layout.space) < 2 or kind == "none":
+        return _Inverse(len(space), np.copy)
+    if space.sparse:
+        raise InputError("sparse distances have no preconditioner; factor similarity_matrix itself")
+    goal = as_goal(None, None, None, None)
+    problem = Problem(layout, layout.working_scale(t), goal, "iterative", preconditioner=kind)
+    if not problem.t or problem.needs_dense:
+        raise InputError(f"Z is all but singular at t={t:g}; use a larger t, or call weighting")
+    factor = approximate_inverse(problem, plan(problem).preconditioner) or np.copy
+    system, copies = problem.system, layout.copies
+
+    def inverse(r: np.ndarray) -> np.ndarray:
+        """Z⁻¹ = e₀e₀ᵀ + P·K⁻¹·Pᵀ/t, where P turns changes of the unknowns into those of w."""
+        means = copies.gather(r) / layout.counts
+        first = means[system.anchor]
+        a = factor(system.unknowns(means - first * system.q_from)) / system.t
+        a[system.anchor] += first - dot(system.q_from, a)
+        return copies.share(a) + (r - means[copies.groups])
+
+    return _Inverse(len(space), inverse)
+
+
 def _fastest(exact: SimilarityOperator, t: float, rtol: float) -> SimilarityOperator:
     space, kinds = exact.space, plan_product(exact.space, t, rtol)
     if not kinds:
@@ -105,19 +162,41 @@ def _fastest(exact: SimilarityOperator, t: float, rtol: float) -> SimilarityOper
     return checked_hierarchy(space, tree, t, rtol, tiles.work, in_single=in_single) or tiles
 
 
+class _Inverse(LinearOperator):
+    def __init__(self, n: int, apply: Callable[[np.ndarray], np.ndarray]) -> None:
+        super().__init__(np.dtype(float), (n, n))
+        self._apply = apply
+
+    def _matmat(self, values: Any) -> np.ndarray:
+        return _by_columns(self._columns, values)
+
+    def _columns(self, columns: np.ndarray) -> np.ndarray:
+        return np.column_stack([self._apply(column) for column in columns.T.astype(float)])
+
+    def _adjoint(self) -> "_Inverse":
+        return self
+
+    _transpose = _adjoint
+
+
+def _by_columns(product: Callable[[np.ndarray], np.ndarray], values: Any) -> np.ndarray:
+    """A product with real matrices, applied to whatever SciPy may pass."""
+    values = np.asarray(values)
+    if np.iscomplexobj(values):
+        return _by_columns(product, values.real) + 1j * _by_columns(product, values.imag)
+    rows_first = np.moveaxis(values, max(values.ndim - 2, 0), 0)  # of a stack of matrices
+    columns = rows_first.reshape(len(rows_first), math.prod(rows_first.shape[1:]))
+    out = product(columns) if columns.size else np.zeros(columns.shape)
+    return np.moveaxis(out.reshape(rows_first.shape), 0, max(values.ndim - 2, 0))
+
+
 class _Similarity(LinearOperator):
     def __init__(self, operator: SimilarityOperator, t: float, client: Any) -> None:
         super().__init__(np.dtype(float), (len(operator.space),) * 2)
         self._operator, self._t, self._client = operator, t, client
 
     def _matmat(self, values: Any) -> np.ndarray:
-        values = np.asarray(values)
-        if np.iscomplexobj(values):
-            return self._matmat(values.real) + 1j * self._matmat(values.imag)
-        rows_first = np.moveaxis(values, max(values.ndim - 2, 0), 0)  # of a stack of matrices
-        columns = rows_first.reshape(len(rows_first), math.prod(rows_first.shape[1:]))
-        out = self._operator.multiply(self._t, columns) if columns.size else np.zeros(columns.shape)
-        return np.moveaxis(out.reshape(rows_first.shape), 0, max(values.ndim - 2, 0))
+        return _by_columns(lambda columns: self._operator.multiply(self._t, columns), values)
 
     def _adjoint(self) -> "_Similarity":
         space = self._operator.space

@@ -1,6 +1,7 @@
 """Weightings and coweightings, and what they would cost."""
 
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -11,11 +12,13 @@ from ..errors import AccuracyWarning, InputError, TooLargeError
 from ..geometry.spaces.inputs import as_space
 from ..geometry.spaces.metrics import DEFAULT_METRIC
 from ..geometry.spaces.space import Space, default_scale
+from ..linalg.trace import Trace, traced_by
 from ..progress import shown
 from ..typing import DaskClient, Metric, NeighborSource, Points, Seed, Vector
 from .layout import Layout
-from .result import Prediction, Weighting
+from .result import History, Prediction, Weighting
 from .solve import costs
+from .solve.estimates import CAUTION
 from .solve.methods import solve
 from .solve.plan import METHODS, PRECONDITIONERS
 from .solve.plan import plan as plan_for
@@ -43,6 +46,7 @@ def weighting(
     preconditioner: str = "auto",
     client: DaskClient | None = None,
     progress: bool = False,
+    history: bool = False,
 ) -> Weighting:
     """Solve Z·w = 1 for the similarity matrix Z = exp(−t·d).
 
@@ -102,6 +106,8 @@ def weighting(
         A Dask client, whose workers then compute the products with the true Z.
     progress
         Whether to show a progress bar on standard error.
+    history
+        Whether to record each step's time, residual and error, in `Weighting.history`.
 
     Returns
     -------
@@ -128,7 +134,7 @@ def weighting(
     >>> round(r.magnitude, 4), r.weights.round(3).tolist()
     (2.2237, [0.731, 0.612, 0.881])
     """
-    return _solved(as_space(points, metric), _Call.of(locals()))
+    return _solved(_Call.of(locals()), as_space(points, metric))
 
 
 def coweighting(
@@ -151,6 +157,7 @@ def coweighting(
     preconditioner: str = "auto",
     client: DaskClient | None = None,
     progress: bool = False,
+    history: bool = False,
 ) -> Weighting:
     """Solve Zᵀ·v = 1. It differs from `weighting` only for asymmetric distances.
 
@@ -164,7 +171,7 @@ def coweighting(
     >>> coweighting([[0, 1], [2, 0]], 1.0, metric="precomputed").weights.round(3).tolist()
     [0.91, 0.665]
     """
-    return _solved(as_space(points, metric).transposed(), _Call.of(locals()))
+    return _solved(_Call.of(locals()), as_space(points, metric).transposed())
 
 
 def plan(
@@ -187,6 +194,7 @@ def plan(
     preconditioner: str = "auto",
     client: DaskClient | None = None,
     progress: bool = False,
+    history: bool = False,
 ) -> Prediction:
     """What `weighting` would do with these arguments, and what that would cost, without solving.
 
@@ -212,10 +220,14 @@ def plan(
     return Prediction(method, chosen.reason, seconds, float(cost.bytes), t, refusal)
 
 
-def _solved(space: Space, call: "_Call") -> Weighting:
-    with shown(call.progress):
+def _solved(call: "_Call", space: Space) -> Weighting:
+    with shown(call.progress), traced_by(call.trace) if call.trace else nullcontext():
         problem, t = call.problem(space)
         result, caveats = solve(problem)
+    if trace := call.trace:
+        trace.end(result.weights, result.residual, result.iterations)
+        errors = trace.errors(result.weights_error / CAUTION)
+        result = replace(result, history=History.of(trace, errors))
     for caveat in caveats:
         warnings.warn(caveat, AccuracyWarning, stacklevel=3)
     weights, count = problem.layout.copies.share(result.weights), problem.goal.top
@@ -242,9 +254,11 @@ class _Call:
     preconditioner: str
     client: DaskClient | None
     progress: bool
+    trace: Trace | None
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> Self:
+        arguments = arguments | {"trace": Trace() if arguments["history"] else None}
         given = {field.name: arguments[field.name] for field in fields(cls)}
         start = labels.by_rows("warm_start", given["warm_start"], arguments["points"])
         return cls(**given | {"warm_start": start})

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...linalg import krylov
+from ...linalg import krylov, trace
 from ...linalg.operators.base import SimilarityOperator
 from ...linalg.operators.hierarchical import Hierarchical, Incompressible, leaf_size
 from ...linalg.operators.single import SingleTiles
@@ -87,7 +87,8 @@ class Refinement:
             smooth, r = precondition.solve_coarse(r)
             a, precondition = a + smooth, partial(precondition.after_coarse, by=self._operator)
         stopping = Stopping(self._problem, a, self._aim, (self._noise, self._trusted), self._plan)
-        found = self._iterate(r, precondition, stopping)
+        with trace.iterating(lambda x: self._system.weights(a + x), self._system.t):
+            found = self._iterate(r, precondition, stopping)
         self._steps += found.iterations
         return a + found.x, found, stopping
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...geometry.spaces.sparse import SparseSpace
-from ...linalg import dense, krylov
+from ...linalg import dense, krylov, trace
 from ...linalg.entries import to_similarities
 from ...linalg.reduced import norm
 from ...linalg.thresholded import Thresholded, local_factor
@@ -26,15 +26,16 @@ def by_threshold(problem: Problem, chosen: Plan) -> Answer:
     space, t, n, rng = problem.space, problem.t, len(problem.space), problem.layout.rng
     neighbors, plain = problem.layout.neighbors, problem.preconditioner == "none"
     matrix = Thresholded.assemble(space, t, neighbors.indices, problem.threshold)
-    found = krylov.solve(
-        matrix,
-        np.ones(n),
-        symmetric=space.symmetric,
-        rtol=(rtol := _residual_to_reach(problem)) / 2,
-        max_iter=problem.max_iter or 1000,
-        precondition=np.copy if plain else local_factor(space, t, neighbors.indices),
-        start=problem.start,
-    )
+    with trace.iterating(np.asarray):
+        found = krylov.solve(
+            matrix,
+            np.ones(n),
+            symmetric=space.symmetric,
+            rtol=(rtol := _residual_to_reach(problem)) / 2,
+            max_iter=problem.max_iter or 1000,
+            precondition=np.copy if plain else local_factor(space, t, neighbors.indices),
+            start=problem.start,
+        )
     w = found.x
     if problem.needs_dense:  # K cannot be formed
         size, sampled = float(norm(1 - problem.layout.exact.multiply(t, w))), False
@@ -70,8 +71,9 @@ def by_sparse(problem: Problem, chosen: Plan) -> Answer:
     z, ones = space.similarities(problem.t), np.ones(n)
     method = chosen.label or chosen.method
     cut = z.multiply(z >= problem.threshold) if method == "threshold" and problem.threshold else z
-    solve = partial(krylov.solve, symmetric=space.symmetric)
-    found = solve(cut.dot, ones, rtol=rtol, max_iter=problem.max_iter or 1000, start=problem.start)
+    solve, most = partial(krylov.solve, symmetric=space.symmetric), problem.max_iter or 1000
+    with trace.iterating(np.asarray):
+        found = solve(cut.dot, ones, rtol=rtol, max_iter=most, start=problem.start)
     w = found.x
     if found.residual > rtol and chosen.then_lu:
         try:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from .... import progress
 from ....geometry.spaces.parts import PartedSet
+from ....linalg import trace
 from ....linalg.entries import to_variogram
 from ....linalg.operators.scan import Scanner
 from ....linalg.reduced import norm
@@ -14,7 +15,7 @@ from ..plan import Plan
 from ..problem import Answer, Problem
 from .growth import Growth
 
-_SAMPLED_ROWS = 1024
+_SAMPLED_ROWS, _TRACED_ROWS = 1024, 256
 
 
 class TooManyMembers(Exception):
@@ -41,7 +42,14 @@ def by_coreset(problem: Problem, chosen: Plan, solve: Callable[[Problem], Answer
     layout, n = problem.layout, len(problem.space)
     points = PartedSet.of(problem.space)
     growth = Growth(points, problem.t, problem.goal, solve, layout.rng, counts=layout.counts)
-    growth.run(watch(growth, n, costs.members(problem), chosen.ceiling))
+    foresee = watch(growth, n, costs.members(problem), chosen.ceiling)
+
+    def before_a_round(size: int, needed: float) -> None:
+        if steps := trace.current():
+            steps.add(growth.weights, _residuals(problem, points, growth, _TRACED_ROWS)[0])
+        foresee(size, needed)
+
+    growth.run(before_a_round)
     members, errors = growth.members, growth.errors
     result = problem.judged(
         growth.weights,
@@ -57,10 +65,12 @@ def by_coreset(problem: Problem, chosen: Plan, solve: Callable[[Problem], Answer
 
 
 @progress.phase("residual")
-def _residuals(problem: Problem, points: PartedSet, growth: Growth) -> tuple[float, float]:
+def _residuals(
+    problem: Problem, points: PartedSet, growth: Growth, rows: int = _SAMPLED_ROWS
+) -> tuple[float, float]:
     """Plain and scaled, from a sample of rows."""
     space, t, members = problem.space, problem.t, growth.members
-    few = points.encode(space.sample(_SAMPLED_ROWS))
+    few = points.encode(space.sample(rows))
     scan = Scanner(members.space, members.solution.weights, t, in_single=False)
     size = float(norm(scan(few).shortfalls))
     trivial = float(norm(to_variogram(few.distances_from(few.centre), t)))
