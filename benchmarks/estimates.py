@@ -7,7 +7,7 @@ import numpy as np
 
 import explo2_sparse as ex
 from explo2_sparse.magnitude.solve import plan, residual
-from explo2_sparse.profiling.profiler import _Clock
+from explo2_sparse.profiling.clock import Clock
 from explo2_sparse.progress import watched_by
 
 from .clouds import KINDS, spacing
@@ -41,7 +41,7 @@ def ratios(points: np.ndarray, t: float, runs: list[str]) -> dict[str, list[floa
     true = ex.weighting(points, t, **tight)
     assert true.weights_error <= (1e-4 if large else 1e-7)
     for name in runs:
-        with watched_by(clock := _Clock()):
+        with watched_by(clock := Clock()):
             r = ex.weighting(points, t, **RUNS[name])
         estimating = clock.seconds.pop("estimate")
         errors = {

@@ -42,11 +42,12 @@ if TYPE_CHECKING:
     from .optimize.result import Result as Result
     from .optimize.scipy_method import scipy_method as scipy_method
     from .optimize.searches.paper import PaperStrategy as PaperStrategy
-    from .profiling.measurements import Growth as Growth
     from .profiling.measurements import Measurement as Measurement
-    from .profiling.measurements import Profile as Profile
-    from .profiling.measurements import Setting as Setting
+    from .profiling.measurements import Omission as Omission
+    from .profiling.predictions import Growth as Growth
     from .profiling.profiler import profile as profile
+    from .profiling.results import Profile as Profile
+    from .profiling.settings import Setting as Setting
     from .profiling.streaming import UpdateCost as UpdateCost
     from .profiling.streaming import profile_updates as profile_updates
     from .timeseries.coweighting import WindowCoweighting as WindowCoweighting
@@ -69,21 +70,22 @@ _MODULES = {
     "Coreset": "magnitude.sets.coreset",
     "Finding": "magnitude.sets.coreset",
     "GrowingSet": "magnitude.sets.growing",
-    "Growth": "profiling.measurements",
+    "Growth": "profiling.predictions",
     "History": "magnitude.result",
     "MagnitudeFunction": "magnitude.scales.curve",
     "Matches": "timeseries.profile.match",
     "MatrixProfile": "timeseries.profile.matrix_profile",
     "Measurement": "profiling.measurements",
     "Neighbors": "geometry.neighbors.lists",
+    "Omission": "profiling.measurements",
     "Optimizer": "optimize.optimizer",
     "OptunaSampler": "optimize.optuna_sampler",
     "Pair": "timeseries.events",
     "PaperStrategy": "optimize.searches.paper",
     "Prediction": "magnitude.result",
-    "Profile": "profiling.measurements",
+    "Profile": "profiling.results",
     "Result": "optimize.result",
-    "Setting": "profiling.measurements",
+    "Setting": "profiling.settings",
     "SingularMatrixError": "errors",
     "Step": "magnitude.result",
     "TooLargeError": "errors",

@@ -121,6 +121,17 @@ def test_the_profilers_pictures_show_its_times(ax):
     assert_array_equal(
         ex.plot.scaling(p, ax).lines[0].get_xydata(), [(m.n, m.seconds) for m in p.measurements]
     )
+    times, sizes, words, steps, seconds, phases = ex.plot.profile({"a": p, "$b$": p}, Figure()).axes
+    (growth,), last = p.growth(), p.measurements[-1]
+    assert times.collections[0].get_segments()[0][:, 1].tolist() == [*growth.seconds_range]
+    assert sizes.lines[0].get_ydata()[-1] == last.peak_bytes / 1e6
+    assert [text.get_text() for text in words.get_legend().texts] == ["a: dense", r"\$b\$: dense"]
+    assert (steps.lines[0].get_xdata(), seconds.lines[0].get_xdata()) == (0, last.seconds)
+    assert sum(bar.get_width() for bar in phases.patches) == pytest.approx(200)
+    r = ex.weighting(np.arange(50.0), method="iterative", history=True)
+    assert_array_equal(
+        ex.plot.history(r, Figure().subplots()).lines[0].get_xdata(), r.history.seconds
+    )
     costs = ex.profile_updates(sizes=[40], dimensions=[2], scales=[1], solvers=["dense"])
     drawn = [line.get_ydata()[0] for line in ex.plot.updates(costs, Figure().subplots()).lines[:3]]
     assert drawn == [costs[0].add_seconds, costs[0].warm_seconds, costs[0].cold_seconds]

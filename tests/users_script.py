@@ -12,7 +12,7 @@ result: ex.Result = ex.minimize(sum, [(-1, 1)] * 3, 9, x0=[0, 0.5, 1], workers=T
 best: float = result.fun + ex.scipy_method(sum, x[0], bounds=x, budget=9).fun
 optimizer = ex.Optimizer([[0, 1], [2.5, 3]], 9, integrality=[True, False], names=["a", "b"], rng=1)
 optimizer.tell(optimizer.ask(2), [1.0, 2.0])
-watched: ex.Result | ex.Coreset = ex.load("run.jsonl")
+watched: ex.Result | ex.Coreset | ex.Profile = ex.load("run.jsonl")
 waiting: np.ndarray = ex.Optimizer([(0, 1)], 9, checkpoint="run.jsonl").pending
 
 found: ex.Weighting = ex.weighting(x, 1, neighbors=ex.nearest_neighbors(x, 2), rng=0)
@@ -20,7 +20,8 @@ ex.coweighting([[0, 1], [2, 0]], 1.0, "precomputed", warm_start=found)
 ex.weighting(["one", "two"], 1.0, metric=lambda a, b: float(a != b))
 seconds: float = ex.plan(x, top=3, magnitude_rtol=0.1).seconds
 ex.Coreset([x, x], top=3).save("coreset.npz")
-ex.load("coreset.npz").score(x)
+if isinstance(saved := ex.load("coreset.npz"), ex.Coreset):
+    saved.score(x)
 ex.similarity_matrix(x, 1.0)
 ex.preconditioner(x, 1.0, "factor")
 ex.similarity_operator(ex.Windows(series, 9), 1.0)
@@ -35,6 +36,7 @@ starts, distances = ex.match([1, 2, 3], series, 2)
 ex.window_coweighting(series, 9, indices=p).pairs(2)
 ex.plot.findings(p, ex.window_weighting(series, 9))
 ex.profile(x, sizes=[4, 8], methods="dense").advice()
+ex.plot.profile([ex.profile(ex.Windows(series, 9), t=1, solvers={"mine": lambda x, t: x[:, 0]})])
 ex.profile_updates(sizes=50, solvers=["dense"])
 
 ex.minimize(sum, "0, 1", 9)  # type: ignore[arg-type]

@@ -6,7 +6,7 @@ They need the `plot` extra.
 from .findings import findings, matches
 from .optimization import convergence
 from .points import comparison, diversity_profile, magnitude_function, subset, weights
-from .scaling import scaling, updates
+from .scaling import history, profile, scaling, updates
 from .series import coweights, pairs, series, series_overview, window_map, witnesses
 
 __all__ = [
@@ -15,9 +15,11 @@ __all__ = [
     "coweights",
     "diversity_profile",
     "findings",
+    "history",
     "magnitude_function",
     "matches",
     "pairs",
+    "profile",
     "scaling",
     "series",
     "series_overview",

@@ -16,7 +16,8 @@ from ..linalg.reduced import norm
 from ..magnitude.sets.growing import GrowingSet
 from ..magnitude.weighting import weighting
 from ..typing import Array, Seed, Vector
-from .profiler import each, gaussian_clouds, spacing
+from .samples import Sample, gaussian_clouds
+from .settings import each
 
 _METHODS = {"dense": "dense", "sparse": "iterative", "threshold": "threshold"}
 """What each solver keeps up to date."""
@@ -104,7 +105,7 @@ def _measure(
 ) -> UpdateCost:
     """The last points are added, and as many spread over the list are removed."""
     n, seconds = len(points) - updates, np.zeros(2)
-    t = scale / spacing(points[:n], options["metric"])
+    t = scale / Sample(points[:n], options["metric"]).spacing
     s = GrowingSet(points[:n], t, solver=solver, **options)
     before = s.weights
     for i, point in enumerate(points[n:]):

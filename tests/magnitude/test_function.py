@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -157,34 +155,3 @@ def test_the_low_rank_term_helps_in_high_dimension(rng):
     assert_allclose(
         runs["iterative", "auto"].weights, runs["iterative", "factor"].weights, atol=1e-6
     )
-
-
-def with_seconds(result, **seconds_a_point):
-    """Advice rests on times, and those of a clock would make a test a matter of luck."""
-    timed = [
-        replace(m, seconds=m.n * seconds_a_point.get(m.setting.method, 1))
-        for m in result.measurements
-    ]
-    return replace(result, measurements=timed, memory_bytes=2**35)
-
-
-def test_the_profiler():
-    result = ex.profile(sizes=[200, 400], dimensions=2, scales=0.1, predict_n=10**5)
-    by_method = {m.setting.method: m for m in result.measurements if m.n == 400}
-    assert by_method["threshold"].error > 1e-3 > 1e-6 > by_method["iterative"].error
-    assert by_method["iterative"].warm_iterations <= by_method["iterative"].iterations
-    assert by_method["dense"].peak_bytes >= 8 * by_method["dense"].nonzeros == 8 * 400**2
-    assert by_method["factor"].phases["neighbours"] > 0 == by_method["factor"].phases["iterations"]
-    # Dense would not fit, threshold is wrong, and iterative grows at least as n².
-    timed = with_seconds(result, dense=1e-20, threshold=1e-20, iterative=0.01, factor=1e9)
-    assert [growth.setting.method for growth in timed.advice()] == ["hierarchical"]
-    rough = by_method["threshold"]
-    assert rough.true_weights_error / 3 < rough.weights_error < 10 * rough.true_weights_error
-
-
-def test_the_profiler_advises_by_the_error_in_the_weights():
-    settings = {"sizes": [400], "dimensions": 3, "scales": 0.1, "methods": ["factor", "dense"]}
-    for tolerance, method in (1e-6, "dense"), (10.0, "factor"):
-        result = ex.profile(weights_rtol=tolerance, rtol=0, predict_n=20_000, **settings)
-        result = with_seconds(result, dense=0.1)
-        assert [(g.setting.method, result.meets(g)) for g in result.advice()] == [(method, True)]
