@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from .geometry.neighbors.lists import nearest_neighbors as nearest_neighbors
     from .io.stored import load as load
     from .magnitude.gradient import magnitude_gradient as magnitude_gradient
+    from .magnitude.result import History as History
     from .magnitude.result import Prediction as Prediction
+    from .magnitude.result import Step as Step
     from .magnitude.result import Weighting as Weighting
     from .magnitude.scales.comparison import Comparison as Comparison
     from .magnitude.scales.comparison import compare as compare
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from .magnitude.sets.diversity import spread as spread
     from .magnitude.sets.growing import GrowingSet as GrowingSet
     from .magnitude.sets.subset import diverse_subset as diverse_subset
+    from .magnitude.similarity import preconditioner as preconditioner
     from .magnitude.similarity import similarity_matrix as similarity_matrix
     from .magnitude.similarity import similarity_operator as similarity_operator
     from .magnitude.weighting import coweighting as coweighting
@@ -39,11 +42,12 @@ if TYPE_CHECKING:
     from .optimize.result import Result as Result
     from .optimize.scipy_method import scipy_method as scipy_method
     from .optimize.searches.paper import PaperStrategy as PaperStrategy
-    from .profiling.measurements import Growth as Growth
     from .profiling.measurements import Measurement as Measurement
-    from .profiling.measurements import Profile as Profile
-    from .profiling.measurements import Setting as Setting
+    from .profiling.measurements import Omission as Omission
+    from .profiling.predictions import Growth as Growth
     from .profiling.profiler import profile as profile
+    from .profiling.results import Profile as Profile
+    from .profiling.settings import Setting as Setting
     from .profiling.streaming import UpdateCost as UpdateCost
     from .profiling.streaming import profile_updates as profile_updates
     from .timeseries.coweighting import WindowCoweighting as WindowCoweighting
@@ -66,21 +70,24 @@ _MODULES = {
     "Coreset": "magnitude.sets.coreset",
     "Finding": "magnitude.sets.coreset",
     "GrowingSet": "magnitude.sets.growing",
-    "Growth": "profiling.measurements",
+    "Growth": "profiling.predictions",
+    "History": "magnitude.result",
     "MagnitudeFunction": "magnitude.scales.curve",
     "Matches": "timeseries.profile.match",
     "MatrixProfile": "timeseries.profile.matrix_profile",
     "Measurement": "profiling.measurements",
     "Neighbors": "geometry.neighbors.lists",
+    "Omission": "profiling.measurements",
     "Optimizer": "optimize.optimizer",
     "OptunaSampler": "optimize.optuna_sampler",
     "Pair": "timeseries.events",
     "PaperStrategy": "optimize.searches.paper",
     "Prediction": "magnitude.result",
-    "Profile": "profiling.measurements",
+    "Profile": "profiling.results",
     "Result": "optimize.result",
-    "Setting": "profiling.measurements",
+    "Setting": "profiling.settings",
     "SingularMatrixError": "errors",
+    "Step": "magnitude.result",
     "TooLargeError": "errors",
     "UpdateCost": "profiling.streaming",
     "Weighting": "magnitude.result",
@@ -102,6 +109,7 @@ _MODULES = {
     "nearest_neighbors": "geometry.neighbors.lists",
     "plan": "magnitude.weighting",
     "positive_cutoff": "magnitude.scales.cutoff",
+    "preconditioner": "magnitude.similarity",
     "profile": "profiling.profiler",
     "profile_updates": "profiling.streaming",
     "scipy_method": "optimize.scipy_method",
