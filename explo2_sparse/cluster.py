@@ -3,9 +3,10 @@
 import os
 import time
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, ClassVar
 
 from . import extras, progress
 from .errors import InputError, InputTypeError
@@ -16,6 +17,9 @@ _TRIES, _PATIENCE, _POLL = 4, 120, 1.0
 class _Jobs(ABC):
     """Dask repeats the tasks of a worker that dies, but it cannot recover data that it was sent.
     If the last copy of that is lost, it is sent again."""
+
+    _movable: ClassVar[bool]
+    """Whether Dask may run a task elsewhere than on the worker that it was given to."""
 
     def __init__(self, client: Any) -> None:
         with extras.needed("dask"):
@@ -35,9 +39,16 @@ class _Jobs(ABC):
         self._client.wait_for_workers(1, timeout=_PATIENCE)
         return self._client.scatter([value], hash=False, **where)[0]
 
+    def _submit(self, task: Callable[..., Any], *given: object, on: str | None) -> Any:
+        movable = self._movable and on is not None
+        return self._client.submit(
+            task, *given, workers=on, allow_other_workers=movable, pure=False
+        )
+
     @abstractmethod
-    def _places(self, count: int) -> list[tuple[Any, str | None]]:
-        """For each task: its resident, and the one worker that may run it, if there is one."""
+    def _places(self, first: int, busy: Counter[str | None]) -> list[tuple[Any, str | None]]:
+        """A resident and its worker, if it has one, for the tasks from the `first` on that may
+        start now. `busy` counts each worker's unfinished tasks."""
 
     @abstractmethod
     def _recover(self) -> None:
@@ -47,21 +58,24 @@ class _Jobs(ABC):
         self, task: Callable[..., Any], common: object, parts: Sequence[Any]
     ) -> Iterator[Any]:
         """task(resident, common, part) for each part, in order."""
-        from distributed import KilledWorker
+        from distributed import KilledWorker, as_completed
 
         done, failures = 0, 0
         while done < len(parts):
-            jobs = []
+            jobs: list[tuple[Any, str | None]] = []
             try:
-                places, shared = (
-                    self._places(len(parts)),
-                    self._send(_Opaque(common), broadcast=True),
-                )
-                for (resident, worker), part in list(zip(places, parts, strict=True))[done:]:
-                    given = task, resident, shared, _Opaque(part)
-                    future = self._client.submit(_run, *given, workers=worker, pure=False)
-                    jobs.append((future, worker))
-                while jobs:
+                shared = self._send(_Opaque(common), broadcast=True)
+                while done < len(parts):
+                    if (first := done + len(jobs)) < len(parts):
+                        busy = Counter(worker for future, worker in jobs if not future.done())
+                        places = self._places(first, busy)
+                        for (resident, worker), part in zip(places, parts[first:], strict=False):
+                            given = task, resident, shared, _Opaque(part)
+                            jobs.append((self._submit(_run, *given, on=worker), worker))
+                    running = [future for future, _ in jobs if not future.done()]
+                    if done + len(jobs) < len(parts) and jobs[0][0] in running:
+                        next(as_completed(running, loop=self._client.loop))
+                        continue
                     yield self._result(*jobs[0])
                     del jobs[0]
                     done += 1
@@ -78,7 +92,7 @@ class _Jobs(ABC):
     def _result(self, future: Any, worker: str | None) -> Any:
         """A task that is tied to a dead worker would wait for ever, even one that was done."""
         patience = _POLL
-        while worker is not None:
+        while worker is not None and not self._movable:
             try:
                 return future.result(timeout=patience)
             except TimeoutError:
@@ -90,6 +104,8 @@ class _Jobs(ABC):
 
 class Cluster(_Jobs):
     """Holds one large object, such as the points, which each worker receives once."""
+
+    _movable = True
 
     def __init__(self, client: Any, resident: object) -> None:
         super().__init__(client)
@@ -105,15 +121,16 @@ class Cluster(_Jobs):
         """Into how many parts to cut a job, so that all threads stay busy until its end."""
         return 4 * self.threads
 
-    def _places(self, count: int) -> list[tuple[Any, str | None]]:
-        """Each worker's copy has a key of its own, since Dask drops idle replicas of one key."""
+    def _places(self, first: int, busy: Counter[str | None]) -> list[tuple[Any, str | None]]:
+        """Dask drops all idle replicas of a key but one, and not always the newer ones. So each
+        worker's copy has a key of its own, which no task may draw to another worker: a task goes
+        to its copy, and only once a thread is free there, since one that queues may be stolen."""
         self._sent, workers = self._sent or self._send(self._resident), self._client.nthreads()
         for worker in workers.keys() - self._copies.keys():
-            where = {"workers": worker, "allow_other_workers": True, "pure": False}
-            self._copies[worker] = self._client.submit(_same, self._sent, **where)
+            self._copies[worker] = self._submit(_same, self._sent, on=worker)
         self._copies = {worker: self._copies[worker] for worker in workers}
-        slots = [self._copies[w] for w, threads in workers.items() for _ in range(threads)]
-        return [((slots or [self._sent])[i % max(len(slots), 1)], None) for i in range(count)]
+        free = sorted((i, w) for w, threads in workers.items() for i in range(busy[w], threads))
+        return [(self._copies[w], w) for _, w in free] if workers else [(self._sent, None)]
 
     def _recover(self) -> None:
         self._sent, self._copies = None, {}
@@ -125,6 +142,8 @@ class Shards(_Jobs):
     An object may be a future. A path is left to whichever worker is free.
     """
 
+    _movable = False
+
     def __init__(self, client: Any, residents: Sequence[Any]) -> None:
         super().__init__(client)
         self._residents, self._sent = residents, dict[int, Any]()
@@ -132,7 +151,7 @@ class Shards(_Jobs):
     def __len__(self) -> int:
         return len(self._residents)
 
-    def _places(self, count: int) -> list[tuple[Any, str | None]]:
+    def _places(self, first: int, busy: Counter[str | None]) -> list[tuple[Any, str | None]]:
         from distributed import Future, wait
 
         self._check()
@@ -151,7 +170,8 @@ class Shards(_Jobs):
                 held[i] = self._sent[i]
         wait(futures := [item for item in held if isinstance(item, Future)])
         holders = self._client.who_has(futures)
-        return [(x, next(iter(holders.get(getattr(x, "key", None), ())), None)) for x in held]
+        places = [(x, next(iter(holders.get(getattr(x, "key", None), ())), None)) for x in held]
+        return places[first:]
 
     def _recover(self) -> None:
         self._check()

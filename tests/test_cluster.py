@@ -9,34 +9,41 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster, wait
+from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
 from explo2_kernels.simd import WIDTH
 from explo2_sparse import progress
 from explo2_sparse.cluster import Cluster
-from explo2_sparse.geometry.spaces.space import Space
 from explo2_sparse.timeseries.profile.search import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
+
+
 @pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
+def connected():
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster,
         Client(cluster) as client,
     ):
         yield client
+
+
+@pytest.fixture
+def client(connected):
+    """With both workers, though the last test may have killed one."""
+    connected.wait_for_workers(2, timeout=120)
+    return connected
 
 
 class Killer(progress.Watcher):
     """Kills a worker once some parts of a job are done."""
 
     def __init__(self, client, after):
-        client.wait_for_workers(2)
         self.victim, self.left = next(iter(client.run(os.getpid).values())), after
 
     def advance(self, done, total):
@@ -58,7 +65,6 @@ def test_a_solve_survives_the_death_of_a_worker(client, rng):
 
 
 def test_the_points_are_sent_once(client, rng, monkeypatch):
-    client.wait_for_workers(2)
     sent, scatter = [], client.scatter
     monkeypatch.setattr(
         client, "scatter", lambda data, **kw: sent.extend(data) or scatter(data, **kw)
@@ -100,7 +106,8 @@ def test_an_optimization_survives_the_death_of_a_worker(client, tmp_path):
 def test_a_restart_leaves_running_evaluations_pending(client, tmp_path):
     def slow(x):
         (tmp_path / "started").touch()
-        time.sleep(60)
+        while not (tmp_path / "over").exists():  # Dask may lose a worker that it has to kill
+            time.sleep(0.05)
 
     def restart():
         while not (tmp_path / "started").exists():
@@ -111,6 +118,7 @@ def test_a_restart_leaves_running_evaluations_pending(client, tmp_path):
     (thread := threading.Thread(target=restart)).start()
     with pytest.raises(ConnectionError, match="runs them again"):
         ex.minimize(slow, [(-1, 1)] * 3, 4, workers=client, **options)
+    (tmp_path / "over").touch()
     thread.join()
     assert not ex.minimize(sum, [(-1, 1)] * 3, 4, **options).failures
 
@@ -125,12 +133,13 @@ config.CPU_FEATURES = features
 
 def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path, monkeypatch):
     (tmp_path / "width.py").write_text(OTHER_WIDTH.format(features="+avx512f" * (WIDTH == 8)))
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
+    # No other process loads code of that width, so it need not be optimised.
+    options = {"preload": [str(tmp_path / "width.py")], "env": {"NUMBA_OPT": "0"}, **LOCAL}
     series = rng.normal(size=1500).cumsum()
     expected = ex.matrix_profile(series, 40, k=3)
     monkeypatch.delattr(Search, "_search")
     with (
-        LocalCluster(n_workers=1, preload=[str(tmp_path / "width.py")], **options) as cluster,
+        LocalCluster(n_workers=1, **options) as cluster,
         Client(cluster) as mixed,
     ):
         assert [*mixed.run(lambda: sys.modules["explo2_kernels.simd"].WIDTH).values()] != [WIDTH]
@@ -138,16 +147,35 @@ def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path, 
     assert_array_equal(found.indices, expected.indices)
 
 
+def held_copies(dask_worker):
+    return [key for key, x in dask_worker.data.items() if hasattr(x, "metric") and "same" in key]
+
+
 def test_the_copies_outlast_dasks_memory_manager(client, rng):
-    client.wait_for_workers(2)
-    cluster = Cluster(client, Space.of(rng.normal(size=(1500, 3))))
-    wait([copy for copy, _ in cluster._places(2)])  # before any task draws one to another worker
-    client.amm.run_once()
-    time.sleep(0.2)
-    held = client.run(
-        lambda dask_worker: sum(hasattr(x, "metric") for x in dask_worker.data.values())
+    z = ex.similarity_operator(rng.normal(size=(2100, 3)), 1.0, client=client)
+    before = {key for keys in client.run(held_copies).values() for key in keys}
+    for _ in range(3):
+        z @ np.ones(2100)
+        held = {worker: {*keys} - before for worker, keys in client.run(held_copies).items()}
+        assert [len(keys) for keys in held.values()] == [1, 1]
+        client.amm.run_once()
+    time.sleep(0.1)
+    assert all(held[worker] <= {*keys} for worker, keys in client.run(held_copies).items())
+
+
+def test_a_slow_worker_gets_fewer_parts_and_keeps_its_copy_to_itself(client):
+    def task(resident, slow, part):
+        time.sleep(0.5 * (os.getpid() == slow))
+        return part, os.getpid() == slow
+
+    cluster = Cluster(client, "resident")
+    parts, slow = zip(
+        *cluster.results(task, min(client.run(os.getpid).values()), range(8)), strict=True
     )
-    assert min(held.values()) >= 1
+    assert parts == tuple(range(8))
+    assert 0 < sum(slow) < 4
+    holders = client.who_has(list(cluster._copies.values()))
+    assert all([*holders[copy.key]] == [worker] for worker, copy in cluster._copies.items())
 
 
 def test_a_coreset_of_parts_on_workers_survives_the_death_of_one(client, rng, tmp_path):
