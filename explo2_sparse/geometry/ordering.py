@@ -8,6 +8,7 @@ from explo2_kernels.ordering import farthest_first
 
 from .. import threads
 from .neighbors.balls import BallTree
+from .neighbors.sketches import Sketched
 from .spaces.space import Space
 
 # Distances computed for each point: in one round, and at most.
@@ -46,10 +47,11 @@ def coarse_to_fine(
     if count < n:
         members = space.take(positions)
         _take(members, order[count - 1 : count], separations)
+        sketched = Sketched.of(members) if count < least else None
         while count < min(least, n):
             batch, gaps = _batch(members, separations)
             order[count : count + len(batch)], lengths[count : count + len(batch)] = batch, gaps
-            _take(members, batch, separations)
+            _take(members, batch, separations, sketched)
             count += len(batch)
         order[count:] = rng.permutation(np.flatnonzero(separations >= 0))
         lengths[count:] = separations[order[count:]]
@@ -71,12 +73,20 @@ def _batch(space: Space, separations: np.ndarray) -> tuple[list[int], list[float
     return picks, gaps
 
 
-def _take(space: Space, batch: np.ndarray | list[int], separations: np.ndarray) -> None:
+def _take(
+    space: Space,
+    batch: np.ndarray | list[int],
+    separations: np.ndarray,
+    sketched: Sketched | None = None,
+) -> None:
     taken = space.take(np.asarray(batch))
 
     def update(part: slice) -> None:
         nearest = taken.distances(space.take(part)).min(axis=0)
         np.minimum(separations[part], nearest, out=separations[part])
 
-    threads.run(update, space.panels(len(space)))
+    if sketched is None:
+        threads.run(update, space.panels(len(space)))
+    else:
+        sketched.approach(np.asarray(batch), separations)
     separations[batch] = -1

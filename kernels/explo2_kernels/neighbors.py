@@ -7,7 +7,7 @@ import numpy as np
 from .distance import STRIP, distance, fill_strip, pack
 from .jit import helper, kernel
 from .simd import SINGLES, WIDTH, any_at_most, load
-from .single import GROUP, aligned_singles, as_panel, fill_group
+from .single import GROUP, aligned_singles, as_panel, fill_group, least_of
 
 
 @helper
@@ -75,30 +75,43 @@ def nearest(
                         worst[c] = distances[c, -1]
 
 
-@kernel
-def earlier_in_singles(
-    points: np.ndarray,
-    rows: np.ndarray,
-    first: int,
-    centre: np.ndarray,
-    unit: float,
-    members: np.ndarray,
-    indices: np.ndarray,
-) -> None:
-    """As `nearest` with `earlier`, for Euclidean points in single precision.
+@helper
+def _any_within(found: np.ndarray, worst: np.ndarray, at: int) -> bool:
+    p, q = load(found, 0), load(found, SINGLES)
+    for k in range(GROUP, STRIP * GROUP, GROUP):
+        p, q = least_of(load(found, k), p), least_of(load(found, k + SINGLES), q)
+    return any_at_most(least_of(p - load(worst, at), q - load(worst, at + SINGLES)), 0.0)
 
-    The queries are the `rows`, which are the `members` from the `first` on.
+
+@kernel
+def nearest_in_singles(
+    queries: np.ndarray,
+    query_sketches: np.ndarray,
+    members: np.ndarray,
+    sketches: np.ndarray,
+    first: int,
+    indices: np.ndarray,
+    distances: np.ndarray,
+) -> None:
+    """Improve list c by the members before `first` + c. All points come from `as_members`.
+
+    Sketches, if there are any, are no further apart than their points, and are measured first.
     """
-    panel, norms = as_panel(points, rows, centre, unit)
-    distances = np.full((len(rows), indices.shape[1]), np.inf)
+    rows, size = np.arange(len(queries)), sketches.shape[1] - 1
+    panel, norms = as_panel(queries, rows, np.zeros(queries.shape[1] - 1), -2.0)
+    outline, lengths = as_panel(query_sketches, rows[: len(query_sketches)], np.zeros(size), -2.0)
     worst, found = aligned_singles(1, len(norms))[0], aligned_singles(STRIP, GROUP)
     for c in range(len(worst)):
-        worst[c] = np.inf if c < len(rows) else -1.0
-    strips = -(-(first + len(rows)) // STRIP)
+        worst[c] = distances[c, -1] if c < len(rows) else -1.0
+    strips = -(-min(first + len(rows), len(members)) // STRIP)
     stride = _stride(strips)
     for visit in range(strips):
         start = visit * stride % strips * STRIP
         for at in range(0, len(worst), GROUP):
+            if len(sketches):
+                fill_group(outline, lengths, at, sketches, start, 1 / 512, found[0])
+                if not _any_within(found, worst, at):
+                    continue
             fill_group(panel, norms, at, members, start, 1 / 512, found[0])
             for k in range(2 * STRIP):
                 i, lane = start + k // 2, k % 2 * SINGLES

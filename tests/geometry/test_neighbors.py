@@ -145,7 +145,7 @@ def test_the_coarsest_points_are_found_where_the_tree_gives_up(rng):
     order, separations = coarse_to_fine(space, 5, rng, tree, 1000)
     assert_array_equal(np.sort(order), np.arange(6000))
     nearest = np.minimum.accumulate(cdist(points[order[:999]], points))
-    assert_allclose(separations[1:1000], nearest[np.arange(999), order[1:1000]])
+    assert_allclose(separations[1:1000], nearest[np.arange(999), order[1:1000]], rtol=1e-5)
     assert (separations[1:1000] >= 0.9 * nearest.max(axis=1)).all()
 
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from explo2_sparse.geometry.neighbors.searches import earlier_by_tiles
+from explo2_sparse.geometry.neighbors.sketches import Sketched
 from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.geometry.spaces.space import Space
 from explo2_sparse.linalg.operators.scan import Scanner
@@ -35,9 +36,13 @@ def test_single_precision_tells_near_points_from_copies_and_reaches_far_ones(rng
     assert_allclose(scanner(Space.of(points)).shortfalls[2], 10)
 
 
-@pytest.mark.parametrize("dimension", [12, 70])
-def test_earlier_neighbours_are_the_nearest(rng, dimension):
-    points = 1e4 + rng.normal(size=(2100, dimension))
+@pytest.mark.parametrize(("dimension", "decay"), [(12, 1.0), (70, 1.0), (40, 0.8)])
+def test_earlier_neighbours_are_the_nearest(rng, dimension, decay):
+    points = 1e4 + rng.normal(size=(2100, dimension)) * decay ** np.arange(dimension)
+    sketched, gaps = Sketched.of(Space.of(points)), np.full(2100, 3.0)
+    assert bool(len(sketched.sketches)) == (decay < 1)
+    sketched.approach(np.arange(7, 30), gaps)
+    assert_allclose(gaps, cdist(points, points[7:30]).min(axis=1).clip(max=3), rtol=1e-4, atol=1e-6)
     d = np.where(np.tri(2100, k=-1, dtype=bool), cdist(points, points), np.inf)
     found = earlier_by_tiles(Space.of(points), 5)
     distances = np.where(found < 0, np.inf, np.take_along_axis(d, found, axis=1))

@@ -8,14 +8,13 @@ import math
 
 import numpy as np
 
-from explo2_kernels.neighbors import earlier_in_singles, nearest
-from explo2_kernels.single import as_members
+from explo2_kernels.neighbors import nearest
 
 from ... import threads
-from ..spaces.metrics import EUCLIDEAN
 from ..spaces.sets import members_of
 from ..spaces.space import Space
 from .balls import BallTree
+from .sketches import Sketched
 
 # Seconds on two cores, from `python -m benchmarks.neighbors`. Only their ratios matter.
 _TILE_PER_OPERATION = 6e-12
@@ -26,8 +25,6 @@ _WALK_PER_NEIGHBOR, _WALK_START = 5e-7, 1.0
 _NOT_WORTH_CHOOSING = 0.03
 # Up to this many coordinates a k-d tree prunes better than balls, and its copy is small.
 _KD_DIMENSION = 8
-# Single precision tells neighbours apart down to this share of the points' extent.
-_RESOLVED = 1e-3
 
 
 def by_tiles(
@@ -52,20 +49,9 @@ def by_tiles(
 
 def earlier_by_tiles(space: Space, count: int) -> np.ndarray:
     """Each point's nearest earlier ones, for a preconditioner: rounding may break near ties."""
-    n = len(space)
-    if space.metric.code != EUCLIDEAN.code or space.dimension <= _KD_DIMENSION or n < 2048:
-        return by_tiles(space, count, np.arange(n), earlier=True)
-    reach, indices = space.distances_from(space.centre), np.full((n, count), -1)
-    frame = space.data[space.rows[space.centre]].astype(float), float(reach.max()) or 1.0
-    if space.spacing(8) < _RESOLVED * np.median(reach) or np.median(reach) < 1e-9 * frame[1]:
-        return by_tiles(space, count, np.arange(n), earlier=True)
-    members = as_members(space.data, space.rows, *frame)
-
-    def search(part: slice) -> None:
-        earlier_in_singles(space.data, space.rows[part], part.start, *frame, members, indices[part])
-
-    threads.run(search, space.panels(n)[::-1])
-    return indices
+    if (sketched := Sketched.of(space)) is not None:
+        return sketched.earlier(count)
+    return by_tiles(space, count, np.arange(len(space)), earlier=True)
 
 
 def suits_kd_tree(space: Space) -> bool:
