@@ -15,6 +15,7 @@ import numpy as np
 from .entries import to_variogram
 from .operators.base import SimilarityOperator
 from .operators.exact import Tiles
+from .operators.single import SingleTiles
 
 
 def reduce_variogram(
@@ -84,10 +85,13 @@ class ReducedSystem:
         result[self.anchor if at is None else at == self.anchor] = 0
         return result
 
-    def columns_product(self, columns: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """K[:, columns]·x"""
+    def columns_product(
+        self, columns: np.ndarray, x: np.ndarray, by: SimilarityOperator | None = None
+    ) -> np.ndarray:
+        """K[:, columns]·x, in single precision if that operator's tiles are."""
+        tiles = by if isinstance(by, SingleTiles) else Tiles(self.space)
         w, sources = np.append(x, -dot(self.q_from[columns], x)), np.append(columns, self.anchor)
-        sums = Tiles(self.space).columns_product(sources, self.t, w, variogram=self._by_variogram)
+        sums = tiles.columns_product(sources, self.t, w, variogram=self._by_variogram)
         result = dot(self.g_from[columns], x) - sums if self._by_variogram else sums / self.t
         result[self.anchor] = 0
         return result

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import checks, memory, progress
+from .. import checks, memory, progress, threads
 from ..geometry.cells import Cells
 from ..geometry.neighbors.balls import BallTree
 from ..geometry.neighbors.lists import (
@@ -48,6 +48,8 @@ class Layout:
     client: Any = None
     original: Space | None = None
     """The points as they came, if `space` holds their stored distances."""
+    swept: bool = False
+    """Whether it serves many scales, each of which has a coarse solve of its own."""
 
     @classmethod
     def of(
@@ -116,7 +118,7 @@ class Layout:
         """How many points the block factor solves for exactly."""
         n = len(self.space)
         few = max(min(n // 12, 192), self.n_neighbors)
-        return few if self.low_dimensional else max(few, min(n // 32, 3072))
+        return few if self.low_dimensional else max(few, min(n // 16, 6144) // (1 + self.swept))
 
     @cached_property
     def ordering(self) -> Ordering:
@@ -130,15 +132,20 @@ class Layout:
         order = self.tree, self.ordering.positions
         return factor_pattern(self.symmetrized, *order, self.n_neighbors, self.source, self.rng)
 
+    @property
+    def conditioning(self) -> int:
+        """A cell rests on so many earlier points for each of `n_neighbors`.
+
+        In low dimension a few screen off the rest. Elsewhere, more pay as products grow dearer.
+        """
+        return 6 if self.low_dimensional else 20 if len(self.space) < 50_000 else 27
+
     @cached_property
     def cells(self) -> Cells:
-        """In low dimension a few neighbours screen off the rest, and thin blocks serve."""
         n, count = len(self.space), self.n_neighbors
-        size, most, listed = 64, 6 * count, -(-count // 2)
-        if not self.low_dimensional:
-            size, most, listed = 192, 20 * count, count
+        size, listed = (64, -(-count // 2)) if self.low_dimensional else (384, count)
         memory.require(40 * n * listed, "the block factor", "lower n_neighbors")
-        shape, order = (self.coarse, size, most), (self.tree, self.ordering)
+        shape, order = (self.coarse, size, self.conditioning * count), (self.tree, self.ordering)
         return Cells.of(self.symmetrized, *order, shape, min(listed, n - 1), self.source, self.rng)
 
     def partition(self, leaf_size: int) -> Partition | None:
@@ -170,7 +177,9 @@ class Layout:
         """Whether most points lie in under four dimensions, judged by near distances."""
         if len(space := self.space) <= 100:
             return True
-        rows = (np.partition(space.distances_from(i), (16, 96)) for i in space.sample(32))
+        few, step = space.take(space.sample(32)), max(1, min(8, 2**23 // len(space)))
+        blocks = (few.take(part).distances(space) for part in threads.slices(len(few), step))
+        rows = (np.partition(row, (16, 96)) for block in blocks for row in block)
         return bool(np.mean([row[96] <= 6 ** (1 / 4) * row[16] for row in rows]) < 0.4)
 
     @cached_property
@@ -182,3 +191,10 @@ class Layout:
     @cached_property
     def spacing(self) -> float:
         return self.space.spacing(len(self.sampled_distances))
+
+    @cached_property
+    def crowded_spacing(self) -> float:
+        """The spacing, or less where a tenth of the points lie far closer than an even set's."""
+        few = self.sampled_distances
+        gaps = few.min(axis=1, where=few > 0, initial=np.inf)
+        return min(self.spacing, 5 * float(np.sort(gaps)[len(gaps) // 10]))

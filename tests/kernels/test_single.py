@@ -29,6 +29,12 @@ def test_products_match_the_true_ones(build, points, t, offset):
         assert_allclose(
             operator.multiply(t, v, variogram=variogram), matrix @ v, rtol=0, atol=tolerance
         )
+        at = np.arange(len(points))[::-2]
+        rows = operator.multiply(t, v[:, 0], variogram=variogram, at=at, exactly=False)
+        assert_allclose(rows, matrix[at] @ v[:, 0], rtol=0, atol=tolerance)
+        if build is on_the_fly:
+            columns = operator.columns_product(at, t, v[at, 0], variogram=variogram)
+            assert_allclose(columns, matrix[:, at] @ v[at, 0], rtol=0, atol=tolerance)
 
 
 def test_close_pairs_do_not_cancel_in_high_dimension(rng):

@@ -74,10 +74,20 @@ def test_a_hierarchy_on_a_line_of_any_size(rng, n, t):
     assert_allclose(result.weights, gallery.line_weights(x, t), atol=1e-6)
 
 
+def test_the_denser_parts_choose_the_preconditioner(rng):
+    even = rng.random((8000, 3))
+    crowded = np.vstack([even[:6000], 0.01 * even[6000:]])
+    kinds = [
+        plans.plan(problem_of(points, 120, method="iterative")).preconditioner
+        for points in (even, crowded)
+    ]
+    assert kinds == ["factor", "block"]
+
+
 def test_a_large_magnitude_function_takes_the_hierarchy(rng, monkeypatch):
     built, compress = [], Hierarchical._compress
     monkeypatch.setattr(Hierarchical, "_compress", lambda self: built.append(1) or compress(self))
-    x, scales = rng.random(40_000), [0, 10.0, 1e4]
+    x, scales = rng.random(20_000), [0, 10.0, 1e4]
     f = ex.magnitude_function(x, scales)
     assert len(built) >= 2
     assert_allclose(f.magnitudes, [gallery.line_weights(x, t).sum() for t in scales], rtol=1e-6)

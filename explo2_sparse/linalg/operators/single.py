@@ -80,5 +80,21 @@ class SingleTiles(SimilarityOperator):
 
         return sum(threads.results(sums, self._parts), nothing)[:, None] * size * factor
 
+    def columns_product(
+        self, at: np.ndarray, t: float, x: np.ndarray, *, variogram: bool
+    ) -> np.ndarray:
+        """Z[:, at]·x or G[:, at]·x"""
+        (rate,), factor = single_scales(np.array([t]), self._unit, variogram=variogram)
+        (values, size), space, out = normalised(x), self.space, np.empty(len(self.space))
+        own, columns = space.rows[at], space.rows[self._order]
+
+        def fill(part: slice) -> None:
+            tile = own, columns[part], self._unit, rate, float(variogram)
+            nothing = np.zeros(part.stop - part.start)
+            out[self._order[part]] = single_products(space.data, *tile, values, nothing)[1]
+
+        threads.run(fill, self._parts)
+        return out * size * factor
+
     def true_rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
         return Tiles(self.space).true_rows(at, scales, v)

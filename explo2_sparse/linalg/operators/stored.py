@@ -54,5 +54,10 @@ class StoredSingles(SimilarityOperator):
             add_share(out, sums[:-TILE], own, slice(len(sums) - TILE, len(sums)))
         return out[: len(v)] * sizes * factors
 
+    def rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
+        if len(at) * len(self.space) * self.space.pair_work < self.work:
+            return self.true_rows(at, scales, v)
+        return self.product(scales, v)[at]
+
     def true_rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
         return Tiles(self.space).true_rows(at, scales, v)

@@ -79,20 +79,24 @@ class BlockFactor:
         smooth, rest = self.solve_coarse(r)
         return smooth + self.after_coarse(rest)
 
-    def solve_coarse(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def solve_coarse(
+        self, r: np.ndarray, by: SimilarityOperator | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Q·r, and the residual that it leaves, which is 0 at the coarse points."""
         x = np.zeros(len(r))
         x[self._coarse] = smooth = lapack.cholesky_solve(self._lower, r[self._coarse])
-        return x, r - self._system.columns_product(self._coarse, smooth)
+        return x, r - self._system.columns_product(self._coarse, smooth, by)
 
     def after_coarse(self, r: np.ndarray, by: SimilarityOperator | None = None) -> np.ndarray:
         """The same as a call, at half the cost, for such a residual. CG then makes no others."""
-        out, coarse = self._fine(r.ravel()), self._coarse
+        out, coarse = self.fine(r.ravel()), self._coarse
         rest = r.ravel()[coarse] - self._system.product(out, coarse, by=by)
         out[coarse] += lapack.cholesky_solve(self._lower, rest)
         return out.reshape(r.shape)
 
-    def _fine(self, r: np.ndarray) -> np.ndarray:
+    def fine(self, r: np.ndarray) -> np.ndarray:
+        """FᵀF·r"""
+
         def share(part: slice) -> np.ndarray:
             starts = self._starts[part.start : part.stop + 1]
             members = self._members[starts[0, 0] : starts[-1, 0]]

@@ -61,7 +61,8 @@ class Sweep:
     """Remembers each scale's solution, to start later ones from. Scales are in working units."""
 
     def __init__(self, layout: Layout, goal: Goal, work_limit: float | None = None) -> None:
-        self.layout, self._goal, self._work_limit = layout, goal, as_work_limit(work_limit)
+        self.layout = replace(layout, swept=True)
+        self._goal, self._work_limit = goal, as_work_limit(work_limit)
         self._best_effort = goal.named and work_limit is not None
         self.values: dict[float, Value] = {}
         self.caveats: list[str] = []

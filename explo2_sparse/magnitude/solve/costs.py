@@ -69,7 +69,7 @@ def common(problem: Problem) -> Cost:
 
 def estimating(work: float) -> Cost:
     """The errors of a solve that takes this work."""
-    return Cost(1e9 + min(work / 8, 6e10), 24 * np.clip((work / 16) ** (2 / 3), 400**2, 3000**2))
+    return Cost(1e9 + min(work / 8, 6e10), 24 * np.clip((work / 16) ** (2 / 3), 400**2, 2000**2))
 
 
 def dense(problem: Problem) -> Cost:
@@ -90,7 +90,8 @@ def threshold(problem: Problem) -> Cost:
 def block_bytes(problem: Problem) -> float:
     """With room for the rest of a solve."""
     layout, n = problem.layout, len(problem.space)
-    return n * (50 if layout.low_dimensional else 120) * min(layout.n_neighbors, n)
+    cells = n * (20 + 5 * layout.conditioning) * min(layout.n_neighbors, n)
+    return cells + 14 * layout.coarse**2
 
 
 def preconditioner(problem: Problem, kind: str) -> Cost:
@@ -99,8 +100,8 @@ def preconditioner(problem: Problem, kind: str) -> Cost:
         return Cost()
     search = _search(problem) / 2
     if kind == "block":
-        own = n * (_THIN_WORK if layout.low_dimensional else _RICH_WORK)
-        return Cost(own + search, block_bytes(problem) + 14 * layout.coarse**2)
+        own = n * (_THIN_WORK if layout.low_dimensional else _RICH_WORK) + layout.coarse**3 / 2
+        return Cost(own + search, block_bytes(problem))
     if kind == "coordinates":
         size = layout.points.dimension
         return Cost(n * (GRAPH_WORK + 4 * size**2) + search, n * (400 + 8 * size))
@@ -139,7 +140,8 @@ def iterating(problem: Problem, operator: str, kind: str) -> Iterating:
     else:
         fixed, each = whole, whole
     if kind == "block":
-        each += n * layout.coarse * space.pair_work
+        row = single.pair_work(space) if operator == "single" else space.pair_work
+        each += min(n * layout.coarse * row, each if operator == "stored" else math.inf)
     each += 1e7 + n * 2e4
     steps = 1 + digits * _steps_a_digit(problem, kind)
     return Iterating(Cost(fixed, size), each, steps, corrector)
@@ -149,13 +151,13 @@ def _steps_a_digit(problem: Problem, kind: str) -> float:
     """Z is the better conditioned, the further apart its points are."""
     layout = problem.layout
     at_small_scales = {
-        "block": (1.5, 4),
+        "block": (1.5, 3.3),
         "factor": (2, 14),
         "coordinates": (8, 4),
         "none": (60, 60),
     }
     steps = at_small_scales[kind][not layout.low_dimensional]
-    scale = problem.t * layout.spacing if problem.t else 0.0
+    scale = problem.t * layout.crowded_spacing if problem.t else 0.0
     return 1 + (steps - 1) / (1 + scale)
 
 

@@ -22,7 +22,7 @@ from ...linalg.entries import to_variogram
 from ...linalg.reduced import ReducedSystem, dot, norm
 from .residual import Residual, sample_rows
 
-_LEAST_POINTS, _MOST_POINTS, _NEIGHBORS = 400, 3000, 14
+_LEAST_POINTS, _MOST_POINTS, _NEIGHBORS = 400, 2000, 14
 # Where the noise of sampled rows hides the magnitude's error, more rows may take this many times
 # the solve's predicted work. That is about half its time.
 _REDRAWN_WORK = 1.5
@@ -125,6 +125,15 @@ def estimate(
     magnitude = _ratio(math.hypot(change, t * uncertainty), total)
     errors = Errors(CAUTION * _steadied(wrong, size, alone, len(points)), CAUTION * magnitude)
     return errors if top is None else errors._replace(top=_in_top(patches, a, true, top))
+
+
+@progress.phase("estimate")
+def lacks_at(residual: Residual, probes: np.ndarray) -> np.ndarray:
+    """What all the weights lack, by one dense solve that holds only for these distinct points."""
+    system, size = residual.system, (_NEIGHBORS + 1) * len(probes)
+    points = _Patches.around(system, probes, np.ones(len(probes)), max(size, _LEAST_POINTS)).points
+    delta = _solve(system.block(points), residual.rows(points))
+    return system.weight_changes(np.bincount(points, delta, len(system.g)))
 
 
 def _in_top(patches: "_Patches", a: np.ndarray, true: np.ndarray, top: np.ndarray) -> float | None:
@@ -242,6 +251,13 @@ class _Patches:
         if len(space) <= size:
             return cls(np.delete(np.arange(len(space)), anchor), 0, np.empty(0), np.empty(0))
         probes, counts = _probes(residual, risks, int(0.9 * size) // (_NEIGHBORS + 1), rng)
+        return cls.around(residual.system, probes, counts, size)
+
+    @classmethod
+    def around(
+        cls, system: ReducedSystem, probes: np.ndarray, counts: np.ndarray, size: int
+    ) -> Self:
+        space, anchor = system.space, system.anchor
         probes, counts = probes[probes != anchor], counts[probes != anchor]
         coarse = np.setdiff1d(space.sample(size // 5), [anchor, *probes])
         near = by_tiles(space, _NEIGHBORS, np.append(probes, anchor))

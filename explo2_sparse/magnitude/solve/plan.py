@@ -28,8 +28,8 @@ INEXACT_POINTS = 4000
 STORED_BYTES = 1.7e9
 # A scale that joins a pass costs about this share of it.
 _JOINING = 0.3
-# Blocks repay their set-up under this t·spacing, or a quarter of it if scales share their passes.
-# In low dimension they also need so many points.
+# Blocks repay their set-up under this t·spacing of the denser parts, or a quarter of it if scales
+# share their passes. In low dimension they also need so many points.
 _APART, _BLOCK_POINTS = 2.0, 6000
 # A coreset's size is the least certain of the costs, so it must promise to save this factor.
 _CORESET_MARGIN = 1.5
@@ -276,7 +276,7 @@ def _iterating(problem: Problem, operator: str, reason: str) -> Plan:
     layout, space, n = problem.layout, problem.space, len(problem.space)
     shared = problem.scales > 0 and operator != "hierarchical"
     cheap = layout.low_dimensional and (shared or n < _BLOCK_POINTS)
-    cheap = cheap or problem.t * layout.spacing > (_APART / 4 if shared else _APART)
+    cheap = cheap or problem.t * layout.crowded_spacing > (_APART / 4 if shared else _APART)
     kind = _preconditioner(problem, steps_are_cheap=cheap)
     cg = costs.iterating(problem, operator, kind)
     work = cg.fixed.work + cg.each * min(cg.steps, problem.max_iter or math.inf)

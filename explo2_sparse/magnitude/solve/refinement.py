@@ -20,16 +20,19 @@ from ...linalg.preconditioners.block_factor import BlockFactor
 from ...linalg.reduced import norm
 from ..result import Weighting
 from .costs import LOOSE
-from .estimates import CAUTION, estimate
+from .estimates import CAUTION, estimate, lacks_at
 from .plan import Plan
 from .preconditioners import approximate_inverse
 from .problem import Problem
-from .residual import Residual
+from .residual import FULL_PASS_WORK, Residual
 from .stopping import Stopping
 
 # Rows of G that are off by a length τ leave a residual of about τ·‖w‖, and put the weights off by
 # 1 to 10 times τ over the spacing. Single precision has τ of about this much of a row's length.
 _MARGIN, _ROUNDING = 25, 3e-8
+# CG's next step may move a few weights far more than they lack. Where it says so many times as much
+# as the probes, a top of up to so many is probed whole.
+_DISAGREE, _ALL_PROBED = 3, 64
 
 
 class Refinement:
@@ -84,7 +87,7 @@ class Refinement:
     ) -> tuple[np.ndarray, krylov.Correction, Stopping]:
         precondition, strict = self._precondition, self._problem.space.metric.strict
         if isinstance(precondition, BlockFactor) and strict and norm(r) > self._wanted:
-            smooth, r = precondition.solve_coarse(r)
+            smooth, r = precondition.solve_coarse(r, self._operator)
             a, precondition = a + smooth, partial(precondition.after_coarse, by=self._operator)
         stopping = Stopping(self._problem, a, self._aim, (self._noise, self._trusted), self._plan)
         found = self._iterate(r, precondition, stopping)
@@ -141,14 +144,16 @@ class Refinement:
             return Residual.whole(system, a, found.remainder)
         if self._by_residual and not self._hierarchical:
             return Residual.whole(system, a, system.g - system.product(a))
-        risks, costly = [a, found.remainder], system.exact.work > self._plan.work / 4
+        risks = [a, found.remainder]
+        costly = system.exact.work > min(self._plan.work / 4, FULL_PASS_WORK / 10)
         return Residual.measured(system, a, risks, layout.rng, sample=costly, guess=found.remainder)
 
     def _judge(self, residual: Residual, found: krylov.Correction, error: float) -> Weighting:
         """`error` is CG's own view of it, which does not see that of the operator."""
         system, layout, risks = self._system, self._problem.layout, [found.step]
         if self._noise and residual.sampled:  # the weights that noise would move most
-            risks.append(self._precondition(layout.rng.normal(size=len(residual.a))))
+            rough = getattr(self._precondition, "fine", self._precondition)
+            risks.append(rough(layout.rng.normal(size=len(residual.a))))
         elif self._noise and self._precondition is not np.copy:
             risks.append(self._precondition(residual.values - found.remainder))
             unseen = CAUTION * float(norm(risks[1]) / norm(system.weights(residual.a)))
@@ -156,6 +161,9 @@ class Refinement:
         top = self._problem.top(system.weights(residual.a))
         errors = estimate(residual, risks, self._plan.work / 4, layout.rng, top=top)
         if self._problem.goal.measure == "top_error" and errors.top is not None:
+            if top is not None and error > _DISAGREE * errors.top and len(top) <= _ALL_PROBED:
+                lacks, w = lacks_at(residual, top)[top], system.weights(residual.a)[top]
+                error = min(error, _DISAGREE * CAUTION * float(norm(lacks) / norm(w)))
             errors = errors._replace(top=max(errors.top, error))
         else:
             errors = errors._replace(weights=max(errors.weights, error))

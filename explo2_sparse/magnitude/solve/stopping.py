@@ -56,7 +56,7 @@ class Stopping:
             rng, work = self._problem.layout.rng, self._plan.work / 4
             errors = estimate(Residual.whole(system, a, r), [step], work, rng, top=top)
             probed = errors.weights if errors.top is None else errors.top
-            self.satisfied = probed <= 0.85 * tolerance  # the next probes will differ a little
+            self.satisfied = probed <= 0.95 * tolerance  # the next probes will differ a little
             self._blindness = min(max(1.0, probed / max(self.error, 1e-300)), 3 * self._blindness)
         return self.satisfied
 
