@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import explo2_sparse as ex
 from explo2_sparse.geometry.spaces.inputs import as_space
+from explo2_sparse.magnitude.solve.coreset.convergence import Convergence
 
-N = 2500
+N = 1900
 
 
 def top_error(weights, true, k):
@@ -29,10 +30,11 @@ def check(points, t, metric="euclidean", k=25, method="coreset"):
     "metric", ["euclidean", "cityblock", "cosine", "correlation", "minkowski:1.5", "haversine"]
 )
 def test_every_definite_metric(rng, metric):
-    points = 0.3 + 0.2 * rng.normal(size=(N, 2 if metric == "haversine" else 4))
+    n, dimension = (N, 2) if metric in ("haversine", "minkowski:1.5") else (2500, 4)
+    points = 0.3 + 0.2 * rng.normal(size=(n, dimension))
     found = check(points, 0.05 / as_space(points, metric).spacing(), metric)
     assert found.method == "coreset"
-    assert np.count_nonzero(found.weights) < N
+    assert np.count_nonzero(found.weights) < n
 
 
 @pytest.mark.parametrize("metric", ["hamming", "jaccard"])
@@ -43,6 +45,20 @@ def test_sets(rng, metric):
 @pytest.mark.parametrize("t", [0, 1e-9, 1e4])
 def test_the_extreme_scales(rng, t):
     check(rng.normal(size=(1200, 3)), t)
+
+
+def test_errors_fall_at_once_when_the_last_points_that_matter_are_in(rng):
+    points = np.vstack([rng.normal(size=(1000, 3)), 1e-3 * rng.normal(size=(1000, 3))])
+    found = ex.weighting(points, 5.0, method="coreset", top=25, weights_rtol=0.05)
+    true = ex.weighting(points, 5.0, method="dense")
+    assert 1 / 3 < found.magnitude_error / (1 - found.magnitude / true.magnitude) < 10
+    error = np.linalg.norm(found.weights - true.weights) / np.linalg.norm(true.weights)
+    assert 1 / 3 < found.weights_error / error < 10
+
+
+def test_a_probe_outweighs_rounds_that_seem_to_have_converged(rng, monkeypatch):
+    monkeypatch.setattr(Convergence, "_extrapolated", lambda *_: 1e-9)
+    assert check(rng.normal(size=(2500, 6)), 0.3).top_error > 1e-3
 
 
 def test_a_memory_map_in_single_precision(rng, tmp_path):

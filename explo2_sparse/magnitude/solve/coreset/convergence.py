@@ -66,8 +66,8 @@ class Convergence:
             return _CAUTION[measure] * math.sqrt(left / (1 + left))
         return _CAUTION[measure] * left / (1 + left * (measure == "magnitude_error"))
 
-    def size_for(self, measure: str, tolerance: float) -> float:
-        """The members that it would take, if the error fell at its fastest from here on."""
-        p, error = _POWERS[measure][1], min(self.error(measure), 1.0)
+    def size_for(self, measure: str, error: float, tolerance: float) -> float:
+        """The members that it would take, if this error fell at its fastest from here on."""
+        p, error = _POWERS[measure][1], min(error, 1.0)
         share = tolerance / error if error else math.inf
         return (share * (self.sizes[-1] ** -p - self.n**-p) + self.n**-p) ** (-1 / p)

@@ -19,7 +19,16 @@ from ...result import Weighting
 from ..problem import Answer, Goal, Problem, heaviest
 from .candidates import Candidates, Gains, candidates
 from .convergence import Convergence
-from .schedule import FIRST, LEAST_GROWTH, MOST_GROWTH, MOST_STORED, pool_serves, pool_size
+from .probe import Probed, probe
+from .schedule import (
+    FIRST,
+    LEAST_GROWTH,
+    MOST_GROWTH,
+    MOST_STORED,
+    POOLED_FOR_EACH,
+    pool_serves,
+    pool_size,
+)
 
 # A round aims a little past the need, since one more round would cost far more.
 _OVERSHOOT = 1.08
@@ -27,6 +36,8 @@ _OVERSHOOT = 1.08
 _INNER, _INNER_RANGE = 0.2, (1e-9, 0.01)
 # A point outside may get this share more weight than its nearest member alone suggests.
 _RIVAL = 0.05
+# Errors within so many tolerances are probed.
+_NEARLY = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +72,8 @@ class Growth:
         self._counts, self._convergence = counts, Convergence(len(points) + forgotten)
         self.in_single, self._pool, self.pooled_at = True, np.empty(0, np.intp), 0
         self._outside = 0.0
+        self._gains: Gains | None = None
+        self._probed: Probed | None = None
         self.runners_up = np.empty(0, np.intp)
         """The best positions that the last round left out."""
         if first is None:
@@ -74,7 +87,7 @@ class Growth:
 
         Before each round, `foresee` gets the size and the least that the goal may take.
         """
-        while not (self.exhausted or self._excess(self.errors) <= 1):
+        while not (self._met() or self.exhausted):
             if self._excess(self._own_errors) > 1:  # further points would not help
                 return
             size, known = len(self.members.positions), self._convergence.known
@@ -83,6 +96,14 @@ class Growth:
             ratio = (_OVERSHOOT * self._needed if known else unknown) / size
             ratio = math.sqrt(ratio) if MOST_GROWTH < ratio < MOST_GROWTH**2 else ratio
             self._add(math.ceil(size * (np.clip(ratio, LEAST_GROWTH, MOST_GROWTH) - 1)))
+
+    def _met(self) -> bool:
+        """Near the end, a probe corrects what the rounds say."""
+        exact = self.exhausted and self.members.solution.method == "dense"
+        if self._excess(self.errors) <= _NEARLY and not exact and len(self.members.positions) > 1:
+            outcome = self.members.positions, self.runners_up, self.goal.top, self._counts
+            self._probed = probe(self._points, self.gains(), *outcome, self._rng)
+        return self._excess(self.errors) <= 1
 
     @property
     def weights(self) -> np.ndarray:
@@ -97,11 +118,19 @@ class Growth:
     @property
     def errors(self) -> dict[str, float]:
         """By the names that a `Weighting` gives them."""
-        own = self._own_errors
-        if self.exhausted:
-            return own
-        errors = {key: math.hypot(own[key], self._convergence.error(key)) for key in own}
+        errors = self._falling_errors
         return errors | {"top_error": max(errors["top_error"], self._outside)}
+
+    @property
+    def _falling_errors(self) -> dict[str, float]:
+        """Without the steps by which a runner-up that joins the top changes its error."""
+        own, probed = self._own_errors, self._probed
+        left = {key: 0.0 if self.exhausted else self._convergence.error(key) for key in own}
+        errors = {key: math.hypot(own[key], left[key]) for key in own}
+        if probed is None:
+            return errors
+        whole = self._convergence.n == len(self._points)  # it cannot see forgotten points
+        return {key: probed.bounded(key, errors[key], from_above=whole) for key in own}
 
     @property
     def _own_errors(self) -> dict[str, float]:
@@ -115,15 +144,18 @@ class Growth:
 
     @property
     def _needed(self) -> float:
-        return max(self._convergence.size_for(*bound) for bound in self.goal.bounds.items())
+        errors, bounds = self._falling_errors, self.goal.bounds.items()
+        return max(self._convergence.size_for(key, errors[key], most) for key, most in bounds)
 
     def gains(self) -> Gains:
-        space, weights = self.members.space, self.members.solution.weights
-        scanner = Scanner(space, weights, self._t, in_single=self.in_single)
-        return Gains.of(scanner, for_weights=self.goal.top is not None)
+        if self._gains is None:
+            space, weights = self.members.space, self.members.solution.weights
+            scanner = Scanner(space, weights, self._t, in_single=self.in_single)
+            self._gains = Gains.of(scanner, for_weights=self.goal.top is not None)
+        return self._gains
 
     def _add(self, count: int) -> None:
-        old = self.members
+        old, self._probed = self.members, None
         found = self._candidates(count).positions
         found = found[~np.isin(found, old.positions)]
         new, self.runners_up = found[:count], found[count:]
@@ -131,8 +163,10 @@ class Growth:
             rows = np.concatenate([old.rows, self._points.read(new)])
             before = np.pad(old.solution.weights, (0, len(new)))
             self.members = self._solved(np.append(old.positions, new), rows, before)
+            self._gains = None
         self.exhausted = len(self.members.positions) in (len(old.positions), len(self._points))
-        self._outside = self._share_outside() if self.goal.top and len(self.runners_up) else 0.0
+        rivalled = self.goal.top and len(self.runners_up) and not self.exhausted
+        self._outside = self._share_outside() if rivalled else 0.0
 
     def _share_outside(self) -> float:
         """Of the heaviest weights, that of the runners-up which might yet be among them.
@@ -150,16 +184,17 @@ class Growth:
         size, gains = len(self.members.positions), self.gains()
         pooled = pool_serves(size, self.pooled_at)
         pool = 0 if pooled else pool_size(len(self._points), size)
-        found = candidates(self._points, gains, pool or 3 * size, self._pool if pooled else None)
+        among = np.sort(self._pool[: POOLED_FOR_EACH * count]) if pooled else None
+        found = candidates(self._points, gains, pool or 3 * size, among)
         if pool:
-            self._pool, self.pooled_at = np.sort(found.positions), size
+            self._pool, self.pooled_at = found.positions, size
         short = len(found.positions) < count
         if short and pooled:
             self.pooled_at = 0
             return self._candidates(count)
         noisy = short or np.median(found.shortfalls[:count]) < 3 * gains.noise
         if noisy and gains.scanner.in_single and self._rounding_matters(gains):
-            self.in_single, self.pooled_at = False, 0
+            self.in_single, self.pooled_at, self._gains = False, 0, None
             return self._candidates(count)
         return found
 

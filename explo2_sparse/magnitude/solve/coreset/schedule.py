@@ -5,6 +5,8 @@ LEAST_GROWTH, MOST_GROWTH = 1.35, 2.0
 """A round multiplies the members by so much. Less would show too little of the error."""
 MOST_STORED = 16_000
 """The distances of more members are not stored: they would take over 0.5 GB."""
+POOLED_FOR_EACH = 16
+"""A round looks at so many of a pool's best for each point that it adds."""
 
 
 def pool_size(n: int, members: int) -> int:
