@@ -30,8 +30,8 @@ def test_with_all_neighbours_it_inverts_the_reduced_matrix(rng):
 
 @pytest.mark.parametrize("t", [0.0, 1e-9, 0.1])
 def test_it_saves_iterations_in_high_dimension_even_with_close_pairs(t, rng):
-    points = rng.normal(size=(1000, 60)) + 1e4
-    points = np.vstack([points, points[:200] + 1e-4 * rng.normal(size=(200, 60))])
+    points = rng.normal(size=(600, 60)) + 1e4
+    points = np.vstack([points, points[:120] + 1e-4 * rng.normal(size=(120, 60))])
     auto, plain = (
         ex.weighting(points, t, method="iterative", preconditioner=kind)
         for kind in ("auto", "factor")

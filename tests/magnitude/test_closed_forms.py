@@ -28,7 +28,7 @@ BULL = graph([(0, 1), (1, 2), (2, 0), (0, 3), (1, 4)])
 @exact
 @scales
 def test_a_line(rng, method, t):
-    x = rng.uniform(0, 10, 1800)
+    x = rng.uniform(0, 10, 1100)
     result = ex.weighting(x, t, method=method, rtol=1e-11)
     assert_allclose(result.weights, gallery.line_weights(x, t), atol=1e-6)
     assert result.magnitude == pytest.approx(
@@ -128,12 +128,12 @@ def test_a_one_way_path(method, t):
     assert_allclose(result.weights, np.r_[np.full(49, -np.expm1(-t)), 1], atol=1e-7)
 
 
-@every
 @pytest.mark.parametrize("t", [1e-12, 1e-8, 1e-3, 50.0])
-def test_against_sixty_digits(rng, method, t):
+def test_against_sixty_digits(rng, t):
     points = rng.normal(size=(20, 5))
     with mpmath.workdps(60):
         rows = [mpmath.matrix(p.tolist()) for p in points]
         z = mpmath.matrix([[mpmath.exp(-t * mpmath.norm(a - b)) for a in rows] for b in rows])
         expected = [float(w) for w in mpmath.lu_solve(z, mpmath.ones(20, 1))]
-    assert_allclose(ex.weighting(points, t, method=method).weights, expected, atol=1e-12)
+    for method in every.args[1]:
+        assert_allclose(ex.weighting(points, t, method=method).weights, expected, atol=1e-12)

@@ -17,7 +17,7 @@ def no_solving(monkeypatch):
 
 @pytest.mark.usefixtures("no_solving")
 def test_a_large_set_is_refused_with_its_time_and_the_calls_that_serve(rng):
-    points, options = rng.normal(size=(200_000, 8)), {"work_limit": 1e12}
+    points, options = rng.normal(size=(100_000, 8)), {"work_limit": 4e11}
     with pytest.raises(ex.TooLargeError, match=r"would take about \d.*top=1000") as refusal:
         ex.weighting(points, 0.1, **options)
     assert ex.plan(points, 0.1, **options).refusal == str(refusal.value)

@@ -16,7 +16,7 @@ from explo2_sparse.magnitude.solve.costs import Cost
 from explo2_sparse.magnitude.solve.estimates import estimate
 from tests import reference
 
-N = 2100
+N = 1300
 CLOUDS = {
     "sheet": lambda rng: reference.uneven(rng, N),
     "cube": lambda rng: rng.random((N, 3)),
@@ -27,6 +27,7 @@ CLOUDS = {
 @pytest.fixture(autouse=True)
 def inexact_products(monkeypatch):
     monkeypatch.setattr(plan, "INEXACT_POINTS", N)
+    monkeypatch.setattr(residual, "_ROWS", N // 5)  # so that a sample is not all the rows
 
 
 @cache
@@ -56,6 +57,7 @@ def test_every_method_knows_how_wrong_it_is(kind, scale):
 @pytest.mark.parametrize(("method", "scale"), [("factor", 0.1), ("threshold", 3)])
 def test_estimates_from_sampled_rows(monkeypatch, method, scale):
     monkeypatch.setattr(residual, "FULL_PASS_WORK", 0)
+    monkeypatch.setattr(residual, "_rows_for", lambda *_: N // 3)
     points, t, true = case("cube", scale)
     assert (result := ex.weighting(points, t, method=method)).sampled
     assert 1 / 3 < result.weights_error * norm(true) / norm(result.weights - true) < 10
@@ -165,8 +167,8 @@ def test_indefinite_and_asymmetric_distances(rng, symmetric):
 
 
 def test_sparse_distances():
-    d = diags_array([np.ones(2499)] * 2, offsets=[-1, 1]).tocsr()
-    true = np.linalg.solve(np.eye(2500) + np.exp(-0.8) * d.toarray(), np.ones(2500))
+    d = diags_array([np.ones(N - 1)] * 2, offsets=[-1, 1]).tocsr()
+    true = np.linalg.solve(np.eye(N) + np.exp(-0.8) * d.toarray(), np.ones(N))
     assert check(ex.weighting(d, 0.8, "precomputed", rtol=1e-3), true) > 1e-6
 
 

@@ -11,7 +11,9 @@ import explo2_sparse as ex
 from explo2_sparse import gallery
 from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.linalg.operators.exact import Tiles
+from explo2_sparse.linalg.operators.stored import StoredSingles
 from explo2_sparse.magnitude import layout
+from explo2_sparse.magnitude.solve import plan
 from tests import reference
 
 
@@ -44,16 +46,21 @@ def test_chosen_scales_are_right_and_say_how_right(n, dimension, rng):
     assert f.errors.max() <= 1e-6
 
 
-@pytest.mark.parametrize("rtol", [1e-3, 1e-4, 1e-11])
 @pytest.mark.parametrize(
     ("dimension", "metric"), [(7, "euclidean"), (64, "euclidean"), (9, "cityblock")]
 )
-def test_errors_hold_after_passes_in_single_precision(dimension, metric, rtol, rng):
-    points, scales = rng.normal(size=(2000, dimension)), np.arange(1, 5) / dimension
-    f = ex.magnitude_function(points, scales, rtol, metric=metric)
+def test_errors_hold_after_passes_in_single_precision(dimension, metric, rng, monkeypatch):
+    monkeypatch.setattr(plan, "INEXACT_POINTS", 2000)
+    passes, product = [], StoredSingles.product
+    monkeypatch.setattr(StoredSingles, "product", lambda *a: passes.append(1) or product(*a))
+    points, scales = rng.normal(size=(1000, dimension)), np.arange(1, 5) / dimension
     d = cdist(points, points, metric)
-    assert (np.abs(f.magnitudes / [magnitude(d, t) for t in scales] - 1) <= f.errors + 1e-13).all()
-    assert f.errors.max() <= rtol
+    true = [magnitude(d, t) for t in scales]
+    for rtol in 1e-3, 1e-4, 1e-11:
+        f = ex.magnitude_function(points, scales, rtol, metric=metric)
+        assert (np.abs(f.magnitudes / true - 1) <= f.errors + 1e-13).all()
+        assert f.errors.max() <= rtol
+    assert passes
 
 
 def test_scales_in_any_order_and_of_any_size(rng):

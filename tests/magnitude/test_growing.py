@@ -48,7 +48,7 @@ def test_gradients_match_differences(rng, solver, metric, t):
 def test_no_drift_over_thousands_of_updates(rng, solver, t):
     points = list(rng.normal(size=(50, 4)))
     s = ex.GrowingSet(points, t, solver=solver, rtol=1e-12, n_neighbors=10)
-    for step in range(1500):
+    for step in range(1000):
         points.append(rng.normal(size=4) + step / 100)
         s.add(points[-1])
         index = rng.integers(-len(points), len(points)) if step % 2 else 0

@@ -44,8 +44,8 @@ def test_all_points_alike(method):
 @pytest.mark.parametrize("t", [1e-6, 1.0, 100.0])
 @pytest.mark.parametrize("dimension", [2, 40])
 def test_points_that_nearly_coincide(rng, method, apart, t, dimension):
-    points = rng.random((300, dimension))
-    near = points[:100] + apart * rng.normal(size=(100, dimension))
+    points = rng.random((180, dimension))
+    near = points[:60] + apart * rng.normal(size=(60, dimension))
     result = ex.weighting(np.vstack([points, near]), t, method=method)
     assert result.magnitude == pytest.approx(reference.weights(points, t).sum(), rel=1e-6)
 

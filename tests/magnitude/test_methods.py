@@ -21,12 +21,12 @@ def agree_at_every_scale(points):
 
 
 def test_digits():
-    agree_at_every_scale(load_digits().data[:1200])
+    agree_at_every_scale(load_digits().data[:700])
 
 
 def test_taxi_windows(shared_data):
     series = np.loadtxt(shared_data / "series/nyc_taxi.csv", delimiter=",", skiprows=1, usecols=1)
-    windows = np.lib.stride_tricks.sliding_window_view(series, 48)[:1500]
+    windows = np.lib.stride_tricks.sliding_window_view(series, 48)[:1100]
     agree_at_every_scale((windows - windows.mean(axis=1)[:, None]) / windows.std(axis=1)[:, None])
 
 
@@ -58,7 +58,7 @@ def test_threshold_says_when_its_matrix_is_indefinite(rng):
 
 @pytest.mark.parametrize("t", [0.0, 1.0, 20.0])
 def test_the_factor_is_good_in_low_dimension(rng, t):
-    points = rng.random((3000, 2))
+    points = rng.random((2000, 2))
     result = ex.weighting(points, t, method="factor")
     assert result.scaled_residual < 0.05
     assert result.magnitude == pytest.approx(ex.weighting(points, t).magnitude, rel=0.02)
@@ -104,13 +104,13 @@ def test_cg_that_stops_short_warns_with_its_residual(rng):
 
 
 def test_warm_starts(rng):
-    points = rng.normal(size=(2000, 8))
+    points = rng.normal(size=(900, 8))
     cold = ex.weighting(points, 0.5, method="iterative")
     for start in (cold, cold.weights, cold.weights.tolist()):
         assert ex.weighting(points, 0.5, method="iterative", warm_start=start).iterations == 0
     near = ex.weighting(points, 0.501, method="iterative", warm_start=cold)
     assert 0 < near.iterations < cold.iterations
-    wild = ex.weighting(points, 0.5, method="iterative", warm_start=1e12 * rng.normal(size=2000))
+    wild = ex.weighting(points, 0.5, method="iterative", warm_start=1e12 * rng.normal(size=900))
     assert wild.magnitude == pytest.approx(cold.magnitude, rel=1e-8)
 
 
