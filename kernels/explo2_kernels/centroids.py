@@ -10,7 +10,7 @@ import heapq
 import numpy as np
 
 from .diagonals import FACTOR, MEAN, ROWS
-from .jit import helper, kernel
+from .jit import helper, kernel, subroutine
 from .simd import SINGLES, fma, load, splat_singles, total
 
 _TRAINING = 24  # members for each centroid
@@ -100,9 +100,14 @@ def split(
             nodes[first + labels[m], 1] += 1
 
 
-@helper
-def _keep(found: np.ndarray, squares: np.ndarray, j: int, square: float) -> None:
+@subroutine
+def _keep(found: np.ndarray, squares: np.ndarray, j: int, square: float, run: int) -> None:
+    """Put j in a rising list, in place of the last entry or of a worse one within `run` of it."""
     slot = len(found) - 1
+    for c in range(len(found)):
+        if found[c] >= 0 and abs(found[c] - j) < run:
+            slot = c
+            break
     if square < squares[slot]:
         while slot > 0 and square < squares[slot - 1]:
             found[slot], squares[slot] = found[slot - 1], squares[slot - 1]
@@ -136,27 +141,24 @@ def search(
     run: int,
     checks: int,
     found: np.ndarray,
+    squares: np.ndarray,
 ) -> None:
     """Near members outside each query's zone, from the `checks` in the leaves nearest to it.
 
-    Of members whose numbers lie within `run`, only the best counts. `found` comes filled with −1.
+    Of members whose numbers lie within `run` of a better one, nearly all are left out. `found`
+    comes filled with −1, and `squares`, for their d², with ∞.
     """
-    squares = np.empty(found.shape[1])
     for q in range(len(queries)):
-        i, waiting, left = queries[q], [(0.0, 0)], checks
-        squares[:] = np.inf
+        i, waiting, left, last = queries[q], [(0.0, 0)], checks, np.inf
         while waiting and left > 0:
             node = heapq.heappop(waiting)[1]
             for child in range(nodes[node, 2], nodes[node, 3]):
                 heapq.heappush(waiting, (_square(points, i, centres, child), child))
-            best, least, end = -1, np.inf, -1
             for m in range(nodes[node, 0], 0 if nodes[node, 3] else nodes[node, 1]):
                 j = order[m]
-                square = _square(points, i, points, j)
-                left -= 1
-                if square < squares[-1] and abs(j - i) > zone:
-                    if j >= end:
-                        _keep(found[q], squares, best, least)
-                        least, end = np.inf, j + run
-                    best, least = (j, square) if square < least else (best, least)
-            _keep(found[q], squares, best, least)
+                if abs(j - i) > zone:
+                    left -= 1
+                    square = _square(points, i, points, j)
+                    if square < last:
+                        _keep(found[q], squares[q], j, square, run)
+                        last = squares[q, -1]

@@ -14,8 +14,9 @@ from explo2_kernels import profile as kernels
 from explo2_kernels.profile import WALK
 
 from ... import progress, threads
-from .candidates import Candidates
+from .features import features
 from .search import Lists, Search
+from .tree import Tree
 
 # For each anchor: the candidates to walk, and the windows to compare in order to find them.
 _CANDIDATES, _CHECKS = 12, 800
@@ -41,7 +42,8 @@ def _stride(search: Search) -> int:
 
 
 def _from_anchors(search: Search, lists: Lists, deadline: float) -> None:
-    terms, stride, candidates = search.terms, _stride(search), Candidates(search)
+    terms, stride = search.terms, _stride(search)
+    tree = Tree(features(terms), terms.joint + np.flatnonzero(terms.whole[terms.joint :]))
     usable = np.flatnonzero(terms.whole[: terms.own])
     anchors = usable[(usable % stride == 0) | (np.diff(usable, prepend=-2) > 1)]
     count = _CANDIDATES + search.count - 1
@@ -51,7 +53,8 @@ def _from_anchors(search: Search, lists: Lists, deadline: float) -> None:
         if time.time() > deadline:
             break
         rows = anchors[part, None]
-        found = candidates.find(anchors[part], count, _CHECKS * count // _CANDIDATES)
+        checks = _CHECKS * count // _CANDIDATES
+        found = tree.find(anchors[part], count, checks, zone=search.zone, run=WALK // 2)[0]
         columns = np.hstack([found, rows + shifts, rows - shifts])
         seeds = np.stack(np.broadcast_arrays(rows, columns), axis=2)
         follow(search, seeds[(columns >= 0) & (columns < len(terms))], lists, 2 * stride)
