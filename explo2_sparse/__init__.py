@@ -46,6 +46,8 @@ if TYPE_CHECKING:
     from .profiling.profiler import profile as profile
     from .profiling.streaming import UpdateCost as UpdateCost
     from .profiling.streaming import profile_updates as profile_updates
+    from .timeseries.anomalies.anomalies import Anomalies as Anomalies
+    from .timeseries.anomalies.anomalies import anomalies as anomalies
     from .timeseries.coweighting import WindowCoweighting as WindowCoweighting
     from .timeseries.coweighting import window_coweighting as window_coweighting
     from .timeseries.events import Pair as Pair
@@ -62,6 +64,7 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that a program loads only the libraries that it needs.
 _MODULES = {
     "AccuracyWarning": "errors",
+    "Anomalies": "timeseries.anomalies.anomalies",
     "Comparison": "magnitude.scales.comparison",
     "Coreset": "magnitude.sets.coreset",
     "Finding": "magnitude.sets.coreset",
@@ -87,6 +90,7 @@ _MODULES = {
     "WindowCoweighting": "timeseries.coweighting",
     "WindowWeighting": "timeseries.weights",
     "Windows": "timeseries.windows",
+    "anomalies": "timeseries.anomalies.anomalies",
     "compare": "magnitude.scales.comparison",
     "convergence_scale": "magnitude.scales.function",
     "coweighting": "magnitude.weighting",
