@@ -1,4 +1,4 @@
-"""`anomalies` on published labels, on series with none, and on long ones; and what each view adds."""
+"""`anomalies` on published labels, on series with none, and on long ones; and each view's gain."""
 
 import argparse
 import json
@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -131,48 +130,43 @@ def _others(x: np.ndarray) -> Iterator[View]:
 
 
 def _tops(kind: str, case: Case) -> list[tuple[str, float, bool]]:
-    """Each view's name, highest score and whether that hits, with and without the crowding."""
+    """Each view's name, its highest score, and whether that hits."""
     channel, found = Channel.of(case.values, None), []
-    own = list(ours.views(channel))
-    for view in *own, *_others(channel.values):
+    for view in *ours.views(channel), *_others(channel.values):
         scores = np.nan_to_num(ranking.scored(view, None))
         found.append((view.kind, scores.max(), is_hit(kind, case, int(scores.argmax()))))
-    with patch.object(ranking, "_MOST_CROWDED", 1):
-        plain_heights = [np.nanmax(ranking.scored(view, None)) for view in own]
-    return found + [
-        (f"{k}, uncrowded", h, hit) for (k, _, hit), h in zip(found, plain_heights, strict=False)
-    ]
+    return found
 
 
 def views(data: Path, targets: Targets) -> None:
-    """On the half that is held out, and on faults planted in it. A hit must stand out."""
+    """On the half that is held out, and on faults planted in it. A hit must stand out, by a
+    threshold that 5 of 100 plain series pass with the same views."""
     real = [(kind, case) for kind in SETS for case in cases(kind, data)]
     sources = [case for kind, case in real if kind in ("ucr", "wsd")]
     tried = [(kind, case) for kind, case in real if case.half == HALVES[1]]
     tried += [("planted", case) for case in planted(sources, HALVES[1], 33, seed=2)]
-    if not (path := OUTPUT / "views.json").exists():
-        path.write_text(json.dumps([_tops(*each) for each in tried]))
-    tops, least = json.loads(path.read_text()), ranking.default_threshold(1)
-    is_real = np.array([kind != "planted" for kind, _ in tried])
+    tried += [("plain", Case(name, "", x, np.zeros(len(x)))) for name, x in plain(100, 3)]
+    tops, kinds = [_tops(*each) for each in tried], np.array([kind for kind, _ in tried])
+    is_real, is_plain = np.isin(kinds, list(SETS)), kinds == "plain"
+    (OUTPUT / "views.json").write_text(json.dumps(tops))
 
     def hit(weights: dict[str, float]) -> np.ndarray:
         best = [max((weights.get(kind, 0) * h, hit) for kind, h, hit in top) for top in tops]
-        return np.array([height > least and hit for height, hit in best], int)
+        heights, hits = np.array(best).T
+        return (hits * (heights > np.quantile(heights[is_plain], 0.95))).astype(int)
 
     used = dict.fromkeys(["swing", "shape", "smoothness", "range"], 1.0)
     others = "level", "roughness", "raw distance", "weights", "coreset gains"
     changes = {f"without {kind}": used | {kind: 0} for kind in used}
-    changes["without the crowding"] = {f"{kind}, uncrowded": 1 for kind in used}
+    changes["swing at full weight"] = used | {"swing": 1 / 0.75}
     changes |= {f"with {kind}": used | {kind: 0.75} for kind in others}
     base, rows = hit(used), []
     for name, weights in changes.items():
         gain = hit(weights) - base
         rows.append([name, gain[is_real].sum(), gain.sum(), gain.std() * len(gain) ** 0.5])
-    print(f"{base[is_real].sum()} of {is_real.sum()} real, and {base.sum()} of {len(base)} in all")
+    print(f"{base[is_real].sum()} of {is_real.sum()} real; {base.sum()} of {sum(~is_plain)} in all")
     print(table(["change", "gain on real series", "in all", "standard error"], rows))
-    print(
-        Counter(c.name for (kind, c), h in zip(tried, base, strict=True) if h and kind == "planted")
-    )
+    print(Counter(tried[i][1].name for i in np.flatnonzero(base & (kinds == "planted"))))
 
 
 def picture(data: Path, targets: Targets) -> None:

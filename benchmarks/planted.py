@@ -65,7 +65,7 @@ def _most_alike(x: np.ndarray, at: int, length: int) -> int:
 
 
 def plain(count: int, seed: int, size: int = 0) -> Iterator[tuple[str, np.ndarray]]:
-    """Noise, sines in noise and random walks in equal shares, by default of 500 to 20,000 samples."""
+    """Noise, sines in noise and random walks alike, by default of 500 to 20,000 samples."""
     rng = np.random.default_rng(seed)
     for i in range(count):
         noise = rng.normal(size=size or int(500 * 40 ** rng.random()))

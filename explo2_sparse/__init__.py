@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from .magnitude.sets.diversity import diversity as diversity
     from .magnitude.sets.diversity import spread as spread
     from .magnitude.sets.growing import GrowingSet as GrowingSet
+    from .magnitude.sets.outliers import MagnitudeOutliers as MagnitudeOutliers
+    from .magnitude.sets.representatives import representative_subset as representative_subset
     from .magnitude.sets.subset import diverse_subset as diverse_subset
     from .magnitude.similarity import similarity_matrix as similarity_matrix
     from .magnitude.similarity import similarity_operator as similarity_operator
@@ -71,6 +73,7 @@ _MODULES = {
     "GrowingSet": "magnitude.sets.growing",
     "Growth": "profiling.measurements",
     "MagnitudeFunction": "magnitude.scales.curve",
+    "MagnitudeOutliers": "magnitude.sets.outliers",
     "Matches": "timeseries.profile.match",
     "MatrixProfile": "timeseries.profile.matrix_profile",
     "Measurement": "profiling.measurements",
@@ -108,6 +111,7 @@ _MODULES = {
     "positive_cutoff": "magnitude.scales.cutoff",
     "profile": "profiling.profiler",
     "profile_updates": "profiling.streaming",
+    "representative_subset": "magnitude.sets.representatives",
     "scipy_method": "optimize.scipy_method",
     "similarity_matrix": "magnitude.similarity",
     "similarity_operator": "magnitude.similarity",
@@ -117,7 +121,8 @@ _MODULES = {
     "window_weighting": "timeseries.weights",
 }
 
-__all__ = [name for name in _MODULES if name != "OptunaSampler"]  # which needs an extra
+_NEED_AN_EXTRA = "MagnitudeOutliers", "OptunaSampler"
+__all__ = [name for name in _MODULES if name not in _NEED_AN_EXTRA]
 
 
 def _load(name: str) -> Any:

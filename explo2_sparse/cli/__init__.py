@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..errors import InputError, InputTypeError, SingularMatrixError, TooLargeError
-from . import diversity, magnitude, minimize, profile, select, series, status, weights
+from . import diversity, magnitude, minimize, outliers, profile, select, series, status, weights
 from .report import ObjectiveError, as_flags, print_report, say
 
-COMMANDS = minimize, status, weights, magnitude, diversity, select, series, profile
+COMMANDS = minimize, status, weights, magnitude, diversity, select, outliers, series, profile
 
 
 def _parser() -> argparse.ArgumentParser:

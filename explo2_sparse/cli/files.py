@@ -21,7 +21,7 @@ _NOT_WRITTEN = ".xls .ods .json .npz .mat .h5 .hdf5 .pkl .feather .zip"
 
 def check_output(options: argparse.Namespace) -> None:
     """Before the work, so that its result is not lost to a typing error or a missing extra."""
-    inputs = "file", "other", "match", "bounds_file", "checkpoint"
+    inputs = "file", "other", "match", "normal", "bounds_file", "checkpoint"
     taken = [getattr(options, name, None) for name in inputs] + getattr(options, "more", [])
     for path in filter(None, (options.out, options.plot)):
         check_writable(path)

@@ -26,6 +26,8 @@ class Series:
     texts: dict[str, Sequence[str]]
     missing: int
     """How many samples were missing before smoothing."""
+    names: Sequence[str]
+    """Of the channels, if there are several."""
     parts: tuple[tuple[int, str], ...] = ()
     """Where each file starts, and its name, if there are several."""
 
@@ -44,7 +46,7 @@ class Series:
             texts[next(iter(each[0].texts))] = [time for own in times for time in ("", *own)][1:]
         starts = accumulate((size + 1 for size in sizes), initial=0)
         parts = tuple(zip(starts, (table.name for table in tables), strict=False))
-        return cls(values, texts, sum(one.missing for one in each), parts)
+        return cls(values, texts, sum(one.missing for one in each), each[0].names, parts)
 
     @classmethod
     def of(cls, table: Table, options: argparse.Namespace) -> "Series":
@@ -54,7 +56,9 @@ class Series:
         if infinite := int(np.isinf(values).sum()):
             say(f"taking {infinite:,} infinite value{'s' * (infinite > 1)} as missing")
         missing = int(_gaps(values).sum())
-        return cls(_smoothed(values, checks.integer("--smooth", options.smooth, 1)), texts, missing)
+        names = [table.sheet.names[i] or f"column {i + 1}" for i in table.used] * (values.ndim > 1)
+        values = _smoothed(values, checks.integer("--smooth", options.smooth, 1))
+        return cls(values, texts, missing, names)
 
     @property
     def times(self) -> Sequence[str] | None:

@@ -1,6 +1,7 @@
-"""The work of `explo2 series`: within one series, against another, or for a query."""
+"""The work of `explo2 series`: anomalies; windows, also against another series; or a query."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from .. import checks
 from ..errors import InputError, TooLargeError
 from ..io.times import read_series
 from ..io.write import write_columns
+from ..timeseries.anomalies.anomalies import anomalies
 from ..timeseries.coweighting import window_coweighting
 from ..timeseries.profile.match import match
 from ..timeseries.profile.matrix_profile import MatrixProfile, matrix_profile
@@ -19,15 +21,30 @@ from .report import Report, say
 from .series_input import Series, second_series
 
 _SLOW_EXACT, _MOST_STRETCHES = 2_000_000, 20
+_OF_ANOMALIES = "normal", "normal_rows", "threshold"
+_OF_WINDOWS = dict.fromkeys(
+    [
+        "other",
+        "exclusion",
+        "max_time",
+        "scale",
+        "top_weights",
+        "weights_rtol",
+        "stride",
+        "work_limit",
+        "map",
+    ]
+) | {"no_normalize": False, "no_weights": False}
 
 
 def report(options: argparse.Namespace) -> Report:
     checks.integer("--top", options.top, 0)
-    if options.window is None and not options.match:
-        raise InputError("give the length of a window with --window, or a shape with --match")
+    _refuse_strays(options)
     series = Series.joined(files.load_tables(options, read_series), options)
     if options.match:
         return _matches(series, second_series(options.match, options), options)
+    if options.window is None:
+        return _anomalies(series, options)
     other = second_series(options.other, options) if options.other else None
     for each in filter(None, (series, other)):
         each.require_a_window(checks.integer("--window", options.window, 1))
@@ -54,6 +71,54 @@ def report(options: argparse.Namespace) -> Report:
         options, lambda plot, f: plot.findings(profile, None, f, k=options.top, times=series.times)
     )
     return _summary(series, profile) | _events(series.at, other.at, series, profile, options.top)
+
+
+def _refuse_strays(options: argparse.Namespace) -> None:
+    """An option of the other kind of search would be ignored in silence."""
+    if options.window is not None or options.match:
+        stray = [name for name in _OF_ANOMALIES if getattr(options, name) is not None]
+        remedy = "is for the search for anomalies; leave out --window and --match"
+    else:
+        stray = [name for name, unset in _OF_WINDOWS.items() if getattr(options, name) is not unset]
+        stray += ["method"] * (options.method != "exact") + ["fraction"] * (options.fraction != 1)
+        remedy = "is for windows of one length; give that with --window"
+        remedy += ", or name a clean series with --normal" * bool(options.other)
+    if stray:
+        raise InputError(f"--{stray[0].replace('_', '-')} {remedy}")
+
+
+def _anomalies(series: Series, options: argparse.Namespace) -> Report:
+    normal = second_series(options.normal, options).values if options.normal else None
+    found = anomalies(
+        series.values,
+        options.top,
+        slice(*options.normal_rows) if options.normal_rows else normal,
+        threshold=options.threshold,
+        progress=shared.on_terminal(),
+    )
+    events, numbers = [], np.zeros(len(found.scores), np.intp)
+    for i, (start, stop) in enumerate(
+        zip(found.starts.tolist(), found.stops.tolist(), strict=True)
+    ):
+        numbers[start:stop], place = i + 1, series.at(start)
+        first, channel = place.pop("window"), int(found.channels[i])
+        reason = found.reasons[i]
+        if series.names:
+            reason = reason.removesuffix(f"channel {channel}") + series.names[channel]
+        place |= {"last_time": series.at(stop - 1)["time"], "score": float(found.heights[i])}
+        events.append({"start": first, "stop": first + stop - start, **place, "reason": reason})
+    series.save(options.out, {"score": found.scores, "finding": numbers})
+    named = replace(found, reasons=[event["reason"] for event in events])
+    files.save_plot(options, lambda plot, f: plot.anomalies(named, f, times=series.times))
+    return {
+        "n_samples": len(found.scores),
+        "n_gaps": series.missing,
+        "n_unjudged": found.unjudged,
+        "threshold": found.threshold,
+        "highest_score": float(np.nanmax(found.scores)),
+        "verdict": f"{'something' if found.stands_out else 'nothing'} stands out",
+        "anomalies": events,
+    }
 
 
 def _matches(series: Series, query: Series, options: argparse.Namespace) -> Report:

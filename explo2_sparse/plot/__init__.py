@@ -3,13 +3,14 @@
 They need the `plot` extra.
 """
 
-from .findings import findings, matches
+from .findings import anomalies, findings, matches
 from .optimization import convergence
-from .points import comparison, diversity_profile, magnitude_function, subset, weights
+from .points import comparison, diversity_profile, magnitude_function, outliers, subset, weights
 from .scaling import scaling, updates
 from .series import coweights, pairs, series, series_overview, window_map, witnesses
 
 __all__ = [
+    "anomalies",
     "comparison",
     "convergence",
     "coweights",
@@ -17,6 +18,7 @@ __all__ = [
     "findings",
     "magnitude_function",
     "matches",
+    "outliers",
     "pairs",
     "scaling",
     "series",

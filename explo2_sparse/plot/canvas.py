@@ -20,6 +20,7 @@ Sheet: TypeAlias = Figure | SubFigure
 
 INK, GREY, NEGATIVE, POSITIVE = "#222222", "#a0a0a0", "#2166ac", "#b2182b"
 DIVERGING = colors.LinearSegmentedColormap.from_list("weights", [NEGATIVE, "#d9d9d9", POSITIVE])
+RISING = colors.LinearSegmentedColormap.from_list("scores", ["#c8c8c8", POSITIVE])
 _FORMATS, _COLUMNS, _CHANNELS = (".png", ".pdf", ".svg"), 2000, 6
 
 

@@ -1,6 +1,7 @@
-"""Pictures of what was found in a series: motifs, discords, peaks and matches."""
+"""Pictures of what was found in a series: anomalies, motifs, discords, peaks and matches."""
 
 import re
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..geometry.spaces.samples import Samples
 from ..geometry.spaces.terms import channels_of
+from ..timeseries.anomalies.anomalies import Anomalies
 from ..timeseries.profile.match import Matches
 from ..timeseries.profile.matrix_profile import MatrixProfile
 from ..timeseries.weights import WindowWeighting
@@ -16,8 +18,41 @@ from ..typing import Array
 from .canvas import GREY, NEGATIVE, POSITIVE, Sheet, as_text, axes, channels, sized, stacked, trace
 
 _MOTIF, _DISCORD, _PEAK, _SECOND = NEGATIVE, POSITIVE, "#1b7837", "#74add1"
-_MOST_SHAPES, _MOST_SHADED = 8, 2000
+_MOST_SHAPES, _MOST_CLOSE_UPS, _MOST_SHADED = 8, 5, 2000
 _CLOCK = re.compile(r"[T ](\d\d:\d\d(?::(?!00)\d\d)?)(?::00)?(?:\.0+(?!\d))?")
+
+
+def anomalies(
+    found: Anomalies, figure: Sheet | None = None, *, times: Sequence[object] | Array | None = None
+) -> Sheet:
+    """The series and its scores with the findings marked, and the first five from close up.
+    `times` is as in `findings`."""
+    of, near = found._of, range(min(len(found), _MOST_CLOSE_UPS))
+    figure, label = sized(figure, 12, 7 if near else 4.5), _labeller(times, of)
+    grid = figure.add_gridspec(2 + bool(near), 1, height_ratios=[1.5, 1, 1.5][: 2 + bool(near)])
+    series, curve = (axes(figure.add_subplot(grid[row])) for row in range(2))
+    channels(series, of.values)
+    trace(curve, found.scores)
+    curve.axhline(found.threshold, color=_DISCORD, linewidth=0.8, linestyle=":")
+    curve.set_yscale("symlog", linthresh=10, linscale=2)
+    curve.yaxis.set_major_formatter("{x:g}")
+    curve.set(ylim=(0, None), ylabel="score (dotted:\nstands out)")
+    series.set(ylabel="value", title="" if found.stands_out else "nothing stands out")
+    _mark(
+        series, None, found.scores, found.starts[:, None], found.stops - found.starts, _DISCORD, "A"
+    )
+    _along_time([series, curve], len(of), label)
+    below = grid[2].subgridspec(1, len(near)) if near else None
+    for i in near:
+        ax, start, stop = axes(figure.add_subplot(below[i])), found.starts[i], found.stops[i]
+        reach = max(2 * (stop - start), 100)
+        first, x = max(start - reach, 0), channels_of(of.values)[found.channels[i]]
+        trace(ax, x[first : stop + reach])
+        ax.axvspan(start - first - 0.5, stop - first - 0.5, color=_DISCORD, alpha=0.25, linewidth=1)
+        ax.set_xticks([start - first], [label(start)])
+        title = textwrap.fill(f"A{i + 1}: {found.reasons[i]}", 130 // len(near))
+        ax.set_title(as_text(title), color=_DISCORD, fontsize="medium")
+    return figure
 
 
 def findings(
@@ -118,7 +153,7 @@ def _shapes(windows: list[np.ndarray], normalize: bool) -> np.ndarray:
 
 
 def _mark(
-    series: Any, curve: Any, values: np.ndarray, groups: Any, length: int, colour: str, letter: str
+    series: Any, curve: Any, values: np.ndarray, groups: Any, lengths: Any, colour: str, letter: str
 ) -> None:
     """Each kind has a line of labels of its own, and a window is never thinner than a stroke."""
     place = {"xycoords": series.get_xaxis_transform(), "textcoords": "offset points"}
@@ -126,8 +161,9 @@ def _mark(
     marks = sorted((start, number) for number, starts in enumerate(groups, 1) for start in starts)
     x, room = -np.inf, 0.02 * series.dataLim.x1
     for start, number in marks:
+        length = np.broadcast_to(lengths, len(groups))[number - 1]
         series.axvspan(start, start + length, color=colour, alpha=0.4, linewidth=1.2, zorder=3)
-        x, offset = max(start + length / 2, x + room), (0, 1 + 9 * "MDP".index(letter))
+        x, offset = max(start + length / 2, x + room), (0, 1 + 9 * max("MDP".find(letter), 0))
         series.annotate(
             f"{letter}{number}", (x, 1), offset, annotation_clip=False, **place, **style
         )

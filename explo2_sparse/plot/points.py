@@ -11,7 +11,18 @@ from ..magnitude.result import Weighting
 from ..magnitude.scales.comparison import Comparison
 from ..magnitude.scales.curve import MagnitudeFunction
 from ..typing import Array, Vector
-from .canvas import GREY, INK, NEGATIVE, POSITIVE, Axes, as_text, axes, dots, principal_plane
+from .canvas import (
+    GREY,
+    INK,
+    NEGATIVE,
+    POSITIVE,
+    RISING,
+    Axes,
+    as_text,
+    axes,
+    dots,
+    principal_plane,
+)
 
 
 def _plane(points: Any, ax: Any) -> np.ndarray:
@@ -39,6 +50,23 @@ def weights(points: Array, result: Weighting | Vector, ax: Axes | None = None) -
         plane = np.column_stack([plane[:, 0], values])
         ax.set_ylabel("weight")
     dots(ax, plane, values, "weight")
+    return ax
+
+
+def outliers(points: Array, scores: Vector, threshold: float, ax: Axes | None = None) -> Axes:
+    """Points coloured by their scores, with a ring around each that is over the threshold."""
+    ax, values = axes(ax), np.asarray(labels.by_rows("scores", scores, points), float)
+    plane = _plane(points, ax)
+    if values.shape != (len(plane),):
+        raise InputError(f"there are {len(plane)} points and {values.size} scores; give one each")
+    order, size = np.argsort(values)[-100_000:], min(30, max(0.6, 20_000 / len(values)))
+    style = {"cmap": RISING, "linewidths": 0, "rasterized": len(order) > 5000}
+    drawn = ax.scatter(
+        *plane[order].T, s=size, c=values[order], vmin=0, vmax=2 * threshold or 1, **style
+    )
+    ax.figure.colorbar(drawn, ax=ax, label="score (ringed: outliers)", extend="max")
+    ringed = order[values[order] > threshold][-500:]
+    ax.scatter(*plane[ringed].T, s=2 * size + 20, facecolors="none", edgecolors=INK, linewidths=0.6)
     return ax
 
 

@@ -5,16 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.spaces.terms import window_counts
-from ..events import distinct
 from .views import View
 
-# A view with many peaks says less by one more. So a view whose fourth peak is higher than the
-# second number is divided by the root of their ratio, or of the third number at most.
-_RIVAL, _USUAL_RIVAL, _MOST_CROWDED = 4, 2.0, 3.0
 # A spread that is judged from m windows side by side is widened by 1 + _DOUBT/m.
 _DOUBT = 10.0
 _ROOM_FOR_TWINS = 24  # windows side by side
-_APART = 100  # samples between peaks that count as two, or two windows if that is more
 _HIGHEST = 1e9
 # On noise, sines in noise and random walks, about one series in twenty has a score above this.
 # The swings have the longest tail there, so they count for less. Further channels are further
@@ -53,11 +48,7 @@ def scored(view: View, clean: np.ndarray | None) -> np.ndarray:
     # No event reaches the lower quartile, which bounds the spread as it would for a normal law.
     spread = max(np.nanquantile(rest, 0.95), -2.44 * np.nanquantile(usual, 0.25), 1.0)
     unit = spread * (1 + _DOUBT / windows)
-    peaks = usual[distinct(usual, max(2 * length, _APART), _RIVAL)] / unit
-    crowding = peaks[-1] / _USUAL_RIVAL if len(peaks) == _RIVAL else 0.0
-    return curve.clip(0) * (
-        _WEIGHTS.get(view.kind, 1) / unit / np.sqrt(np.clip(crowding, 1, _MOST_CROWDED))
-    )
+    return curve.clip(0) * (_WEIGHTS.get(view.kind, 1) / unit)
 
 
 def _by_sample(values: np.ndarray, length: int) -> np.ndarray:
@@ -75,7 +66,7 @@ def _without_events(curve: np.ndarray, length: int, windows: float) -> np.ndarra
     for _ in range(1 + (windows >= _ROOM_FOR_TWINS)):
         if not rest[at := int(np.nanargmax(rest))] > 0:
             break
-        start, stop = extent(rest, at)
+        start, stop = _extent(rest, at)
         event = slice(max(start - length // 2, 0), stop + length // 2)
         if np.count_nonzero(~np.isnan(rest)) <= event.stop - event.start:
             break
@@ -83,7 +74,7 @@ def _without_events(curve: np.ndarray, length: int, windows: float) -> np.ndarra
     return rest
 
 
-def extent(curve: np.ndarray, at: int) -> tuple[int, int]:
+def _extent(curve: np.ndarray, at: int) -> tuple[int, int]:
     """The run of samples around a peak that have over half of its height."""
     reaches = []
     for side in curve[at::-1], curve[at:]:
@@ -98,7 +89,7 @@ def peaks(view: View, scores: np.ndarray, least: float, count: int) -> list[Peak
     """Up to `count` above that score, whose extents lie a window apart."""
     left, found = np.where(scores > least, scores, -1.0), list[Peak]()
     while len(found) < count and left[at := int(np.argmax(left))] > 0:
-        start, stop = extent(scores, at)
+        start, stop = _extent(scores, at)
         found.append(Peak(float(scores[at]), at, start, stop, view.kind, view.length))
         left[max(start - view.length, 0) : stop + view.length] = -1
     return found
