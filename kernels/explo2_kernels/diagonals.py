@@ -7,6 +7,7 @@ vectors. A pair's arithmetic does not depend on the band or thread that it falls
 `terms` has the ROWS rows named below for each channel, padded past the last window by a band's
 width. The sum is computed afresh at regular rows, and for a window j with restarts[j] = j, whose
 df and dg are 0. Otherwise restarts[j] is the next such window. `sums` has a row for each channel.
+`zero` is a vector as wide as those to work with: WIDTH, or a whole row of `sums` if that is less.
 """
 
 import numpy as np
@@ -14,7 +15,19 @@ import numpy as np
 from .distance import aligned_zeros
 from .exponential import entries, exp, stepped
 from .jit import helper, kernel, subroutine
-from .simd import WIDTH, Vector, any_at_most, fma, load, splat, sqrt, store, total, where_less
+from .simd import (
+    WIDTH,
+    Vector,
+    any_at_most,
+    fma,
+    load,
+    load_like,
+    splat,
+    sqrt,
+    store,
+    total,
+    where_less,
+)
 
 SERIES, MEAN, DF, DG, FACTOR, SQUARE, ROWS = range(7)
 """FACTOR scales a centred window, and SQUARE is its squared norm after that."""
@@ -59,22 +72,24 @@ def period(length: int) -> int:
 
 
 @subroutine
-def _restart_all(terms: np.ndarray, length: int, i: int, j: int, sums: np.ndarray) -> None:
+def _restart_all(
+    terms: np.ndarray, length: int, i: int, j: int, sums: np.ndarray, zero: Vector
+) -> None:
     """Four sums take turns, since each must wait for its own last step."""
     size, width = terms.shape[1], sums.shape[1]
     for channel in range(len(sums)):
         base = channel * ROWS
         x, mean = terms[base + SERIES, i:], terms[base + MEAN, i]
         for c in range(0, width, WIDTH):
-            at, means = base * size + j + c, load(terms, (base + MEAN) * size + j + c)
-            s0 = s1 = s2 = s3 = splat(0.0)
+            at, means = base * size + j + c, load_like(terms, (base + MEAN) * size + j + c, zero)
+            s0 = s1 = s2 = s3 = zero
             for k in range(0, length - 3, 4):
-                s0 = fma(load(terms, at + k) - means, x[np.uintp(k)] - mean, s0)
-                s1 = fma(load(terms, at + k + 1) - means, x[np.uintp(k + 1)] - mean, s1)
-                s2 = fma(load(terms, at + k + 2) - means, x[np.uintp(k + 2)] - mean, s2)
-                s3 = fma(load(terms, at + k + 3) - means, x[np.uintp(k + 3)] - mean, s3)
+                s0 = fma(load_like(terms, at + k, zero) - means, x[np.uintp(k)] - mean, s0)
+                s1 = fma(load_like(terms, at + k + 1, zero) - means, x[np.uintp(k + 1)] - mean, s1)
+                s2 = fma(load_like(terms, at + k + 2, zero) - means, x[np.uintp(k + 2)] - mean, s2)
+                s3 = fma(load_like(terms, at + k + 3, zero) - means, x[np.uintp(k + 3)] - mean, s3)
             for k in range(length // 4 * 4, length):
-                s0 = fma(load(terms, at + k) - means, x[k] - mean, s0)
+                s0 = fma(load_like(terms, at + k, zero) - means, x[k] - mean, s0)
             store(sums, channel * width + c, (s0 + s1) + (s2 + s3))
 
 
@@ -102,13 +117,14 @@ def begin_row(
     j: int,
     afresh: bool,
     sums: np.ndarray,
+    zero: Vector,
 ) -> float:
     """Recompute the sums that need it, for row i and the columns from j on.
 
     Returns the `moving` to pass on: 0 if that was all of them, and otherwise 1.
     """
     if afresh or restarts[np.uintp(i)] == i:
-        _restart_all(terms, length, i, j, sums)
+        _restart_all(terms, length, i, j, sums, zero)
         return 0.0
     if restarts[np.uintp(j)] < j + sums.shape[1]:
         _restart_marked(terms, restarts, length, i, j, sums)
@@ -125,21 +141,23 @@ def squares_at(
     c: int,
     moving: float,
     sums: np.ndarray,
+    zero: Vector,
 ) -> tuple[Vector, Vector]:
     """Advance the sums at c to row i. Returns d², and the squared norms that it is left of."""
     size, width, row = terms.shape[1], sums.shape[1], np.uintp(i)
-    square = norms = splat(0.0)
+    square = norms = zero
     for channel in range(len(sums)):
         base = channel * ROWS
         at, df, dg = base * size + j + c, terms[base + DF, row], terms[base + DG, row]
-        shared = fma(load(terms, DG * size + at), df * moving, load(sums, channel * width + c))
-        shared = fma(load(terms, DF * size + at), dg * moving, shared)
+        shared = load_like(sums, channel * width + c, zero)
+        shared = fma(load_like(terms, DG * size + at, zero), df * moving, shared)
+        shared = fma(load_like(terms, DF * size + at, zero), dg * moving, shared)
         store(sums, channel * width + c, shared)
-        own = load(terms, SQUARE * size + at) + terms[base + SQUARE, row]
-        shared = shared * load(terms, FACTOR * size + at)
+        own = load_like(terms, SQUARE * size + at, zero) + terms[base + SQUARE, row]
+        shared = shared * load_like(terms, FACTOR * size + at, zero)
         square, norms = square + fma(shared, -2 * terms[base + FACTOR, row], own), norms + own
         if plain:
-            apart = load(terms, MEAN * size + at) - terms[base + MEAN, row]
+            apart = load_like(terms, MEAN * size + at, zero) - terms[base + MEAN, row]
             square = fma(apart * float(length), apart, square)
     return square, norms
 
@@ -215,9 +233,9 @@ def band_products(
     sums = aligned_zeros(len(terms) // ROWS, width)
     for i in range(count - first):
         j = i + first
-        moving = begin_row(terms, restarts, length, i, j, i % period(length) == 0, sums)
+        moving = begin_row(terms, restarts, length, i, j, i % period(length) == 0, sums, splat(0.0))
         for c in range(0, width, WIDTH):
-            square, norms = squares_at(terms, length, plain, i, j, c, moving, sums)
+            square, norms = squares_at(terms, length, plain, i, j, c, moving, sums, splat(0.0))
             if any_at_most(square, norms * _CLOSE):
                 store(work, c, where_less(square, norms * _CLOSE, -1.0, square))
                 for lane in range(c, c + WIDTH):

@@ -23,10 +23,10 @@ from .diagonals import (
 )
 from .distance import aligned_zeros
 from .jit import helper, kernel, subroutine
-from .simd import WIDTH, Vector, any_at_most, fma, load, splat, store, where_less
+from .simd import WIDTH, Vector, any_at_most, fma, load, splat, splat_eight, store, where_less
 
 WALK = 8
-"""How many diagonals a walk covers, on any processor."""
+"""How many diagonals a walk covers, on any processor: the lanes of `splat_eight`."""
 _REMEMBERED = 4096
 
 
@@ -120,7 +120,7 @@ def _offer_row(
 ) -> None:
     ceilings = lists[2]
     for c in range(0, sums.shape[1], WIDTH):
-        square = squares_at(terms, length, plain, i, j, c, moving, sums)[0]
+        square = squares_at(terms, length, plain, i, j, c, moving, sums, splat(0.0))[0]
         if not any_at_most(square, _larger(load(ceilings, j + c), splat(ceilings[i]))):
             continue
         store(lanes, 0, square)
@@ -152,7 +152,7 @@ def band_neighbors(
     """
     half, channels, count, ceilings = width // 2, len(terms) // ROWS, len(lists[0]), lists[2]
     sums = aligned_zeros(2 * channels, half)
-    near, far, lanes = sums[:channels], sums[channels:], np.empty(WIDTH)
+    near, far, lanes, zero = sums[:channels], sums[channels:], np.empty(WIDTH), splat(0.0)
     start, idle, cycle = max(first, columns[0] - half + 1), terms.shape[1] - 1, period(length) - 1
     for j in range(start, min(columns[1], count + first + half)):
         a = j - first if j - first < count else idle
@@ -160,9 +160,13 @@ def band_neighbors(
         move_a = move_b = 0.0
         try_a, try_b = a != idle, b != idle
         if try_a:
-            move_a = begin_row(terms, restarts, length, a, j, j == start or a & cycle == 0, near)
+            move_a = begin_row(
+                terms, restarts, length, a, j, j == start or a & cycle == 0, near, zero
+            )
         if try_b:
-            move_b = begin_row(terms, restarts, length, b, j, j == start or b & cycle == 0, far)
+            move_b = begin_row(
+                terms, restarts, length, b, j, j == start or b & cycle == 0, far, zero
+            )
         if channels == 1 and not plain:
             moving = move_a, move_b
             try_a, try_b = _may_improve(terms, length, j, (a, b), moving, mirrored, ceilings, sums)
@@ -191,9 +195,8 @@ def walk(
 
     Seeds come by rising row. `allowed` is the first column, the last plus 1, and the exclusion.
     """
-    sums, lanes, ceilings = aligned_zeros(len(terms) // ROWS, WIDTH), np.zeros(WIDTH), lists[2]
-    lanes[WALK:] = np.nan
-    beyond, (first, count, zone) = load(lanes, 0), allowed
+    sums, lanes, ceilings = aligned_zeros(len(terms) // ROWS, WALK), np.zeros(WALK), lists[2]
+    zero, (first, count, zone) = splat_eight(0.0), allowed
     walked = np.full((_REMEMBERED, 2), -count)  # recent diagonals, and the rows where they ended
     for s in range(len(seeds)):
         row, diagonal = seeds[s, 0], seeds[s, 1] - seeds[s, 0]
@@ -205,8 +208,8 @@ def walk(
             start = max(start, walked[diagonal % _REMEMBERED, 1])
         i, end = start, min(high, count - shift, start + period(length))
         while i < min(stop, end):
-            moving = begin_row(terms, restarts, length, i, i + shift, i == start, sums)
-            square = squares_at(terms, length, plain, i, i + shift, 0, moving, sums)[0] + beyond
+            moving = begin_row(terms, restarts, length, i, i + shift, i == start, sums, zero)
+            square = squares_at(terms, length, plain, i, i + shift, 0, moving, sums, zero)[0]
             if any_at_most(square, ceilings[np.uintp(i)]):
                 store(lanes, 0, square)
                 for lane in range(WALK):

@@ -84,34 +84,47 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = signature.args[0]
-    data = context.make_array(array)(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTORS[array.dtype].kind.as_pointer())
+def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
+
+
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = signature.return_type.kind
+    return builder.load(_address(context, builder, signature, values, kind), align=4, typ=kind)
 
 
 @intrinsic
 def load(typing: Any, array: Any, offset: Any) -> Any:
     """A vector of a C-contiguous array's values, from a flat offset."""
-    vector = _VECTORS[array.dtype]
+    return _VECTORS[array.dtype](array, types.intp), _load
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4, typ=vector.kind)
 
-    return vector(array, types.intp), generate
+@intrinsic
+def load_like(typing: Any, array: Any, offset: Any, like: Any) -> Any:
+    """As `load`, with as many lanes as another vector has."""
+    return like(array, types.intp, like), _load
 
 
 @intrinsic
 def store(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        at = _address(context, builder, signature, values, vector.kind)
+        builder.store(values[2], at, align=4)
 
-    return types.void(array, types.intp, _VECTORS[array.dtype]), generate
+    fits = isinstance(vector, Vector) and vector.kind.element == _VECTORS[array.dtype].kind.element
+    return (types.void(array, types.intp, vector), generate) if fits else None
 
 
 @intrinsic
 def splat(typing: Any, x: Any) -> Any:
     return _operation(lambda builder, value: value, x)
+
+
+@intrinsic
+def splat_eight(typing: Any, x: Any) -> Any:
+    """Eight doubles on any processor, for work that has no use for more."""
+    return _operation(lambda builder, value: value, x, result=Vector(ir.DoubleType(), 8))
 
 
 @intrinsic
@@ -171,7 +184,7 @@ def accumulate(typing: Any, array: Any, offset: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         part = _folded(builder, values[2], REGISTER)
-        at = builder.bitcast(_address(context, builder, signature, values), part.type.as_pointer())
+        at = _address(context, builder, signature, values, part.type)
         builder.store(builder.fadd(builder.load(at, align=8, typ=part.type), part), at, align=8)
 
     return types.void(array, types.intp, _VECTORS[types.float64]), generate
@@ -209,7 +222,8 @@ def _define(python_operator: Any, instruction: str) -> None:
     # An overload inherits its caller's fastmath, whose `reassoc` would undo the rounding in exp.
     @overload(python_operator, jit_options={"forceinline": True, "fastmath": False})
     def implement(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
-        return (lambda a, b: apply(a, b)) if {a, b} & {*_VECTORS.values()} else None
+        ours = isinstance(a, Vector) or isinstance(b, Vector)
+        return (lambda a, b: apply(a, b)) if ours else None
 
 
 _define(operator.add, "fadd")
