@@ -1,7 +1,6 @@
 """`anomalies` on published labels, on series with none, and on long ones; and each view's gain."""
 
 import argparse
-import json
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -148,7 +147,6 @@ def views(data: Path, targets: Targets) -> None:
     tried += [("plain", Case(name, "", x, np.zeros(len(x)))) for name, x in plain(100, 3)]
     tops, kinds = [_tops(*each) for each in tried], np.array([kind for kind, _ in tried])
     is_real, is_plain = np.isin(kinds, list(SETS)), kinds == "plain"
-    (OUTPUT / "views.json").write_text(json.dumps(tops))
 
     def hit(weights: dict[str, float]) -> np.ndarray:
         best = [max((weights.get(kind, 0) * h, hit) for kind, h, hit in top) for top in tops]
@@ -169,6 +167,42 @@ def views(data: Path, targets: Targets) -> None:
     print(Counter(tried[i][1].name for i in np.flatnonzero(base & (kinds == "planted"))))
 
 
+def spikes(data: Path, targets: Targets) -> None:
+    """Three to eight like spikes in noise, of 8 to 15 standard deviations."""
+    rng, seen = np.random.default_rng(5), []
+    for _ in range(30):
+        x = rng.normal(size=3000)
+        x[rng.integers(3000, size=rng.integers(3, 9))] += rng.uniform(8, 15)
+        scores = ((v.kind, ranking.scored(v, None)) for v in ours.views(Channel.of(x, None)))
+        kinds = {kind for kind, each in scores if each.max() > ranking.default_threshold(1)}
+        seen.append([bool(kinds), bool(kinds - {"range"})])
+    print("of 30, they stand out in {} with the range, and in {} without".format(*np.sum(seen, 0)))
+
+
+def clean(data: Path, targets: Targets) -> None:
+    """Planted faults after 1,500 clean samples, with and without the view of the level. One series
+    in ten is instead moved as a whole, by five times its standard deviation."""
+    sources, hits = [*cases("ucr", data), *cases("wsd", data)], []
+    late = (c for c in planted(sources, HALVES[1], 21, seed=4) if not c.labels[:1500].any())
+    for i, case in enumerate(late):
+        x, known, moved = case.values.copy(), np.arange(len(case.values)) < 1500, i % 10 == 0
+        x[1500:] += 5 * x.std() * moved
+        x[1500:1503] = np.nan  # so that no window holds the step
+        tops = []
+        for view in ours.views(Channel.of(x, known)):
+            scores = np.nan_to_num(ranking.scored(view, known)) * ~known
+            at, enough = int(scores.argmax()), scores.max() > ranking.default_threshold(1)
+            right = view.kind == "level" if moved else is_hit("planted", case, at)
+            tops.append((scores.max(), enough and right, view.kind))
+        hits.append([max(tops)[1], max(top for top in tops if top[2] != "level")[1], moved])
+    with_level, without, moved = np.array(hits, int).T
+    gain = with_level - without
+    print(
+        f"{with_level.sum()} of {len(gain)}; the level gains {gain.sum()}, {gain[moved == 0].sum()} of"
+    )
+    print(f"that where nothing moved, with a standard error of {gain.std() * len(gain) ** 0.5:.1f}")
+
+
 def picture(data: Path, targets: Targets) -> None:
     import pandas as pd
 
@@ -179,7 +213,10 @@ def picture(data: Path, targets: Targets) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (hits, discords, quiet, speed, views, picture)}
+    parts = {
+        part.__name__: part
+        for part in (hits, discords, quiet, speed, views, spikes, clean, picture)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--data", type=Path, default=FOLDER, help="the folder of the .npz files")

@@ -1,4 +1,4 @@
-"""500 sentences to label, picked in four ways, and the nearest-neighbour classifier that they train.
+"""Four ways to pick 500 sentences to label, judged by a nearest-neighbour classifier.
 
 First: python -m benchmarks.embeddings benchmarks/output/clinc150.npy --sentences clinc150.csv
 """

@@ -31,6 +31,21 @@ def spans(ax):
     return sorted((patch.get_x(), patch.get_width()) for patch in ax.patches)
 
 
+def test_anomalies_are_marked_and_shown_from_close_up(walk):
+    stuck = np.where(abs(np.arange(500) - 300) < 40, walk[300], walk)
+    series, curve, near = ex.plot.anomalies(found := ex.anomalies(stuck, 1), Figure()).axes
+    assert spans(series) == [(261, 79)]
+    assert_array_equal(curve.lines[0].get_ydata(), found.scores)
+    assert near.get_title() == "A1: stuck for 79 samples"
+
+
+def test_outliers_are_ringed(ax, rng):
+    points = rng.normal(size=(9, 2))
+    assert_array_equal(
+        ex.plot.outliers(points, range(9), 6.5, ax).collections[1].get_offsets(), points[7:]
+    )
+
+
 def test_each_point_has_the_colour_of_its_own_weight(ax, rng):
     frame = pd.DataFrame(rng.normal(size=(30, 2)))
     w = ex.weighting(frame, 1.0)

@@ -158,6 +158,7 @@ def test_series_with_channels_another_series_and_a_query(run, tmp_path, rng):
         "magnitude FILE FILE --column x",
         "diversity FILE -t 1 --drop-missing",
         "select FILE -k 3 --drop-missing --label name",
+        "outliers FILE --drop-missing --label name",
         "series FILE -L 4 --column y --map pca",
         "profile FILE --column x --scales 1 --methods dense iterative",
         "profile FILE --column x --streaming --solvers dense threshold --updates 2",
