@@ -85,6 +85,17 @@ def approximate(data: Path, targets: Targets) -> None:
     targets.at_most("earthquake: median excess", rows[1][7], 0.02)
 
 
+def ratio(data: Path, targets: Targets) -> None:
+    """The approximate profile of 450,000 samples of the ECG, with L = 400."""
+    series = load(data / "ecg_300.txt")[:450_000]
+    for method in "exact", "approximate":
+        ex.matrix_profile(series[:9000], 400, method=method)
+    slow = timed(partial(ex.matrix_profile, series, 400))[0]
+    fast, p = timed(partial(ex.matrix_profile, series, 400, method="approximate"), repeats=5)
+    print(f"exact {slow:.1f} s, approximate {fast:.2f} s, with a recall of {p.recall:.3f}")
+    targets.at_least("speed-up", slow / fast, 20)
+
+
 def lengthened(series: np.ndarray, size: int) -> np.ndarray:
     """Played over and over at a drifting speed, with noise, so that no window is a copy."""
     rng = np.random.default_rng(0)
@@ -165,9 +176,6 @@ def findings(data: Path, targets: Targets) -> None:
             )
 
         rows.append([name, length, k, hits(c.discords(k)), hits(c.pairs(k)), hits(w.peaks(k))])
-        if name == "nyc_taxi.csv":
-            dates = next(iter(read_table(data / name, Wishes()).texts.values()))
-            draw("taxi.png", c.profile, w, times=dates)
     print(table(["series", "window", "labels", "discords", "pairs", "peaks"], rows))
     targets.at_least("the UCR label found by the top discord", rows[0][3], 1)
 
@@ -180,7 +188,7 @@ def findings(data: Path, targets: Targets) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (speed, approximate, huge, weights, findings)}
+    parts = {part.__name__: part for part in (speed, approximate, ratio, huge, weights, findings)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--data", type=Path, default=SHARED_SERIES, help="the folder of the series")

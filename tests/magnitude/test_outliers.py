@@ -38,6 +38,17 @@ def test_far_rows_keep_their_order_in_any_unit(rng):
         assert_allclose(ex.MagnitudeOutliers().fit(rows * unit).outlier_scores_, scores, atol=1e-6)
 
 
+def test_long_integers_keep_their_digits(rng):
+    rows = rng.integers(50, size=(40, 2))
+    small, long = (ex.MagnitudeOutliers(True).fit(rows[:30] + by) for by in (0, 2**62))
+    assert_allclose(long.score_samples(rows + 2**62), small.score_samples(rows), atol=1e-7)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 20])
+def test_few_gaussian_rows_are_outliers(dimension, rng):
+    assert np.mean(ex.MagnitudeOutliers().fit_predict(rng.normal(size=(600, dimension))) < 0) < 0.05
+
+
 def test_copies_hide_no_outlier_and_make_none(rng):
     rows = np.vstack([rng.normal(size=(200, 3)), np.full((100, 3), -9), np.full((8, 3), 9)])
     model = ex.MagnitudeOutliers(contamination=8 / 308)

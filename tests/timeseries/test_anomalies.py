@@ -38,7 +38,6 @@ def found(a):
         (600, 700, lambda x: np.linspace(x[0], x[-1], 100), "a straight line for 100 samples", 0),
         (600, 800, lambda x: x + 3, "higher than usual", 10),
         (600, 700, lambda x: x + np.random.default_rng(1).normal(0, 0.3, 100), "rougher", 25),
-        (600, 800, lambda x: np.sin(np.arange(200) * 2 * np.pi / 25), "smoother", 40),
         (600, 650, lambda x: np.sin(np.arange(50) * np.pi / 25), "a shape seen nowhere else", 30),
     ],
 )
@@ -49,6 +48,12 @@ def test_a_fault_is_one_finding_with_its_extent_and_reason(wave, start, stop, ch
     assert_allclose(only[:2], (start, stop), atol=slack)
     assert a.heights[0] == a.scores.max() > a.threshold
     assert start - 30 <= a.scores.argmax() < stop + 30
+
+
+def test_a_quiet_stretch_is_smoother(rng):
+    ((start, stop, reason),) = found(ex.anomalies(rng.normal(0, 1 - 0.9 * (STEPS // 200 == 3))))
+    assert_allclose((start, stop), (600, 800), atol=25)
+    assert reason == f"smoother than usual for {stop - start} samples"
 
 
 def test_a_step_is_placed_exactly(rng):

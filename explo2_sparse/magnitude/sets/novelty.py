@@ -18,14 +18,16 @@ from ..solve.coreset.candidates import Gains, candidates
 
 # Unless the rows are clean, the ordinary ones are this share: those nearest to their so-manieth
 # neighbour, in a sample of that size.
-_KEPT, _NEIGHBOR, _SAMPLE = 0.9, 50, 2000
+_KEPT, _NEIGHBOR, _SAMPLE = 0.7, 50, 2000
 _SCALE = 6.0  # t times the members' median distance to the nearest
 MOST_MEMBERS = 3000
 """Of more ordinary rows, a coreset is taken: half of it at random, and the rest by gain."""
 _ROUNDS = 3
 _JITTER = 1e-10  # on Z's diagonal, for members that nearly coincide
 _COPY = 1e-6  # over t
-_FENCE = 3.0  # Tukey's, for values that are far out
+# Rows that were set aside score higher than members, so the fence is judged from them alone.
+# Up to 3% of Gaussian rows pass it.
+_FENCE, _BY_QUANTILES = 5.0, (0.75, 0.85)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ class Novelty:
 
 def fence(scores: np.ndarray) -> float:
     """The score beyond which a row is an outlier."""
-    low, high = np.quantile(scores, [0.25, 0.75])
+    low, high = np.quantile(scores, _BY_QUANTILES)
     return float(high + _FENCE * (high - low))
 
 

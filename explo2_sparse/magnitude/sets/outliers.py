@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ... import checks, extras, labels
+from ... import checks, extras, integers, labels
 from ...errors import InputError
 from ...geometry.spaces.inputs import by_names
 from ...geometry.spaces.metrics import as_metric
@@ -39,8 +39,8 @@ class MagnitudeOutliers(OutlierMixin, BaseEstimator):
         If False, the fitted rows hold the outliers, which `fit_predict` marks with −1. If True,
         they are clean, and `predict`, `decision_function` and `score_samples` judge new rows.
     contamination
-        The share of the fitted rows to call outliers. With "auto", those whose score lies over
-        three interquartile ranges above the upper quartile.
+        The share of the fitted rows to call outliers. With "auto", those that score over
+        q85 + 5·(q85 − q75), for those percentiles, as up to 3% of Gaussian rows do.
     t
         The scale. By default it is 6 over the members' median distance to the nearest other.
     metric
@@ -88,6 +88,9 @@ class MagnitudeOutliers(OutlierMixin, BaseEstimator):
         rows = validate_data(
             self, by_names(X, as_metric(self.metric)), dtype=float, ensure_min_samples=2
         )
+        self._origin: integers.Origin = {}
+        if as_metric(self.metric).prepare is None:  # long integers would lose digits as floats
+            rows, self._origin = integers.near_zero("X", X) if integers.are_long(X) else (rows, {})
         self._novelty = Novelty.of(rows, self.metric, t, clean=bool(self.novelty))
         self.outlier_scores_ = scores = self._novelty.scores(rows)
         self.offset_ = -(fence(scores) if share is None else float(np.quantile(scores, 1 - share)))
@@ -116,4 +119,7 @@ class MagnitudeOutliers(OutlierMixin, BaseEstimator):
         names = getattr(self, "feature_names_in_", None)
         if names is not None and sorted(labels.columns_of(X) or ()) == sorted(names):
             X = labels.by_columns("X", X, tuple(names))
-        return -self._novelty.scores(validate_data(self, X, dtype=float, reset=False))
+        rows = validate_data(self, X, dtype=float, reset=False)
+        if self._origin:
+            rows = integers.near_zero("X", X, self._origin)[0]
+        return -self._novelty.scores(rows)

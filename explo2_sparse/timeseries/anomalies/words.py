@@ -57,15 +57,15 @@ class Describer:
     def _spike(self, peak: Peak) -> Stretch | None:
         """Up to three samples that leave the median of their surroundings, and come back."""
         at, x = self._around(peak, 2 * SHORTEST)
-        off = x - median_filter(x, 7, mode="mirror")
+        off = (x - median_filter(x, 7, mode="mirror")) * ((peak.start <= at) & (at < peak.stop))
         top = int(np.argmax(np.abs(off)))
         high = np.flatnonzero(np.abs(off) > np.abs(off[top]) / 2)
-        if not len(high) or high[-1] - high[0] > 2 or not peak.start <= at[top] < peak.stop:
+        if not len(high) or high[-1] - high[0] > 2:
             return None
         first, last = int(high[0]), int(high[-1])
-        steps, sides = np.diff(x), np.append(x[:first][-1:], x[last + 1 :][:1])
-        rest = np.append(steps[: max(first - 1, 0)], steps[last + 1 :])
-        least = max(abs(off[top]) / 2, _CLEAR * np.sqrt(np.sum(rest**2) / (2 * len(rest) + 1)))
+        sides = np.append(x[:first][-1:], x[last + 1 :][:1])
+        rest = np.append(np.diff(x[:first], 2), np.diff(x[last + 1 :], 2))
+        least = max(abs(off[top]) / 2, _CLEAR * np.sqrt(np.sum(rest**2) / (6 * len(rest) + 1)))
         if (np.sign(off[top]) * (x[top] - sides) < least).any():
             return None
         return Stretch(int(at[first]), int(at[last]) + 1, "a spike" if off[top] > 0 else "a dip")
