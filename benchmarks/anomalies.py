@@ -174,7 +174,7 @@ def spikes(data: Path, targets: Targets) -> None:
         x = rng.normal(size=3000)
         x[rng.integers(3000, size=rng.integers(3, 9))] += rng.uniform(8, 15)
         scores = ((v.kind, ranking.scored(v, None)) for v in ours.views(Channel.of(x, None)))
-        kinds = {kind for kind, each in scores if each.max() > ranking.default_threshold(1)}
+        kinds = {kind for kind, each in scores if each.max() > ranking.default_threshold()}
         seen.append([bool(kinds), bool(kinds - {"range"})])
     print("of 30, they stand out in {} with the range, and in {} without".format(*np.sum(seen, 0)))
 
@@ -191,7 +191,7 @@ def clean(data: Path, targets: Targets) -> None:
         tops = []
         for view in ours.views(Channel.of(x, known)):
             scores = np.nan_to_num(ranking.scored(view, known)) * ~known
-            at, enough = int(scores.argmax()), scores.max() > ranking.default_threshold(1)
+            at, enough = int(scores.argmax()), scores.max() > ranking.default_threshold()
             right = view.kind == "level" if moved else is_hit("planted", case, at)
             tops.append((scores.max(), enough and right, view.kind))
         hits.append([max(tops)[1], max(top for top in tops if top[2] != "level")[1], moved])

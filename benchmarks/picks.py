@@ -47,7 +47,7 @@ def main() -> None:
         picker(vectors[:4000], 20)
         seconds, picks = timed(partial(picker, vectors[pool], K))
         rows.append([name, seconds, accuracy(picks, val), accuracy(picks, test)])
-    print(table(["picker", "seconds", "accuracy on val (tuning)", "on test (held out)"], rows))
+    print(table(["picker", "seconds", "accuracy on val", "on test"], rows))
     targets.at_most("accuracy under that of k-means", rows[1][3] - rows[0][3], 0.02)
     targets.at_most("time, over that of k-means", rows[0][1] / rows[1][1], 1)
     targets.exit()

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     either("--normal", type=Path, metavar="FILE", help="a series that is known to be clean")
     rows = "the samples that are, counting from 0 in order of time"
     either("--normal-rows", type=int, nargs=2, metavar=("START", "STOP"), help=rows)
-    least = "the score that stands out (default 3.8 for one channel; 0 lists K in any case)"
+    least = "the score that stands out (default 3.8, or more if large; 0 lists K in any case)"
     group.add_argument("--threshold", type=float, metavar="S", help=least)
 
     add = parser.add_argument_group("the matrix profile").add_argument

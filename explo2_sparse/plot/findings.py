@@ -34,8 +34,9 @@ def anomalies(
     channels(series, of.values)
     trace(curve, found.scores)
     curve.axhline(found.threshold, color=_DISCORD, linewidth=0.8, linestyle=":")
-    curve.set_yscale("symlog", linthresh=10, linscale=2)
-    curve.yaxis.set_major_formatter("{x:g}")
+    if np.nanmax(found.scores) > 30:
+        curve.set_yscale("symlog", linthresh=10, linscale=2)
+        curve.yaxis.set_major_formatter("{x:g}")
     curve.set(ylim=(0, None), ylabel="score (dotted:\nstands out)")
     series.set(ylabel="value", title="" if found.stands_out else "nothing stands out")
     _mark(

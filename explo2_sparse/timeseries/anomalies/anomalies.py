@@ -90,8 +90,9 @@ def anomalies(
         values like it. Windows are then compared with that alone, so a fault shows however often it
         happens, and so does a new level.
     threshold
-        The score above which something stands out. The default, 3.8 for one channel, is passed by
-        about one in twenty series of noise. With 0 you get the k best in any case.
+        The score above which something stands out. The default is passed by about one in twenty
+        series of noise: 3.8, or more for several channels or over 40,000 samples. With 0 you get
+        the k best in any case.
     progress
         Whether to show a progress bar on standard error.
 
@@ -110,7 +111,7 @@ def anomalies(
     k, samples = checks.integer("k", k, 0), Samples.of(series)
     table, clean, places = _laid_out(samples, normal)
     memory.require(_BYTES_A_SAMPLE * table.shape[1], "the series", "take a part of it")
-    least = default_threshold(len(table)) if threshold is None else threshold
+    least = default_threshold(len(table), len(samples)) if threshold is None else threshold
     least = checks.nonnegative("threshold", least)
     scores, found = np.full(table.shape[1], np.nan), list[tuple[Peak, int, Describer]]()
     with shown(progress):

@@ -12,9 +12,11 @@ _DOUBT = 10.0
 _ROOM_FOR_TWINS = 24  # windows side by side
 _HIGHEST = 1e9
 # On noise, sines in noise and random walks, about one series in twenty has a score above this.
-# The swings have the longest tail there, so they count for less. Further channels are further
-# chances, which the last number times the logarithm of their count makes up for.
-_STANDS_OUT, _WEIGHTS, _TAIL = 3.8, {"swing": 0.75}, 0.8
+# The swings have the longest tail there, so they count for less.
+_STANDS_OUT, _WEIGHTS = 3.8, {"swing": 0.75}
+# Each channel, and each run of so many samples, is one more chance to pass it. The threshold rises
+# by the second number times the logarithm of their count.
+_ONE_CHANCE, _TAIL = 40_000, 0.8
 
 
 class Peak(NamedTuple):
@@ -26,8 +28,8 @@ class Peak(NamedTuple):
     length: int
 
 
-def default_threshold(channels: int) -> float:
-    return _STANDS_OUT + _TAIL * float(np.log(channels))
+def default_threshold(channels: int = 1, samples: int = 1) -> float:
+    return _STANDS_OUT + _TAIL * float(np.log(channels * max(samples / _ONE_CHANCE, 1)))
 
 
 def scored(view: View, clean: np.ndarray | None) -> np.ndarray:

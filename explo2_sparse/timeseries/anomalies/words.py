@@ -64,8 +64,11 @@ class Describer:
             return None
         first, last = int(high[0]), int(high[-1])
         sides = np.append(x[:first][-1:], x[last + 1 :][:1])
-        rest = np.append(np.diff(x[:first], 2), np.diff(x[last + 1 :], 2))
-        least = max(abs(off[top]) / 2, _CLEAR * np.sqrt(np.sum(rest**2) / (6 * len(rest) + 1)))
+        steps, bends = (np.append(np.diff(x[:first], n), np.diff(x[last + 1 :], n)) for n in (1, 2))
+        noise = np.sqrt(np.sum(bends**2) / (6 * len(bends) + 1))
+        least = max(abs(off[top]) / 2, _CLEAR * noise, np.abs(steps).max(initial=0))
+        if peak.length > SHORTEST:  # what shows best in long windows is seldom a small spike
+            least = max(least, np.ptp(np.delete(x, range(first, last + 1))) / 4)
         if (np.sign(off[top]) * (x[top] - sides) < least).any():
             return None
         return Stretch(int(at[first]), int(at[last]) + 1, "a spike" if off[top] > 0 else "a dip")
