@@ -197,10 +197,14 @@ def clean(data: Path, targets: Targets) -> None:
         hits.append([max(tops)[1], max(top for top in tops if top[2] != "level")[1], moved])
     with_level, without, moved = np.array(hits, int).T
     gain = with_level - without
-    print(
-        f"{with_level.sum()} of {len(gain)}; the level gains {gain.sum()}, {gain[moved == 0].sum()} of"
-    )
-    print(f"that where nothing moved, with a standard error of {gain.std() * len(gain) ** 0.5:.1f}")
+    row = [
+        len(gain),
+        with_level.sum(),
+        gain.sum(),
+        gain[moved > 0].sum(),
+        gain.std() * len(gain) ** 0.5,
+    ]
+    print(table(["series", "hits", "the level's gain", "where all moved", "standard error"], [row]))
 
 
 def picture(data: Path, targets: Targets) -> None:
