@@ -43,7 +43,7 @@ def anomalies(
         series, None, found.scores, found.starts[:, None], found.stops - found.starts, _DISCORD, "A"
     )
     _along_time([series, curve], len(of), label)
-    below = grid[2].subgridspec(1, len(near)) if near else None
+    below = grid[-1].subgridspec(1, len(near) or 1)
     for i in near:
         ax, start, stop = axes(figure.add_subplot(below[i])), found.starts[i], found.stops[i]
         reach = max(2 * (stop - start), 100)

@@ -20,8 +20,9 @@ def windows(series, length, normalize=True):
 def distances(series, length, normalize=True, exclusion=None, other=None):
     rows = windows(np.asarray(series, float), length, normalize)
     columns = rows if other is None else windows(np.asarray(other, float), length, normalize)
-    d, starts = np.nan_to_num(cdist(rows, columns), nan=np.inf), np.arange(len(rows))
+    d = cdist(rows, columns)
+    d[np.isnan(d)] = np.inf
     if other is None:
-        zone = np.ceil(length / 4) if exclusion is None else exclusion
-        d[np.abs(starts[:, None] - starts) <= zone] = np.inf
+        zone = -(-length // 4) if exclusion is None else exclusion
+        d[np.tri(len(d), k=zone, dtype=bool) & ~np.tri(len(d), k=-zone - 1, dtype=bool)] = np.inf
     return d

@@ -191,11 +191,11 @@ def _rows(samples: Samples, normal: Any) -> slice | np.ndarray | None:
     elif isinstance(normal, tuple | list) and len(normal) == 2 and not np.ndim(normal[0]):
         normal = slice(*normal)
     if isinstance(normal, slice):
-        ends = (
+        start, stop = (
             None if end is None else checks.integer("an end of normal", end, -len(samples))
             for end in (normal.start, normal.stop)
         )
-        return slice(*ends, normal.step)
+        return slice(start, stop, normal.step)
     mask = np.asarray(normal)
     if mask.dtype != bool or mask.shape != (len(samples),):
         return None
