@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-k", "--top", type=int, default=10, metavar="K", help="how many to list (default 10)")
     clean = "rows that are known to be clean, to judge against"
     add("--normal", dest="more", type=Path, nargs=1, default=[], metavar="FILE", help=clean)
-    add("-t", "--scale", type=float, help="the t in exp(-t*d) (default 6 over the spacing)")
+    add("-t", "--scale", type=float, help="the t in exp(-t*d) (default 3 over the spacing)")
     shared.add_points(parser, seed="has no effect: the scores are the same on every run")
     shared.add_output(parser, "each row's score", "the rows coloured by score")
 

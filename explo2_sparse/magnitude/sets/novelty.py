@@ -19,14 +19,14 @@ from ..solve.coreset.candidates import Gains, candidates
 # Unless the rows are clean, the ordinary ones are this share: those nearest to their so-manieth
 # neighbour, in a sample of that size.
 _KEPT, _NEIGHBOR, _SAMPLE = 0.7, 50, 2000
-_SCALE = 6.0  # t times the members' median distance to the nearest
+_SCALE = 3.0  # t times the members' median distance to the nearest
 MOST_MEMBERS = 3000
 """Of more ordinary rows, a coreset is taken: half of it at random, and the rest by gain."""
 _ROUNDS = 3
 _JITTER = 1e-10  # on Z's diagonal, for members that nearly coincide
 _COPY = 1e-6  # over t
 # Rows that were set aside score higher than members, so the fence is judged from them alone.
-# Up to 3% of Gaussian rows pass it.
+# Up to 5% of Gaussian rows pass it.
 _FENCE, _BY_QUANTILES = 5.0, (0.75, 0.85)
 
 

@@ -40,9 +40,9 @@ class MagnitudeOutliers(OutlierMixin, BaseEstimator):
         they are clean, and `predict`, `decision_function` and `score_samples` judge new rows.
     contamination
         The share of the fitted rows to call outliers. With "auto", those that score over
-        q85 + 5·(q85 − q75), for those percentiles, as up to 3% of Gaussian rows do.
+        q85 + 5·(q85 − q75), for those percentiles, as up to 5% of Gaussian rows do.
     t
-        The scale. By default it is 6 over the members' median distance to the nearest other.
+        The scale. By default it is 3 over the members' median distance to the nearest other.
     metric
         "euclidean", "cityblock", "cosine", "correlation", "haversine" or "hamming".
 
