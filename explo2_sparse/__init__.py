@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from .magnitude.sets.diversity import diversity as diversity
     from .magnitude.sets.diversity import spread as spread
     from .magnitude.sets.growing import GrowingSet as GrowingSet
+    from .magnitude.sets.outliers import MagnitudeOutliers as MagnitudeOutliers
+    from .magnitude.sets.representatives import representative_subset as representative_subset
     from .magnitude.sets.subset import diverse_subset as diverse_subset
     from .magnitude.similarity import preconditioner as preconditioner
     from .magnitude.similarity import similarity_matrix as similarity_matrix
@@ -50,6 +52,8 @@ if TYPE_CHECKING:
     from .profiling.settings import Setting as Setting
     from .profiling.streaming import UpdateCost as UpdateCost
     from .profiling.streaming import profile_updates as profile_updates
+    from .timeseries.anomalies.anomalies import Anomalies as Anomalies
+    from .timeseries.anomalies.anomalies import anomalies as anomalies
     from .timeseries.coweighting import WindowCoweighting as WindowCoweighting
     from .timeseries.coweighting import window_coweighting as window_coweighting
     from .timeseries.events import Pair as Pair
@@ -66,6 +70,7 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that a program loads only the libraries that it needs.
 _MODULES = {
     "AccuracyWarning": "errors",
+    "Anomalies": "timeseries.anomalies.anomalies",
     "Comparison": "magnitude.scales.comparison",
     "Coreset": "magnitude.sets.coreset",
     "Finding": "magnitude.sets.coreset",
@@ -73,6 +78,7 @@ _MODULES = {
     "Growth": "profiling.predictions",
     "History": "magnitude.result",
     "MagnitudeFunction": "magnitude.scales.curve",
+    "MagnitudeOutliers": "magnitude.sets.outliers",
     "Matches": "timeseries.profile.match",
     "MatrixProfile": "timeseries.profile.matrix_profile",
     "Measurement": "profiling.measurements",
@@ -94,6 +100,7 @@ _MODULES = {
     "WindowCoweighting": "timeseries.coweighting",
     "WindowWeighting": "timeseries.weights",
     "Windows": "timeseries.windows",
+    "anomalies": "timeseries.anomalies.anomalies",
     "compare": "magnitude.scales.comparison",
     "convergence_scale": "magnitude.scales.function",
     "coweighting": "magnitude.weighting",
@@ -112,6 +119,7 @@ _MODULES = {
     "preconditioner": "magnitude.similarity",
     "profile": "profiling.profiler",
     "profile_updates": "profiling.streaming",
+    "representative_subset": "magnitude.sets.representatives",
     "scipy_method": "optimize.scipy_method",
     "similarity_matrix": "magnitude.similarity",
     "similarity_operator": "magnitude.similarity",
@@ -121,7 +129,8 @@ _MODULES = {
     "window_weighting": "timeseries.weights",
 }
 
-__all__ = [name for name in _MODULES if name != "OptunaSampler"]  # which needs an extra
+_NEED_AN_EXTRA = "MagnitudeOutliers", "OptunaSampler"
+__all__ = [name for name in _MODULES if name not in _NEED_AN_EXTRA]
 
 
 def _load(name: str) -> Any:
