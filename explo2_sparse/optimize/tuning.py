@@ -132,6 +132,8 @@ WIDE_SIGMA = 0.4
 """Its first σ, which reaches every part of the box."""
 MOVED = 30
 """Variables that a candidate moves at first. Few can move far, and leave a basin."""
+TRIAL_SHARE = 0.2
+"""Of the variables, the least that its first cloud moves. With fewer it lies low in a bowl too."""
 CANDIDATES = 16
 """For each point that is chosen. More would exploit the model's errors."""
 WIDE_STEP = 0.7

@@ -65,8 +65,8 @@ class WideSearch:
         parents = self._elite[rng.choice(len(self._elite), count, p=self._shares)]
         points = np.where(rng.random(parents.shape) < 0.5, parents, self._centre)
         moved = min(tuning.MOVED / len(domain), 0.5) * self._fall
-        if self._model is None:  # the verdict needs the height of a cloud that is wide every way
-            moved = max(moved, 1 / 3)
+        if self._model is None:
+            moved = max(moved, tuning.TRIAL_SHARE)
         steps = rng.normal(0, self._sigma / math.sqrt(moved), points.shape)
         points += steps * (rng.random(points.shape) < moved)
         points = np.clip(points, *domain.cube(self._centre, self._span))
