@@ -64,7 +64,9 @@ class Scheduler:
 
     def recommendation(self) -> Estimate:
         """That of the region whose estimate is least. One that saw no noise has its best value."""
-        found = self._ended + (self._standing() if self._tickets else [])
+        if not self._tickets or not (self._ended or self._region.averages.estimate):
+            return None
+        found = self._ended + self._standing()
         return min(found, key=lambda pair: pair[0], default=(0, None))[1]
 
     def _standing(self) -> list[tuple[float, Estimate]]:
@@ -131,7 +133,9 @@ class Scheduler:
         task, region, domain = self._task, self._region, self._task.domain
         self._span = span = min(2 * self._reached(), (domain.high - domain.low).max())
         self._visited = [*self._visited[-tuning.SAMPLE :], region.start, region.centre]
-        places = task.rng.uniform(*domain.cube(self._best(), span), (tuning.ELITE, len(domain)))
+        places = task.rng.uniform(
+            *domain.cube(self._best(), span), (tuning.CANDIDATES // 2, len(domain))
+        )
         gains = GrowingSet(np.round(np.divide(self._visited, span), 6), 0.0).gain(places / span)
         self._due, self._closed = dict.fromkeys(self._due, 0), 0
         return self._begin(places[np.argmax(gains)], *[tuning.FIRST_SIGMA * span] * 2)
@@ -143,10 +147,8 @@ class Scheduler:
         """Descend the best point's own ripple, unless the run is long enough to anneal through.
         That would leave integers about where they are."""
         task, region = self._task, self._region
-        in_time = (
-            tuning.PATIENCE * self._round_size() <= task.left <= tuning.HORIZON * task.dimension
-        )
-        if not in_time or task.domain.whole.mean() >= 0.5:
+        least, most = tuning.PATIENCE * self._round_size(), tuning.HORIZON * task.dimension
+        if not least <= task.left <= most or task.domain.whole.mean() >= 0.5:
             return None
         self._due[WideSearch], sigma = math.inf, tuning.PROBE * region.radius.sigma
         return self._begin(task.point(region.best), sigma, sigma)
@@ -155,9 +157,8 @@ class Scheduler:
         """To a wide search. Where a polish can pay, that comes first, but for a plateau."""
         task, region, radius = self._task, self._region, self._region.radius
         smooth = not radius.roughness and radius.sigma <= radius.widest / tuning.ELIGIBLE
-        smooth &= bool(
-            np.isfinite(task.history.ys[-task.dimension :]).all()
-        )  # a gradient needs all
+        # A gradient needs all of its D values.
+        smooth &= bool(np.isfinite(task.history.ys[-task.dimension :]).all())
         long = task.left >= tuning.CYCLES * cycle_length(task, self._wave)
         if task.spent < self._due[Polish] or task.n_constraints or not (smooth and long):
             return self._widen(tuning.WIDE_LEVEL)
@@ -176,10 +177,12 @@ class Scheduler:
         return WideSearch(task, region.centre, self._reached(), end, rival)
 
     def _close(self, *, early: bool) -> Search | None:
-        """On black-box constraints: as the budget ends, or `early` for a region that is done."""
+        """On black-box constraints: as the budget ends, and then again until a point is feasible;
+        or `early`, for a region that is done."""
         task, region = self._task, self._region
-        due = task.n_constraints and self._search is region and self._closed != task.budget
-        if not due or region.fit.model is None:
+        if not task.n_constraints or self._search is not region or region.fit.model is None:
+            return None
+        if self._closed == task.budget and (early or task.history.violations.min() == 0):
             return None
         cycle, share = cycle_length(task, self._wave), tuning.CLOSING * task.budget
         cycles = 0 if region.radius.noisy else min(int(share / cycle), 2 * tuning.PATIENCE)

@@ -123,6 +123,21 @@ def test_equalities_may_be_badly_scaled_or_nearly_parallel(rows, inside, first, 
     assert_allclose(result.xs @ np.transpose(rows), np.tile(sides, (80, 1)), rtol=1e-11)
 
 
+def test_a_bound_that_stands_for_none_does_not_swamp_a_constraint():
+    bounds, rule = [(-1e300, 1e300), (0, 1e300), (-1, 1)], LinearConstraint([1, 1, 1], 3, 3)
+    assert ex.minimize(square, bounds, 100, constraints=rule, rng=0).fun == pytest.approx(
+        3, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("limit", [np.inf, -np.inf, 1e300])
+def test_constraints_that_give_no_slope_do_no_harm(limit):
+    result = ex.minimize(
+        lambda x: (x[0], [1 + x @ x, limit]), [(-1, 1)] * 2, 60, n_constraints=2, rng=0
+    )
+    assert (result.nfev, result.feasible) == (60, False)
+
+
 def test_tolerances_follow_the_point_and_not_the_bounds():
     optimizer = ex.Optimizer([(0, 1e9)] * 2, 9, constraints=LinearConstraint([1, 1], ub=100))
     optimizer.tell([[100, 100], [50, 50 + 1e-6]], [0, 1])

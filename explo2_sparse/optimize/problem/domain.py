@@ -28,7 +28,11 @@ class Domain:
         self.box, self.linear, free = box, Inequalities(box, constraints), box.free
         below = np.where(box.logarithmic, np.minimum(box.steps, box.low), box.steps)
         cells = np.array([-below, box.steps]) / 2
-        origin, halves = frame(box, box.warped(self.linear.implied_bounds() + cells), x0, sigma0)
+        ends, tied = (
+            box.warped(self.linear.implied_bounds() + cells),
+            self.linear.matrix.any(axis=0),
+        )
+        origin, halves = frame(box, ends, tied, x0, sigma0)
         self._origin, self._logs = origin[free], box.logarithmic[free]
         self._halves = np.maximum(halves[free], np.finfo(float).smallest_subnormal)
         self.low, self.high = np.full(len(free), -_FARTHEST), np.full(len(free), _FARTHEST)
@@ -40,7 +44,7 @@ class Domain:
         self.start = np.zeros(len(free)) if x0 is None else self.encode(x0[None, :])[0]
 
         units = np.zeros(len(box))
-        units[free] = np.where(self.linear.matrix[:, free].any(axis=0), self._halves, 0.5) * 2
+        units[free] = np.where(tied[free], self._halves, 0.5) * 2
         self._polytope = Polytope(box, self.linear, units)
         self.rows, self.limits = self._polytope.rows, np.empty(0)
         """The linear constraints are rows·z ≤ limits, with rows of length 1."""

@@ -56,7 +56,7 @@ class Inequalities:
         Equalities are made orthogonal, since no projection can part two that are nearly parallel.
         """
         rows = self.matrix * units
-        lengths = np.linalg.norm(rows, axis=1)
+        lengths = np.hypot.reduce(rows, axis=1, initial=0)  # their squares may overflow
         whole = np.column_stack([self.matrix, self.sides])
         places = {row.tobytes(): i for i, row in enumerate(whole)}
         opposite = np.array([places.get((0.0 - row).tobytes(), -1) for row in whole], np.intp)

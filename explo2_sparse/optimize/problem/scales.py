@@ -9,24 +9,30 @@ from ...errors import InputError
 from .. import tuning
 from .box import Box
 
+_ENDLESS = 1e15
+
 
 def frame(
-    box: Box, ends: np.ndarray, x0: np.ndarray | None, sigma0: Any
+    box: Box, ends: np.ndarray, tied: np.ndarray, x0: np.ndarray | None, sigma0: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """The origin and half the unit of each variable, in logarithms on a log scale.
 
     `ends` are the least and the greatest values that it can take, likewise. Halves are used, since
-    a whole side can overflow.
+    a whole side can overflow. The `tied` variables are in linear constraints.
     """
     start = box.centre if x0 is None else x0
     place, sides = box.warped(start[None, :].copy())[0], ends[1] / 2 - ends[0] / 2
+    # Beside such a side, the other terms of a constraint would be lost in rounding.
+    endless = np.isinf(sides) | (tied & (sides > _ENDLESS))
+    if x0 is None:
+        place = np.where(endless & (np.abs(place) > _ENDLESS), np.clip(0, *ends), place)
     if sigma0 is not None:
         sigmas = _checked(sigma0, len(box)) / np.where(box.logarithmic, start, 1)
         return place, np.minimum(sigmas, sides) / (2 * tuning.FIRST_SIGMA)
     sizes = np.where(box.logarithmic, 1, np.abs(place))
     # A bound far beyond x0 stands for none. A zero hardly says what is far.
     far = np.where(sizes > 0, tuning.LOOSE * np.maximum(sizes, 1), tuning.LOOSE**2)
-    loose = np.isinf(sides) | ((x0 is not None) & (sides > far))
+    loose = endless | ((x0 is not None) & (sides > far))
     middle = np.where(loose, place, ends[0]) / 2 + np.where(loose, place, ends[1]) / 2
     known = sizes[loose & (sizes > 0)]
     usual = np.exp(np.median(np.log(known))) if len(known) else 1.0

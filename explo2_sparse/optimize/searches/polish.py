@@ -51,13 +51,15 @@ class Polish:
         """Of each constraint: its multiplier, and where that is 0 a penalty."""
         self._stage, self._tries, self._record = _Stage.RESTORE, 0, np.inf
         self.status = Status.GOING if task.history.violations[start] else self._next_cycle()
+        if not (np.isfinite(self._outputs(self.members)).all() and np.isfinite(slopes).all()):
+            self.status = Status.DONE
 
     def _z(self, index: int) -> np.ndarray:
         return self._shape.locate(self._task.point(index))
 
     def _outputs(self, indices: np.ndarray) -> np.ndarray:
         history = self._task.history
-        return np.column_stack([history.values[indices], history.cs[indices]])
+        return np.column_stack([history.values[indices], history.cs[indices].clip(-1e150)])
 
     def propose(self, size: int) -> Batch:
         domain, shape, z = self._task.domain, self._shape, self._aim
@@ -78,9 +80,9 @@ class Polish:
 
     def _projected(self, aim: np.ndarray, overshoot: float = 0) -> tuple[np.ndarray, np.ndarray]:
         """The point nearest to the aim within the tangents, and its multipliers."""
-        task, z, cs = self._task, self._z(self._at), self._task.history.cs[self._at]
+        task, z, cs = self._task, self._z(self._at), self._outputs(np.array([self._at]))[0, 1:]
         planes = tangents(task, self._shape, z, cs, self._slopes)
-        excess = (cs / planes.lengths).max(initial=0)
+        excess = (planes.rows @ z - planes.limits)[: len(cs)].max(initial=0)
         margins = planes.margins(_INSIDE * max(np.abs(z).max(), 1) + overshoot * excess)
         low, high = np.where(self._held, z, self._shape.locate(task.domain.sides))
         point, pulls = project(aim, (low, high), planes.rows, planes.limits - margins, _INSIDE / 10)
@@ -106,7 +108,9 @@ class Polish:
         history, best, old = self._task.history, self._task.history.ranked(told)[0], self._at
         first = not self._tries and bool(self._path)  # it came along the line, and not back
         if (step := self._z(best) - self._z(old)).any() and not first:
-            surprise = history.cs[best] - history.cs[old] - self._slopes @ step
+            surprise = (
+                np.diff(self._outputs(np.array([old, best])), axis=0)[0, 1:] - self._slopes @ step
+            )
             self._slopes += np.outer(surprise, step / (step @ step))
         if first or history.violations[best] < history.violations[old]:
             self._at = best

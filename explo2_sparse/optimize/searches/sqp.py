@@ -44,7 +44,7 @@ def tangents(
     rows = np.vstack([slopes, shape.gradient_from_domain(domain.rows)])
     limits = np.append(slopes @ z - cs, domain.limits - domain.rows @ shape.origin)
     lengths = np.linalg.norm(rows, axis=1)
-    level = lengths <= 1e-12 * np.abs(limits)  # no step could matter to these
+    level = ~(lengths > 1e-12 * np.abs(limits))  # no step could matter to these
     lengths[level] = 1
     return Tangents(
         rows / lengths[:, None], np.where(level, 1e30, limits / lengths), lengths[: len(cs)]

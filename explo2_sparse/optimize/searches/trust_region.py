@@ -56,7 +56,7 @@ class TrustRegion:
         """A better point that another search has found."""
         self.members, self._sigmas = np.append(self.members, index), np.append(self._sigmas, 0)
         self.centre = self._departure = self._task.point(index)
-        self._trail, self._reach = [self.centre], 0.0
+        self._trail, self._reach, self._bold = [self.centre], 0.0, False
         self.fit.expire()
 
     def linearisation(self) -> tuple[int, Shape, np.ndarray]:
