@@ -157,7 +157,7 @@ class TrustRegion:
         # Values that come late slow every later round, so the run must settle sooner.
         share = len(members) / max(horizon - tuning.LATENESS * report.pending, horizon / 2)
         radius.adapt(pace, share, step := self._step(model, size, min(share, 1)))
-        return Status.GOING if self._rescale(best, probes, step) else self._status(horizon)
+        return Status.GOING if self._rescale(best, probes, step, size) else self._status(horizon)
 
     def _comparable(self, report: Report) -> list[np.ndarray]:
         """The values of the cloud and the probes. Steps of a grid say nothing of σ, so they are
@@ -171,7 +171,7 @@ class TrustRegion:
             groups = unmoved if min(map(len, unmoved)) >= 2 else groups
         return [values[part] for part in groups]
 
-    def _rescale(self, best: int, probes: np.ndarray, step: float) -> bool:
+    def _rescale(self, best: int, probes: np.ndarray, step: float, size: int) -> bool:
         """The first σ was a guess, and may be off by any factor. Returns whether it has jumped."""
         task, radius = self._task, self.radius
         way = float(np.linalg.norm(self.centre - self.start))
@@ -179,7 +179,7 @@ class TrustRegion:
             radius.widest = radius.sigma = wider  # it has left what it took for its box
             self._reach, self._bold = way / tuning.PROBE, True
             return True
-        self._unbeaten = (self._unbeaten + 1) * (best == self._record)
+        self._unbeaten = (self._unbeaten + size) * (best == self._record)
         self._record, opening = best, best == self.members[0]
         if radius.noisy:  # the best value was lucky
             radius.widest = max(radius.widest, self._widest)
@@ -187,6 +187,7 @@ class TrustRegion:
         # Even the probes lie above the best point: around the start, or where no step leads away.
         above = len(probes) and probes.min() > task.history.values[best] and self._unbeaten
         at_rest = not radius.roughness and step < tuning.PROBE * radius.length
+        at_rest &= 2 * self._unbeaten >= task.dimension  # or it has yet to see most slopes
         if not (above and (opening or at_rest) and radius.narrow(ceiling=opening)):
             return False
         if opening:
