@@ -52,6 +52,7 @@ def solvers(targets: Targets, jobs: int) -> None:
     targets.at_most("time over the dense solver's", (own.sum(0) / dense.sum(0))[SECONDS], 0.5)
     targets.at_most("memory over its", own[:, ADDED].max() / dense[:, ADDED].max(), 1)
     targets.at_most("result over its", float(np.exp(np.log(own / dense)[:, AT_X].mean())), 1.15)
+    print(f"at recommended_x: {np.exp(np.log(own / dense)[:, RECOMMENDED].mean()):.2f}")
 
 
 def long(targets: Targets, jobs: int) -> None:

@@ -30,7 +30,7 @@ class Domain:
         cells = np.array([-below, box.steps]) / 2
         ends, tied = (
             box.warped(self.linear.implied_bounds() + cells),
-            self.linear.matrix.any(axis=0),
+            np.count_nonzero(self.linear.matrix, axis=0) > 0,
         )
         origin, halves = frame(box, ends, tied, x0, sigma0)
         self._origin, self._logs = origin[free], box.logarithmic[free]
