@@ -3,8 +3,11 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from contextvars import ContextVar
-from typing import Any
+from contextvars import ContextVar, copy_context
+from typing import Any, TypeVar
+
+_A = TypeVar("_A")
+_R = TypeVar("_R")
 
 
 class Watcher:
@@ -53,14 +56,11 @@ def foresee(label: str, seconds: Callable[[], float]) -> None:
         watcher().foresee(label, seconds)
 
 
-@contextmanager
-def as_part() -> Iterator[None]:
-    """Around a solve within a larger job, whose end it cannot foresee."""
-    token = _in_part.set(True)
-    try:
-        yield
-    finally:
-        _in_part.reset(token)
+def as_part(solve: Callable[[_A], _R], problem: _A) -> _R:
+    """A solve within a larger job, whose end it cannot foresee. It runs in a copy of the context,
+    since Ctrl-C could come before a flag was reset."""
+    (context := copy_context()).run(_in_part.set, True)
+    return context.run(solve, problem)
 
 
 class _Bar(Watcher):

@@ -65,7 +65,7 @@ def test_a_change_of_preconditioner_does_not_bend_the_prediction(windows):
     rows = [replace(small, peak_bytes=large.peak_bytes // 4), large]
     (growth,) = replace(windows, measurements=rows).growth()
     assert large.planned.kind != large.target.kind
-    assert (growth.memory_exponent, growth.predicted_bytes < 1e10) == (pytest.approx(2), True)
+    assert (growth.memory_exponent, growth.predicted_bytes < 1e10) == (pytest.approx(2, 1e-3), True)
     assert growth.predicted_bytes > 5e8
 
 

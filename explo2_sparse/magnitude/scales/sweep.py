@@ -193,8 +193,7 @@ class Sweep:
             return Value(min(len(space), 1), 0.0, None)
         problem = replace(self._problem(t), start=self._start(t))
         try:
-            with progress.as_part():
-                result = solve(problem).result
+            result = progress.as_part(solve, problem).result
         except SingularMatrixError as error:
             self.caveats.append(f"{error}. Its magnitude is given as NaN")
             return Value(math.nan, math.nan, None)

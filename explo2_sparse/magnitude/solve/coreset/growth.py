@@ -214,8 +214,7 @@ class Growth:
         )
         too_large = frozenset(["stored"] * (len(space) > MOST_STORED))
         problem = Problem(layout, self._t, goal, work_limit=math.inf, ruled_out=too_large)
-        with progress.as_part():
-            solution, caveats = self._solve(problem)
+        solution, caveats = progress.as_part(self._solve, problem)
         counts = None if self._counts is None else self._counts[positions[kept]]
         top = heaviest(solution.weights, self.goal.top or 1, counts)
         if len(positions) > FIRST:  # the change from random points says nothing of the rate
