@@ -1,6 +1,6 @@
 """The ask/tell core. It never calls the objective, and knows nothing of files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,19 +13,14 @@ from .ledger import Ledger, key
 from .problem.box import Box
 from .problem.constraints import sorted_out
 from .problem.domain import Domain
-from .problem.goal import Goal
+from .problem.goal import Goal, as_goal
 from .problem.history import History
-from .problem.task import Strategy, Task
-from .result import Result, summarise
-from .scheduler import Scheduled
+from .problem.task import Task
+from .result import Result
+from .results.summary import summarise
 from .searches.paper import PaperStrategy
-from .searches.pareto import ParetoRegion
+from .strategies import strategy_for
 
-STRATEGIES: dict[str, Strategy] = {
-    "auto": Scheduled(),
-    "pareto": Scheduled(ParetoRegion),
-    "paper": PaperStrategy(),
-}
 # After this many proposals in a row that are not new, an unused point nearby is taken instead.
 _PATIENCE = 12
 
@@ -40,7 +35,8 @@ class Core:
         *,
         x0: float | Vector | None = None,
         sigma0: float | Vector | None = None,
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
+        goal: Goal | None = None,
         strategy: str | PaperStrategy = "auto",
         n_sample: int | None = None,
         solver: str = "auto",
@@ -60,12 +56,12 @@ class Core:
                 "an Optimizer evaluates nothing, so it takes only LinearConstraint; pass "
                 "n_constraints, and tell the values of the others"
             )
-        budget, self._goal = checks.integer("budget", budget, 1), Goal(bool(maximize))
+        budget, goal = checks.integer("budget", budget, 1), as_goal(goal).directed(maximize)
         start = None if x0 is None else box.checked("x0", x0)
         if start is not None and len(start) != 1:
             raise InputError("x0 must be one point; give further points to Optimizer.tell")
         start = None if start is None else box.rounded(start)[0]
-        self._strategy = _as_strategy(strategy)
+        self._strategy = strategy_for(goal, strategy, solver)
         whole_box = isinstance(self._strategy, PaperStrategy)
         if whole_box and (sigma0 is not None or not np.isfinite([box.low, box.high]).all()):
             raise InputError(
@@ -82,11 +78,11 @@ class Core:
         whole = isinstance(rng, int | np.integer)
         seed = rng if whole else np.random.default_rng(rng).integers(2**53)
         self._seed = checks.integer("the seed", seed, 0)
-        self._begin(budget, checks.integer("n_constraints", n_constraints, 0))
+        self._history = History(len(box), goal, checks.integer("n_constraints", n_constraints, 0))
+        self._begin(budget)
 
-    def _begin(self, budget: int, n_constraints: int) -> None:
-        domain = self._domain
-        self._history = History(len(domain.box), self._goal, n_constraints)
+    def _begin(self, budget: int) -> None:
+        domain, self._history = self._domain, self._history.emptied()
         self._ledger = Ledger(domain)
         self._task = Task(
             domain,
@@ -102,7 +98,7 @@ class Core:
     def restart(self, seed: int, *, keep_x0: bool = True) -> None:
         """Forget all that was asked and told."""
         self._seed, self._x0 = seed, self._x0 if keep_x0 else None
-        self._begin(self.budget, self.n_constraints)
+        self._begin(self.budget)
 
     @property
     def box(self) -> Box:
@@ -124,7 +120,7 @@ class Core:
     @property
     def description(self) -> dict[str, Any]:
         """Of the variables, the linear constraints and the goal, in plain values."""
-        return self._domain.description | {"maximize": self._goal.maximize or None}
+        return self._domain.description | self._history.goal.description
 
     @property
     def budget(self) -> int:
@@ -179,7 +175,7 @@ class Core:
         elif self._search is not None:
             self._search.tell(np.array([ticket]), np.array([index]))
 
-    def observe(self, xs: Array, ys: float | Vector, cs: float | Array | None = None) -> None:
+    def observe(self, xs: Array, ys: float | Array, cs: float | Array | None = None) -> None:
         """Take in the values of some points, and those of their black-box constraints."""
         points, values, limits = self.checked(xs, ys, cs)
         indices = len(self._history) + np.arange(len(points))
@@ -196,29 +192,9 @@ class Core:
     def checked(
         self, xs: Any, ys: Any, cs: Any = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As `observe` would take them. The first constraints that it sees fix their number."""
+        """As `observe` would take them."""
         points = self._box.checked("xs", xs)
-        values = checks.real_array("ys", ys).astype(float).ravel()
-        if len(values) != len(points):
-            raise InputError(f"got {len(points)} points and {len(values)} values; give one each")
-        return points, values, self._checked_constraints(cs, values)
-
-    def _checked_constraints(self, cs: Any, values: np.ndarray) -> np.ndarray:
-        history, count = self._history, len(values)
-        width = history.cs.shape[1]
-        if not count or (cs is None and not (width and np.isfinite(values).any())):
-            return np.full((count, width), np.nan)
-        rows = checks.real_array("cs", np.empty((count, 0)) if cs is None else cs).astype(float)
-        if rows.ndim < 2 and (count == 1 or rows.size == count):
-            rows = rows.reshape(count, -1)
-        if rows.ndim == 2 and len(rows) == count and not width and history.best is None:
-            history.expect(width := rows.shape[1])
-        if rows.shape != (count, width):
-            raise InputError(
-                f"expected {width} constraint values for each of {count} points, but got the shape "
-                f"{rows.shape}; give as many for every point as n_constraints says, or as at first"
-            )
-        return rows
+        return points, *self._history.checked(len(points), ys, cs)
 
     def was_told(self, x: np.ndarray) -> bool:
         return key(x) in self._ledger.evaluated
@@ -249,13 +225,13 @@ class Core:
     def summary_with(self, xs: Any, ys: Any, cs: Any) -> Result:
         """Of the history and these evaluations, without the search: that may be in mid-step."""
         old, (points, values, limits) = self._history, self.checked(xs, ys, cs)
-        history = History(len(self._box), self._goal, self.n_constraints)
+        history = old.emptied()
         for part in (old.xs, old.ys, old.cs), (points, values, limits):
             history.extend(*part, self._domain.linear.violations(part[0]))
         return self._summary(history, f"Used {len(history)} of {self.budget} evaluations.")
 
     def _summary(self, history: History, message: str) -> Result:
-        result = summarise(self._box, history, message, self._rounds)
+        result = summarise(self._domain, history, message, self._rounds)
         result.update(seed=self._seed, budget=self.budget)
         return result
 
@@ -275,8 +251,7 @@ class Core:
             and result.feasible
             and (advice := self._search.recommendation())
         ):
-            result.recommended_x = self._feasible_near(advice[0])
-            result.recommended_fun = self._goal.sign * advice[1]
+            result.recommend(self._feasible_near(advice[0]), self._history.goal.sign * advice[1])
         return result
 
     def _feasible_near(self, z: np.ndarray) -> np.ndarray:
@@ -286,9 +261,3 @@ class Core:
         feasible = np.flatnonzero(self._history.violations == 0)
         gaps = np.linalg.norm(self._task.points(feasible) - z, axis=1)
         return self._history.xs[feasible[gaps.argmin()]].copy()
-
-
-def _as_strategy(strategy: Any) -> Strategy:
-    if isinstance(strategy, Strategy) and not isinstance(strategy, type):
-        return strategy
-    return STRATEGIES[checks.choice("strategy", strategy, STRATEGIES)]

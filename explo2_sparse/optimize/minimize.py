@@ -14,6 +14,7 @@ from ..typing import Array, Bounds, Constraints, DaskClient, Seed, Vector
 from .core import Core
 from .problem.box import Box
 from .problem.constraints import BlackBox, sorted_out
+from .problem.goal import Goal, ParetoFront, as_goal
 from .result import Result
 from .run.evaluation import as_evaluator
 from .run.evaluation.base import Objective
@@ -33,7 +34,8 @@ def minimize(
     batch_size: int = 1,
     x0: float | Vector | None = None,
     sigma0: float | Vector | None = None,
-    maximize: bool = False,
+    maximize: bool | Sequence[bool] = False,
+    goal: Goal | None = None,
     args: object = (),
     strategy: str | PaperStrategy = "auto",
     n_sample: int | None = None,
@@ -82,6 +84,9 @@ def minimize(
         a tenth of a variable's range, or where that is huge a fifth of the size of `x0`.
     maximize
         Whether to seek the greatest value. All values keep their sign.
+    goal
+        Another aim than the best value. `least_squares`, `pareto_front` and `distinct_minima`
+        each set theirs.
     strategy
         "auto", "pareto", "paper" or a `PaperStrategy`.
     n_sample
@@ -153,13 +158,15 @@ def minimize(
     keep_going = checks.choice("on_error", on_error, ["raise", "record"]) == "record"
     stopping = Stopping.checked(budget, target, max_time, callback, give_up)
     linear, black_boxes = sorted_out(constraints)
-    objective = _objective(fun, args, timeout, n_constraints, black_boxes)
+    objective = _objective(fun, args, timeout, n_constraints, black_boxes, goal := as_goal(goal))
+    if target is not None and isinstance(goal, ParetoFront):
+        raise InputError("a front has no one value to compare with a target; use a callback")
     evaluator = as_evaluator(objective, workers, vectorized=vectorized, max_time=stopping.max_time)
     if asynchronous and not evaluator.streams and evaluator.capacity != 1:
         raise InputError("asynchronous=True needs a count, an Executor or a Dask client as workers")
 
     settings: dict[str, Any] = {"x0": x0, "sigma0": sigma0, "maximize": maximize, "rng": rng}
-    settings |= {"strategy": strategy, "n_sample": n_sample, "solver": solver}
+    settings |= {"goal": goal, "strategy": strategy, "n_sample": n_sample, "solver": solver}
     settings |= {"integrality": integrality, "log_scale": log_scale, "names": names, "step": step}
     settings |= {"constraints": linear, "n_constraints": 0 if black_boxes else n_constraints}
     recorder = Recorder(optimizer := Core(bounds, budget, **settings))
@@ -179,7 +186,9 @@ def minimize(
         return run.perform(batch_size, asynchronous=asynchronous)
 
 
-def _objective(fun: Any, args: Any, timeout: Any, count: Any, others: list[BlackBox]) -> Objective:
+def _objective(
+    fun: Any, args: Any, timeout: Any, count: Any, others: list[BlackBox], goal: Goal
+) -> Objective:
     if not callable(fun):
         raise InputTypeError(f"fun must be a function, not {type(fun).__name__}")
     timeout = None if timeout is None else checks.positive("timeout", timeout)
@@ -187,7 +196,7 @@ def _objective(fun: Any, args: Any, timeout: Any, count: Any, others: list[Black
         args if isinstance(args, tuple) else (args,),
         checks.integer("n_constraints", count, 0),
     )
-    return Objective(fun, args, timeout, count, tuple(others))
+    return Objective(fun, args, timeout, count, tuple(others), goal.noun)
 
 
 def require_room(box: Box, budget: int) -> None:

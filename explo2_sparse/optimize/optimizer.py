@@ -2,13 +2,14 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from .. import checks
 from ..typing import Array, Bounds, Constraints, Seed, Vector
 from .core import Core
+from .problem.goal import Goal
 from .run.fingerprint import Identity
 from .run.journal import Journal
 from .run.recorder import Recorder
@@ -41,7 +42,8 @@ class Optimizer(Core):
         *,
         x0: float | Vector | None = None,
         sigma0: float | Vector | None = None,
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
+        goal: Goal | None = None,
         strategy: str | PaperStrategy = "auto",
         n_sample: int | None = None,
         solver: str = "auto",
@@ -62,6 +64,7 @@ class Optimizer(Core):
             x0=x0,
             sigma0=sigma0,
             maximize=maximize,
+            goal=goal,
             strategy=strategy,
             n_sample=n_sample,
             solver=solver,
@@ -95,9 +98,10 @@ class Optimizer(Core):
         with self._turn(self._recorder):
             return self._rows(self._recorder.ask(int(n), 0, ordered=False))
 
-    def tell(self, xs: Array, ys: float | Vector, cs: float | Array | None = None) -> None:
+    def tell(self, xs: Array, ys: float | Array, cs: float | Array | None = None) -> None:
         """Record the values of some points. NaN or ±∞ marks an evaluation that failed.
 
+        With residuals or several objectives as the `goal`, `ys` has a row for each point.
         `cs` has a row of black-box constraints for each point, which is feasible where they are
         all at most 0. NaN among them marks a failure too.
         """

@@ -1,13 +1,17 @@
 """What an optimization comes back as."""
 
+from functools import cached_property
+from typing import Any, ClassVar
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .. import checks
 from ..magnitude.sets.growing import GrowingSet
-from .problem.box import Box
 from .problem.domain import Domain
+from .problem.goal import Goal
 from .problem.history import History
+from .problem.separation import Separation
 
 SUCCESS, NONE_FINITE, NONE_FEASIBLE, ALL_EQUAL, INTERRUPTED = range(5)
 STOPPED_BY_CALLBACK = 99
@@ -17,8 +21,11 @@ STOPPED_BY_CALLBACK = 99
 class Result(OptimizeResult):
     """SciPy's result, with the whole history as `xs` and `ys`."""
 
+    SCORE: ClassVar[str] = "fun"
+    """The name of the one number that says how far the run has come."""
+
     x: np.ndarray
-    fun: float
+    fun: Any
     nfev: int
     nit: int
     success: bool
@@ -35,68 +42,97 @@ class Result(OptimizeResult):
     seed: int
     """As `rng`, it repeats the run."""
     budget: int
-    maximize: bool
+    maximize: Any
     failures: dict[int, str]
     """Why evaluations failed, by their index in `xs`."""
 
-    def __repr__(self) -> str:
-        keys = ["message", "success", "fun", "x", "nfev"] + ["maxcv"] * (self.maxcv > 0)
-        if abs(self.recommended_fun - self.fun) > 0:
-            keys += ["recommended_fun", "recommended_x"]
-        shown = {key: self[key] for key in keys}
-        return repr(OptimizeResult(shown))
+    _domain: Domain
+    _goal: Goal
+    _merits: np.ndarray
 
-    def diverse(self, k: int, *, at_most: float | None = None) -> np.ndarray:
+    def _take(self, domain: Domain, history: History) -> None:
+        """The history's best point. What is dear to work out is left until it is read."""
+        self.__dict__.update(_domain=domain, _goal=history.goal, _merits=history.values)
+        if (best := history.best) is None:
+            x, fun = np.full(len(domain.box), np.nan), np.full(history.ys.shape[1:], np.nan)
+        else:
+            x, fun = history.xs[best].copy(), history.ys[best].copy()
+        self.update(x=x, fun=fun if np.ndim(fun) else float(fun))
+
+    def __missing__(self, name: str) -> Any:
+        if isinstance(getattr(type(self), name, None), cached_property):
+            return getattr(self, name)
+        raise KeyError(name)
+
+    def __repr__(self) -> str:
+        keys = ["message", "success", *self._shown, "nfev"] + ["maxcv"] * (self.maxcv > 0)
+        keys += [f"recommended_{self.SCORE}", "recommended_x"] * self.is_noisy
+        return repr(OptimizeResult({key: self[key] for key in keys}))
+
+    @property
+    def _shown(self) -> list[str]:
+        return [self.SCORE, "x"]
+
+    @property
+    def failed(self) -> np.ndarray:
+        """Which evaluations gave no finite value."""
+        return ~np.isfinite(self._merits)
+
+    @property
+    def score(self) -> float:
+        return self[self.SCORE]
+
+    def score_after(self, count: int) -> float:
+        """Of the feasible ones among the first evaluations; NaN if there is none."""
+        merits = self._merits[:count][self.violations[:count] == 0]
+        return float(self._goal.sign * merits.min()) if len(merits) else np.nan
+
+    @property
+    def recommended_score(self) -> float:
+        return self.get(f"recommended_{self.SCORE}", np.nan)
+
+    @property
+    def is_noisy(self) -> bool:
+        return abs(self.recommended_score - self.score) > 0
+
+    def recommend(self, x: np.ndarray, score: float) -> None:
+        self.update({"recommended_x": x, f"recommended_{self.SCORE}": float(score)})
+
+    def _ranked(self) -> np.ndarray:
+        """The feasible evaluations, best first."""
+        feasible = np.flatnonzero(self.violations == 0)
+        return feasible[np.argsort(self._merits[feasible], kind="stable")]
+
+    def diverse(
+        self, k: int, *, at_most: float | None = None, min_distance: float | None = None
+    ) -> np.ndarray:
         """Indices in `xs` of up to `k` good points that differ most from each other.
 
         The best point comes first, and each further one gains the most magnitude at t = 0.
         Good means feasible, with a value of `at_most` or less: by default, the best quarter.
-        In a run that maximises, `at_most` is the least value that is good.
+        In a run that maximises, `at_most` is the least value that is good. No two are closer than
+        `min_distance`, which is as in `distinct_minima`, so a run that converged may have only one.
         """
-        feasible = np.isfinite(self.ys) & (self.violations == 0)
-        k, finite = checks.integer("k", k, 1), np.flatnonzero(feasible)
-        sign = -1 if self.maximize else 1
-        good = finite[np.argsort(sign * self.ys[finite], kind="stable")]
-        if at_most is None:
-            good = good[: max(k, len(good) // 4)]
-        else:
-            good = good[sign * self.ys[good] <= sign * checks.real("at_most", at_most)]
-        start = self.x if len(finite) else None
-        cube = Domain(Box(self.bounds, log_scale=self.log_scale), [], start).encode(self.xs[good])
-        if not cube.size:
+        k, good = checks.integer("k", k, 1), self._good(k, at_most)
+        given = None if min_distance is None else checks.positive("min_distance", min_distance)
+        if not (cube := self._domain.encode(self.xs[good])).size:
             return good[:1]
-        distinct = np.sort(np.unique(cube, axis=0, return_index=True)[1])
-        good, cube = good[distinct], cube[distinct]
-        picks = GrowingSet(cube[:1], 0.0).select(cube[1:], min(k, len(good)) - 1)
-        return good[np.append(0, picks + 1)]
+        separation = Separation(self._domain, k, given)
+        places = separation.places(self.xs[good])
+        free, picks = ~separation.near(places, places[0]), [0]
 
+        def choose(gains: np.ndarray) -> np.intp:
+            if not free.any():
+                return np.argmax(gains)
+            picks.append(int(pick := np.argmax(np.where(free, gains, -np.inf))))
+            free[separation.near(places, places[pick])] = False
+            return pick
 
-def summarise(box: Box, history: History, message: str, rounds: int) -> Result:
-    arrays = {name: getattr(history, name) for name in ("xs", "ys", "cs", "violations")}
-    for array in arrays.values():
-        array.flags.writeable = False
-    if (best := history.best) is None:
-        x, fun, maxcv = np.full(len(box), np.nan), np.nan, np.nan
-        message = f"None of the {len(history)} evaluations gave a finite value."
-    else:
-        x, fun, maxcv = history.xs[best].copy(), float(history.ys[best]), history.violations[best]
-    if maxcv > 0:
-        message = f"None of {len(history)} points was feasible; x violates least, by {maxcv:.3g}."
-    feasible = bool(maxcv == 0)
-    status = SUCCESS if feasible else NONE_FINITE if best is None else NONE_FEASIBLE
-    if feasible and history.is_flat:
-        status = ALL_EQUAL
-        message = (
-            f"Every value is {fun:.6g}, so x is no better than any other point. Check that the "
-            "objective uses its point, and that the right number is read."
-        )
-    result = Result(x=x, fun=fun, nfev=len(history), message=message, **arrays)
-    result.update(success=status == SUCCESS, status=status)
-    result.update(
-        feasible=feasible, maxcv=float(maxcv), recommended_x=x.copy(), recommended_fun=fun
-    )
-    result.update(bounds=np.column_stack([box.low, box.high]), names=box.names)
-    result.update(
-        log_scale=box.logarithmic, failures={}, nit=rounds, maximize=history.goal.maximize
-    )
-    return result
+        GrowingSet(cube[:1], 0.0).select(cube, min(k - 1, int(free.sum())), choose=choose)
+        return good[picks]
+
+    def _good(self, k: int, at_most: float | None) -> np.ndarray:
+        ranked = self._ranked()
+        if at_most is None:
+            return ranked[: max(k, len(ranked) // 4)]
+        return ranked[self._merits[ranked] <= self._goal.sign * checks.real("at_most", at_most)]

@@ -9,14 +9,12 @@ import numpy as np
 from ..magnitude.sets.growing import GrowingSet
 from . import tuning
 from .problem.task import Task
+from .rounds import Estimate, Rounds
 from .searches.base import Search, Status
 from .searches.polish import WIDTH, Polish, cycle_length
 from .searches.radius import Radius
 from .searches.trust_region import TrustRegion
 from .searches.wide import WideSearch
-from .tickets import Tickets
-
-Estimate = tuple[np.ndarray, float] | None
 
 
 @dataclass(frozen=True)
@@ -29,38 +27,25 @@ class Scheduled:
         return Scheduler(task, self.region)
 
 
-class Scheduler:
+class Scheduler(Rounds):
     """A trust region has the budget, and lends it to another search for as long as that gains.
 
     After each round, `TRANSITIONS` turns the status of the search into the one that goes next.
     """
 
     def __init__(self, task: Task, kind: type[TrustRegion]) -> None:
-        self._task, self._kind, self._tickets = task, kind, Tickets()
+        super().__init__(task)
+        self._kind = kind
         self._region: TrustRegion
         self._search: Search
-        self._portion, self._span = 1, 1.0
-        """The points asked for at a time, and the side of the cube that has proved worth a look."""
+        self._span = 1.0
+        """The side of the cube that has proved worth a look."""
         self._due: dict[type[Search], float] = {WideSearch: 0, Polish: 0}
         """The evaluations after which a search that has had its turn may have another."""
         self._closed = 0
         """The budget for which the present region's constraints have been closed in on."""
         self._visited: list[np.ndarray] = []
         self._ended: list[tuple[float, Estimate]] = []
-
-    def ask(self, count: int) -> np.ndarray:
-        points, self._portion = [], count
-        for missing in range(count, 0, -1):
-            if not self._tickets.queue:
-                self._refill(missing)
-            points.append(self._tickets.queue.popleft())
-        return np.array(points)
-
-    def planned(self) -> np.ndarray:
-        return np.array(self._tickets.queue)
-
-    def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
-        self._tickets.tell(tickets, indices)
 
     def recommendation(self) -> Estimate:
         """That of the region whose estimate is least. One that saw no noise has its best value."""

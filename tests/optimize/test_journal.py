@@ -94,7 +94,7 @@ def test_other_problems_other_files_and_live_runs_are_refused(tmp_path):
         run(Bowl(), path)
     for content, message in [
         (b"my thesis", "not a journal"),
-        (whole.replace(b'"version": 4', b'"version": 9'), "upgrade"),
+        (whole.replace(b'"version": 5', b'"version": 9'), "upgrade"),
         (whole.replace(b'"serial": 0,', b'"serial" 0,'), "line 3 .* damaged"),
     ]:
         path.write_bytes(content)

@@ -130,7 +130,8 @@ def test_diverse_good_points_come_from_both_wells():
     optimizer.tell(xs, (np.abs(xs) - 0.5) ** 2 + xs / 1000)
     result = optimizer.result
     assert result.xs[result.diverse(2, at_most=0.001), 0].tolist() == [-0.5, 0.5]
-    assert len(set(result.diverse(5))) == 5
+    assert len(set(result.diverse(5, min_distance=0.01))) == 5
+    assert np.diff(np.sort(result.xs[result.diverse(5), 0])).min() > 0.199
 
 
 @pytest.mark.parametrize("workers", [1, map])

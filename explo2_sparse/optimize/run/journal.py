@@ -23,7 +23,7 @@ else:
 
 Record = dict[str, Any]
 
-FORMAT, VERSION = "explo2-journal", 4
+FORMAT, VERSION = "explo2-journal", 5
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 _POWER_CUT = "a power cut may lose its last records"
 _LOCK_WAIT = 0.5  # seconds; someone who only looks at the file holds it for a moment

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from ... import checks
 from ...errors import InputTypeError
 from ..problem.constraints import Unusable
-from ..result import INTERRUPTED, STOPPED_BY_CALLBACK, SUCCESS, Result
+from ..result import INTERRUPTED, NONE_FINITE, STOPPED_BY_CALLBACK, SUCCESS, Result
 from . import interrupts
 from .evaluation.base import EvaluationFailed, Evaluator, NotStarted, Outcome, Value
 from .recorder import Recorder
@@ -62,8 +62,11 @@ class Stopping:
         return self.max_time is not None and time.monotonic() - self.start >= self.max_time
 
     def reached(self, result: Result) -> str | None:
-        sign = -1 if result.maximize else 1
-        if self.target is not None and result.feasible and sign * result.fun <= sign * self.target:
+        if (
+            (target := self.target) is not None
+            and result.feasible
+            and (result.score >= target if result.maximize else result.score <= target)
+        ):
             return _TARGET
         return _LATE if self.is_late else None
 
@@ -195,7 +198,7 @@ class Run:
         failure = None
         if error is not None:
             kind = "" if isinstance(error, EvaluationFailed) else f"{type(error).__name__}: "
-            value, failure = math.nan, f"{kind}{error}"
+            value, failure = Value(), f"{kind}{error}"
             self._failed, self._last_failure = self._failed + 1, failure
         if serial in self._recorder.open:
             self._recorder.finish(serial, value, failure)
@@ -204,7 +207,7 @@ class Run:
     def _tell(self) -> None:
         self._recorder.tell()
         result = self.result
-        self._bar.set_postfix_str(f"best {result.fun:.6g}", refresh=False)
+        self._bar.set_postfix_str(f"{result.SCORE} {result.score:.6g}", refresh=False)
         if self._error is None:
             self._reason = self._reason or self._stopping.vetoed(result)
 
@@ -230,7 +233,7 @@ class Run:
                 "objective and resume with retry_failed, or start from a better x0, or raise "
                 f"give_up. The last failure: {self._last_failure}"
             )
-        elif math.isnan(result.fun) and result.failures:
+        elif result.status == NONE_FINITE and result.failures:
             first = next(iter(result.failures.values()))
             result.message += (
                 f" With a checkpoint, retry_failed runs them again. The first failure: {first}"

@@ -19,14 +19,14 @@ from .journal import VERSION, Journal, Record
 class _Finished(NamedTuple):
     serial: int
     x: np.ndarray
-    value: float
-    constraints: np.ndarray | None
+    value: Value
     failure: str | None
 
 
-def _parts(value: Value) -> tuple[float, np.ndarray | None]:
-    numbers = np.ravel(value)
-    return float(numbers[0]), numbers[1:] if len(numbers) > 1 else None
+def _written(numbers: Any) -> Any:
+    """JSON has no NaN and no ∞."""
+    cells = [v if math.isfinite(v) else str(v) for v in np.ravel(numbers).tolist()]
+    return cells if np.ndim(numbers) else cells[0]
 
 
 def _now() -> float:
@@ -64,7 +64,9 @@ class Recorder:
         """Begins the journal, or replays it. It must be of this problem, and of this objective
         unless the user says that it is the `same`."""
         self._journal, self._identity, optimizer = journal, identity, self.optimizer
-        opening = {"budget": optimizer.budget, "time": _now()}
+        opening: Record = {"budget": optimizer.budget, "time": _now()}
+        if settings := optimizer.history.goal.settings:
+            opening["goal"] = settings
         if (header := journal.header()) is None:
             self._objective = identity.digests
             described = {"problem": problem, "objective": self._objective}
@@ -139,7 +141,8 @@ class Recorder:
                 self._hand_out(size, count)
                 self._serial = serial
             case {"serial": serial, "x": x, "y": y}:
-                value = np.array([y, *record.get("c", ())], float)
+                cs = np.array(record["c"], float) if "c" in record else None
+                value = Value(np.array(y, float) if isinstance(y, list) else float(y), cs)
                 if objection := self.objection(value):
                     raise objection
                 point, failure = self.optimizer.box.checked("x", x)[0], record.get("failure")
@@ -192,7 +195,7 @@ class Recorder:
     def _reopen_failures(self) -> int:
         """The search has steered by them, so it begins again, from the other evaluations."""
         sofar = self.result_so_far()
-        if (good := np.isfinite(sofar.ys)).all():
+        if (good := ~sofar.failed).all():
             return 0
         self._begin_again(sofar, good)
         again = {key(x): x for x in sofar.xs[~good] if not self.optimizer.was_told(x)}
@@ -211,7 +214,7 @@ class Recorder:
             self.failures = sofar.failures
 
     def _begin_again(self, sofar: Result, kept: np.ndarray) -> None:
-        self.optimizer.restart(self.optimizer.seed, keep_x0=not np.isfinite(sofar.ys).any())
+        self.optimizer.restart(self.optimizer.seed, keep_x0=bool(sofar.failed.all()))
         self.optimizer.observe(sofar.xs[kept], sofar.ys[kept], sofar.cs[kept])
         self._told, self._finished, self.failures, self.open = int(kept.sum()), [], {}, {}
         self._strayed = False
@@ -224,17 +227,17 @@ class Recorder:
 
     def give(self, xs: np.ndarray, ys: np.ndarray, cs: np.ndarray) -> None:
         """Evaluations that come without serial numbers."""
-        for x, value in zip(xs, np.column_stack([ys, cs]), strict=True):
-            self._record(-1, x, value, None)
+        for x, y, own in zip(xs, ys, cs, strict=True):
+            self._record(-1, x, Value(y, own if len(own) else None), None)
         self.flush()
 
     def objection(self, value: Value) -> ValueError | None:
-        """If it has another number of constraints than the run."""
-        y, cs = _parts(value)
-        if (0 if cs is None else len(cs)) == self.optimizer.n_constraints:
+        """If it has another number of outputs or constraints than the run."""
+        history, count = self.optimizer.history, 0 if value.cs is None else len(value.cs)
+        if (np.size(value.y), count) == (history.width, self.optimizer.n_constraints):
             return None
         try:
-            self.optimizer.checked(self.optimizer.box.centre[None, :], y, cs)
+            history.checked(1, [value.y], value.cs)
         except ValueError as error:
             return error
         return None
@@ -246,14 +249,14 @@ class Recorder:
     def _record(self, serial: int, x: np.ndarray, value: Value, failure: str | None) -> None:
         self._finish(serial, x, value, failure)
         if self._journal is not None:
-            y, *cs = (v if math.isfinite(v) else str(v) for v in np.ravel(value).tolist())
+            y, cs = _written(value.y), value.cs is not None and _written(value.cs)
             given = [("c", cs), ("failure", failure and self._identity.without_secrets(failure))]
             optional = {name: each for name, each in given if each}
             self._append({"serial": serial, "y": y, **optional, "time": _now(), "x": x.tolist()})
 
     def _finish(self, serial: int, x: np.ndarray, value: Value, failure: str | None) -> None:
-        done = _Finished(serial, x, *_parts(value), failure)
-        self.has_value |= math.isfinite(done.value) and not np.isnan(value).any()
+        done = _Finished(serial, x, value, failure)
+        self.has_value |= value.is_sound
         asked = self.open.pop(serial, None)
         self._finished.append(done)
         if asked is not None:  # another processor rounds otherwise
@@ -269,8 +272,8 @@ class Recorder:
             self._finished.sort(key=lambda done: done.serial)
         finished = self._finished
         unknown = np.full(self.optimizer.n_constraints, np.nan)
-        cs = [unknown if done.constraints is None else done.constraints for done in finished]
-        return [done.x for done in finished], [done.value for done in finished], cs
+        cs = [unknown if done.value.cs is None else done.value.cs for done in finished]
+        return [done.x for done in finished], [done.value.y for done in finished], cs
 
     def _untold_failures(self) -> dict[int, str]:
         return {
@@ -301,9 +304,9 @@ class Recorder:
 
     def end(self, result: Result) -> None:
         """Keeps what only the search knows, for those who read the journal without a replay."""
-        if self._opening is None and abs(result.recommended_fun - result.fun) > 0:
+        if self._opening is None and result.is_noisy:
             point = result.recommended_x.tolist()
-            self._write({"recommended_fun": result.recommended_fun, "recommended_x": point})
+            self._write({"recommended_fun": result.recommended_score, "recommended_x": point})
 
     def _append(self, record: Record) -> None:
         if self._journal is not None:

@@ -15,9 +15,6 @@ from ....errors import InputError, InputTypeError
 from ...problem.constraints import BlackBox, refuse_truth_values, vector
 from .packed_error import PackedError
 
-Value = float | np.ndarray
-"""With black-box constraints, an array of the value and then theirs."""
-
 MOMENT = 0.1
 """In seconds. Ctrl-C may have to wait so long."""
 
@@ -30,9 +27,20 @@ class NotStarted(Exception):
     """The time ran out before a point's turn came. The point stays open."""
 
 
+class Value(NamedTuple):
+    y: float | np.ndarray = math.nan
+    """One number, or a row of outputs."""
+    cs: np.ndarray | None = None
+    """Of the black-box constraints."""
+
+    @property
+    def is_sound(self) -> bool:
+        return bool(np.isfinite(self.y).all() and (self.cs is None or not np.isnan(self.cs).any()))
+
+
 class Outcome(NamedTuple):
     serial: int
-    value: Value = math.nan
+    value: Value = Value()
     error: BaseException | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -72,6 +80,8 @@ class Objective:
     timeout: float | None = None
     n_constraints: int = 0
     black_boxes: tuple[BlackBox, ...] = ()
+    noun: str | None = None
+    """Of its outputs, if it gives a row of them."""
 
     def __call__(self, x: np.ndarray) -> Value:
         """On workers that we cannot kill, an evaluation that is overdue is left behind."""
@@ -97,6 +107,8 @@ class Objective:
 
     def split(self, returned: Any) -> tuple[Any, Any]:
         """The value and the constraints. A failure needs none."""
+        if self.noun and not self.n_constraints:
+            return returned, np.empty(0)
         if isinstance(returned, tuple | list) and len(returned) == 2:
             if self.n_constraints:
                 return returned[0], returned[1]
@@ -107,27 +119,27 @@ class Objective:
         if self.n_constraints and not (isinstance(returned, float) and not math.isfinite(returned)):
             raise InputTypeError(
                 f"with n_constraints={self.n_constraints} the objective must return a pair "
-                f"(value, constraints), not {type(returned).__name__}"
+                f"({self.noun or 'value'}, constraints), not {type(returned).__name__}"
             )
         return returned, np.full(self.n_constraints, np.nan)
 
     def completed(self, x: np.ndarray, value: Any, own: Any) -> Value:
         """With the other constraints, unless the evaluation has failed."""
-        array = np.asarray(value)
-        if value is None or array.size != 1 or array.dtype.kind not in "biufO":
-            got = f"an array of shape {array.shape}" if array.size != 1 else repr(value)
-            raise InputTypeError(f"the objective must return one real number, not {got}")
-        if not math.isfinite(y := float(array.item())) or not (
-            self.n_constraints or self.black_boxes
-        ):
-            return y
+        y = self._row(value) if self.noun else _number(value)
+        if not np.isfinite(y).all() or not (self.n_constraints or self.black_boxes):
+            return Value(y)
         refuse_truth_values(own)
         if len(cs := vector("the objective's constraints", own)) != self.n_constraints:
             raise InputError(
                 f"the objective returned {len(cs)} constraint values, but "
                 f"n_constraints={self.n_constraints}; make them agree"
             )
-        return np.concatenate([[y], cs, *(black_box(x) for black_box in self.black_boxes)])
+        return Value(y, np.concatenate([cs, *(black_box(x) for black_box in self.black_boxes)]))
+
+    def _row(self, value: Any) -> np.ndarray:
+        if not len(row := vector(f"the row of {self.noun}", value)):
+            raise InputError(f"the function returned no {self.noun}; return NaN for a failure")
+        return row
 
     def overdue(self) -> EvaluationFailed:
         return EvaluationFailed(f"it did not finish within {self.timeout:g} s")
@@ -149,6 +161,15 @@ class Objective:
             return Outcome(task[0], (self if timed else self.untimed)(task[1]))
         except Exception as error:
             return Outcome(task[0], error=error)
+
+
+def _number(value: Any) -> float:
+    array = np.asarray(value)
+    if value is None or array.size != 1 or array.dtype.kind not in "biufO":
+        got = f"an array of shape {array.shape}" if array.size != 1 else repr(value)
+        others = "; least_squares and pareto_front take several" * (array.size > 1)
+        raise InputTypeError(f"the objective must return one real number, not {got}{others}")
+    return float(array.item())
 
 
 def rebuilt(pickled: bytes) -> Objective:

@@ -78,11 +78,13 @@ class Vectorized:
             return [Outcome(serial, error=error) for serial in tasks]
         objective, count = self._objective, self._objective.n_constraints
         returned, cs = objective.split(returned) if count else (returned, np.empty((0, len(tasks))))
-        values = checks.real_array("the objective's result", returned).ravel()
+        values = checks.real_array("the objective's result", returned)
+        values = np.atleast_2d(values).T if objective.noun else values.ravel()
         if len(values) != len(tasks):
             raise InputError(
-                f"the objective returned {len(values)} values for {len(tasks)} points; with "
-                "vectorized=True it gets an array of shape (variables, points)"
+                f"the objective returned {len(values)} {'columns' if objective.noun else 'values'} "
+                f"for {len(tasks)} points; with vectorized=True it gets an array of shape "
+                "(variables, points)"
             )
         cs = np.atleast_2d(checks.real_array("the objective's constraints", cs))
         if cs.shape != (count, len(tasks)):

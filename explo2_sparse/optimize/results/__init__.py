@@ -1,0 +1,1 @@
+"""What each goal makes of the history of a run."""
