@@ -38,10 +38,19 @@ if TYPE_CHECKING:
     from .magnitude.weighting import coweighting as coweighting
     from .magnitude.weighting import plan as plan
     from .magnitude.weighting import weighting as weighting
+    from .optimize.goals import distinct_minima as distinct_minima
+    from .optimize.goals import least_squares as least_squares
+    from .optimize.goals import pareto_front as pareto_front
     from .optimize.minimize import minimize as minimize
     from .optimize.optimizer import Optimizer as Optimizer
     from .optimize.optuna_sampler import OptunaSampler as OptunaSampler
+    from .optimize.problem.goal import DistinctMinima as DistinctMinima
+    from .optimize.problem.goal import LeastSquares as LeastSquares
+    from .optimize.problem.goal import ParetoFront as ParetoFront
     from .optimize.result import Result as Result
+    from .optimize.results.fit import LeastSquaresResult as LeastSquaresResult
+    from .optimize.results.front import ParetoResult as ParetoResult
+    from .optimize.results.minima import MinimaResult as MinimaResult
     from .optimize.scipy_method import scipy_method as scipy_method
     from .optimize.searches.paper import PaperStrategy as PaperStrategy
     from .profiling.measurements import Measurement as Measurement
@@ -73,21 +82,27 @@ _MODULES = {
     "Anomalies": "timeseries.anomalies.anomalies",
     "Comparison": "magnitude.scales.comparison",
     "Coreset": "magnitude.sets.coreset",
+    "DistinctMinima": "optimize.problem.goal",
     "Finding": "magnitude.sets.coreset",
     "GrowingSet": "magnitude.sets.growing",
     "Growth": "profiling.predictions",
     "History": "magnitude.result",
+    "LeastSquares": "optimize.problem.goal",
+    "LeastSquaresResult": "optimize.results.fit",
     "MagnitudeFunction": "magnitude.scales.curve",
     "MagnitudeOutliers": "magnitude.sets.outliers",
     "Matches": "timeseries.profile.match",
     "MatrixProfile": "timeseries.profile.matrix_profile",
     "Measurement": "profiling.measurements",
+    "MinimaResult": "optimize.results.minima",
     "Neighbors": "geometry.neighbors.lists",
     "Omission": "profiling.measurements",
     "Optimizer": "optimize.optimizer",
     "OptunaSampler": "optimize.optuna_sampler",
     "Pair": "timeseries.events",
     "PaperStrategy": "optimize.searches.paper",
+    "ParetoFront": "optimize.problem.goal",
+    "ParetoResult": "optimize.results.front",
     "Prediction": "magnitude.result",
     "Profile": "profiling.results",
     "Result": "optimize.result",
@@ -104,9 +119,11 @@ _MODULES = {
     "compare": "magnitude.scales.comparison",
     "convergence_scale": "magnitude.scales.function",
     "coweighting": "magnitude.weighting",
+    "distinct_minima": "optimize.goals",
     "diverse_subset": "magnitude.sets.subset",
     "diversity": "magnitude.sets.diversity",
     "diversity_distribution": "magnitude.sets.distribution",
+    "least_squares": "optimize.goals",
     "load": "io.stored",
     "magnitude_function": "magnitude.scales.function",
     "magnitude_gradient": "magnitude.gradient",
@@ -114,6 +131,7 @@ _MODULES = {
     "matrix_profile": "timeseries.profile.matrix_profile",
     "minimize": "optimize.minimize",
     "nearest_neighbors": "geometry.neighbors.lists",
+    "pareto_front": "optimize.goals",
     "plan": "magnitude.weighting",
     "positive_cutoff": "magnitude.scales.cutoff",
     "preconditioner": "magnitude.similarity",

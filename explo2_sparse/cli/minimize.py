@@ -19,6 +19,8 @@ EXAMPLES = """\
   explo2 minimize mymodel:loss --dimension 50 --bounds -1 1 --budget 500 --out history.csv
   explo2 minimize --command './simulate {file}' --bounds-file box.toml --budget 2000 \\
       --workers 8 --asynchronous --timeout 3600 --checkpoint run.jsonl
+  explo2 minimize --command ./misfit --residuals 300 --bounds-file box.toml --budget 400
+  explo2 minimize mymodel:both --objectives 2 -D 30 --bounds 0 1 --budget 1000 --plot front.png
   explo2 minimize --command 'solver deck.in' --template deck.in --result answer.txt \\
       --pattern 'DRAG = (\\S+)' --bounds-file box.toml --budget 500 --workdir runs"""
 
@@ -49,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--n-sample", type=int, help="points in the model (by default it grows with D)")
     add("--solver", default="auto", help="auto (default), dense or threshold")
     add("--seed", type=int, help="makes the run repeatable")
+    _add_goals(parser.add_argument_group("other goals than the best value"))
     add = parser.add_argument_group("variables").add_argument
     add("-D", "--dimension", type=int, help="the number of variables")
     pair = {"type": float, "nargs": 2, "action": "append", "metavar": ("LOW", "HIGH")}
@@ -71,7 +74,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-time", type=float, metavar="SECONDS", help="start nothing new after this")
     _add_journal(parser.add_argument_group("the checkpoint"))
     shared.add_format(parser)
-    shared.add_output(parser, "all values and points", "the convergence")
+    shared.add_output(parser, "all values and points", "the convergence, or the front")
+
+
+def _add_goals(group: Any) -> None:
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--residuals", type=int, metavar="M", help="it gives so many; fit them by least squares")
+    add("--objectives", type=int, metavar="M", help="it gives 2 to 4; find their Pareto front")
+    add("--minima", type=int, metavar="K", help="find so many good points that differ")
+    add = group.add_argument
+    add("--loss", help="of the residuals: linear (default), soft_l1, huber, cauchy or arctan")
+    add("--f-scale", type=float, metavar="F", help="residuals beyond it count less (default 1)")
+    about = "the worst value of use in each objective"
+    add("--reference", type=float, nargs="+", metavar="Y", help=about)
+    about = "for each objective; --maximize is for all"
+    add("--directions", choices=["min", "max"], nargs="+", help=about)
+    add("--min-distance", type=float, metavar="R", help="between two of the minima")
 
 
 def _add_program(add: Callable[..., object]) -> None:
@@ -102,11 +120,11 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
     from ..optimize.minimize import minimize
     from ..optimize.run.evaluation.program import ProgramError
     from . import results
-    from .objectives import objective_of, variables_of
+    from .objectives import goal_from, objective_of, variables_of
 
-    variables = variables_of(options)
+    variables, aim = variables_of(options), goal_from(options)
     passed = "batch_size strategy n_sample solver asynchronous target max_time n_constraints"
-    passed += " sigma0 maximize give_up same_objective retry_failed"
+    passed += " sigma0 give_up same_objective retry_failed"
     with _ending_as_by_ctrl_c():
         with _prints_to_stderr():
             objective = objective_of(options, variables)
@@ -125,6 +143,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
                     rng=options.seed,
                     **running,
                     **variables,
+                    **aim,
                     **{name: getattr(options, name) for name in passed.split()},
                 )
         except BaseException as error:

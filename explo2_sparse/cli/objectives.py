@@ -20,6 +20,7 @@ from ..io.table import find_columns
 from ..io.variables import Variable, read_variables
 from ..optimize.minimize import require_room
 from ..optimize.problem.box import Box
+from ..optimize.problem.goal import DistinctMinima, Goal, LeastSquares, ParetoFront
 from ..optimize.run.evaluation.command import files_in
 from ..optimize.run.evaluation.folders import Folders
 from ..optimize.run.evaluation.program import Interface, Program, split_command
@@ -28,6 +29,13 @@ from .options import wishes_of
 from .report import ObjectiveError, say
 
 _MOST_VARIABLES = 10**6
+_NEEDS = {
+    "loss": "residuals",
+    "f_scale": "residuals",
+    "reference": "objectives",
+    "directions": "objectives",
+    "min_distance": "minima",
+}
 
 
 def variables_of(options: argparse.Namespace) -> dict[str, Any]:
@@ -76,6 +84,27 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
         require_room(box, options.budget)
     from_file = None if np.isnan(starts).all() else np.where(np.isnan(starts), box.centre, starts)
     return {**settings, "x0": options.x0 or from_file}
+
+
+def goal_from(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `minimize` that say what is sought."""
+    for flag, needed in _NEEDS.items():
+        if getattr(options, flag) is not None and getattr(options, needed) is None:
+            raise InputError(f"--{flag.replace('_', '-')} is for --{needed}; give that too")
+    goal, maximize = Goal(), options.maximize
+    if options.residuals is not None:
+        count = checks.integer("--residuals", options.residuals, 1)
+        scale = 1.0 if options.f_scale is None else options.f_scale
+        goal = LeastSquares(options.loss or "linear", scale, count)
+    elif options.objectives is not None:
+        goal = ParetoFront(options.objectives, options.reference)
+    elif options.minima is not None:
+        goal = DistinctMinima(checks.integer("--minima", options.minima, 1), options.min_distance)
+    if options.directions:
+        if maximize or len(options.directions) != goal.width:
+            raise InputError(f"give {goal.width} --directions, and then no --maximize")
+        maximize = [direction == "max" for direction in options.directions]
+    return {"goal": goal, "maximize": maximize}
 
 
 class FunctionObjective:
@@ -133,7 +162,8 @@ class ProgramObjective:
             ours = filter(None, (options.checkpoint, options.out, options.plot))
             self._folders = Folders(options.workers, options.workdir, [*own, *ours])
         as_json, count = options.point_format == "json", options.n_constraints
-        interface = Interface(as_json, templates, result, options.pattern, max(count, 0))
+        outputs = options.residuals or options.objectives or 1
+        interface = Interface(as_json, templates, result, options.pattern, max(count, 0), outputs)
         timeout = None if options.timeout is None else checks.positive("--timeout", options.timeout)
         self._program = Program(words, box, timeout, interface, self._folders)
         self.sources = [*map(Path, files_in(words)), *(each.source for each in templates)]

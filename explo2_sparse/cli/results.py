@@ -17,6 +17,9 @@ from ..errors import InputError
 from ..io.write import write_columns
 from ..optimize.problem.box import titles_of
 from ..optimize.result import Result
+from ..optimize.results.fit import LeastSquaresResult
+from ..optimize.results.front import ParetoResult
+from ..optimize.results.minima import MinimaResult
 from ..optimize.run import interrupts
 from ..optimize.run.evaluation.layout import PREFIX
 from ..optimize.run.journal import Journal, Record, is_journal
@@ -26,6 +29,11 @@ from .report import Report, say
 FoldersOf = Callable[[np.ndarray], list[str] | None]
 
 _MOST_PRINTED = 1000  # coordinates, if a file has them all
+_IN_JSON: dict[type[Result], tuple[str, ...]] = {
+    LeastSquaresResult: ("fun",),
+    ParetoResult: ("reference", "front", "fun", "x"),
+    MinimaResult: ("indices", "local", "values", "points"),
+}
 
 
 def check_output(options: argparse.Namespace, sources: list[Path]) -> None:
@@ -59,11 +67,25 @@ def journal_of(options: argparse.Namespace) -> Journal | None:
 @interrupts.held()
 def save(options: argparse.Namespace, result: Result, folders: list[str] | None = None) -> None:
     if options.out:
-        titles = titles_of(result.names, len(result.x))
-        columns: list[Any] = [("value", result.ys), *zip(titles, result.xs.T, strict=True)]
+        titles = titles_of(result.names, result.xs.shape[1])
+        columns = [*_outputs(result), *zip(titles, result.xs.T, strict=True)]
         columns += [(f"constraint {i}", cs) for i, cs in enumerate(result.cs.T, 1)]
         write_columns(options.out, columns + [("folder", folders)] * (folders is not None))
-    files.save_plot(options, lambda plot, figure: plot.convergence(result, ax=figure.subplots()))
+    name = "front" if isinstance(result, ParetoResult) else "convergence"
+    files.save_plot(options, lambda plot, figure: getattr(plot, name)(result, ax=figure.subplots()))
+
+
+def _outputs(result: Result) -> list[tuple[str, Any]]:
+    """The columns of a table that come before the variables. Residuals may be far too many."""
+    if isinstance(result, LeastSquaresResult):
+        return [("cost", result.costs)]
+    rows = np.arange(result.nfev)
+    if isinstance(result, ParetoResult):
+        objectives = [(f"objective {i}", ys) for i, ys in enumerate(result.ys.T, 1)]
+        return [*objectives, ("front", np.isin(rows, result.front).astype(int))]
+    if isinstance(result, MinimaResult):
+        return [("value", result.ys), ("chosen", np.isin(rows, result.indices).astype(int))]
+    return [("value", result.ys)]
 
 
 def _spelled_out(result: Result, x: np.ndarray) -> str:
@@ -77,15 +99,36 @@ def best_of(result: Result, *, as_json: bool, kept: bool) -> Report:
     report: Report = {}
     if result.cs.shape[1] or result.maxcv > 0:
         report |= {"feasible": result.feasible, "maxcv": result.maxcv}
+    if as_json:
+        names = _IN_JSON.get(type(result), ())
+        report |= {name: result[name].tolist() for name in names} | {"names": result.names}
+    elif isinstance(result, ParetoResult):
+        report["front"] = _listed(result, result.front, kept=kept)
+    elif isinstance(result, MinimaResult):
+        rows = zip(_listed(result, result.indices, kept=kept), result.local.tolist(), strict=True)
+        return report | {"minima": [{"local": local, **row} for row, local in rows]}
+    if isinstance(result, ParetoResult):
+        return report
     points = {"x": result.x}
-    if abs(result.recommended_fun - result.fun) > 0:
-        say("the values are noisy, so fun was lucky; prefer recommended_x and recommended_fun")
-        report["recommended_fun"] = result.recommended_fun
+    if result.is_noisy:
+        name = f"recommended_{result.SCORE}"
+        say(f"the values are noisy, so {result.SCORE} was lucky; prefer recommended_x and {name}")
+        report[name] = result.recommended_score
         points = {"recommended_x": result.recommended_x, **points}
     if as_json or (kept and len(result.x) > _MOST_PRINTED):
         return report | {"names": result.names} | {key: x.tolist() for key, x in points.items()}
-    found = math.isfinite(result.fun)
+    found = math.isfinite(result.score)
     return report | {key: _spelled_out(result, x) for key, x in points.items() if found}
+
+
+def _listed(result: Result, indices: np.ndarray, *, kept: bool) -> list[Report]:
+    """Some evaluations, with their points unless those are long and a file has them."""
+    shown = not kept or len(indices) * result.xs.shape[1] <= _MOST_PRINTED
+    return [
+        {"evaluation": i + 1, "fun": result.ys[i].tolist()}
+        | {"x": _spelled_out(result, result.xs[i]) if shown else None}
+        for i in indices.tolist()
+    ]
 
 
 def conclude(
@@ -98,14 +141,18 @@ def conclude(
         _tell_what_is_left(options, result, journal)
         raise
     _tell_if_behind(journal)
-    report = {key: result[key] for key in ("fun", "nfev", "success", "message", "seed")}
+    report = {key: result[key] for key in (result.SCORE, "nfev", "success", "message", "seed")}
     for keyword in "retry_failed", "give_up":
         report["message"] = report["message"].replace(keyword, f"--{keyword.replace('_', '-')}", 1)
     report |= {"failures": len(result.failures), "checkpoint": journal and str(journal.path)}
-    if folders := folders_of(result.x[None, :]) if math.isfinite(result.fun) else None:
+    if folders := folders_of(result.x[None, :]) if _has_one_best(result) else None:
         report["folder"] = folders[0] or None
     kept = bool(options.out or (journal and not journal.is_behind))
     return report | best_of(result, as_json=options.json, kept=kept)
+
+
+def _has_one_best(result: Result) -> bool:
+    return not isinstance(result, ParetoResult) and math.isfinite(result.score)
 
 
 def carried_by(error: BaseException | None) -> Result | None:
@@ -141,8 +188,8 @@ def _tell_if_behind(journal: Journal | None) -> None:
 def _tell_what_is_left(
     options: argparse.Namespace, result: Result, journal: Journal | None
 ) -> None:
-    if math.isfinite(result.fun):
-        best = f"{result.fun!r}{'' if result.feasible else ' (infeasible)'}"
+    if _has_one_best(result):
+        best = f"{result.score!r}{'' if result.feasible else ' (infeasible)'}"
         say(f"the best of {result.nfev} values is {best}, at {_spelled_out(result, result.x)}")
     _tell_if_behind(journal)
     if journal is not None:

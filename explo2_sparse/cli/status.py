@@ -20,20 +20,20 @@ _REASONS_SHOWN, _WIDEST = 5, 160
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("checkpoint", type=Path, help="of explo2 minimize, or from Python")
-    shared.add_output(parser, "all values and points", "the convergence")
+    shared.add_output(parser, "all values and points", "the convergence, or the front")
 
 
 def run(options: argparse.Namespace) -> dict[str, Any]:
-    import numpy as np
-
     from ..optimize.run.loading import load_checkpoint
     from . import results
 
     results.check_output(options, [])
     result = load_checkpoint(options.checkpoint)
     results.save(options, result)
-    report = {key: result[key] for key in ("fun", "nfev", "budget", "running", "message", "seed")}
-    report["failures"] = int((~np.isfinite(result.ys)).sum())
+    report = {
+        key: result[key] for key in (result.SCORE, "nfev", "budget", "running", "message", "seed")
+    }
+    report["failures"] = int(result.failed.sum())
     report |= _numbers(result) if options.json else _words(result)
     report |= results.best_of(result, as_json=options.json, kept=True)
     reasons = Counter(

@@ -159,8 +159,8 @@ def minimize(
     stopping = Stopping.checked(budget, target, max_time, callback, give_up)
     linear, black_boxes = sorted_out(constraints)
     objective = _objective(fun, args, timeout, n_constraints, black_boxes, goal := as_goal(goal))
-    if target is not None and isinstance(goal, ParetoFront):
-        raise InputError("a front has no one value to compare with a target; use a callback")
+    if isinstance(goal, ParetoFront):
+        _check_for_a_front(target, black_boxes)
     evaluator = as_evaluator(objective, workers, vectorized=vectorized, max_time=stopping.max_time)
     if asynchronous and not evaluator.streams and evaluator.capacity != 1:
         raise InputError("asynchronous=True needs a count, an Executor or a Dask client as workers")
@@ -171,7 +171,7 @@ def minimize(
     settings |= {"constraints": linear, "n_constraints": 0 if black_boxes else n_constraints}
     recorder = Recorder(optimizer := Core(bounds, budget, **settings))
     if target is max_time is callback is None:  # nothing will end it sooner
-        require_room(optimizer.box, budget)
+        require_room(optimizer.box, budget, goal.width)
     known = None if evaluations is None else _known(optimizer, evaluations, bool(black_boxes))
 
     with (
@@ -199,11 +199,23 @@ def _objective(
     return Objective(fun, args, timeout, count, tuple(others), goal.noun)
 
 
-def require_room(box: Box, budget: int) -> None:
+def _check_for_a_front(target: float | None, black_boxes: list[BlackBox]) -> None:
+    if target is not None:
+        raise InputError("a front has no one value to compare with a target; use a callback")
+    if any((each.low == each.high).any() for each in black_boxes):
+        raise InputError(
+            "a front cannot be kept on a nonlinear equality; solve it for one variable, or give "
+            "it a band from lb to ub"
+        )
+
+
+def require_room(box: Box, budget: int, outputs: int = 1) -> None:
     """For the history of a run that will use its whole budget."""
     count = min(checks.integer("budget", budget, 1), box.count)
     remedy = "lower the budget, or let a target or a time end the run"
-    memory.require(8 * (len(box) + 3) * count, f"a history of {count:,.0f} evaluations", remedy)
+    memory.require(
+        8 * (len(box) + outputs + 2) * count, f"a history of {count:,.0f} evaluations", remedy
+    )
 
 
 @contextlib.contextmanager

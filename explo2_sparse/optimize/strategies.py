@@ -1,12 +1,19 @@
 """Which strategy serves a goal."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
 from ..errors import InputError
-from .problem.goal import Goal
-from .problem.task import Strategy
+from . import tuning
+from .calibration import Calibration
+from .problem.goal import DistinctMinima, Goal, LeastSquares, ParetoFront
+from .problem.task import Proposer, Strategy, Task
+from .restarts import Restarts
+from .rounds import Solo
 from .scheduler import Scheduled
+from .searches.front import FrontSearch
 from .searches.paper import PaperStrategy
 from .searches.pareto import ParetoRegion
 
@@ -15,7 +22,28 @@ _NAMED: dict[str, Strategy] = {
     "pareto": Scheduled(ParetoRegion),
     "paper": PaperStrategy(),
 }
-_OF_GOALS: dict[type[Goal], Strategy] = {}
+
+
+@dataclass(frozen=True)
+class _Own:
+    """The strategy of a goal, which has no settings."""
+
+    kind: Callable[[Task], Proposer]
+
+    def begin(self, task: Task) -> Proposer:
+        return self.kind(task)
+
+
+def _spreading(task: Task) -> Proposer:
+    size = min(2 * tuning.LEAST_ROUND, task.budget // tuning.LEAST_ROUNDS)
+    return Solo(task, FrontSearch(task), max(size, tuning.PATIENCE + 1))
+
+
+_OF_GOALS: dict[type[Goal], Strategy] = {
+    LeastSquares: _Own(Calibration),
+    ParetoFront: _Own(_spreading),
+    DistinctMinima: _Own(Restarts),
+}
 
 
 def strategy_for(goal: Goal, strategy: Any, solver: str) -> Strategy:

@@ -4,7 +4,7 @@ They need the `plot` extra.
 """
 
 from .findings import anomalies, findings, matches
-from .optimization import convergence
+from .optimization import convergence, front
 from .points import comparison, diversity_profile, magnitude_function, outliers, subset, weights
 from .scaling import history, profile, scaling, updates
 from .series import coweights, pairs, series, series_overview, window_map, witnesses
@@ -16,6 +16,7 @@ __all__ = [
     "coweights",
     "diversity_profile",
     "findings",
+    "front",
     "history",
     "magnitude_function",
     "matches",

@@ -75,6 +75,10 @@ class Domain:
             z /= self._halves
         return np.clip(z, self.low, self.high, out=z)
 
+    def rates(self, x: np.ndarray) -> np.ndarray:
+        """dz/dx at one of the user's points."""
+        return 0.5 / self._halves / np.where(self._logs, x[self.box.free], 1)
+
     def _unrounded(self, z: np.ndarray) -> np.ndarray:
         box, greatest = self.box, np.finfo(float).max
         with np.errstate(over="ignore"):

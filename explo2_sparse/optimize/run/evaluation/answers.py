@@ -1,4 +1,4 @@
-"""Finds the value and the constraints in what a program has written."""
+"""Finds the outputs and the constraints in what a program has written."""
 
 import math
 import re
@@ -32,38 +32,59 @@ def _wording(text: str) -> list[str]:
     return [re.sub(r"\d+", "", word) for word in _words(text) if number(word) is None]
 
 
-class Patterns:
-    """Their groups, in order, are the value and the constraints."""
+def _wanted(outputs: int, constraints: int) -> str:
+    first = "the value" if outputs == 1 else f"{outputs} outputs"
+    return first + f" and {constraints} constraints" * (constraints > 0)
 
-    def __init__(self, patterns: Sequence[str], count: int) -> None:
+
+class Patterns:
+    """Their groups, in order, are the outputs and the constraints. Or the first has one group, and
+    matches once for each of several outputs."""
+
+    def __init__(self, patterns: Sequence[str], outputs: int, constraints: int = 0) -> None:
         try:
             self._patterns = [re.compile(pattern, re.MULTILINE) for pattern in patterns]
         except re.error as error:
             raise InputError(f"--pattern is no regular expression ({error}); mend it") from None
-        if (groups := sum(max(each.groups, 1) for each in self._patterns)) != count:
+        groups = [max(each.groups, 1) for each in self._patterns]
+        repeated = outputs > 1 and groups[0] == 1 and sum(groups) == 1 + constraints
+        if sum(groups) != outputs + constraints and not repeated:
             raise InputError(
-                f"--pattern has {groups} groups, for a value and {count - 1} constraints; give "
+                f"--pattern has {sum(groups)} groups, for {_wanted(outputs, constraints)}; give "
                 "one group for each, or set --n-constraints. (?:...) makes no group"
             )
+        self._repeats = [outputs if repeated else 1] + [1] * (len(groups) - 1)
         self._has_read = False
 
     def __call__(self, text: str) -> list[float]:
-        numbers = [n for pattern in self._patterns for n in self._find(pattern, text)]
+        numbers = [
+            n
+            for pair in zip(self._patterns, self._repeats, strict=True)
+            for n in self._find(text, *pair)
+        ]
         self._has_read = True
         return numbers
 
-    def _find(self, pattern: re.Pattern[str], text: str) -> list[float]:
+    def _find(self, text: str, pattern: re.Pattern[str], repeats: int) -> list[float]:
         """A log may repeat a line as it converges, and then the last counts."""
         if not (matches := list(pattern.finditer(text))):
             raise NoAnswer("has no match for --pattern")
+        if 1 < repeats != len(matches):
+            raise NoAnswer(f"has {len(matches)} matches for --pattern, and not {repeats}")
         last = matches[-1]
         wording = _wording(_lead(last))
-        if any(_found(m) != _found(last) and _wording(_lead(m)) != wording for m in matches):
+        if repeats == 1 and any(
+            _found(m) != _found(last) and _wording(_lead(m)) != wording for m in matches
+        ):
             fault = "has lines of different kinds that match --pattern"
             if self._has_read:
                 raise NoAnswer(fault)
             raise Unusable(f"{fault}; narrow it, for instance with ^ for the start of a line")
-        numbers = [number(word.strip().rstrip(",;")) for word in _found(last)]
+        numbers = [
+            number(word.strip().rstrip(",;"))
+            for match in matches[-repeats:]
+            for word in _found(match)
+        ]
         if None in numbers:
             raise NoAnswer("has something other than a number where --pattern matches")
         return [n for n in numbers if n is not None]
@@ -84,8 +105,8 @@ class LastLines:
     """They hold the numbers. If the very last has words too, no other number may come before:
     a log that ends in "iterations: 17" looks just like one that ends in "drag: 17"."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self, outputs: int, constraints: int = 0) -> None:
+        self._count, self._wanted = outputs + constraints, _wanted(outputs, constraints)
         self._wording: list[str] | None = None
         """Of the last lines, once they have been read beyond doubt."""
 
@@ -94,20 +115,21 @@ class LastLines:
         if not lines:
             raise NoAnswer("is empty")
         numbers: list[float] = []
-        last = ""
+        taken: list[str] = []
         while lines and len(numbers) < self._count and number(_words(lines[-1])[-1]) is not None:
-            last = f"{lines[-1]}\n{last}"
-            numbers = [n for n in map(number, _words(lines.pop())) if n is not None] + numbers
+            taken.append(lines.pop())
+            numbers += [n for n in map(number, _words(taken[-1])[::-1]) if n is not None]
+        numbers.reverse()
+        last = "".join(f"{line}\n" for line in taken[::-1])
         wording = _wording(last)
         if len(numbers) == self._count and self._is_clear(wording, "\n".join(lines), last):
             if self._wording is None and math.isfinite(numbers[0]):
                 self._wording = wording
             return numbers
         if len(numbers) < self._count:
-            wanted = f" and {self._count - 1} constraints" * (self._count > 1)
             found = f"{len(numbers)} numbers" if numbers else "no number"
             raise NoAnswer(
-                f"must end with the value{wanted}, or match --pattern, but ends with {found}"
+                f"must end with {self._wanted}, or match --pattern, but ends with {found}"
             )
         if self._wording is not None:
             raise NoAnswer("does not end as it did at first; say with --pattern where its value is")

@@ -28,8 +28,9 @@ from .templates import Template
 
 PLACEHOLDER = "{file}"
 _SHOWN, _READ, _SEARCHED = 4000, 2**18, 2**26  # bytes at the end of a text
+_A_NUMBER = 100  # bytes, with its label
 
-Answer = float | tuple[float, list[float]]
+Answer = float | list[float] | tuple[float | list[float], list[float]]
 
 
 class ProgramError(Exception):
@@ -46,6 +47,8 @@ class Interface:
     """In the evaluation's folder. Without it, the answer is on standard output."""
     patterns: Sequence[str] = ()
     n_constraints: int = 0
+    n_outputs: int = 1
+    """The numbers before the constraints."""
 
 
 class Program(Identified):
@@ -74,8 +77,9 @@ class Program(Identified):
         self._arguments = [
             os.path.join(os.curdir, own[word]) if word in own else word for word in arguments
         ]
-        count = 1 + interface.n_constraints
-        self._read = Patterns(interface.patterns, count) if interface.patterns else LastLines(count)
+        counts, patterns = (interface.n_outputs, interface.n_constraints), interface.patterns
+        self._read = Patterns(patterns, *counts) if patterns else LastLines(*counts)
+        self._most = max(_SEARCHED if patterns else _READ, _A_NUMBER * sum(counts))
         self._running: set[subprocess.Popen[bytes]] = set()
         self._closed, self._reaper = False, Reaper()
 
@@ -148,14 +152,14 @@ class Program(Identified):
 
     def _answer(self, file: IO[bytes], name: str, said: str) -> Answer:
         try:
-            value, *others = self._read(
-                _tail(file, _SEARCHED if self._interface.patterns else _READ)
-            )
+            numbers = self._read(_tail(file, self._most))
         except NoAnswer as error:
             shown = _quoted(f"{_tail(file, _SHOWN)}{said[1:]}".strip())
             raise ProgramError(f"{name} {error}{shown}") from None
         except Unusable as error:
             raise Unusable(f"{name} {error}. It ends with{_quoted(_tail(file, _SHOWN))}") from None
+        count = self._interface.n_outputs
+        value, others = numbers[:count] if count > 1 else numbers[0], numbers[count:]
         return (value, others) if others else value
 
     def _run(self, point: Path, folder: Path | None, out: IO[bytes], err: IO[bytes]) -> int:

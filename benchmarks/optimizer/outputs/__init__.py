@@ -1,0 +1,1 @@
+"""Least squares, Pareto fronts and distinct minima."""
