@@ -12,6 +12,10 @@ result: ex.Result = ex.minimize(sum, [(-1, 1)] * 3, 9, x0=[0, 0.5, 1], workers=T
 best: float = result.fun + ex.scipy_method(sum, x[0], bounds=x, budget=9).fun
 optimizer = ex.Optimizer([[0, 1], [2.5, 3]], 9, integrality=[True, False], names=["a", "b"], rng=1)
 optimizer.tell(optimizer.ask(2), [1.0, 2.0])
+cost: float = ex.least_squares(np.sin, [(-1, 1)] * 3, 9, loss="huber", batch_size=3).cost
+ex.plot.front(ex.pareto_front(np.sin, [(-1, 1)] * 2, 9, reference=[1, 1], maximize=[True, False]))
+designs: np.ndarray = ex.distinct_minima(sum, [(-1, 1)] * 3, 9, k=2, min_distance=0.1).points
+ex.Optimizer([(0, 1)], 9, goal=ex.ParetoFront(2)).tell([[0.5]], [[1.0, 2.0]])
 watched: ex.Result | ex.Coreset | ex.Profile = ex.load("run.jsonl")
 waiting: np.ndarray = ex.Optimizer([(0, 1)], 9, checkpoint="run.jsonl").pending
 

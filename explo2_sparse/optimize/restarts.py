@@ -48,12 +48,17 @@ class Restarts(Relay):
         share = max(round(share), 2 * tuning.LEAST_ROUND)
         return share if task.left >= 1.5 * share else max(task.left, 1)
 
-    def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
-        super().tell(tickets, indices)
-        if self._search is None or (best := self._search.best) not in indices:
-            return
-        history, separation = self._task.history, self._separation
-        better = self._ends[history.scores(self._ends) <= history.scores(np.array([best]))]
-        places = separation.places(history.xs[np.append(better, best)])
-        if history.violations[best] == 0 and separation.near(places[:-1], places[-1]).any():
+    def ask(self, count: int) -> np.ndarray:
+        """A search ends only between its rounds, since workers may have begun on a planned one."""
+        if self._search and not len(self._search.planned()) and self._is_known(self._search.best):
             self._search.end()
+        return super().ask(count)
+
+    def _is_known(self, index: int | None) -> bool:
+        """Whether it lies near a minimum that is as good."""
+        history, separation = self._task.history, self._separation
+        if index is None or history.violations[index] > 0:
+            return False
+        better = self._ends[history.scores(self._ends) <= history.values[index]]
+        places = separation.places(history.xs[np.append(better, index)])
+        return bool(separation.near(places[:-1], places[-1]).any())

@@ -107,7 +107,7 @@ def test_it_leaves_a_start_that_fails_and_a_poor_minimum():
         return np.nan if abs(x[0]) < 0.2 else [x[0] ** 2 - 1, 0.3 * (x[0] + 1), x[1] - x[0]]
 
     for x0 in [0, 0], [1.2, 0]:
-        assert ex.least_squares(wells, [(-2, 2)] * 2, 500, x0=x0, rng=0).cost < 1e-12
+        assert ex.least_squares(wells, [(-2, 2)] * 2, 500, x0=x0, target=1e-12, rng=0).cost < 1e-12
 
 
 @pytest.mark.parametrize("unit", [1e-100, 1e100])
