@@ -1,11 +1,13 @@
 """`pareto_front` against pymoo's NSGA-II and Optuna's TPE, at 1,000 evaluations."""
 
 import warnings
+from unittest import mock
 
 import moocore
 import numpy as np
 
 import explo2_sparse as ex
+from explo2_sparse.optimize.searches import front as search
 
 from ...measure import Targets, table
 from . import problems
@@ -69,11 +71,45 @@ def igd(front: np.ndarray) -> float:
     return moocore.igd(front, ref=true / np.linalg.norm(true, axis=1, keepdims=True))
 
 
+def by_magnitude(front: np.ndarray, values: np.ndarray, penalties: np.ndarray, count: int) -> list:
+    """In place of `search.choose`: of the candidates that nothing dominates, those that add the
+    most magnitude to the front's values. Where they run out, the least dominated."""
+    margins = np.min([(point - values).max(axis=1) for point in front], axis=0) - penalties
+
+    def choose(gains: np.ndarray) -> np.intp:
+        pick = np.argmax(np.where(margins > 0, gains, margins))
+        np.minimum(margins, (values[pick] - values).max(axis=1), out=margins)
+        margins[pick] = -np.inf
+        return pick
+
+    return [*ex.GrowingSet(front.round(6), 1.0).select(values, count, choose=choose)]
+
+
+def _ours(name: str) -> list[np.ndarray]:
+    fun, bounds, reference = PROBLEMS[name]
+    return [ex.pareto_front(fun, bounds, BUDGET, len(reference), rng=seed).fun for seed in SEEDS]
+
+
+def spread(_: Targets) -> None:
+    """What magnitude gain among the objectives' values is worth."""
+    rows = []
+    for name in PROBLEMS:
+        with mock.patch.object(search, "choose", by_magnitude):
+            theirs = _ours(name)
+        ratios = [
+            _volume(name, a) / _volume(name, b) for a, b in zip(theirs, _ours(name), strict=True)
+        ]
+        distance = np.median([igd(front) for front in theirs]) if name in MOST_IGD else np.nan
+        error = np.std(ratios, ddof=1) / np.sqrt(len(ratios))
+        rows.append([name, f"{distance:.3f}", f"{np.mean(ratios):.4f} ± {error:.4f}"])
+    print(table(["", "IGD by magnitude gain", "its hypervolume over ours"], rows))
+
+
 def fronts(targets: Targets) -> None:
     rows = []
-    for name, (fun, bounds, reference) in PROBLEMS.items():
-        runs = [ex.pareto_front(fun, bounds, BUDGET, len(reference), rng=seed) for seed in SEEDS]
-        volume = np.median([_volume(name, run.fun) for run in runs])
+    for name in PROBLEMS:
+        runs = _ours(name)
+        volume = np.median([_volume(name, front) for front in runs])
         peers = [
             max(
                 np.median([stored(nsga, name, seed, size) for seed in SEEDS])
@@ -81,7 +117,7 @@ def fronts(targets: Targets) -> None:
             ),
             np.median([stored(tpe, name, seed) for seed in SEEDS]),
         ]
-        distance = np.median([igd(run.fun) for run in runs]) if name in MOST_IGD else np.nan
+        distance = np.median([igd(front) for front in runs]) if name in MOST_IGD else np.nan
         if name in MOST_IGD:
             targets.at_most(f"{name}, IGD", distance, MOST_IGD[name])
         targets.at_least(f"{name}, hypervolume over the better peer's", volume / max(peers), 1)
