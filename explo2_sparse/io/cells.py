@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
+from ..geometry.spaces import dates
+
 # Each kind is a letter, so that those of a row make a string. A FAULT is meant as a number.
 NUMBER, FAULT, DATE, GAP, WORD = "nfdgw"
 
@@ -18,23 +20,18 @@ LONG = re.compile(r"[+-]?(\d{16,30}([.,]\d*)?|\d{9,15}[.,]\d{8,})")  # more than
 _WORDS = {s + w: float(f"{s}inf") for s in ("", "+", "-") for w in ("inf", "infinity", "∞")}
 _WORDS |= {"true": 1.0, "false": 0.0}
 _FAULT = re.compile(
-    r"(?!\+?\d[\d. ]*$)[-+(<>~≈$€£¥ ]*[\d.,' ]*\d ?[%‰°$€£¥\])},;-]*"  # with a sign
+    r"(?!\+?\d[\d. ]*$)[-+(<>~≈$€£¥₠-₿ ]*[\d.,' ]*\d ?[%‰°$€£¥₠-₿*\])},;-]*"  # with a sign
+    r"|-?([A-Z]{1,2}\$|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|Rs\.?|kr\.?) ?-?\d[\d.,' ]*"  # money
     r"|[+-]?(\d+ |\d*[.,]\d+ ?)°?[^\W\d]{1,4}(/\w+)?"  # with a unit
     r"|(?s:[\[({]+\s*('\w+': )?-?\.?\d(?![\d.]*[/^]).*)"  # a list, but no unit like [1/s]
     r"|#[A-Z/0]+[!?].*"  # a spreadsheet's error
-    r'|(="|[\w.]+\()-?\d*\.\d.*'  # in a formula or a call, as np.float64(1.5) is
-    r"|-?\d*\.\d+( ?[±×].*|( +-?[\d.]+)+)"  # with an error or a power, or among others
+    r"""|(="|'|POINT \(|[\w.]+\()-?\d*\.\d.*"""  # in a formula or a call, as np.float64(1.5) is
+    r"|-?\d*\.\d+( ?[×*].*|([ ;]+-?[\d.]+)+)"  # with a power, or among others
+    r"|-?[\d.]*\d( ?(±|\+/?-|\([\d.]+\)$)|° ?\d|' ?\d).*"  # with an error, or with minutes
+    r"|-?(\d+ )?\d\d?/\d\d?|-?[\d.]+[-+][\d.]+[ij]"  # a fraction, or complex
 )
-_MONTH = r"(jan|feb|m[aä]r|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
-_DAY = r"\d\d?(st|nd|rd|th)?"
-WEEKDAY = r"\b(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?\b"
-CLOCK = r"\d\d?(?::\d\d|[:.]\d\d[:.]\d\d(?:[.,:]\d+)?)(?: ?[a-z]{1,4}){0,2}(?: ?[+-]\d\d:?\d*)?"
-_DATE = re.compile(
-    rf"(?i)({WEEKDAY},? )?(\d{{1,4}}([-/年]|\. ?)\d\d?([-/月]|\. ?)\d{{1,4}}[.日]?"
-    r"|\d{4}([-/]|[- ]?[qw])\d\d?|(\d\d?[-/]|q\d[- ])\d{4}|\d{8}(?=t\d{4}|[t ]\d+:)"
-    rf"|((\d{{4}}|{_DAY})[-./ ]*)?{_MONTH}[-/ ]*({_DAY}[-/, ]+)?\d{{1,4}}|\d\d?[- ]{_MONTH})"
-    rf"((t|,? +|[_:])({CLOCK}|\d\d?\.\d\d|\d{{4,6}}z?)( \d{{4}})?)?|(\d+ days?,? )?{CLOCK}"
-)
+_UNITS = r"[kmµμ]?[gmlswv]|[cn]m|k|[kmg]?(b|hz)|lbs?|oz|ft|in|mi|min|sec|h|hrs?|yrs?|px|°\w"
+_SUFFIXED = re.compile(r"[+-]?[\d.,]*\d ?(?!(?:st|nd|rd|th)$)((?:°|[^\W\d_])[^\s\d]*\d?)")
 
 
 def clean(cell: str) -> str:
@@ -59,7 +56,9 @@ def kind(cell: str) -> str:
         return NUMBER
     if is_missing(cell):
         return GAP
-    return DATE if _DATE.fullmatch(cell[:60]) else FAULT if _FAULT.fullmatch(cell[:200]) else WORD
+    if dates.DATE.fullmatch(cell[:60]):
+        return DATE
+    return FAULT if _FAULT.fullmatch(cell[:200]) else WORD
 
 
 def kinds(cells: Iterable[str]) -> str:
@@ -67,8 +66,17 @@ def kinds(cells: Iterable[str]) -> str:
 
 
 def column_kind(cells: Sequence[str]) -> str:
-    """NUMBER if a fifth are meant as numbers, or all but those with one unknown marker."""
+    """NUMBER if a fifth are meant as numbers, or all but those with one unknown marker.
+
+    Alone, 12a may be a name. It is meant as a number if its column has no other ending, or if the
+    endings are units."""
     own = kinds(cells)
+    if WORD in own:
+        ends = [_SUFFIXED.fullmatch(c[:60]) for c, k in zip(cells, own, strict=True) if k == WORD]
+        units = [end[1].lower() for end in ends if end]
+        known = all(re.fullmatch(_UNITS, unit) for unit in {*units})
+        if 2 * len(units) > len(ends) and (known or len({*units}) == 1 < len(units)):
+            return NUMBER
     count, present = own.count(NUMBER) + own.count(FAULT), len(own) - own.count(GAP)
     if 2 * own.count(DATE) > present:
         return DATE
@@ -79,8 +87,10 @@ def column_kind(cells: Sequence[str]) -> str:
     return WORD if present else GAP
 
 
-def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> tuple[str | None, str | None]:
-    """The mark that most columns show, and a cell like 1,360 that may be thousands all the same."""
+def decimal_mark(columns: Iterable[Sequence[str]], signs: str) -> tuple[str | None, str | None]:
+    """The mark that most columns show, and a cell like 1,360 that may be thousands all the same.
+
+    `signs` are the separator, and a quote if a cell like 1.360 stands in quotes."""
     votes, doubts = [], []
     for cells in columns:
         marked = [cell for cell in cells if "." in cell or "," in cell]
@@ -88,10 +98,12 @@ def decimal_mark(columns: Iterable[Sequence[str]], separator: str) -> tuple[str 
         if vote := next((own for own in marks if len(own) == 1), None):
             votes += vote
         elif both := next((cell for cell in marked if kind(cell) == NUMBER), None):
-            doubts.append((both, {len(cell) for cell in cells if cell.isdecimal()}))
+            digits = {len(cell.lstrip("-")) for cell in cells if cell.lstrip("-").isdecimal()}
+            # Between commas a point seldom groups digits. But what writes 1.360 does not write 12.
+            sure = signs == "," and not any(cell[-1] == "0" for cell in marked)
+            doubts.append((both, digits - {2} if sure else digits))
     if votes:
         mark = max(".,", key=votes.count)
         return mark, next((c for c, digits in doubts if mark == "," in c and 3 in digits), None)
-    plain = separator == ","  # where a point does not group digits
-    doubted = (c for c, n in doubts if "," in c or separator == ";" or (n & {2, 3} and not plain))
-    return None, next(doubted, None)
+    likely = signs[0] == ";" or signs == ',"'
+    return None, next((c for c, digits in doubts if "," in c or likely or digits & {2, 3}), None)

@@ -15,11 +15,15 @@ from .cells import DATE, GAP, NUMBER
 from .table import Sheet, Table, Wishes, words
 
 _SUMS = r"(grand )?totals?|sum(me)?|gesamt|average|mean|avg|mittelwert"
-SUMMARY = re.compile(rf"{_SUMS}|median|m(in|ax)(imum)?|std( ?dev)?|stdev|count")
+SUMMARY = re.compile(rf"{_SUMS}|median|m(in|ax)(imum)?|std( ?dev)?|stdev|count|version|page")
+_MAY_SUM = re.compile(r"(.* )?(total|sum|all|overall|world)( .*)?|nan|")
 DATES = re.compile(r"(date|datum|date ?time|time ?stamp|epoch)( (utc|[mun]?s))?")
-_IDS = re.compile(r"(.* |user|row|item|sample)?id|id .*")
+_IDS = re.compile(r"(.* |user|row|item|sample)?id|id .*|zip( ?code)?|post(al)? ?code")
 _UNNAMED = re.compile(r"(?i)[-_.?:\s]*|unnamed\W*\d+")
-_COUNTERS = re.compile(r"index|idx|level 0|row|(row )?(no|nr|number)|#|key|unnamed [\d ]+|")
+_COUNTERS = re.compile(
+    r"index|idx|level 0|row|(row |s[lr]? |serial )?(no|nr|number)|#|key|unnamed [\d ]+|"
+    r"|subject|participant|patient|record|obs(ervation)?"
+)
 
 
 def sample(column: np.ndarray, markers: Sequence[str] = ()) -> list[str]:
@@ -53,7 +57,12 @@ def is_epoch(name: str, x: np.ndarray) -> bool | None:
     days = "date" in name.split() and (x.max() < 6e4 or 19e6 < x.min() <= x.max() < 21e6)
     if timely or days or not (x % 86_400_000).any():
         return True
-    return None if rate > 1 and not (x % 1).any() else False
+    if (x[:9] % 1).any() or len(x) < 2:
+        return False
+    for k in 1, 100:  # as 202401 and 20240131
+        if 19e4 * k < x.min() < x.max() < 21e4 * k and np.isin(x // k % 100, range(1, 13)).all():
+            return None if k == 1 else bool(np.isin(x % 100, range(1, 32)).all())
+    return None if rate > 1 or (rate and len({*np.sign(np.diff(x))} - {0}) == 1) else False
 
 
 def _value(cell: object, mark: str, markers: Sequence[str]) -> float | None:
@@ -74,7 +83,8 @@ def numbers_of(sheet: Sheet, wanted: list[int], wishes: Wishes) -> dict[int, np.
         i: pd.factorize(nested(np.asarray(x))) for i, x in found.items() if x.dtype.kind == "O"
     }
     texts = ([cells.clean(c) for c in own if isinstance(c, str)] for _, own in coded.values())
-    mark, doubt = (sheet.mark, None) if sheet.mark else cells.decimal_mark(texts, sheet.separator)
+    signs = sheet.separator + sheet.quote
+    mark, doubt = (sheet.mark, None) if sheet.mark else cells.decimal_mark(texts, signs)
     if doubt:
         raise InputError(f"{doubt} may be thousands or fractions; pass --decimal point or comma")
     for i, (codes, distinct) in coded.items():
@@ -96,18 +106,28 @@ def _measurements(sheet: Sheet, numbers: dict[int, np.ndarray]) -> list[int]:
         if (counts and named and len(numbers) > 1) or (whole and _IDS.fullmatch(name) and others):
             continue
         (dates if (dated := len(x) and is_epoch(name, x)) else kept).append(i)
-        # A letter names a coordinate, and a square table may hold distances.
-        free = not re.fullmatch(r"[a-hj-mo-z] ?\d*", name) and len(x) != len(numbers)
-        counts = counts and free and x[0] in (0, 1) and len(x) >= (4 if name else 10)
         quoted = typed and pd.api.types.infer_dtype(sheet.columns[i]) == "string"
         if dated is None or (whole and (quoted or (named and name and len({*x}) == len(x)))):
             doubts[i] = "dates" if dated is None else "ids"
-        elif counts and (name or not i):
+        elif counts and _may_count_rows(name, i, numbers):
             doubts[i] = "the numbers of the rows"
     for i in (i for i in kept if i in doubts and len(kept) > 1):
         flag = f"say with --column which to use of {sheet.titles(kept)}"
         raise InputError(f"column {sheet.titles([i])} may hold {doubts[i]}; {flag}")
     return kept or dates
+
+
+def _may_count_rows(name: str, at: int, numbers: dict[int, np.ndarray]) -> bool:
+    """Of a column that rises by one. A letter names a coordinate, and distances have a diagonal
+    of zeros. A few rows of single digits are an example typed by hand."""
+    x, every = numbers[at], numbers.values()
+    if len(x) == len(every) and not any(column[i] for i, column in enumerate(every)):
+        return False
+    if name:
+        return len(x) > 3 and x[0] in (0, 1) and not re.fullmatch(r"[a-hj-mo-z] ?\d*", name)
+    digits = np.isin([column[:3] for i, column in numbers.items() if i != at], range(-9, 10))
+    typed = digits.all() if len(x) == 3 else digits.any()
+    return len(x) > 3 or (at == min(numbers) and x[0] in (0, 1) and not typed)
 
 
 def name_of(sheet: Sheet, column: int) -> str:
@@ -132,12 +152,23 @@ def _above_summaries(sheet: Sheet, numbers: dict[int, np.ndarray], count: int) -
         or (found and count - 1 in sheet.empty)
     ):
         found |= dict.fromkeys(own[:1], count := count - 1)
-    for label, row in found.items():
+
+    def fits(row: int, others: slice) -> bool:
         x = np.column_stack([column.astype(float) for column in numbers.values()])
-        if not sums_up(x[:count], x[row]):
+        return sums_up(x[others], x[row])
+
+    for label, row in found.items():
+        if not fits(row, slice(count)):
             flags = f"leave it out with --footer {len(found)}, or keep it with --footer 0"
-            raise InputError(f"the row {label!r} at its end may sum up the others; {flags}")
+            raise InputError(f"the row {label!r} at its end may be a summary; {flags}")
         sheet.notes.append(f"left out the row {label!r} at the end, which sums up the others")
+    # A total may also come first, or have a vaguer label than its neighbour, or none.
+    for row, near, others in (0, 1, slice(1, count)), (count - 1, count - 2, slice(count - 1)):
+        texts = [words(str(column[i])) for column in labels[:1] for i in (row, near) if count > 2]
+        vague = [bool(_MAY_SUM.fullmatch(text)) for text in texts] == [True, False]
+        if vague and any(pd.notna(x[row]) for x in numbers.values()) and fits(row, others):
+            flags = "delete it, or keep it with --footer 0"
+            raise InputError(f"{sheet.place(row)} may sum up the other rows; {flags}")
     return count
 
 

@@ -5,7 +5,9 @@ import io
 import json
 import math
 import re
+import struct
 import zipfile
+import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ import pandas as pd
 from .. import extras
 from ..errors import InputError
 from .cells import DATE, FAULT, NUMBER, clean, kind
-from .source import check_size, parsing
+from .source import MOST_BYTES, check_size, parsing
 from .table import Sheet, Wishes, folded, listed
 from .text import sheet_of
 
@@ -46,15 +48,14 @@ def _from_frame(frame: pd.DataFrame) -> Sheet:
     named = [(str(key), column) for key, column in frame.items()]
     if not isinstance(frame.index, pd.RangeIndex):
         levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-        for level in levels:
-            name = level.name or ("time" if level.dtype.kind == "m" else "index")
-            named.append((str(name), pd.Series(level)))
+        named += [(str(level.name or "index"), pd.Series(level)) for level in levels]
     sheet = Sheet([key for key, _ in named], columns := [], {*range(frame.shape[1], len(named))})
     for i, (_, column) in enumerate(named):
         column = column.dt.to_timestamp() if isinstance(column.dtype, pd.PeriodDtype) else column
         if column.dtype.kind in "mM":
-            column = column.dt.total_seconds() if column.dtype.kind == "m" else column.astype(str)
             sheet.aside.add(i)
+            sheet.durations |= {i} if column.dtype.kind == "m" else set()
+            column = column.dt.total_seconds() if i in sheet.durations else column.astype(str)
         plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
         columns.append((column if plain else column.astype(object)).to_numpy())
     return sheet
@@ -88,18 +89,21 @@ def _from_workbook(data: bytes, wishes: Wishes) -> Sheet:
         for page in openpyxl.load_workbook(io.BytesIO(data), True, data_only=stored).worksheets:
             page.reset_dimensions()  # some programs declare a wrong size
             found = (cell for row in page.iter_rows() for cell in row if hasattr(cell, "row"))
-            yield from ((page.title, (c.row, c.column), c.value, c.data_type) for c in found)
+            yield from ((page.title, (cell.row, cell.column), cell) for cell in found)
 
-    pages, unset = dict[str, Any](), set()
+    pages, unset, in_days = dict[str, Any](), set(), set()
     with parsing("a workbook"):
-        for title, at, value, form in cells_of(stored=True):
-            if value is not None:  # the float 1.234 gets a zero, so as not to look like thousands
+        for title, at, cell in cells_of(stored=True):
+            if (value := cell.value) is not None:
+                # The float 1.234 gets a zero, so as not to look like thousands.
                 zero = "0" * (isinstance(value, float) and str(value)[-4:-3] == ".")
                 pages.setdefault(title, {})[at] = " ".join(str(value).splitlines()) + zero
-            elif form == "n":
+                if at == (2, 1) and cell.number_format == "0":  # as pandas writes durations
+                    in_days.add(title)
+            elif cell.data_type == "n":
                 unset.add((title, at))
-        for title, at, _, form in cells_of(stored=False) if unset else ():
-            if form == "f" and (title, at) in unset:
+        for title, at, cell in cells_of(stored=False) if unset else ():
+            if cell.data_type == "f" and (title, at) in unset:
                 pages.setdefault(title, {})[at] = _UNCALCULATED
     numeric = [t for t in pages if any(kind(clean(c)) in NUMBER + FAULT for c in pages[t].values())]
     alone = wishes.part is None and len(numeric) == 1 < len(pages)
@@ -110,6 +114,7 @@ def _from_workbook(data: bytes, wishes: Wishes) -> Sheet:
     csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n").writerows(rows)
     sheet = sheet_of(text.getvalue().encode(), replace(wishes, separator="\t"))
     sheet.notes += [f"using the sheet {title!r}, as no other has numbers"] * alone
+    sheet.durations = {0} if title in in_days and not sheet.names[0] and any(sheet.names) else set()
     return sheet
 
 
@@ -126,16 +131,35 @@ def from_parquet(data: bytes, wishes: Wishes) -> Sheet:
 
 
 def from_matlab(data: bytes, wishes: Wishes) -> Sheet:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import matlab
 
     with parsing("a MATLAB file"):
-        shapes = {key: shape for key, shape, form in whosmat(io.BytesIO(data)) if form != "char"}
-        key = _part("arrays", [key for key in shapes if key[:2] != "__"], wishes.part)
-        check_size(cells=math.prod(map(int, shapes[key])))
-        array = loadmat(io.BytesIO(data), variable_names=[key])[key]
+        found = {key: own for key, *own in matlab.whosmat(io.BytesIO(data)) if own[1] != "char"}
+        key = _part("arrays", [key for key in found if key[:2] != "__"], wishes.part)
+        if found[key][1] in ("struct", "cell", "object"):
+            raise InputError(f"{key!r} is a {found[key][1]}; save a matrix of numbers")
+        check_size(cells=math.prod(map(int, found[key][0])))
+        if matlab.matfile_version(file := io.BytesIO(data))[0]:
+            _check_types((file := dict(matlab.varmats_from_mat(file))[key]).getvalue())
+        array = matlab.loadmat(file, variable_names=[key])[key]
         if sparse := hasattr(array, "toarray"):
             (array := array.tocsc()).check_format()  # a damaged index would write anywhere
+            if (np.diff(array.indptr) < 0).any():  # which SciPy lets pass if the last is 0
+                raise ValueError("its columns overlap")
         return _from_array(array.toarray() if sparse else array)
+
+
+def _check_types(data: bytes) -> None:
+    """Of a MATLAB file of one array. SciPy looks its parts' types up unchecked, and may crash."""
+    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
+    if tag.unpack_from(data, 128)[0] == 15:  # compressed
+        data = data[:128] + zlib.decompressobj().decompress(data[136:], MOST_BYTES)
+    at = 152  # behind the array's own tag and its flags
+    while at < len(data):
+        form, size = tag.unpack_from(data, at)
+        if form & 0xFFFF not in (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16):
+            raise ValueError("a part has an unknown type")
+        at += 8 if form >> 16 else 8 + size + -size % 8  # a short part stands within its tag
 
 
 def from_ply(data: bytes, wishes: Wishes) -> Sheet:

@@ -9,6 +9,10 @@ from .cells import DATE, GAP, NUMBER, WORD, kind, kinds, number
 from .layout import FAULTY, NAMES, SOUND, SPACES, TITLE, Row, Shape, is_counted
 
 _YEAR = re.compile(r"19[5-9]\d|20[0-4]\d")
+_CAPTION = re.compile(
+    r"(?i)\W*(v(er(sion)?)?|release|rev(ision)?|build|format|table|fig(ure)?|sheet|page|part|section"
+    r"|appendix|report|results?|data(set)?|survey|experiment|run|trial|batch|sample)\b.*|.*[:=]"
+)
 
 
 def find_header(shape: Shape, separator: str, verbatim: bool) -> tuple[list[Row], int]:
@@ -17,6 +21,10 @@ def find_header(shape: Shape, separator: str, verbatim: bool) -> tuple[list[Row]
     if separator == SPACES and top[0].isdecimal() and top[1:] == [str(shape.width - 1)] != ["1"]:
         return [], 1  # word2vec counts its words and their dimensions
     roles = [shape.role(row.cells) for row in rows]
+    if run := re.match(f"([^{SOUND}]*[^{SOUND}{NAMES}]){NAMES}+{SOUND}", "".join(roles)):
+        before, own, after = (row.line for row in rows[run.end(1) - 1 :][:3])
+        if own - before > after - own:  # settings such as "Rate,100", a blank line and the names
+            roles[: run.end(1)] = TITLE * run.end(1)
     data = [i for i, role in enumerate(roles) if role in (SOUND, FAULTY)] or [len(roles) - 1]
     while len(data) > 1 and (role := _above_data(shape, roles, data[0], data[1], verbatim)):
         roles[data.pop(0)] = role
@@ -74,7 +82,8 @@ def _as_title(shape: Shape, roles: list[str], at: int, then: int, below: list[st
     padded = any(re.search(r"[.,]\d*0\b", cell) for cell in below)
     whole = "".join(numbers).isdecimal() and not any(c.lstrip("-").isdecimal() for c in below)
     steps = np.diff([row.line for row in shape.rows[at : at + 3]])
-    unlike = dated or (not named and ((padded and whole) or steps[0] > steps[-1]))
+    apart = (padded and whole) or steps[0] > steps[-1] or _is_caption(cells, shape.rows[at + 1 :])
+    unlike = dated or (not named and apart)
     if NAMES in roles[at:then] and (unlike or (faulty and not named)):
         return TITLE
     if named or not unlike:
@@ -85,6 +94,16 @@ def _as_title(shape: Shape, roles: list[str], at: int, then: int, below: list[st
         flags = f"pass --header {line} if so, or else --header 0"
         raise InputError(f"line {line} may be a title; {flags}")
     return None
+
+
+def _is_caption(cells: list[str], below: list[Row]) -> bool:
+    """Whether its label is like no other: a word such as "Version", or a word above mere codes."""
+    at = kinds(cells).index(WORD)
+    label, others = cells[at], [row.cells[at] for row in below if at < len(row.cells)]
+    coded = all(kind(x) == WORD and (len(x) < 2 or re.search(r"\d", x)) for x in others)
+    if kinds(cells).count(NUMBER) != 1 or any(map(_CAPTION.fullmatch, others)):
+        return False
+    return len(label) > 1 and bool(_CAPTION.fullmatch(label) or (coded and label[3:].isalpha()))
 
 
 def _counts_columns(shape: Shape, at: int, cells: list[str], rest: list[str], indexed: int) -> bool:
@@ -104,8 +123,9 @@ def _counts_columns(shape: Shape, at: int, cells: list[str], rest: list[str], in
     if (indexed and (counts or apart)) or (counts and fractions and (python or len(own) > 2)):
         return True
     even = fractions and run and len(own) > 2 and len(steps) == 1
-    sized = fractions and len(own) == own[-1] == 2 and own[0] >= len(shape.rows) - at - 1 > 1
-    if apart or even or sized or (counts and (fractions or 2 < len(own) != len(shape.rows) - at)):
+    left = len(shape.rows) - at - 1  # of the rows that have been read
+    sized = fractions and (len(own) == own[-1] == 2 <= left <= own[0] or [*own] == [left] != [1])
+    if apart or even or sized or (counts and (fractions or 2 < len(own) != left + 1)):
         flags = f"pass --header {line} if so, or else --header 0"
         raise InputError(f"the numbers on line {line} may be names or counts; {flags}")
     return False

@@ -44,13 +44,15 @@ class Sheet:
     lines: np.ndarray | None = None  # each row's, in a text
     empty: set[int] = field(default_factory=set)  # the rows of nothing but separators
     blank: int = 0  # a blank line among the values of a single column, which may mean a gap
+    durations: set[int] = field(default_factory=set)  # numbers that are declared to be such
     separator: str = ","
+    quote: str = ""  # if a number like 1.360 stands in quotes
     mark: str | None = None  # the decimal mark, if it is known yet
     notes: list[str] = field(default_factory=list)
 
-    def place(self, row: int, column: int) -> str:
+    def place(self, row: int, *column: int) -> str:
         where = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-        return f"{where}, column {self.titles([column])}"
+        return f"{where}, column {self.titles(column)}" if column else where
 
     def titles(self, columns: Sequence[int]) -> str:
         names = ((i + 1, " ".join(self.names[i].split())) for i in columns)

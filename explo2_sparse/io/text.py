@@ -178,7 +178,8 @@ def _split(sheet: Sheet, lines: _Lines, numbers: np.ndarray, shape: Shape, wishe
     source.check_size(cells=len(numbers) * span, filled=len(lines.data))
     head = [*itertools.zip_longest(*rows, fillvalue="")]
     numeric = [i for i, kind in enumerate(shape.kinds[:width]) if kind == NUMBER]
-    mark, doubt = cells.decimal_mark((head[i] for i in numeric), separator)
+    sheet.quote = '"' * bool(re.search(rb'"-?\d+\.\d{3}"', lines.data[: 2**16]))
+    mark, doubt = cells.decimal_mark((head[i] for i in numeric), separator + sheet.quote)
     sheet.mark = wishes.decimal or (None if doubt else mark)
     # Pandas would take the label NA for a gap, and round long integers beside a gap.
     texts = {i for i in numeric if cells.LONG.fullmatch(max(head[i], key=len))}
@@ -187,7 +188,8 @@ def _split(sheet: Sheet, lines: _Lines, numbers: np.ndarray, shape: Shape, wishe
     style = _ALWAYS | {"na_values": gaps, "dtype": dict.fromkeys(texts, object) or None}
     style |= {"sep": r"\s+" if separator == SPACES else separator, "names": range(span)}
     # While the mark is unknown, no cell has it. So fractions stay text, and any of them may tell.
-    style["decimal"] = sheet.mark or ("." if separator == "," and not doubt else "\x1e")
+    plain = separator == "," and not doubt and any("." in "".join(head[i]) for i in numeric)
+    style["decimal"] = sheet.mark or ("." if plain else "\x1e")
     if separator == SPACES and b'"' in lines.data and re.search(rb'(?m)^"[^"\n]*$', lines.data):
         style["quoting"] = csv.QUOTE_NONE  # a lone quote may be a word
 

@@ -3,6 +3,8 @@
 import decimal
 import io
 import json
+import struct
+import zlib
 
 import numpy as np
 import openpyxl
@@ -56,6 +58,10 @@ DECIMALS = [[decimal.Decimal(str(x)) for x in row] for row in VALUES]
 SAME = {
     "ids that count": FRAME.to_csv(index_label="id"),
     "ids in any order": FRAME.assign(userId=[7, 3, 90, 4]).to_csv(index=False),
+    "postcodes": FRAME.assign(Zip=["01234", "80331", "80331", "02139"]).to_csv(index=False),
+    "subjects": FRAME.assign(Subject=[101, 102, 103, 104]).to_csv(index=False),
+    "days as digits": FRAME.assign(d=DAYS.strftime("%Y%m%d")).to_csv(index=False, header=False),
+    "settings above the names": "Rate,100\nGain,2.5\n\n" + FRAME.to_csv(index=False),
     "row numbers": FRAME.assign(**{"No.": [1, 2, 3, 4]}).to_csv(index=False),
     "days in JSON": records(born=MILLISECONDS, x=X, y=Y),
     "times in JSON": records(created_at=[1_700_000_000_123 + i**3 for i in range(4)], x=X, y=Y),
@@ -111,6 +117,12 @@ READ = {
         [[1, 2], [4, 5]],
     ),
     "pairs of integers": ("0,1\n2,-3\n4,5", [[0, 1], [2, -3], [4, 5]]),
+    "a few typed points": ("0 0\n1 1\n2 4", [[0, 0], [1, 1], [2, 4]]),
+    "distances on a line": ("0 1 2 3\n1 0 1 2\n2 1 0 1\n3 2 1 0", abs(np.c_[:4] - np.r_[:4])),
+    "seats and ranks": ("s,r,x\n12A,4th,1.5\n3F,5th,2\n7C,6th,3", [[1.5], [2], [3]]),
+    "three decimals": ("x,y\n11.620,12\n3.141,965", [[11.62, 12], [3.141, 965]]),
+    "quoted fractions": ('"x"\n"11.620"\n"0.125"', [[11.62], [0.125]]),
+    "runs": ("Run 1.2\nTrial 1.5\nb 3", [[1.2], [1.5], [3]]),
     "an x that counts": ("x,y\n1,5\n2,3\n3,8\n4,1", [[1, 5], [2, 3], [3, 8], [4, 1]]),
     "a pandas series": (",v\n0,5\n1,3", [[5], [3]]),
     "three decimals in xlsx": (workbook(["x"], [1.234], [965]), [[1.234], [965]]),
@@ -135,6 +147,14 @@ LATE = "n\tv\n" + "a\t965\n" * 400 + "b\t1.360"
         ("0\n10.5\n11.5", "--header 1", {"header": 1}, [11.5]),
         ("n\tv\na\t1.234\nb\t965\nc\t1.360", "--decimal", {"decimal": ","}, [1360]),
         (LATE, "--decimal", {"decimal": "."}, [1.36]),
+        (LATE.replace("\t", ","), "--decimal", {"decimal": ","}, [1360]),
+        ('n,v\na,"11.620"\nb,"3.141"', "--decimal", {"decimal": ","}, [3141]),
+        ("n,v\na,12\nb,11.620", "--decimal", {"decimal": ","}, [11620]),
+        ("Version 1.2\nRome 1.5\nOslo 2.5", "--header 1", {"header": 1}, [2.5]),
+        ("Depth:,1.2\nRome,1.5\nOslo,2.5", "--header 1", {"header": 1}, [2.5]),
+        ("Penguins 1.2\np1 1.5\np2 2.5", "--header 0", {"header": 0}, [2.5]),
+        ("0 1.5 7\n1 2.5 3\n2 0.5 9", "--column", {"columns": ["2-3"]}, [0.5, 9]),
+        ("a 5 101\nb 3 102\nc 8 103\nd 1 104", "--column", {"columns": "2"}, [1]),
         ("10,05\n20,35\n30,47", "--decimal", {"decimal": ","}, [30.47]),
         ("10,05\n20,35\n30,47", "--decimal", {"decimal": "."}, [30, 47]),
         ("0,1\n2,3\n4,5", "--separator comma", {"separator": ","}, [4, 5]),
@@ -143,6 +163,11 @@ LATE = "n\tv\n" + "a\t965\n" * 400 + "b\t1.360"
         ("name x\na 1,5\nb 2,25", "--separator", {"separator": " "}, [2.25]),
         ("n,x,y\na,1,2\nb,7,9\nAverage,3,5", "--footer 1", {"footer": 1}, [7, 9]),
         ("n,x,y\na,1,2\nb,7,9\nMedian,3,7", "--footer 0", {"footer": 0}, [3, 7]),
+        ("n,x\na,1.5\nb,3\nc,4\n,8.5", "line 5 may sum.*--footer 0", {"footer": 0}, [8.5]),
+        ("n,x\nAll sites,4.5\na,1.5\nb,3", "line 2 may sum.*--footer 0", {"footer": 0}, [3]),
+        ("a 1.5\nb 2.5\nPage 1", "--footer 1", {"footer": 1}, [2.5]),
+        ("3\n1.5\n2.5\n0.5", "--header 1", {"header": 1}, [0.5]),
+        ("m,x\n202311,1.5\n202401,3", "--column", {"columns": "x"}, [3]),
         ("index,x\n7,5.5\n2,3\n30,8", "--column", {"columns": ["x"]}, [8]),
         ("case,x\n1,5.5\n2,3\n3,8\n4,1", "--column", {"columns": ["x"]}, [1]),
         (
@@ -151,7 +176,7 @@ LATE = "n\tv\n" + "a\t965\n" * 400 + "b\t1.360"
             {"columns": "x"},
             [5],
         ),
-        (arrow(zip=["10115", "80331"], x=[1.5, 2]), "--column", {"columns": "x"}, [2]),
+        (arrow(code=["10115", "80331"], x=[1.5, 2]), "--column", {"columns": "x"}, [2]),
         (matlab(s={"x": VALUES}, n=4), "--part", {"part": "n"}, [4]),
         (matlab(a=scipy.sparse.csc_array(VALUES), n=4), "--part", {"part": "a"}, VALUES[-1]),
         (
@@ -174,6 +199,15 @@ def test_what_reads_two_ways_is_refused_until_its_flag_is_given(file, content, f
         ("Date,level\n2024-01-01,1,5\n2024-01-02,2,25", "2 names for 3 columns"),
         ("name,level\na,1,5\nb,2,25", "2 names for 3 columns"),
         ("x,y\n1,5 kg\n3,7 kg", "'5 kg' is not a plain number"),
+        ("x,y\n1,12kg\n3,500g", "'12kg' is not a plain number"),
+        ("x,y\n1,12 pounds\n3,7.5 pounds", "'12 pounds' is not a plain number"),
+        ("x,y\n1,80m²\n3,65m²", "'80m²' is not a plain number"),
+        ("x,y\n1,CHF 12\n3,CHF 7", "'CHF 12' is not a plain number"),
+        *(
+            (f"x,y\n1,{cell}\n3,{cell}", "line 2, column 2")
+            for cell in ("3/4", "12 +/- 1", "1.23(4)", "1+2j", "40°26'N", "POINT (1.5 2)", "'2.5'")
+        ),
+        (matlab(s={"x": VALUES}), "'s' is a struct"),
         ("x,y\n1,np.float64(2.5)\n3,np.float64(0.5)", "is not a plain number"),
         ("x,y\n1,2.5±0.1\n3,0.5±0.1", "is not a plain number"),
         ("3 2\n1.5 2.5\n3.5 4.5\n5.5 6.5", "may be names or counts"),
@@ -188,6 +222,18 @@ def test_what_reads_two_ways_is_refused_until_its_flag_is_given(file, content, f
 def test_what_cannot_be_read_is_not_left_out(file, content, message):
     with pytest.raises(InputError, match=message):
         read_table(file(content), Wishes())
+
+
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize(("at", "byte"), [(176, 0), (176, 14), (176, 22), (145, 8), (144, 5)])
+def test_a_damaged_matlab_file_is_refused_before_scipy_crashes(file, at, byte, packed):
+    """The values get an unknown type, or the flags promise further parts."""
+    data = bytearray(matlab(x=VALUES))
+    data[at] = byte
+    if packed:
+        data[128:] = struct.pack("II", 15, len(body := zlib.compress(data[128:]))) + body
+    with pytest.raises(InputError, match="damaged"):
+        read_table(file(bytes(data) + matlab(about="text")[128:]), Wishes())
 
 
 def test_labels_are_kept_as_they_are(file):

@@ -3,6 +3,7 @@
 import io
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
@@ -38,6 +39,21 @@ TIMES = {
         "Time": pd.date_range("2024", periods=30, freq="10min").strftime("%H.%M.%S")
     },
     "working days": {"date": pd.bdate_range("2024-01-03", periods=30)},
+    "weeks": {"": (weeks := pd.period_range("2023-11-01", periods=30, freq="W")).astype(str)},
+    "numbered weeks": {"w": weeks.start_time.strftime("%G-W%V")},
+    "weeks in words": {"w": weeks.start_time.strftime("Week %V %G")},
+    "spans of days": {"": [f"{w.start_time:%d.%m.%Y} - {w.end_time:%d.%m.%Y}" for w in weeks]},
+    "numbered months": {"m": MONTHS.strftime("%YM%m")},
+    "seasons": {"season": [f"{1980 + i}/{(81 + i) % 100:02}" for i in range(30)]},
+    "fiscal years": {"": [f"FY{1990 + i}" for i in range(30)]},
+    "unnamed years": {"": 1990 + np.arange(30)},
+    "years under any name": {"Año": 1990 + np.arange(30)},
+    "unnamed seconds": {"": np.arange(30) / 4},
+    "unnamed Unix times": {"": SECONDS},
+    "unnamed months": {"": MONTHS.strftime("%Y%m")},
+    "short names of the parts": {"YYYY": DAYS.year, "MM": DAYS.month, "DD": DAYS.day},
+    "whole days": {"": pd.to_timedelta(np.arange(30), "D")},
+    "hours past a day": {"run": [f"{5 * i}:00:00" for i in range(30)]},
     "date and time": {
         "d": (h := pd.date_range("2024-01-31", periods=30, freq="5h")).date,
         "c": h.time,
@@ -56,21 +72,47 @@ def test_newest_first_with_missing_times(file, kind):
     assert_array_equal(series(file, frame.to_csv(index=False), gaps=False), frame.v[::-1])
 
 
-@pytest.mark.parametrize(
-    "kind", ["xlsx", "parquet", "periods", "durations", "json", "two rows of names"]
-)
+def as_durations(frame, buffer):
+    """As a spreadsheet has them, where pandas writes numbers of days."""
+    book = openpyxl.Workbook()
+    for row in [
+        ("", "v"),
+        *zip(((frame.index - DAYS[0]) / 4).to_pytimedelta(), frame.v, strict=True),
+    ]:
+        book.active.append(row)
+    book.save(buffer)
+
+
+SAVERS = {
+    "xlsx": lambda f, to: f.to_excel(to),
+    "xlsx of days": lambda f, to: f.set_axis(f.index - DAYS[0]).to_excel(to),
+    "xlsx of hours": lambda f, to: f.set_axis((f.index - DAYS[0]) / 24).to_excel(to),
+    "xlsx of durations": as_durations,
+    "one row": lambda f, to: f.T.to_csv(to),
+    "parquet": lambda f, to: f.tz_localize("Asia/Tokyo").to_parquet(to),
+    "periods": lambda f, to: f.to_period("D").to_parquet(to),
+    "durations": lambda f, to: f.set_axis(f.index - DAYS[0]).to_parquet(to),
+    "a column of durations": lambda f, to: f.assign(d=f.index - DAYS[0]).to_parquet(
+        to, index=False
+    ),
+    "years": lambda f, to: f.set_axis(1990 + (f.index - DAYS[0]).days).to_parquet(to),
+    "json": lambda f, to: f.set_axis(f.index.as_unit("ms").astype(int)).to_json(to),
+    "two rows of names": lambda f, to: pd.concat({"a": f}, axis=1).rename_axis("date").to_csv(to),
+}
+
+
+@pytest.mark.parametrize("kind", SAVERS)
 def test_shuffled_in_any_format(file, kind):
     frame = pd.DataFrame({"v": VALUES}, DAYS).dropna().sample(frac=1, random_state=0)
-    buffer, named = io.BytesIO(), pd.concat({"level": frame}, axis=1).rename_axis("date")
-    {
-        "xlsx": lambda: frame.to_excel(buffer),
-        "parquet": lambda: frame.tz_localize("Asia/Tokyo").to_parquet(buffer),
-        "periods": lambda: frame.to_period("D").to_parquet(buffer),
-        "durations": lambda: frame.set_axis(frame.index - DAYS[0]).to_parquet(buffer),
-        "json": lambda: frame.set_axis(frame.index.as_unit("ms").astype(int)).to_json(buffer),
-        "two rows of names": lambda: named.to_csv(buffer),
-    }[kind]()
+    SAVERS[kind](frame, buffer := io.BytesIO())
     assert_array_equal(series(file, buffer.getvalue()), VALUES)
+
+
+def test_the_numbers_of_rows_are_no_times_and_unknown_periods_are_refused(file):
+    assert series(file, ",v\n7,1.5\n2,2.5\n3,3.5").tolist() == [1.5, 2.5, 3.5]
+    for times in ("2021H1", "2020H2", "2020H1"), ("2 ene 2024", "1 ene 2024"), ("0:02.5", "0:01.5"):
+        with pytest.raises(InputError, match=r"can be read.*--time none"):
+            series(file, "v,w\n" + "".join(f"1.5,{time}\n" for time in times))
 
 
 @pytest.mark.parametrize(

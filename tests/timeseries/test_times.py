@@ -23,6 +23,9 @@ INDICES = {
     "a level": pd.MultiIndex.from_product([["shop"], DAYS]),
     "months": pd.date_range("1990", periods=300, freq="MS"),
     "periods": pd.period_range("1990", periods=300, freq="Q"),
+    "quarters as text": pd.period_range("1990", periods=300, freq="Q").astype(str),
+    "weeks as text": pd.period_range("1990", periods=300, freq="W").astype(str),
+    "months as days": pd.date_range("1990", periods=300, freq="MS").strftime("%d/%m/%Y"),
     "weekdays": pd.bdate_range("2020", periods=300),
     "six days": pd.bdate_range("2020", periods=300, freq="C", weekmask="1111011"),
     "durations": pd.to_timedelta(np.arange(300) + 0.1 * np.sin(np.arange(300)), "s"),
@@ -64,17 +67,18 @@ def test_an_index_with_a_calendar_of_its_own_has_no_gaps():
 @pytest.mark.parametrize(
     ("index", "message"),
     [
-        (DAYS[:150].repeat(2), "several rows for the time 2020-01-01"),
-        (pd.MultiIndex.from_product([DAYS[:150], ["north", "south"]]), "several rows"),
-        (INDICES["months"].strftime("%d/%m/%Y"), "no one reading"),
+        (DAYS[:150].repeat(2), "the time 2020-01-01.* more than once"),
+        (pd.MultiIndex.from_product([DAYS[:150], ["north", "south"]]), "more than once"),
+        (["01/02/2020", "02/01/2020"], "several orders"),
+        (DAYS.strftime("%d Okt %Y"), "not all times.* can be read"),
         (DAYS[1:].insert(9, pd.NaT), "without a time"),
-        (DAYS[1:].insert(0, DAYS[9] + pd.Timedelta("1h")), "uneven: 2020-01-10 01:00"),
+        (DAYS[1:].insert(0, DAYS[9] + pd.Timedelta("1h")), "uneven.* to 2020-01-10 01:00"),
         (DAYS + pd.to_timedelta(np.arange(300) // 10, "D"), "every window"),
     ],
 )
 def test_times_that_make_no_series_are_refused(index, message):
     with pytest.raises(ValueError, match=message):
-        ex.matrix_profile(pd.Series(WALK, index), 20)
+        ex.matrix_profile(pd.Series(WALK[: len(index)], index), 20)
 
 
 def test_the_missing_value_of_pandas_is_a_gap():
