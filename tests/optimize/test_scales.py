@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import explo2_sparse as ex
 from explo2_sparse.cli import main
@@ -163,15 +163,16 @@ def test_blas_gets_its_threads_back_when_runs_in_threads_overlap():
 
     with one_blas_thread():  # loads the libraries
         pass
-    before = counts()
-    (thread := threading.Thread(target=first)).start()
-    began.wait()
-    with one_blas_thread():
-        joined.set()
-        left.wait()
-    after = counts()
-    over.set()
-    thread.join()
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        (thread := threading.Thread(target=first)).start()
+        began.wait()
+        with one_blas_thread():
+            joined.set()
+            left.wait()
+        after = counts()
+        over.set()
+        thread.join()
     assert after == before
 
 
