@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-generic test-blas test-lowest lint
+.PHONY: demo test test-builds test-generic test-blas test-lowest lint
 
 demo: $(VENV)/demo.stamp
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/test.stamp
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+# The few tests that compile kernels once more, for another processor or for float32.
+test-builds: $(VENV)/test.stamp
+	$(BIN)/python -m pytest -n 2 -m builds
 
 # The numerical core, compiled for a processor without AVX or fused multiply-add.
 test-generic: $(VENV)/test.stamp

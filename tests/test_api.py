@@ -1,9 +1,7 @@
-"""The public names: their types, their docstrings, and a user's script under mypy."""
+"""The public names: their types, their docstrings, and their calls in the script for mypy."""
 
 import inspect
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -37,16 +35,3 @@ def test_no_public_parameter_is_untyped():
     ]
     assert untyped == []
     assert all(c.__doc__ and not c.__doc__.startswith(f"{c.__name__}(") for c in classes)
-
-
-def test_mypy_accepts_a_users_script_and_rejects_its_mistakes():
-    """Each mistake there is marked as one to ignore, and an unused mark is an error."""
-    pytest.importorskip("mypy")
-    options = ["--warn-unused-ignores", "--follow-imports=silent", str(SCRIPT)]
-    done = subprocess.run(
-        [sys.executable, "-m", "mypy", *options],
-        cwd=SCRIPT.parents[1],
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout

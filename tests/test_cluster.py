@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,7 +26,7 @@ LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs"
 
 
 @pytest.fixture(scope="module")
-def connected():
+def connected(forked_workers):
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster,
         Client(cluster) as client,
@@ -131,6 +132,7 @@ config.CPU_FEATURES = features
 """
 
 
+@pytest.mark.builds
 def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path, monkeypatch):
     (tmp_path / "width.py").write_text(OTHER_WIDTH.format(features="+avx512f" * (WIDTH == 8)))
     # No other process loads code of that width, so it need not be optimised.
@@ -139,6 +141,7 @@ def test_workers_with_another_vector_width_give_the_same_profile(rng, tmp_path, 
     expected = ex.matrix_profile(series, 40, k=3)
     monkeypatch.delattr(Search, "_search")
     with (
+        dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}),
         LocalCluster(n_workers=1, **options) as cluster,
         Client(cluster) as mixed,
     ):

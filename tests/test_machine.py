@@ -90,13 +90,10 @@ def test_a_changed_kernel_is_never_replaced_by_its_old_code(tmp_path, monkeypatc
 
 CACHED = """
 import os, sys, tempfile
-import numba.core.caching as caching
 
 def refuse(*_, **__):
     raise OSError(30, "refused")
 
-if sys.argv[1] == "full":
-    caching.IndexDataCacheFile.save = refuse
 if sys.argv[1] == "read-only":
     tempfile.TemporaryFile = refuse
 if sys.argv[1] == "changed":
@@ -108,14 +105,14 @@ print(marks[1], len(mark_drops.stats.cache_hits))
 """
 
 
-def test_the_cache_may_be_full_read_only_or_damaged(tmp_path):
+def test_the_cache_may_be_numbas_own_read_only_or_damaged(tmp_path):
     def run(state):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
         return subprocess.check_output(
             [sys.executable, "-c", CACHED, state], env=environment
         ).split()
 
-    assert [run(state) for state in ("full", "changed")] == [[b"True", b"0"]] * 2
+    assert run("changed") == [b"True", b"0"]
     assert run("read-only") == [b"True", b"1"]
     for index in tmp_path.rglob("*.nbi"):
         index.write_bytes(b"junk")

@@ -1,4 +1,7 @@
-"""Calls each public function as a user would. It is for mypy, and is never run."""
+"""Calls each public function as a user would. It is for mypy, and is never run.
+
+Each mistake at its end is marked as one to ignore, and an unused mark is an error.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 

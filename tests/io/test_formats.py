@@ -264,13 +264,21 @@ def test_a_labelled_table_in_any_dialect_reads_back(file, rows, marks, quoting, 
     )
 
 
+# A series is read as a table first.
 SEEDS = [
-    *(content.encode() if isinstance(content, str) else content for content in FILES.values()),
-    b"name,low,high,integer,step\na,1,9,yes,2\nb,0,1,no,\n",
-    b"[variables]\na = [1, 2]\nb = {low = 1, high = 9, log = true, type = 'int'}\n",
-    b"variables = 3",
-    b"Date;Time;v\n10/03/2004;18:00;2,6\n10/03/2004;19:00;2\n10/03/2004;21:00;2,2\n",
-    b"Report 2024\nt v\n- -\n0 1,5\n1 2,25\n3 0,5\n",
+    *((read_series, "t", x.encode() if isinstance(x, str) else x) for x in FILES.values()),
+    (
+        read_series,
+        "t",
+        b"Date;Time;v\n10/03/2004;18:00;2,6\n10/03/2004;19:00;2\n10/03/2004;21:00;2",
+    ),
+    (read_series, "t", b",v\n2024-01-01/2024-01-07,1.5\n2024-01-08/2024-01-14,2\n"),
+    (read_series, "t", b"Report 2024\nt v\n- -\n0 1,5\n1 2,25\n3 0,5\n"),
+    (read_variables, "t", b"name,low,high,integer,step\na,1,9,yes,2\nb,0,1,no,\n"),
+    (read_variables, "t", b'[{"name": "a", "low": 1, "high": 9}]'),
+    (read_variables, "t", FILES["xlsx"]),
+    (read_variables, "t.toml", b"[variables]\na = [1, 2]\nb = {low = 1, high = 9, type = 'int'}\n"),
+    (read_variables, "t.toml", b"variables = 3"),
 ]
 PIECES = st.sampled_from(
     [*(bytes([c]) for c in b',;\t "\n#[]{}=.-e0\0'), b"1e999", b"9" * 400, b"NA"]
@@ -285,14 +293,12 @@ PIECES = st.sampled_from(
     ),
 )
 @pytest.mark.filterwarnings("ignore")
-def test_whatever_the_bytes_the_result_is_a_table_or_a_refusal(file, data, edits):
+def test_whatever_the_bytes_the_result_is_a_table_or_a_refusal(file, seed, edits):
+    read, name, data = seed
     for share, cut, piece in edits:
         data = data[: int(share * len(data))] + piece + data[int(share * len(data)) + cut :]
-    path, toml = file(data, "t"), file(data, "t.toml")
-    # A series is read as a table first.
-    for read, own in (read_series, path), (read_variables, path), (read_variables, toml):
-        try:
-            read(own, Wishes())
-        except InputError as error:
-            if str(own) not in str(error):
-                raise
+    try:
+        read(path := file(data, name), Wishes())
+    except InputError as error:
+        if str(path) not in str(error):
+            raise

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import numpy as np
 from explo2_kernels.exponential import transform
@@ -20,6 +22,7 @@ np.testing.assert_allclose(sums, np.exp(-panel) @ ones, rtol=1e-5)
 """
 
 
+@pytest.mark.builds
 def test_exponentials_are_right_without_fused_multiply_add(tmp_path):
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", PROGRAM], env=os.environ | generic, check=True)

@@ -99,9 +99,15 @@ def test_any_kind_of_array(rng):
 
 def test_large_float32_arrays_are_read_in_place(rng, monkeypatch):
     points = rng.normal(size=(200, 30)).astype(np.float32)
-    expected = ex.weighting(points, 0.3).weights
     monkeypatch.setattr(inputs, "_CONVERT_BELOW", 0)
     assert np.shares_memory(inputs.as_space(points, "euclidean").data, points)
+
+
+@pytest.mark.builds
+def test_the_kernels_for_float32_give_the_same_weights(rng, monkeypatch):
+    points = rng.normal(size=(200, 30)).astype(np.float32)
+    expected = ex.weighting(points, 0.3).weights
+    monkeypatch.setattr(inputs, "_CONVERT_BELOW", 0)
     assert_allclose(ex.weighting(points, 0.3).weights, expected, atol=1e-12)
 
 
