@@ -31,7 +31,10 @@ _FAULT = re.compile(
     r"|-?(\d+ )?\d\d?/\d\d?|-?[\d.]+[-+][\d.]+[ij]"  # a fraction, or complex
 )
 _UNITS = r"[kmµμ]?[gmlswv]|[cn]m|k|[kmg]?(b|hz)|lbs?|oz|ft|in|mi|min|sec|h|hrs?|yrs?|px|°\w"
-_SUFFIXED = re.compile(r"[+-]?[\d.,]*\d ?(?!(?:st|nd|rd|th)$)((?:°|[^\W\d_])[^\s\d]*\d?)")
+# Neither an ordinal nor a decade.
+_SUFFIXED = re.compile(
+    r"(?!\d{3}0s)[+-]?[\d.,]*\d ?(?!(?:st|nd|rd|th)$)((?:°|[^\W\d_])[^\s\d]*\d?)"
+)
 
 
 def clean(cell: str) -> str:
@@ -71,15 +74,15 @@ def column_kind(cells: Sequence[str]) -> str:
     Alone, 12a may be a name. It is meant as a number if its column has no other ending, or if the
     endings are units."""
     own = kinds(cells)
+    count, present = own.count(NUMBER) + own.count(FAULT), len(own) - own.count(GAP)
+    if 2 * own.count(DATE) > present:
+        return DATE
     if WORD in own:
         ends = [_SUFFIXED.fullmatch(c[:60]) for c, k in zip(cells, own, strict=True) if k == WORD]
         units = [end[1].lower() for end in ends if end]
         known = all(re.fullmatch(_UNITS, unit) for unit in {*units})
         if 2 * len(units) > len(ends) and (known or len({*units}) == 1 < len(units)):
             return NUMBER
-    count, present = own.count(NUMBER) + own.count(FAULT), len(own) - own.count(GAP)
-    if 2 * own.count(DATE) > present:
-        return DATE
     others = {cell for cell, its in zip(cells, own, strict=True) if its in WORD + DATE}
     share = 0.9 if "\n" in "".join(others) else 0.2  # no mistyped number has several lines
     if count >= share * present > 0 or (count > 1 and len(others) == 1):

@@ -19,7 +19,7 @@ SUMMARY = re.compile(rf"{_SUMS}|median|m(in|ax)(imum)?|std( ?dev)?|stdev|count|v
 _MAY_SUM = re.compile(r"(.* )?(total|sum|all|overall|world)( .*)?|nan|")
 DATES = re.compile(r"(date|datum|date ?time|time ?stamp|epoch)( (utc|[mun]?s))?")
 _IDS = re.compile(r"(.* |user|row|item|sample)?id|id .*|zip( ?code)?|post(al)? ?code")
-_UNNAMED = re.compile(r"(?i)[-_.?:\s]*|unnamed\W*\d+")
+UNNAMED = re.compile(r"(?i)[-_.?:\s]*|unnamed\W*\d+")
 _COUNTERS = re.compile(
     r"index|idx|level 0|row|(row |s[lr]? |serial )?(no|nr|number)|#|key|unnamed [\d ]+|"
     r"|subject|participant|patient|record|obs(ervation)?"
@@ -166,7 +166,8 @@ def _above_summaries(sheet: Sheet, numbers: dict[int, np.ndarray], count: int) -
     for row, near, others in (0, 1, slice(1, count)), (count - 1, count - 2, slice(count - 1)):
         texts = [words(str(column[i])) for column in labels[:1] for i in (row, near) if count > 2]
         vague = [bool(_MAY_SUM.fullmatch(text)) for text in texts] == [True, False]
-        if vague and any(pd.notna(x[row]) for x in numbers.values()) and fits(row, others):
+        alone = vague and pd.isna(labels[0][:count]).sum() <= 1  # and no column of rare remarks
+        if alone and any(pd.notna(x[row]) for x in numbers.values()) and fits(row, others):
             flags = "delete it, or keep it with --footer 0"
             raise InputError(f"{sheet.place(row)} may sum up the other rows; {flags}")
     return count
@@ -208,7 +209,7 @@ def table_of(sheet: Sheet, name: str, wishes: Wishes) -> Table:
         values = columns.T if columns.dtype.kind == "f" else columns.T.astype(float)
         rest = own if columns.dtype.kind in "iu" and (own := _rest(columns.T)).any() else None
         return Table(name, _unmarked(values, wishes), sheet, [*every], rest=rest)
-    index = range(next((i for i in every if not _UNNAMED.fullmatch(sheet.names[i])), 0))
+    index = range(next((i for i in every if not UNNAMED.fullmatch(sheet.names[i])), 0))
     tried = chosen or sorted({*every} - {*sheet.aside, *label, *index})
     vectors = {i: matrix for i in tried if (matrix := _vectors(columns[i])) is not None}
     kinds = sheet.kinds or NUMBER * len(every)

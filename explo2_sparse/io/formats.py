@@ -54,8 +54,10 @@ def _from_frame(frame: pd.DataFrame) -> Sheet:
         column = column.dt.to_timestamp() if isinstance(column.dtype, pd.PeriodDtype) else column
         if column.dtype.kind in "mM":
             sheet.aside.add(i)
-            sheet.durations |= {i} if column.dtype.kind == "m" else set()
-            column = column.dt.total_seconds() if i in sheet.durations else column.astype(str)
+            steady = column.is_monotonic_increasing or column.is_monotonic_decreasing
+            if column.dtype.kind == "m" and (steady or i >= frame.shape[1]):
+                sheet.elapsed.add(i)
+            column = column.dt.total_seconds() if column.dtype.kind == "m" else column.astype(str)
         plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
         columns.append((column if plain else column.astype(object)).to_numpy())
     return sheet
@@ -114,7 +116,7 @@ def _from_workbook(data: bytes, wishes: Wishes) -> Sheet:
     csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n").writerows(rows)
     sheet = sheet_of(text.getvalue().encode(), replace(wishes, separator="\t"))
     sheet.notes += [f"using the sheet {title!r}, as no other has numbers"] * alone
-    sheet.durations = {0} if title in in_days and not sheet.names[0] and any(sheet.names) else set()
+    sheet.elapsed = {0} if title in in_days and not sheet.names[0] and any(sheet.names) else set()
     return sheet
 
 

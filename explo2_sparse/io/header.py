@@ -22,8 +22,8 @@ def find_header(shape: Shape, separator: str, verbatim: bool) -> tuple[list[Row]
         return [], 1  # word2vec counts its words and their dimensions
     roles = [shape.role(row.cells) for row in rows]
     if run := re.match(f"([^{SOUND}]*[^{SOUND}{NAMES}]){NAMES}+{SOUND}", "".join(roles)):
-        before, own, after = (row.line for row in rows[run.end(1) - 1 :][:3])
-        if own - before > after - own:  # settings such as "Rate,100", a blank line and the names
+        before, top_line, after = (row.line for row in rows[run.end(1) - 1 :][:3])
+        if top_line - before > after - top_line:  # settings like "Rate,100" above a blank line
             roles[: run.end(1)] = TITLE * run.end(1)
     data = [i for i, role in enumerate(roles) if role in (SOUND, FAULTY)] or [len(roles) - 1]
     while len(data) > 1 and (role := _above_data(shape, roles, data[0], data[1], verbatim)):

@@ -44,7 +44,7 @@ class Sheet:
     lines: np.ndarray | None = None  # each row's, in a text
     empty: set[int] = field(default_factory=set)  # the rows of nothing but separators
     blank: int = 0  # a blank line among the values of a single column, which may mean a gap
-    durations: set[int] = field(default_factory=set)  # numbers that are declared to be such
+    elapsed: set[int] = field(default_factory=set)  # durations that are an index, or in order
     separator: str = ","
     quote: str = ""  # if a number like 1.360 stands in quotes
     mark: str | None = None  # the decimal mark, if it is known yet

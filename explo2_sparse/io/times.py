@@ -13,8 +13,18 @@ import pandas as pd
 from ..errors import InputError
 from ..geometry.spaces import dates
 from ..geometry.spaces.steps import Remedies, timeline
-from .cells import DATE, GAP, NUMBER, clean, is_missing, kinds
-from .columns import DATES, as_texts, classified, is_epoch, name_of, numbers_of, sample, table_of
+from .cells import DATE, GAP, NUMBER, WORD, clean, is_missing, kinds
+from .columns import (
+    DATES,
+    UNNAMED,
+    as_texts,
+    classified,
+    is_epoch,
+    name_of,
+    numbers_of,
+    sample,
+    table_of,
+)
 from .read import read_sheet
 from .source import naming
 from .table import Sheet, Table, Wishes, words
@@ -24,15 +34,8 @@ _MAY_BE = re.compile(
     r"(.* )?(time|date|ts?|dt|(day|week|month|hour|minute|second)s?|period|step|elapsed)"
 )
 _DAY_OR_YEAR = re.compile(rf"{dates.DATE.pattern}|(19|20)\d\d")
-_INDEX = re.compile(r"index|unnamed 0|")
-_PARTS = {
-    "year": "year|yr|yy(yy)?|jahr",
-    "month": "month|mon?|mm|monat",
-    "day": "day|d[dy]|tag",
-    "hour": "hour|h[hr]",
-    "minute": "minute",
-    "second": "second",
-}
+_PARTS = "year", "month", "day", "hour", "minute", "second"
+_SHORT = {"yyyy": "year", "yy": "year", "mm": "month", "dd": "day", "hh": "hour"}
 _AS_THEY_STAND = "or pass --time none to take the rows as they stand"
 _REMEDIES = Remedies(
     _AS_THEY_STAND, "or pass --no-gaps to take them as even", "pass --date-order dmy, mdy or ymd"
@@ -94,8 +97,9 @@ def _time_columns(sheet: Sheet, wishes: Wishes) -> list[int]:
     if days := [i for i in dated if i not in clocks][:1]:
         timed = re.search(r"\d:\d\d(?<!00:00)", str(sample(sheet.columns[days[0]])))
         return days if timed else days + clocks[:1]
-    found = ([i for name, i in names.items() if re.fullmatch(own, name)] for own in _PARTS.values())
-    if len(parts := [own[0] for own in takewhile(bool, found)]) > 1:
+    if "dd" in names:  # or else mm is a unit
+        names |= {part: names[short] for short, part in _SHORT.items() if short in names}
+    if len(parts := [names[part] for part in takewhile(names.__contains__, _PARTS)]) > 1:
         return parts
     numeric = [i for i in free if sheet.kinds[i] == NUMBER]
     if len(numeric) == 1 and not wishes.columns:  # it is the series, whatever its name
@@ -104,18 +108,19 @@ def _time_columns(sheet: Sheet, wishes: Wishes) -> list[int]:
     index = [i for i in free if i in sheet.aside or (i == 0 and any(sheet.names))]
     for i in () if named or clocks else numeric:
         x, name = pd.Series(numbers_of(sheet, [i], wishes)[i]).dropna(), name_of(sheet, i)
-        epoch = len(x) and is_epoch(name, x.to_numpy(float))
+        epoch, title = len(x) and is_epoch(name, x.to_numpy(float)), sheet.names[i]
         steady = (x.is_monotonic_increasing or x.is_monotonic_decreasing) and x.nunique() > 1
-        unnamed = i in index and (i in sheet.durations or _INDEX.fullmatch(name))
+        unnamed = i in index and (name == "index" if i in sheet.aside else UNNAMED.fullmatch(title))
         serial = 25_000 < x.min() < x.max() < 60_000  # 1968 to 2064
         years = 1700 < x.min() < x.max() < 2101
-        if epoch or (unnamed and (epoch is None or years or i in sheet.durations or (x % 1).any())):
+        if epoch or i in sheet.elapsed or (unnamed and (epoch is None or years or (x % 1).any())):
             return [i]
-        hinted = sheet.names[i] != "T" and (epoch is None or i in vague)
+        hinted = title != "T" and (epoch is None or i in vague)
         if steady and (hinted or ((serial or years) and (i == 0 or i in index))):
             return [i]
     # Weeks, seasons and the like are no plain dates.
-    odd = [i for i in (*vague, *free) if _holds_times(sheet.columns[i])]
+    worded = [i for i in free if sheet.kinds[i] == WORD or (i in index and not sheet.names[i])]
+    odd = [i for i in (*vague, *worded) if _holds_times(sheet.columns[i])]
     return (clocks or named or odd)[:1]
 
 

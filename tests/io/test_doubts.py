@@ -119,7 +119,7 @@ READ = {
     "pairs of integers": ("0,1\n2,-3\n4,5", [[0, 1], [2, -3], [4, 5]]),
     "a few typed points": ("0 0\n1 1\n2 4", [[0, 0], [1, 1], [2, 4]]),
     "distances on a line": ("0 1 2 3\n1 0 1 2\n2 1 0 1\n3 2 1 0", abs(np.c_[:4] - np.r_[:4])),
-    "seats and ranks": ("s,r,x\n12A,4th,1.5\n3F,5th,2\n7C,6th,3", [[1.5], [2], [3]]),
+    "seats and ranks": ("s,r,d,x\n2A,4th,1990s,1.5\n3F,5th,1980s,2\n7C,6th,,3", [[1.5], [2], [3]]),
     "three decimals": ("x,y\n11.620,12\n3.141,965", [[11.62, 12], [3.141, 965]]),
     "quoted fractions": ('"x"\n"11.620"\n"0.125"', [[11.62], [0.125]]),
     "runs": ("Run 1.2\nTrial 1.5\nb 3", [[1.2], [1.5], [3]]),

@@ -92,8 +92,8 @@ SAVERS = {
     "parquet": lambda f, to: f.tz_localize("Asia/Tokyo").to_parquet(to),
     "periods": lambda f, to: f.to_period("D").to_parquet(to),
     "durations": lambda f, to: f.set_axis(f.index - DAYS[0]).to_parquet(to),
-    "a column of durations": lambda f, to: f.assign(d=f.index - DAYS[0]).to_parquet(
-        to, index=False
+    "a column of durations": lambda f, to: (
+        f.assign(d=f.index - DAYS[0]).sort_index(ascending=False).to_parquet(to, index=False)
     ),
     "years": lambda f, to: f.set_axis(1990 + (f.index - DAYS[0]).days).to_parquet(to),
     "json": lambda f, to: f.set_axis(f.index.as_unit("ms").astype(int)).to_json(to),
@@ -108,8 +108,15 @@ def test_shuffled_in_any_format(file, kind):
     assert_array_equal(series(file, buffer.getvalue()), VALUES)
 
 
-def test_the_numbers_of_rows_are_no_times_and_unknown_periods_are_refused(file):
-    assert series(file, ",v\n7,1.5\n2,2.5\n3,3.5").tolist() == [1.5, 2.5, 3.5]
+def test_measurements_and_the_numbers_of_rows_are_no_times(file):
+    frame = pd.DataFrame({"v": [1.5, 2.5, 3.5]}, [7, 2, 3])
+    laps = frame.assign(lap=pd.to_timedelta(frame.index, "D"))
+    stocks = frame.set_axis([7.5, 2.5, 3.5]).to_csv(index_label="index")
+    for content in frame.to_csv(), laps.to_csv(), laps.to_parquet(), stocks:
+        assert series(file, content, columns=["v"]).tolist() == [1.5, 2.5, 3.5]
+
+
+def test_unknown_periods_are_refused(file):
     for times in ("2021H1", "2020H2", "2020H1"), ("2 ene 2024", "1 ene 2024"), ("0:02.5", "0:01.5"):
         with pytest.raises(InputError, match=r"can be read.*--time none"):
             series(file, "v,w\n" + "".join(f"1.5,{time}\n" for time in times))
@@ -151,6 +158,7 @@ def test_a_file_and_a_pandas_series_have_the_same_gaps(file, times, gaps):
     own = pd.Series(1.5, pd.DatetimeIndex(times, freq=None), name="v")
     kept = np.flatnonzero(~np.isnan(series(file, own.to_csv())))
     assert kept[-1] + 1 == len(times) + gaps
+    assert Samples.of(own).skipped.sum() == gaps
     assert_array_equal(Samples.of(own).jumps, np.flatnonzero(np.diff(kept) > 1) + 1)
 
 

@@ -56,7 +56,7 @@ def readings(texts: Sequence[str], order: str | None = None) -> list[Any]:
         if DATE.fullmatch(first) and (found := _spelt(texts, order)):
             return found
         years = [_YEAR.findall(text)[0] for text in texts]  # as in FY2020 and 2019/20
-        if len({*years}) == len(years):
+        if len({*years}) == len(years) and not re.search(r"[^\W\d]{4}", texts[0]):
             return _whole(pd.to_datetime(years, format="%Y"))
     return []
 

@@ -27,12 +27,14 @@ class Samples:
     """The user's row of each sample, if they have moved."""
     columns: labels.Labels | None = None
     origin: integers.Origin = field(default_factory=dict)
+    skipped: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
+    """How many times are missing at each jump."""
 
     @classmethod
     def of(cls, series: Any, name: str = "series", origin: integers.Origin | None = None) -> Self:
-        times, order, jumps = None, None, np.empty(0, np.intp)
+        times, order, steps = None, None, np.empty(0, np.intp)
         if labels.is_pandas(series) and (readings := _readings(series.index)):
-            times, order, jumps = _arranged(name, readings)
+            times, order, steps = _arranged(name, readings)
             series = series if order is None else series.take(order)
         values, origin = integers.near_zero(name, series, origin)
         if values.ndim not in (1, 2) or values.shape[1:] == (0,):
@@ -41,7 +43,8 @@ class Samples:
             )
         memory.require(16 * values.size, f"a copy of {name}", "take a part of it")
         values = values.astype(float).ravel() if 1 in values.shape else values.astype(float)
-        return cls(values, jumps, times, order, labels.columns_of(series), origin)
+        jumps, skipped = np.flatnonzero(steps > 1) + 1, steps[steps > 1] - 1
+        return cls(values, jumps, times, order, labels.columns_of(series), origin, skipped)
 
     def beside(self, series: Any, name: str, *, normalize: bool) -> "Samples":
         """A second series, with its channels in the order of ours, and on the same level."""
@@ -74,17 +77,15 @@ def _readings(index: Any) -> list[Any]:
 
 
 def _arranged(name: str, readings: list[Any]) -> tuple[Any, np.ndarray | None, np.ndarray]:
-    """The times in order, the rows in that order unless none has moved, and the jumps."""
+    """The times in order, the rows in that order if any has moved, and their steps on a grid."""
     if (first := readings[0]).hasnans:
         raise InputError(f"{name} has a row without a time in its index; drop it, {_BY_ROWS}")
     has_calendar = first.freq is not None and not hasattr(first, "to_timestamp")  # not of periods
+    remedies = Remedies(_BY_ROWS, _BY_ROWS, _CONVERT)
     try:
-        found = timeline(
-            readings, first, Remedies(_BY_ROWS, _BY_ROWS, _CONVERT), gaps=not has_calendar
-        )
+        times, order, places = timeline(readings, first, remedies, gaps=not has_calendar)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    jumps = np.flatnonzero(np.diff(found.places) > 1) + 1
-    if found.times.is_monotonic_increasing:
-        return found.times, None, jumps
-    return found.times.take(found.order), found.order, jumps
+    if times.is_monotonic_increasing:
+        return times, None, np.diff(places)
+    return times.take(order), order, np.diff(places)

@@ -174,10 +174,7 @@ def _laid_out(samples: Samples, normal: Any) -> tuple[np.ndarray, np.ndarray | N
 def _with_gaps(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """With NaN for missing times: for each, or enough that the gap is not bridged."""
     missing = np.zeros(len(samples), np.intp)
-    if len(samples.jumps):
-        steps = np.diff(samples.times.asi8)
-        counts = np.rint(steps[samples.jumps - 1] / np.median(steps)) - 1
-        missing[samples.jumps] = counts.clip(1, FILLED + 1)
+    missing[samples.jumps] = samples.skipped.clip(max=FILLED + 1)
     places, channels = np.arange(len(samples)) + missing.cumsum(), channels_of(samples.values)
     table = np.full((len(channels), len(samples) + missing.sum()), np.nan)
     table[:, places] = channels
