@@ -79,7 +79,7 @@ class Result(OptimizeResult):
         return ~np.isfinite(self._merits)
 
     @property
-    def score(self) -> float:
+    def score(self) -> Any:  # to mypy, any loaded Coreset may be a Result, and its score is called
         return self[self.SCORE]
 
     def score_after(self, count: int) -> float:
