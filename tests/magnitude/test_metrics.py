@@ -60,16 +60,19 @@ def test_shortest_paths_in_a_tree(rng):
         )
 
 
-@pytest.mark.parametrize("n", [40, 2500])
+@pytest.mark.parametrize("n", [40, 200])
 @pytest.mark.parametrize("symmetric", [True, False])
 @pytest.mark.parametrize("t", [0.2, 2.0])  # indefinite, and definite
-def test_sparse_distances(n, symmetric, t, rng):
+def test_sparse_distances(n, symmetric, t, rng, monkeypatch):
+    monkeypatch.setattr("explo2_sparse.geometry.spaces.matrices._FILLED_POINTS", 100)
     lengths = rng.uniform(0.5, 1, (2, n - 1))
     d = sparse.diags_array([lengths[0], lengths[int(not symmetric)]], offsets=[1, -1]).tocsr()
     z = d.copy()
     z.data = np.exp(-t * z.data)
     z = z + sparse.eye_array(n)
-    assert_allclose(z @ ex.weighting(d, t, "precomputed").weights, 1, atol=1e-6)
+    found = ex.weighting(d, t, "precomputed")
+    assert t < 1 or (found.method == "dense") == (n == 40)
+    assert_allclose(z @ found.weights, 1, atol=1e-6)
     assert_allclose(z.T @ ex.coweighting(d, t, "precomputed").weights, 1, atol=1e-6)
 
 
