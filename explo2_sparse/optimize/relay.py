@@ -46,7 +46,7 @@ class Relay(abc.ABC):
             self._leg.tell(np.maximum(tickets[own] - self._first, -1), indices[own])
 
     def recommendation(self) -> Estimate:
-        latest = self._leg and self._leg.recommendation()
+        latest = None if self._leg is None else self._leg.recommendation()
         return min(filter(None, [*self._estimates, latest]), key=lambda e: e[1], default=None)
 
 

@@ -81,11 +81,13 @@ class Secants:
         new = gaps.min(axis=1) > 0
         ends = np.column_stack([indices, known[nearest]])[new]
         rises = [np.hypot.reduce(ys[later] - ys[first], initial=0) for later, first in ends]
-        old = self._ends, self._rises, self._points, self._steps
-        added = ends, rises, points[new], (points - everywhere[nearest])[new]
-        self._ends, self._rises, self._points, self._steps = (
-            np.concatenate(pair)[-self._capacity :] for pair in zip(old, added, strict=True)
+        kept = slice(-self._capacity, None)
+        self._ends, self._rises = (
+            np.vstack([self._ends, ends])[kept],
+            np.append(self._rises, rises)[kept],
         )
+        self._points = np.vstack([self._points, points[new]])[kept]
+        self._steps = np.vstack([self._steps, (points - everywhere[nearest])[new]])[kept]
 
     def system(self, z: np.ndarray, enough: float | None = None) -> "System":
         """For the Jacobian at this point. A secant that is long `enough` shows more than noise."""

@@ -1,6 +1,7 @@
 """What a run aims at: it makes one merit of each row of outputs."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -23,7 +24,7 @@ class Goal:
     """Their number; 0 if the first row is to tell."""
     maximize: Any = False
 
-    def directed(self, maximize: Any) -> Self:
+    def directed(self, maximize: bool | Sequence[bool]) -> Self:
         if np.ndim(maximize):
             raise InputError("maximize must be True or False; pareto_front takes several")
         return self._with(bool(maximize))
@@ -65,7 +66,7 @@ class LeastSquares(Goal):
         if np.shape(self.rho(np.ones(2))) != (3, 2):
             raise InputError("loss(z) must return three rows, as in SciPy: ρ(z), ρ′(z) and ρ″(z)")
 
-    def directed(self, maximize: Any) -> Self:
+    def directed(self, maximize: bool | Sequence[bool]) -> Self:
         if np.any(maximize):
             raise InputError("least squares are minimised; drop maximize")
         return self
@@ -110,7 +111,7 @@ class ParetoFront(Goal):
                 f"reference must be {self.width} finite numbers: the worst of use in each objective"
             )
 
-    def directed(self, maximize: Any) -> Self:
+    def directed(self, maximize: bool | Sequence[bool]) -> Self:
         flags = np.asarray(maximize)
         if flags.shape not in ((), (self.width,)) or not np.isin(flags, (0, 1)).all():
             raise InputError(
