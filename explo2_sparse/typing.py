@@ -64,5 +64,7 @@ Parts: TypeAlias = Part | Sequence[Part]
 Metric: TypeAlias = str | Callable[[Any, Any], float]
 NeighborSource: TypeAlias = str | HasIndices | Array | SparseMatrix
 Bounds: TypeAlias = Array | HasLimits
+Positions: TypeAlias = SupportsArray | Sequence[Any] | Mapping[str, Any]
+"""A number, a date or a row of them for each variable, or by its name."""
 Constraints: TypeAlias = HasLimits | Mapping[str, Any] | Iterable[HasLimits | Mapping[str, Any]]
 Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.SeedSequence | None

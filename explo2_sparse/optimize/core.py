@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
-from ..typing import Array, Bounds, Constraints, Seed, Vector
+from ..typing import Array, Bounds, Constraints, Positions, Seed, Vector
 from .blas import blas_threads_for
 from .ledger import Ledger, key
 from .problem.box import Box
@@ -15,11 +15,12 @@ from .problem.constraints import sorted_out
 from .problem.domain import Domain
 from .problem.goal import Goal, as_goal
 from .problem.history import History
+from .problem.positions import checked_positions
 from .problem.task import Task
 from .result import Result
 from .results.summary import summarise
 from .searches.paper import PaperStrategy
-from .strategies import strategy_for
+from .strategies import for_fields, strategy_for
 
 # After this many proposals in a row that are not new, an unused point nearby is taken instead.
 _PATIENCE = 12
@@ -44,6 +45,7 @@ class Core:
         log_scale: bool | Vector | None = None,
         names: Iterable[str] | None = None,
         step: float | Vector | None = None,
+        positions: Positions | None = None,
         constraints: Constraints = (),
         n_constraints: int = 0,
         rng: Seed = None,
@@ -62,13 +64,16 @@ class Core:
             raise InputError("x0 must be one point; give further points to Optimizer.tell")
         start = None if start is None else box.rounded(start)[0]
         self._strategy = strategy_for(goal, strategy, solver)
+        if positions is not None:
+            self._strategy = for_fields(self._strategy, goal)
         whole_box = isinstance(self._strategy, PaperStrategy)
         if whole_box and (sigma0 is not None or not np.isfinite([box.low, box.high]).all()):
             raise InputError(
                 "the paper's strategy searches the whole box, so it needs finite bounds and takes "
                 "no sigma0; give those, or use the default strategy"
             )
-        self._domain = Domain(box, linear, None if whole_box else start, sigma0)
+        places = checked_positions(positions, box)
+        self._domain = Domain(box, linear, None if whole_box else start, sigma0, places)
         self._x0 = None if start is None else self._domain.admitted(start)
         self._settings: dict[str, Any] = {
             "n_sample": None if n_sample is None else checks.integer("n_sample", n_sample, 4),

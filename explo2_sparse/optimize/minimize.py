@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import checks, memory
 from ..errors import InputError, InputTypeError
-from ..typing import Array, Bounds, Constraints, DaskClient, Seed, Vector
+from ..typing import Array, Bounds, Constraints, DaskClient, Positions, Seed, Vector
 from .core import Core
 from .problem.box import Box
 from .problem.constraints import BlackBox, sorted_out
@@ -44,6 +44,7 @@ def minimize(
     log_scale: bool | Vector | None = None,
     names: Iterable[str] | None = None,
     step: float | Vector | None = None,
+    positions: Positions | None = None,
     constraints: Constraints = (),
     n_constraints: int = 0,
     workers: int | Executor | DaskClient | Callable[..., Iterable[object]] = 1,
@@ -101,6 +102,9 @@ def minimize(
         The variables' names, for messages and the checkpoint.
     step
         Puts each variable on a grid from its lower bound; 0 leaves it continuous.
+    positions
+        For a field: each variable's time or place, as a number, a date or a row of them, and NaN
+        for one that has none. The search then tries smooth changes first.
     constraints
         SciPy's. No point that is evaluated breaks a `LinearConstraint`. A `NonlinearConstraint` or
         a dictionary is a black box, which is called once a point, after `fun`.
@@ -169,7 +173,7 @@ def minimize(
     settings |= {"goal": goal, "strategy": strategy, "n_sample": n_sample, "solver": solver}
     settings |= {"integrality": integrality, "log_scale": log_scale, "names": names, "step": step}
     settings |= {"constraints": linear, "n_constraints": 0 if black_boxes else n_constraints}
-    recorder = Recorder(optimizer := Core(bounds, budget, **settings))
+    recorder = Recorder(optimizer := Core(bounds, budget, positions=positions, **settings))
     if target is max_time is callback is None:  # nothing will end it sooner
         require_room(optimizer.box, budget)
     known = None if evaluations is None else _known(optimizer, evaluations, bool(black_boxes))

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from .. import checks
-from ..typing import Array, Bounds, Constraints, Seed, Vector
+from ..typing import Array, Bounds, Constraints, Positions, Seed, Vector
 from .core import Core
 from .problem.goal import Goal
 from .run.fingerprint import Identity
@@ -51,6 +51,7 @@ class Optimizer(Core):
         log_scale: bool | Vector | None = None,
         names: Iterable[str] | None = None,
         step: float | Vector | None = None,
+        positions: Positions | None = None,
         constraints: Constraints = (),
         n_constraints: int = 0,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -72,6 +73,7 @@ class Optimizer(Core):
             log_scale=log_scale,
             names=names,
             step=step,
+            positions=positions,
             constraints=constraints,
             n_constraints=n_constraints,
             rng=rng,

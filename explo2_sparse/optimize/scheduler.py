@@ -101,8 +101,8 @@ class Scheduler(Rounds):
 
     def _first(self) -> Search:
         """At x0, or else at the best point that was told, or else at the centre."""
-        start = self._task.start
-        return self._begin(self._best() if start is None else start, *[tuning.FIRST_SIGMA] * 2)
+        start, sigma = self._task.start, self._task.sigma
+        return self._begin(self._best() if start is None else start, sigma, tuning.FIRST_SIGMA)
 
     def _best(self) -> np.ndarray:
         best = self._task.history.best

@@ -4,7 +4,8 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError
-from .problem.goal import Goal
+from .levels import CoarseToFine
+from .problem.goal import DistinctMinima, Goal, ParetoFront
 from .problem.task import Strategy
 from .scheduler import Scheduled
 from .searches.paper import PaperStrategy
@@ -26,3 +27,12 @@ def strategy_for(goal: Goal, strategy: Any, solver: str) -> Strategy:
     if isinstance(strategy, Strategy) and not isinstance(strategy, type):
         return strategy
     return _NAMED[checks.choice("strategy", strategy, _NAMED)]
+
+
+def for_fields(strategy: Strategy, goal: Goal) -> Strategy:
+    """Of variables with positions. Finer changes are freed by what they gain in one best value."""
+    if isinstance(strategy, PaperStrategy):
+        raise InputError("the paper's strategy takes no positions; use the default, or drop them")
+    if isinstance(goal, ParetoFront | DistinctMinima):
+        raise InputError("positions serve only minimize and least_squares; drop them")
+    return CoarseToFine(strategy)

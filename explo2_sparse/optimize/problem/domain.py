@@ -7,7 +7,9 @@ import numpy as np
 from ...errors import InputError
 from .box import Box
 from .linear import Inequalities
+from .modes import Modes
 from .polytope import Polytope
+from .positions import fields_of
 from .projection import project
 from .scales import frame
 
@@ -23,8 +25,17 @@ class Domain:
     """
 
     def __init__(
-        self, box: Box, constraints: list[Any], x0: np.ndarray | None = None, sigma0: Any = None
+        self,
+        box: Box,
+        constraints: list[Any],
+        x0: np.ndarray | None = None,
+        sigma0: Any = None,
+        positions: np.ndarray | None = None,
     ) -> None:
+        self._positions, fields = positions, fields_of(positions, box)
+        self.fields = [(field.members, Modes(field.places)) for field in fields]
+        """The coordinates of each, and its modes."""
+        self.unplaced = np.setdiff1d(range(len(box.free)), [i for f in fields for i in f.members])
         self.box, self.linear, free = box, Inequalities(box, constraints), box.free
         below = np.where(box.logarithmic, np.minimum(box.steps, box.low), box.steps)
         cells = np.array([-below, box.steps]) / 2
@@ -32,7 +43,7 @@ class Domain:
             box.warped(self.linear.implied_bounds() + cells),
             np.count_nonzero(self.linear.matrix, axis=0) > 0,
         )
-        origin, halves = frame(box, ends, tied, x0, sigma0)
+        origin, halves = frame(box, ends, tied, x0, sigma0, [free[f.members] for f in fields])
         self._origin, self._logs = origin[free], box.logarithmic[free]
         self._halves = np.maximum(halves[free], np.finfo(float).smallest_subnormal)
         self.low, self.high = np.full(len(free), -_FARTHEST), np.full(len(free), _FARTHEST)
@@ -102,6 +113,11 @@ class Domain:
         """How far each of the user's points is from one, in the coordinate that differs most."""
         z = self.encode(x[None, :])
         return (np.abs(self.encode(points) - z) / np.maximum(np.abs(z), 1)).max(axis=1, initial=0)
+
+    def unshifted(self, z: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Some coordinates of a point, from an origin that is the same value for them all."""
+        origin = self._origin[members] / 2
+        return z[members] + (origin - np.median(origin)) / self._halves[members]
 
     def clip(self, z: np.ndarray) -> np.ndarray:
         return np.clip(z, self.low, self.high)

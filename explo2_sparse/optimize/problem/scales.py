@@ -13,7 +13,7 @@ _ENDLESS = 1e15
 
 
 def frame(
-    box: Box, ends: np.ndarray, tied: np.ndarray, x0: np.ndarray | None, sigma0: Any
+    box: Box, ends: np.ndarray, tied: np.ndarray, x0: np.ndarray | None, sigma0: Any, fields: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The origin and half the unit of each variable, in logarithms on a log scale.
 
@@ -38,6 +38,8 @@ def frame(
     usual = np.exp(np.median(np.log(known))) if len(known) else 1.0
     # A value may lie near 0 by chance, so only a far smaller one has a scale of its own.
     sizes = np.where((sizes > 0) & (sizes < usual / tuning.APART), sizes, np.maximum(sizes, usual))
+    for members in fields:  # a smooth change must be smooth in the user's units
+        sizes[members] = np.sort(sizes[members])[len(members) // 2]
     return middle, np.where(loose, np.minimum(np.maximum(sizes, box.steps), sides), sides)
 
 

@@ -5,6 +5,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from .. import tuning
 from .domain import Domain
 from .history import History
 
@@ -22,6 +23,8 @@ class Task:
     rng: np.random.Generator
     start: np.ndarray | None
     """The user's x0, which a strategy proposes first."""
+    sigma: float = tuning.FIRST_SIGMA
+    """Of the first steps."""
 
     @property
     def dimension(self) -> int:

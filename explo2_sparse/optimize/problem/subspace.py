@@ -1,0 +1,79 @@
+"""The smooth changes of a point, as a domain of their own."""
+
+import math
+
+import numpy as np
+
+from .domain import Domain
+
+_ROUNDING = 1e-9
+
+
+class Subspace(Domain):
+    """Its coordinates are the variables that have no position, and then amplitudes of the fields'
+    first modes. A step of σ in each moves a variable by about σ, as it does in the whole domain.
+
+    A point of it may lie beyond the bounds and the linear constraints, and stands for the nearest
+    that does not. So a smooth change can hold a control at its limit for a while.
+    """
+
+    def __init__(self, parent: Domain, origin: np.ndarray, count: int) -> None:
+        """With `count` modes of each field."""
+        self._parent, self.origin, self._plain = parent, origin, parent.unplaced
+        self._parts = [
+            (members, _with_rest(modes.first(count), parent.unshifted(origin, members)))
+            for members, modes in parent.fields
+        ]
+        sizes = [len(self._plain), *(len(rows) for _, rows in self._parts)]
+        self._ends = np.cumsum(sizes)[:-1]
+        widest = np.full(sum(sizes[1:]), math.sqrt(count) * (parent.high - parent.low).max())
+        self.low = np.append(parent.low[self._plain], -widest)
+        self.high = np.append(parent.high[self._plain], widest)
+        self.sides = np.hstack([parent.sides[:, self._plain], [-widest, widest]])
+        self.whole = np.append(parent.whole[self._plain], np.zeros(len(widest), bool))
+        self.start = np.append(origin[self._plain], 0 * widest)
+        self.rows, self.limits = np.empty((0, len(self))), np.empty(0)
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def lifted(self, points: np.ndarray) -> np.ndarray:
+        """In the parent's coordinates, and not yet within its bounds."""
+        z, (plain, *amplitudes) = np.tile(self.origin, (len(points), 1)), np.hsplit(points, self._ends)
+        z[:, self._plain] = plain
+        for (members, rows), own in zip(self._parts, amplitudes, strict=True):
+            z[:, members] += math.sqrt(len(members) / len(rows)) * own @ rows
+        return z
+
+    def lowered(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Its points nearest to some of the parent's, and which of those lie in it."""
+        steps = z - self.origin
+        amplitudes = (
+            steps[:, members] @ rows.T * math.sqrt(len(rows) / len(members))
+            for members, rows in self._parts
+        )
+        points = np.hstack([z[:, self._plain], *amplitudes])
+        missed, sizes = (np.linalg.norm(each, axis=1) for each in (self.lifted(points) - z, steps))
+        return points, missed <= 1e3 * _ROUNDING * sizes
+
+    def encode(self, points: np.ndarray) -> np.ndarray:
+        """Its history holds coordinates."""
+        return points.copy()
+
+    def snap(self, z: np.ndarray) -> np.ndarray:
+        if not self.whole.any():
+            return z
+        plain = self._parent.snap(self.lifted(z))[:, self._plain]
+        return np.hstack([plain, z[:, len(self._plain) :]])
+
+    def cells(self, z: np.ndarray) -> np.ndarray:
+        plain = self._parent.cells(self.lifted(z[None, :])[0])[self._plain]
+        return np.append(plain, np.zeros(len(z) - len(plain)))
+
+
+def _with_rest(rows: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """And what they leave of a field, so that one step can take the roughness out of an x0."""
+    rest = field - rows @ field @ rows
+    rest -= rows @ rest @ rows
+    size = np.linalg.norm(rest)
+    return np.vstack([rows, rest / size]) if size > 1e3 * _ROUNDING * np.linalg.norm(field) else rows
