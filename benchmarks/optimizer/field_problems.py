@@ -33,6 +33,12 @@ def plume(seed: int, **kind) -> tuple:
     return lambda x: float(np.sum(residuals(x) ** 2)), bounds, cells
 
 
+def shuffled_plume(seed: int) -> tuple:
+    """With positions that say nothing."""
+    fun, bounds, cells = plume(seed)
+    return fun, bounds, np.random.default_rng(seed).permutation(cells)
+
+
 def crane(seed: int) -> tuple:
     """400 accelerations move a trolley along a path, and leave its load at rest."""
     times, rates = np.arange(400) / 40, np.random.default_rng(seed).uniform(0.3, 1.2, 3)
@@ -73,6 +79,7 @@ def _real(name: str, seed: int) -> tuple:
 FIELDS = {
     "plume": plume,
     "rough-plume": partial(plume, rough=True),
+    "shuffled-plume": shuffled_plume,
     "large-plume": partial(plume, side=100),
     "crane": crane,
 } | {name: partial(_real, name) for name in REAL_POSITIONS}

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from . import tuning
-from .problem.goal import Goal
 from .problem.history import History
 from .problem.subspace import Subspace
 from .problem.task import Proposer, Strategy, Task
@@ -21,7 +20,14 @@ _SPENT = 0.15
 """A level is over once its evaluations gain this share of what they have gained on average."""
 _NOISY_STAY = 16
 """Evaluations a coordinate. Under noise the best value stalls long before the centre does."""
-X = dict(top=0.6, keep=2, w=32, skip=0, sig=1, sc=1, cap=0, g=2)
+_SHORTEST, _LONGEST = 32, 64
+"""The least evaluations that the last gain is taken over. A region in a narrow valley can rest for
+the longer, and the more variables there are, the dearer it is to free them too soon."""
+_MOST_SHARE = 0.6
+"""Of the variables. With more modes, their own coordinates serve better: bounds are exact there."""
+
+_Proposal = tuple["Level | Scouts", int, np.ndarray]
+"""Who proposed a point, its number there, and the point."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +51,15 @@ class Level:
     def __init__(
         self, whole: Task, inner: Strategy, modes: int | None, origin: np.ndarray, sigma: float
     ) -> None:
-        self._whole, self.origin, self.asked = whole, origin, 0
+        self._whole, self.origin = whole, origin
+        self.asked, self.queued = 0, 0
+        """The points that it has handed out, and those that are left of its round."""
         self.space = None if modes is None else Subspace(whole.domain, origin, modes)
         if self.space is None:
             self.task = replace(whole, start=whole.domain.clip(origin), sigma=sigma)
         else:
-            history, start = History(len(self.space), Goal(), whole.n_constraints), self.space.start
+            goal, start = whole.history.goal, self.space.start
+            history = History(len(self.space), goal, whole.n_constraints, whole.history.width)
             self.task = replace(whole, domain=self.space, history=history, start=start, sigma=sigma)
         self._search = inner.begin(self.task)
         self._rows: dict[tuple[int, bytes], int] = {}
@@ -62,7 +71,9 @@ class Level:
 
     def ask(self, count: int) -> np.ndarray:
         self.task.budget, self.asked = self.task.spent + self._whole.left, self.asked + count
-        return self._lifted(self._search.ask(count))
+        points = self._search.ask(count)
+        self.queued = self.queued - count if count <= self.queued else len(self._search.planned())
+        return self._lifted(points)
 
     def planned(self) -> np.ndarray:
         return self._lifted(self._search.planned())
@@ -80,7 +91,8 @@ class Level:
     def _row(self, told: _Point, point: np.ndarray) -> int:
         whole, own, at = self._whole.history, self.task.history, [told.index]
         if (row := self._rows.setdefault((told.index, point.tobytes()), len(own))) == len(own):
-            own.extend(point[None], *own.checked(1, whole.values[at], whole.cs[at]), whole.violations[at])
+            outputs = own.checked(1, whole.ys[at], whole.cs[at])
+            own.extend(point[None, :], *outputs, whole.violations[at])
             self._best = told if own.best == row else self._best
         return row
 
@@ -104,8 +116,8 @@ class Levels:
         self._level: Level
         self._first, self._gains = 0, list[float]()
         """The evaluations before the present number of modes, and what each earlier one gained."""
-        self._open: dict[int, tuple[Level | Scouts, int, np.ndarray]] = {}
-        """By ticket: who proposed the point, its number there, and the point."""
+        self._open: dict[int, _Proposal] = {}
+        """By ticket."""
         self._latest = deque[_Point]()
         self._waiting = deque[tuple[Scouts, int]]()
         self._to_scout, self._rough = True, False
@@ -117,7 +129,7 @@ class Levels:
         if not self._asked:
             self._begin()
         first, points = self._asked, self._scouted(count)
-        if planned := min(len(self._level.planned()), count - len(points)):
+        if planned := min(self._level.queued, count - len(points)):
             points += self._proposed(planned)
         if len(points) < count:
             self._move_on()
@@ -126,18 +138,20 @@ class Levels:
         self._asked += count
         return self._task.domain.clip(np.array([z for *_, z in points]))
 
-    def _proposed(self, count: int) -> list[tuple[Level | Scouts, int, np.ndarray]]:
+    def _proposed(self, count: int) -> list[_Proposal]:
         level = self._level
-        return [(level, number, z) for number, z in enumerate(level.ask(count), level.asked - count)]
+        return [
+            (level, number, z) for number, z in enumerate(level.ask(count), level.asked - count)
+        ]
 
-    def _scouted(self, most: int) -> list[tuple[Level | Scouts, int, np.ndarray]]:
+    def _scouted(self, most: int) -> list[_Proposal]:
         taken = [self._waiting.popleft() for _ in range(min(most, len(self._waiting)))]
         return [(scouts, number, scouts.points[number]) for scouts, number in taken]
 
-    def _with_scouts(self, count: int) -> list[tuple[Level | Scouts, int, np.ndarray]]:
+    def _with_scouts(self, count: int) -> list[_Proposal]:
         """They share a large batch with a round, or else fill whole batches after the first."""
         level, task, shares = self._level, self._task, count >= 2 * LEAST_SCOUTS
-        if not (self._to_scout and self._modes and (shares or level.asked) and X["sc"]):
+        if not (self._to_scout and self._modes and (shares or level.asked)):
             return self._proposed(count)
         size = LEAST_SCOUTS if shares else -(-LEAST_SCOUTS // count) * count
         scouts = Scouts(task, level.origin, self._modes, level.task.sigma / 2, size)
@@ -153,7 +167,9 @@ class Levels:
     def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
         task, told, numbers = self._task, [], []
         for ticket, index in zip(tickets.tolist(), indices.tolist(), strict=True):
-            source, number, z = self._open.pop(ticket) if ticket >= 0 else (None, -1, task.point(index))
+            source, number, z = (
+                self._open.pop(ticket) if ticket >= 0 else (None, -1, task.point(index))
+            )
             told.append(_Point(index, z))
             numbers.append(number if self._asked and source is self._level else -1)
             if isinstance(source, Scouts):
@@ -177,12 +193,16 @@ class Levels:
         self._first = task.spent
         self._enter(self._modes, start, task.sigma, [])
 
-    def _enter(self, modes: int | None, origin: np.ndarray, sigma: float, best: list[_Point]) -> None:
+    def _enter(
+        self, modes: int | None, origin: np.ndarray, sigma: float, best: list[_Point]
+    ) -> None:
         task = self._task
         size = sum(min(modes or math.inf, len(own)) for _, own in task.domain.fields)
-        self._modes = modes if size + len(task.domain.unplaced) <= X["top"] * task.dimension else None
+        self._modes = (
+            modes if size + len(task.domain.unplaced) <= _MOST_SHARE * task.dimension else None
+        )
         self._level = Level(task, self._inner, self._modes, origin, sigma)
-        while len(self._latest) > X["keep"] * self._level.task.dimension:
+        while len(self._latest) > 2 * self._level.task.dimension:
             self._latest.popleft()
         if known := [*(p for p in self._latest if not best or p is not best[0]), *best]:
             self._level.tell(np.full(len(known), -1), known)
@@ -198,8 +218,8 @@ class Levels:
         if self._rough:
             modes = None
         elif (gain := self._gain_if_spent()) is not None:
-            self._to_scout = not self._gains or gain > self._gains[-1] > 0
-            modes, self._first, self._gains = X["g"] * modes, task.spent, [*self._gains, gain]
+            self._to_scout = not self._gains or 2 * gain > self._gains[-1] > 0
+            modes, self._first, self._gains = 2 * modes, task.spent, [*self._gains, gain]
         elif not (best and best[0] is users) or (level.best and level.best[0] is users):
             return
         origin = advice[0] if advice else best[0].z if best else level.origin
@@ -208,13 +228,14 @@ class Levels:
     def _sigma(self, origin: np.ndarray) -> float:
         """That of the latest cloud. It falls only so far, since those may have been differences."""
         latest = [point.z for point in self._latest][-tuning.LEAST_ROUND :] or [origin]
-        sigma = X["sig"] * float(np.median(np.sqrt(np.mean((latest - origin) ** 2, axis=1))))
+        sigma = float(np.median(np.sqrt(np.mean((latest - origin) ** 2, axis=1))))
         return min(max(sigma, tuning.PROBE * self._level.task.sigma), tuning.FIRST_SIGMA)
 
     def _gain_if_spent(self) -> float | None:
         """In the least violation, and once that is 0 in the best value."""
         task, history, size = self._task, self._task.history, self._level.task.dimension
-        window, closing = max(size, X["w"]), bool(task.n_constraints) * tuning.CLOSING * task.budget
+        window = max(size, min(max(task.dimension // 6, _SHORTEST), _LONGEST))
+        closing = bool(task.n_constraints) * tuning.CLOSING * task.budget
         least = _NOISY_STAY * size if self._advice else window + 1
         if task.spent - self._first < least or task.left < max(size, closing):
             return None
@@ -223,9 +244,7 @@ class Levels:
             records = np.minimum.accumulate(history.violations / 4)
         if not np.isfinite(records[-window - 1]):
             return None
-        records = records[min(max(self._first - 1, X["skip"]), task.spent - window - 1) :]
+        records = records[max(self._first - 1, 0) :]
         records = records[np.isfinite(records)]
         gain, recent = records[0] - records[-1], records[-window - 1] - records[-1]
-        if X["cap"] and task.spent >= X["cap"] * size * max(1, 10 * task.dimension / task.budget) ** 2:
-            return float(gain)
         return float(gain) if recent / window <= _SPENT * gain / len(records) else None

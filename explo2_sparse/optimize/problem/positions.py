@@ -34,7 +34,9 @@ def checked_positions(positions: Any, box: Box) -> np.ndarray | None:
             f"{_FORM}"
         )
     if (endless := np.isinf(rows).any(axis=1)).any():
-        raise InputError(f"{box.label(int(endless.argmax()))} has an infinite position; give {_FORM}")
+        raise InputError(
+            f"{box.label(int(endless.argmax()))} has an infinite position; give {_FORM}"
+        )
     placed = np.nan_to_num(rows[~np.isnan(rows).all(axis=1)], nan=np.inf)
     if len(placed) > 2 and (placed == placed[0]).all():
         raise InputError("all the positions are the same; give each variable its own time or place")
@@ -43,7 +45,11 @@ def checked_positions(positions: Any, box: Box) -> np.ndarray | None:
 
 def _in_order(positions: Any, box: Box) -> Any:
     """A dict, or a pandas object whose index holds names, may leave variables out."""
-    if labels.is_pandas(positions) and box.names and isinstance(next(iter(positions.index), 0), str):
+    if (
+        labels.is_pandas(positions)
+        and box.names
+        and isinstance(next(iter(positions.index), 0), str)
+    ):
         if positions.index.has_duplicates:
             raise InputError("the index of positions repeats a name; give each variable one row")
         positions = dict(zip(positions.index, positions.to_numpy(), strict=True))
@@ -90,7 +96,9 @@ def _number(cell: Any) -> Any:
 def _numpy_seconds(cell: Any) -> float:
     """Months and years have no fixed length, so dates in those units go by their first days."""
     span = cell - np.datetime64(0, "s") if isinstance(cell, np.datetime64) else cell
-    return (span.astype("m8[D]") if span.dtype in ("m8[M]", "m8[Y]") else span) / np.timedelta64(1, "s")
+    return (span.astype("m8[D]") if span.dtype in ("m8[M]", "m8[Y]") else span) / np.timedelta64(
+        1, "s"
+    )
 
 
 def fields_of(positions: np.ndarray | None, box: Box) -> list[Field]:

@@ -13,7 +13,12 @@ _ENDLESS = 1e15
 
 
 def frame(
-    box: Box, ends: np.ndarray, tied: np.ndarray, x0: np.ndarray | None, sigma0: Any, fields: list[np.ndarray]
+    box: Box,
+    ends: np.ndarray,
+    tied: np.ndarray,
+    x0: np.ndarray | None,
+    sigma0: Any,
+    fields: list[np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """The origin and half the unit of each variable, in logarithms on a log scale.
 

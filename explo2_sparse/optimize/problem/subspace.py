@@ -39,7 +39,10 @@ class Subspace(Domain):
 
     def lifted(self, points: np.ndarray) -> np.ndarray:
         """In the parent's coordinates, and not yet within its bounds."""
-        z, (plain, *amplitudes) = np.tile(self.origin, (len(points), 1)), np.hsplit(points, self._ends)
+        z, (plain, *amplitudes) = (
+            np.tile(self.origin, (len(points), 1)),
+            np.hsplit(points, self._ends),
+        )
         z[:, self._plain] = plain
         for (members, rows), own in zip(self._parts, amplitudes, strict=True):
             z[:, members] += math.sqrt(len(members) / len(rows)) * own @ rows
@@ -76,4 +79,6 @@ def _with_rest(rows: np.ndarray, field: np.ndarray) -> np.ndarray:
     rest = field - rows @ field @ rows
     rest -= rows @ rest @ rows
     size = np.linalg.norm(rest)
-    return np.vstack([rows, rest / size]) if size > 1e3 * _ROUNDING * np.linalg.norm(field) else rows
+    return (
+        np.vstack([rows, rest / size]) if size > 1e3 * _ROUNDING * np.linalg.norm(field) else rows
+    )

@@ -16,7 +16,9 @@ class Scouts:
     """Each pair lies on both sides of a point, and its difference is a slope. In a rough field the
     finest changes have slopes as steep as those of the modes that were just freed."""
 
-    def __init__(self, task: Task, centre: np.ndarray, modes: int, sigma: float, count: int) -> None:
+    def __init__(
+        self, task: Task, centre: np.ndarray, modes: int, sigma: float, count: int
+    ) -> None:
         """`count` points, at which the fields differ from the `centre` by about σ."""
         pairs, rng = (count + 1) // 2, task.rng
         self._rough = np.arange(pairs) >= 3 * pairs // 8
@@ -38,4 +40,6 @@ class Scouts:
             return False
         pairs = pairs / (np.abs(pairs[sound]).max() or 1)
         squares, floor = (np.diff(pairs)[:, 0] / 2) ** 2, np.var(pairs[rough].mean(axis=1), ddof=1)
-        return bool(squares[rough].mean() > max(_ALIKE * squares[smooth].mean(), _REAL * floor, 1e-24))
+        return bool(
+            squares[rough].mean() > max(_ALIKE * squares[smooth].mean(), _REAL * floor, 1e-24)
+        )
