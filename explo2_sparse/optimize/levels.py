@@ -114,8 +114,8 @@ class Levels:
         self._task, self._inner, self._asked = task, inner, 0
         self._modes: int | None = max(_FIRST_MODES // len(task.domain.fields), 2)
         self._level: Level
-        self._first, self._gains = 0, list[float]()
-        """The evaluations before the present number of modes, and what each earlier one gained."""
+        self._first, self._searched = 0, 0
+        """The evaluations before the present number of modes, and those since that were no scouts."""
         self._open: dict[int, _Proposal] = {}
         """By ticket."""
         self._latest = deque[_Point]()
@@ -151,10 +151,10 @@ class Levels:
     def _with_scouts(self, count: int) -> list[_Proposal]:
         """They share a large batch with a round, or else fill whole batches after the first."""
         level, task, shares = self._level, self._task, count >= 2 * LEAST_SCOUTS
-        if not (self._to_scout and self._modes and (shares or level.asked)):
+        if not (self._to_scout and level.space is not None and (shares or level.asked)):
             return self._proposed(count)
         size = LEAST_SCOUTS if shares else -(-LEAST_SCOUTS // count) * count
-        scouts = Scouts(task, level.origin, self._modes, level.task.sigma / 2, size)
+        scouts = Scouts(level.space, level.task.sigma / 2, size, task.rng)
         self._waiting.extend((scouts, number) for number in range(size))
         self._to_scout = False
         return (self._proposed(count - size) if shares else []) + self._scouted(count)
@@ -171,6 +171,7 @@ class Levels:
                 self._open.pop(ticket) if ticket >= 0 else (None, -1, task.point(index))
             )
             told.append(_Point(index, z))
+            self._searched += isinstance(source, Level)
             numbers.append(number if self._asked and source is self._level else -1)
             if isinstance(source, Scouts):
                 self._rough |= source.shows_rough(number, task.history.values[index])
@@ -217,9 +218,8 @@ class Levels:
         best = [users] if users and users.index == task.history.best else level.best
         if self._rough:
             modes = None
-        elif (gain := self._gain_if_spent()) is not None:
-            self._to_scout = not self._gains or 2 * gain > self._gains[-1] > 0
-            modes, self._first, self._gains = 2 * modes, task.spent, [*self._gains, gain]
+        elif self._is_spent():
+            modes, self._first, self._searched, self._to_scout = 2 * modes, task.spent, 0, True
         elif not (best and best[0] is users) or (level.best and level.best[0] is users):
             return
         origin = advice[0] if advice else best[0].z if best else level.origin
@@ -231,20 +231,20 @@ class Levels:
         sigma = float(np.median(np.sqrt(np.mean((latest - origin) ** 2, axis=1))))
         return min(max(sigma, tuning.PROBE * self._level.task.sigma), tuning.FIRST_SIGMA)
 
-    def _gain_if_spent(self) -> float | None:
-        """In the least violation, and once that is 0 in the best value."""
+    def _is_spent(self) -> bool:
+        """By the gain in the least violation, and once that is 0 in the best value."""
         task, history, size = self._task, self._task.history, self._level.task.dimension
         window = max(size, min(max(task.dimension // 6, _SHORTEST), _LONGEST))
         closing = bool(task.n_constraints) * tuning.CLOSING * task.budget
         least = _NOISY_STAY * size if self._advice else window + 1
-        if task.spent - self._first < least or task.left < max(size, closing):
-            return None
+        if min(task.spent - self._first, self._searched) < least or task.left < max(size, closing):
+            return False
         records = np.minimum.accumulate(history.scores(np.arange(task.spent)) / 4)
         if not np.isfinite(records[-window - 1]):
             records = np.minimum.accumulate(history.violations / 4)
         if not np.isfinite(records[-window - 1]):
-            return None
+            return False
         records = records[max(self._first - 1, 0) :]
         records = records[np.isfinite(records)]
         gain, recent = records[0] - records[-1], records[-window - 1] - records[-1]
-        return float(gain) if recent / window <= _SPENT * gain / len(records) else None
+        return bool(recent / window <= _SPENT * gain / len(records))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .domain import Domain
 
-_ROUNDING = 1e-9
+_ROUNDING = 1e-6
 
 
 class Subspace(Domain):
@@ -20,10 +20,13 @@ class Subspace(Domain):
     def __init__(self, parent: Domain, origin: np.ndarray, count: int) -> None:
         """With `count` modes of each field."""
         self._parent, self.origin, self._plain = parent, origin, parent.unplaced
-        self._parts = [
-            (members, _with_rest(modes.first(count), parent.unshifted(origin, members)))
-            for members, modes in parent.fields
-        ]
+        self._count, self._parts = (
+            count,
+            [
+                (members, _with_rest(modes.first(count), parent.unshifted(origin, members)))
+                for members, modes in parent.fields
+            ],
+        )
         sizes = [len(self._plain), *(len(rows) for _, rows in self._parts)]
         self._ends = np.cumsum(sizes)[:-1]
         widest = np.full(sum(sizes[1:]), math.sqrt(count) * (parent.high - parent.low).max())
@@ -57,7 +60,21 @@ class Subspace(Domain):
         )
         points = np.hstack([z[:, self._plain], *amplitudes])
         missed, sizes = (np.linalg.norm(each, axis=1) for each in (self.lifted(points) - z, steps))
-        return points, missed <= 1e3 * _ROUNDING * sizes
+        return points, missed <= _ROUNDING * sizes
+
+    def changes(self, smooth: int, rough: int, rng: np.random.Generator) -> np.ndarray:
+        """Random ones, in the parent's coordinates and with a mean square of 1 in each field: so
+        many in the finer half of its modes, and then so many of the roughest outside it."""
+        steps = np.zeros((smooth + rough, len(self.origin)))
+        for (members, rows), (_, modes) in zip(self._parts, self._parent.fields, strict=True):
+            newest, white = modes.first(self._count), modes.roughest(rough, rng)
+            newest = newest[len(newest) // 2 :]
+            own = np.vstack(
+                [rng.normal(size=(smooth, len(newest))) @ newest, white - white @ rows.T @ rows]
+            )
+            sizes = np.sqrt(np.mean(own**2, axis=1, keepdims=True))
+            steps[:, members] = own / np.where(sizes > _ROUNDING, sizes, np.inf)
+        return steps
 
     def encode(self, points: np.ndarray) -> np.ndarray:
         """Its history holds coordinates."""
@@ -79,6 +96,4 @@ def _with_rest(rows: np.ndarray, field: np.ndarray) -> np.ndarray:
     rest = field - rows @ field @ rows
     rest -= rows @ rest @ rows
     size = np.linalg.norm(rest)
-    return (
-        np.vstack([rows, rest / size]) if size > 1e3 * _ROUNDING * np.linalg.norm(field) else rows
-    )
+    return np.vstack([rows, rest / size]) if size > _ROUNDING * np.linalg.norm(field) else rows
