@@ -183,8 +183,13 @@ class Levels:
             self._level.tell(np.array(numbers), told)
 
     def recommendation(self) -> Estimate:
-        advice = (self._asked and self._level.recommendation()) or self._advice
+        advice = self._estimate() if self._asked else None
         return advice and (self._task.domain.clip(advice[0]), advice[1])
+
+    def _estimate(self) -> Estimate:
+        """The last level's serves until this one has had the rounds to see the noise for itself."""
+        young = self._level.asked <= 2 * tuning.PATIENCE * tuning.USUAL_ROUND
+        return self._level.recommendation() or (self._advice if young else None)
 
     def _begin(self) -> None:
         """At x0, or else at the best point that was told, or else at the centre."""
@@ -213,7 +218,7 @@ class Levels:
         level, task, modes = self._level, self._task, self._modes
         if modes is None or not level.asked:
             return
-        self._advice = (advice := level.recommendation()) or self._advice
+        self._advice = self._estimate()
         users, self._users = self._users, None
         best = [users] if users and users.index == task.history.best else level.best
         if self._rough:
@@ -222,6 +227,7 @@ class Levels:
             modes, self._first, self._searched, self._to_scout = 2 * modes, task.spent, 0, True
         elif not (best and best[0] is users) or (level.best and level.best[0] is users):
             return
+        advice = level.recommendation()  # under noise the best point was lucky
         origin = advice[0] if advice else best[0].z if best else level.origin
         self._enter(modes, origin, self._sigma(origin), best)
 
