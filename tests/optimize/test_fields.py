@@ -170,7 +170,7 @@ def test_finer_modes_are_freed_up_to_all_the_variables(entered):
 
 def test_a_rough_field_is_noticed_at_once(entered):
     run(lambda x: misfit(x, WHITE), budget=48)
-    assert entered == [(8, 0), (None, 32)]
+    assert entered == [(8, 0), (None, 24)]  # after one round and the scouts
 
 
 def test_roughness_under_a_smooth_part_is_noticed_later(entered):
