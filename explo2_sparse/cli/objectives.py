@@ -75,7 +75,12 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
     if options.target is options.max_time is None:
         require_room(box, options.budget)
     from_file = None if np.isnan(starts).all() else np.where(np.isnan(starts), box.centre, starts)
-    return {**settings, "x0": options.x0 or from_file}
+    return {**settings, "x0": options.x0 or from_file, "positions": _positions(variables)}
+
+
+def _positions(variables: list[Variable]) -> list[Any] | None:
+    positions = [variable.position for variable in variables]
+    return positions if any(position is not None for position in positions) else None
 
 
 class FunctionObjective:
@@ -168,7 +173,9 @@ def objective_of(
     checks.integer("--workers", options.workers, 1)
     if options.command is None:
         return FunctionObjective(options, len(variables["bounds"]))
-    return ProgramObjective(options, Box(**{k: v for k, v in variables.items() if k != "x0"}))
+    return ProgramObjective(
+        options, Box(**{k: v for k, v in variables.items() if k not in ("x0", "positions")})
+    )
 
 
 def _imported(name: str) -> tuple[ModuleType, Callable[..., Any]]:

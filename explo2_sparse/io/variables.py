@@ -21,6 +21,7 @@ _FIELDS = {
     "step": "step( size)?|increment",
     "x0": "x0|start|initial",
     "type": "d?type|kind",
+    "position": "position",
     "scale": "scale|distribution|prior",
     "remark": "(unit|description|comment|note|remark|meaning|source|reference)s?",
 }
@@ -40,6 +41,7 @@ class Variable(NamedTuple):
     name: str | None = None
     integer: bool = False
     log: bool = False
+    position: Any = None
     x0: float | None = None
     step: float | None = None
 
@@ -64,6 +66,8 @@ def _field(name: str) -> str | None:
 
 def _variable(given: dict[str, tuple[str, Any]]) -> Variable:
     """From the place and the value of each field."""
+    if position := given.pop("position", None):
+        return _variable(given)._replace(position=position[1])
     fields: dict[str, Any] = {}
     for key, (place, cell) in given.items():
         field, wanted, *spellings = _FLAGS.get(key, (key, "a number"))
@@ -103,10 +107,14 @@ def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
     from pandas import notna
 
     from .columns import SUMMARY, as_texts, numbers_of, sums_up
+    from .positions import positions_in
     from .read import read_sheet
 
     sheet = read_sheet(path, replace(wishes, verbatim=True))
     texts = {i: text for i, column in enumerate(sheet.columns) if any(text := as_texts(column))}
+    if placed := positions_in(sheet, wishes):
+        texts = {i: text for i, text in texts.items() if i not in placed}
+        notes.append(f"the variables' positions are in column {sheet.titles([*placed])}")
     fields = {i: _field(sheet.names[i]) for i in texts}
     if not any(sheet.names) and len(texts) in (2, 3):
         fields = dict(zip(texts, ("name", "low", "high")[-len(texts) :], strict=True))
@@ -130,6 +138,7 @@ def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
         own |= {i: float(x[row]) for i, x in numbers.items() if notna(x[row])}
         given = {k: i for k, i in where.items() if own[i] != "" or k not in ("x0", "step")}
         found.append(_variable({key: (sheet.place(row, i), own[i]) for key, i in given.items()}))
+        found[-1] = found[-1]._replace(position=[own[row] for own in placed.values()] or None)
     highs = np.array([[variable.high] for variable in found])
     for i, name in enumerate(variable.name or "" for variable in found if wishes.footer is None):
         last = i == len(found) - 1 > 1 and SUMMARY.fullmatch(words(name))
