@@ -1,13 +1,14 @@
 """What positions are worth. Every figure is over five seeds that nothing was tuned on."""
 
 import argparse
+import itertools
 
 import numpy as np
 
 import explo2_sparse as ex
 
 from ..measure import Targets, peak_gigabytes, table
-from .field_problems import FIELDS, REAL_POSITIONS
+from .field_problems import FIELDS, REAL_POSITIONS, plume_residuals
 from .peers import cma_es
 from .problems import Problem
 from .real import REAL
@@ -71,8 +72,22 @@ def large(targets: Targets) -> str:
     return table(["method", "geometric mean"], ([name, f"{y:.3g}"] for name, y in rows))
 
 
+def residuals(targets: Targets) -> str:
+    """The plume's sum of squares under `least_squares`, in batches of 4, after D/4, D/2 and D."""
+    rows = []
+    for rough, placed in itertools.product((False, True), repeat=2):
+        records = []
+        for seed in SEEDS:
+            fun, bounds, cells = plume_residuals(seed, rough=rough)
+            options = {"batch_size": 4, "positions": cells if placed else None}
+            costs = ex.least_squares(fun, bounds, 576, rng=seed, **options).costs
+            records.append(2 * np.minimum.accumulate(costs)[[143, 287, 575]])
+        rows.append([rough, placed, *(f"{_mean(each):.2g}" for each in np.transpose(records))])
+    return table(["rough", "positions", 144, 288, 576], rows)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (made, real, large)}
+    parts = {part.__name__: part for part in (made, real, large, residuals)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     targets = Targets()

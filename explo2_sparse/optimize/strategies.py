@@ -58,9 +58,9 @@ def strategy_for(goal: Goal, strategy: Any, solver: str) -> Strategy:
 
 
 def for_fields(strategy: Strategy, goal: Goal) -> Strategy:
-    """Of variables with positions. Finer changes are freed by what they gain in one best value."""
+    """Of variables with positions. A Gauss–Newton search goes through the modes by itself."""
     if isinstance(strategy, PaperStrategy):
         raise InputError("the paper's strategy takes no positions; use the default, or drop them")
     if isinstance(goal, ParetoFront | DistinctMinima):
         raise InputError("positions serve only minimize and least_squares; drop them")
-    return CoarseToFine(strategy)
+    return strategy if isinstance(goal, LeastSquares) else CoarseToFine(strategy)

@@ -279,3 +279,37 @@ def test_a_large_field_takes_no_square_of_its_size():
     tracemalloc.stop()
     assert peak < 8 * 6400**2 / 4
     assert result.fun < result.ys[0] / 10
+
+
+BLUR = np.exp(-((TIMES[::3, None] - TIMES) ** 2) / 0.003) / 15
+
+
+def fit(truth=WAVE, budget=48, noise=0.0, **options):
+    """The cost without noise, over that at the centre."""
+    rng, data = np.random.default_rng(0), np.tanh(BLUR @ truth)
+    options = {"positions": TIMES, "batch_size": 4, "rng": 0} | options
+    result = ex.least_squares(
+        lambda x: np.tanh(BLUR @ x) - data + rng.normal(0, noise, 50), BOX, budget, **options
+    )
+    return np.sum((np.tanh(BLUR @ result.x) - data) ** 2) / np.sum(data**2)
+
+
+@pytest.mark.parametrize("x0", [None, WHITE, -np.ones(150)], ids=["centre", "rough", "at a bound"])
+def test_least_squares_fit_a_smooth_field_long_before_they_have_seen_every_slope(x0):
+    assert fit(x0=x0) < 1e-4 < 1e-2 < fit(x0=x0, positions=None)
+
+
+def test_least_squares_take_the_first_modes_again_once_they_know_the_noise():
+    assert fit(noise=0.01, budget=80) < 1e-3
+
+
+def test_least_squares_reach_all_the_variables_of_a_rough_field():
+    places = [*TIMES[:28], None, None]
+    result = ex.least_squares(lambda x: x - WHITE[:30], BOX[:30], 90, positions=places, rng=0)
+    assert result.cost < 1e-12
+
+
+@pytest.mark.parametrize("search", [ex.pareto_front, ex.distinct_minima])
+def test_goals_of_several_points_refuse_positions(search):
+    with pytest.raises(ValueError, match="positions serve only"):
+        search(misfit, BOX, 100, positions=TIMES)

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from ...geometry.spaces.space import spread
 from ...linalg.lapack import one_blas_thread
 
-_KNOTS, _LEAST_KNOTS = 4, 256  # for each mode, and in all
+_LEAST_KNOTS, _SPARE_KNOTS = 256, 1024
 
 
 class Modes:
@@ -32,7 +32,9 @@ class Modes:
         """As many again: the leading eigenvectors of what the others leave of Z ≈ FᵀF."""
         rows, places = self._rows, self._places
         count = min(len(rows), len(self) - len(rows))
-        knots = spread(len(self), max(2 * _KNOTS * len(rows), _LEAST_KNOTS))
+        # Four knots for each mode, while their cube is cheap.
+        wanted = min(8 * len(rows), 2 * len(rows) + _SPARE_KNOTS)
+        knots = spread(len(self), max(wanted, _LEAST_KNOTS))
         z = cdist(places[knots], places)
         z *= -1 / z.mean()
         np.exp(z, out=z)
@@ -48,3 +50,12 @@ class Modes:
         nearest = KDTree(self._places).query(self._places, [2])[1][:, 0]
         pulls = rng.normal(size=(count, len(self)))
         return pulls - [np.bincount(nearest, row, len(self)) for row in pulls]
+
+
+def rest_of(field: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """What some modes leave of a field, as one more such row or none. A step along it can take the
+    roughness out of an x0."""
+    rest = field - rows @ field @ rows
+    rest -= rows @ rest @ rows
+    size = np.linalg.norm(rest)
+    return rest[None, :] / size if size > 1e-6 * np.linalg.norm(field) else rows[:0]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .domain import Domain
+from .modes import rest_of
 
 _ROUNDING = 1e-6
 
@@ -20,13 +21,10 @@ class Subspace(Domain):
     def __init__(self, parent: Domain, origin: np.ndarray, count: int) -> None:
         """With `count` modes of each field."""
         self._parent, self.origin, self._plain = parent, origin, parent.unplaced
-        self._count, self._parts = (
-            count,
-            [
-                (members, _with_rest(modes.first(count), parent.unshifted(origin, members)))
-                for members, modes in parent.fields
-            ],
-        )
+        self._count, self._parts = count, list[tuple[np.ndarray, np.ndarray]]()
+        for members, modes in parent.fields:
+            rest = rest_of(parent.unshifted(origin, members), rows := modes.first(count))
+            self._parts.append((members, np.vstack([rows, rest])))
         sizes = [len(self._plain), *(len(rows) for _, rows in self._parts)]
         self._ends = np.cumsum(sizes)[:-1]
         widest = np.full(sum(sizes[1:]), math.sqrt(count) * (parent.high - parent.low).max())
@@ -89,11 +87,3 @@ class Subspace(Domain):
     def cells(self, z: np.ndarray) -> np.ndarray:
         plain = self._parent.cells(self.lifted(z[None, :])[0])[self._plain]
         return np.append(plain, np.zeros(len(z) - len(plain)))
-
-
-def _with_rest(rows: np.ndarray, field: np.ndarray) -> np.ndarray:
-    """And what they leave of a field, so that one step can take the roughness out of an x0."""
-    rest = field - rows @ field @ rows
-    rest -= rows @ rest @ rows
-    size = np.linalg.norm(rest)
-    return np.vstack([rows, rest / size]) if size > _ROUNDING * np.linalg.norm(field) else rows

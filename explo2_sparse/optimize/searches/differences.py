@@ -36,6 +36,11 @@ class Differences:
     def noisy(self) -> bool:
         return self.length > _LONG
 
+    @property
+    def breadth(self) -> int:
+        """The directions that it is working through."""
+        return self._task.dimension
+
     def take(self, z: np.ndarray, count: int) -> np.ndarray:
         task, domain = self._task, self._task.domain
         sweeps, places = divmod(self._taken + np.arange(count), task.dimension)

@@ -12,6 +12,7 @@ from ..problem.task import Task
 from .base import Batch, Report, Role, Status
 from .damped import Damped
 from .differences import Differences
+from .mode_differences import ModeDifferences
 
 _SERIES = 5
 """Of steps, in D differences. With more the slopes are too stale, and with fewer they lie idle."""
@@ -48,19 +49,23 @@ class GaussNewton:
         self._task, self._goal, self.start = task, goal, task.domain.relaxed(start)
         self._capacity = task.n_sample or 3 * task.dimension // 2 + tuning.USUAL_ROUND
         self._secants = Secants(task.dimension, self._capacity)
-        self._differences = Differences(task, self._capacity)
+        kind = ModeDifferences if task.domain.fields else Differences
+        self._differences = kind(task, self._capacity)
         self._centre: int | None = None
         self._trials: _Trials | None = None
         self._damping, self._share = 0.0, 1.0
         """The first is a root in the residuals' units, which keeps it in range."""
         self._prices, self._errors, self._margins = np.zeros((3, 1))
-        self._usual = math.ceil(task.dimension / _SERIES)
         self._owed, self._streak = self._usual, 0
         """The differences to take before the next step, and the steps since the last."""
         self._path: list[tuple[int, int]] = []
         """After each step, the number of its evaluations and its centre."""
         self._highest = 0.0
         self._learn(known)
+
+    @property
+    def _usual(self) -> int:
+        return math.ceil(self._differences.breadth / _SERIES)
 
     @property
     def _z(self) -> np.ndarray:
