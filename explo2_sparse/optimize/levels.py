@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +37,8 @@ class CoarseToFine:
         return Levels(task, self.inner) if task.domain.fields else self.inner.begin(task)
 
 
-class _Point(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Point:
     index: int
     """In the whole history."""
     z: np.ndarray
@@ -80,7 +80,7 @@ class Level:
 
     def tell(self, tickets: np.ndarray, told: list[_Point]) -> None:
         """It leaves out the points of others that lie outside it."""
-        rows = indices = np.array([point.index for point in told], np.intp)
+        rows = np.array([point.index for point in told], np.intp)
         if self.space is not None:
             points, inside = self.space.lowered(np.array([point.z for point in told]))
             kept = np.flatnonzero(inside | (tickets >= 0))
@@ -115,7 +115,7 @@ class Levels:
         self._modes: int | None = max(_FIRST_MODES // len(task.domain.fields), 2)
         self._level: Level
         self._first, self._searched = 0, 0
-        """The evaluations before the present number of modes, and those since that were no scouts."""
+        """The evaluations before these modes were freed, and those since that were no scouts."""
         self._open: dict[int, _Proposal] = {}
         """By ticket."""
         self._latest = deque[_Point]()
@@ -210,7 +210,7 @@ class Levels:
         self._level = Level(task, self._inner, self._modes, origin, sigma)
         while len(self._latest) > 2 * self._level.task.dimension:
             self._latest.popleft()
-        if known := [*(p for p in self._latest if not best or p is not best[0]), *best]:
+        if known := [*(point for point in self._latest if point not in best), *best]:
             self._level.tell(np.full(len(known), -1), known)
 
     def _move_on(self) -> None:
@@ -225,7 +225,7 @@ class Levels:
             modes = None
         elif self._is_spent():
             modes, self._first, self._searched, self._to_scout = 2 * modes, task.spent, 0, True
-        elif not (best and best[0] is users) or (level.best and level.best[0] is users):
+        elif best == level.best:
             return
         advice = level.recommendation()  # under noise the best point was lucky
         origin = advice[0] if advice else best[0].z if best else level.origin

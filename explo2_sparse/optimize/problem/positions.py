@@ -95,7 +95,7 @@ def _number(cell: Any) -> Any:
 
 def _numpy_seconds(cell: Any) -> float:
     """Months and years have no fixed length, so dates in those units go by their first days."""
-    span = cell - np.datetime64(0, "s") if isinstance(cell, np.datetime64) else cell
+    span: Any = cell - np.datetime64(0, "s") if isinstance(cell, np.datetime64) else cell
     return (span.astype("m8[D]") if span.dtype in ("m8[M]", "m8[Y]") else span) / np.timedelta64(
         1, "s"
     )
@@ -110,7 +110,8 @@ def fields_of(positions: np.ndarray | None, box: Box) -> list[Field]:
     seen, places = dict[bytes, int](), _in_unit_cube(positions)
     for i, row in enumerate(places):
         if not (absent := np.isnan(row)).all():
-            turn = seen[key] = seen.get(key := np.where(absent, -1, row).tobytes(), -1) + 1
+            key = np.where(absent, -1, row).tobytes()
+            turn = seen[key] = seen.get(key, -1) + 1
             groups.setdefault((absent.tobytes(), turn), []).append(i)
     free = (np.intersect1d(members, box.free) for members in groups.values())
     return [

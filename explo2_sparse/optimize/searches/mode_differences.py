@@ -12,7 +12,7 @@ _FIRST_MODES = 8
 
 class ModeDifferences(Differences):
     """They go along the variables with no position, and then along the fields' modes, from the
-    smoothest on. A step lies in the span of the differences so far, and so is as smooth as they are.
+    smoothest on. A step lies in the span of the differences so far, and is as smooth as they are.
     All the modes make a basis, so a rough field costs only the order in which it is seen."""
 
     def __init__(self, task: Task, memory: int) -> None:

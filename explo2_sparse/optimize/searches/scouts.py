@@ -7,7 +7,7 @@ from ..problem.subspace import Subspace
 LEAST_SCOUTS = 16
 """Five pairs along rough changes, and three along smooth ones. Fewer would mislead too often."""
 _ALIKE = 0.25
-"""Of the mean square slope along smooth changes. White noise has 1, and nearly always shows this."""
+"""Of the mean square slope along smooth changes. White noise has 1, and seldom shows less."""
 _REAL = 10
 """Times the variance of the pairs' means, which noise or ripples give to their slopes as well."""
 _ROUNDING = 1e-12
