@@ -1,6 +1,5 @@
 """The strategy for fields: runs in ever more modes, and at last in all the variables."""
 
-import math
 from collections import deque
 from dataclasses import dataclass, replace
 
@@ -23,7 +22,7 @@ _SHORTEST, _LONGEST = 32, 64
 """The least evaluations that the last gain is taken over. A region in a narrow valley can rest for
 the longer, and the more variables there are, the dearer it is to free them too soon."""
 _MOST_SHARE = 0.6
-"""Of the variables. With more modes, their own coordinates serve better: bounds are exact there."""
+"""Of the fields' variables. With more modes, their own coordinates serve: bounds are exact there."""
 
 _Proposal = tuple["Level | Scouts", int, np.ndarray]
 """Who proposed a point, its number there, and the point."""
@@ -177,7 +176,7 @@ class Levels:
                 self._rough |= source.shows_rough(number, task.history.values[index])
             elif source is None and index == task.history.best:
                 self._users = told[-1]
-        if self._modes:
+        if self._modes:  # a later level will want them
             self._latest.extend(told)
         if self._asked:
             self._level.tell(np.array(numbers), told)
@@ -203,10 +202,9 @@ class Levels:
         self, modes: int | None, origin: np.ndarray, sigma: float, best: list[_Point]
     ) -> None:
         task = self._task
-        size = sum(min(modes or math.inf, len(own)) for _, own in task.domain.fields)
-        self._modes = (
-            modes if size + len(task.domain.unplaced) <= _MOST_SHARE * task.dimension else None
-        )
+        sizes = np.array([len(members) for members, _ in task.domain.fields])
+        few = modes and np.minimum(sizes, modes).sum() <= _MOST_SHARE * sizes.sum()
+        self._modes = modes if few else None
         self._level = Level(task, self._inner, self._modes, origin, sigma)
         while len(self._latest) > 2 * self._level.task.dimension:
             self._latest.popleft()

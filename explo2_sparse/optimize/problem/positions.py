@@ -45,11 +45,7 @@ def checked_positions(positions: Any, box: Box) -> np.ndarray | None:
 
 def _in_order(positions: Any, box: Box) -> Any:
     """A dict, or a pandas object whose index holds names, may leave variables out."""
-    if (
-        labels.is_pandas(positions)
-        and box.names
-        and isinstance(next(iter(positions.index), 0), str)
-    ):
+    if box.names and labels.is_pandas(positions) and positions.index.inferred_type == "string":
         if positions.index.has_duplicates:
             raise InputError("the index of positions repeats a name; give each variable one row")
         positions = dict(zip(positions.index, positions.to_numpy(), strict=True))
@@ -96,9 +92,8 @@ def _number(cell: Any) -> Any:
 def _numpy_seconds(cell: Any) -> float:
     """Months and years have no fixed length, so dates in those units go by their first days."""
     span: Any = cell - np.datetime64(0, "s") if isinstance(cell, np.datetime64) else cell
-    return (span.astype("m8[D]") if span.dtype in ("m8[M]", "m8[Y]") else span) / np.timedelta64(
-        1, "s"
-    )
+    span = span.astype("m8[D]") if span.dtype in ("m8[M]", "m8[Y]") else span
+    return span / np.timedelta64(1, "s")
 
 
 def fields_of(positions: np.ndarray | None, box: Box) -> list[Field]:

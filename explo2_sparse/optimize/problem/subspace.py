@@ -40,11 +40,8 @@ class Subspace(Domain):
 
     def lifted(self, points: np.ndarray) -> np.ndarray:
         """In the parent's coordinates, and not yet within its bounds."""
-        z, (plain, *amplitudes) = (
-            np.tile(self.origin, (len(points), 1)),
-            np.hsplit(points, self._ends),
-        )
-        z[:, self._plain] = plain
+        z = np.tile(self.origin, (len(points), 1))
+        z[:, self._plain], *amplitudes = np.hsplit(points, self._ends)
         for (members, rows), own in zip(self._parts, amplitudes, strict=True):
             z[:, members] += math.sqrt(len(members) / len(rows)) * own @ rows
         return z
