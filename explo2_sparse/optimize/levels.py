@@ -22,7 +22,7 @@ _SHORTEST, _LONGEST = 32, 64
 """The least evaluations that the last gain is taken over. A region in a narrow valley can rest for
 the longer, and the more variables there are, the dearer it is to free them too soon."""
 _MOST_SHARE = 0.6
-"""Of the fields' variables. With more modes, their own coordinates serve: bounds are exact there."""
+"""Of the fields' variables. With more modes, their own coordinates serve, with exact bounds."""
 
 _Proposal = tuple["Level | Scouts", int, np.ndarray]
 """Who proposed a point, its number there, and the point."""
