@@ -41,6 +41,9 @@ if TYPE_CHECKING:
     from .optimize.minimize import minimize as minimize
     from .optimize.optimizer import Optimizer as Optimizer
     from .optimize.optuna_sampler import OptunaSampler as OptunaSampler
+    from .optimize.problem.variables import Categorical as Categorical
+    from .optimize.problem.variables import Integer as Integer
+    from .optimize.problem.variables import Real as Real
     from .optimize.result import Result as Result
     from .optimize.scipy_method import scipy_method as scipy_method
     from .optimize.searches.paper import PaperStrategy as PaperStrategy
@@ -71,12 +74,14 @@ __version__ = "0.1.0"
 _MODULES = {
     "AccuracyWarning": "errors",
     "Anomalies": "timeseries.anomalies.anomalies",
+    "Categorical": "optimize.problem.variables",
     "Comparison": "magnitude.scales.comparison",
     "Coreset": "magnitude.sets.coreset",
     "Finding": "magnitude.sets.coreset",
     "GrowingSet": "magnitude.sets.growing",
     "Growth": "profiling.predictions",
     "History": "magnitude.result",
+    "Integer": "optimize.problem.variables",
     "MagnitudeFunction": "magnitude.scales.curve",
     "MagnitudeOutliers": "magnitude.sets.outliers",
     "Matches": "timeseries.profile.match",
@@ -90,6 +95,7 @@ _MODULES = {
     "PaperStrategy": "optimize.searches.paper",
     "Prediction": "magnitude.result",
     "Profile": "profiling.results",
+    "Real": "optimize.problem.variables",
     "Result": "optimize.result",
     "Setting": "profiling.settings",
     "SingularMatrixError": "errors",

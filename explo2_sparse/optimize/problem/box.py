@@ -59,16 +59,33 @@ class Box:
         self._last = np.floor((high[grid] - self._anchor) / steps + 1e-9)
         self.high[grid] = np.minimum(self._values(self._last), high[grid])
         self.free = np.flatnonzero(self.low < self.high)
+        self.categorical, self.conditional, self.switches = np.zeros((3, len(self)), bool)
+        """Which variables count choices that have no order, which may be off, and which turn others
+        off. Only a named space has any."""
 
     def __len__(self) -> int:
         return len(self.low)
 
     @property
     def count(self) -> float:
-        """How many points the box holds."""
+        """How many points the box holds. Conditions make some of them the same."""
         if not self.steps[self.free].all():
             return math.inf
         return math.prod((self._last - self._first + 1).tolist())
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has choices to make, or variables that go on and off."""
+        return bool((self.categorical | self.conditional)[self.free].any())
+
+    def active(self, points: np.ndarray) -> np.ndarray:
+        """Which variables are on, at each point."""
+        return np.ones(points.shape, bool)
+
+    def holding(self, x: np.ndarray, held: np.ndarray) -> "Box":
+        """The plain box in which these variables are fixed at their values in a point."""
+        pairs = np.where(held, x, [self.low, self.high]).T
+        return Box(pairs, None, self.integer, self.logarithmic, self.names, self._given_steps)
 
     @property
     def description(self) -> dict[str, Any]:
@@ -80,7 +97,7 @@ class Box:
             "log-scaled variables": np.flatnonzero(self.logarithmic).tolist(),
             "names": self.names,
             "steps": self._given_steps.tolist() if self._given_steps.any() else None,
-        }
+        } | dict.fromkeys(["named space", "choices", "conditions"])
 
     def _values(self, counts: np.ndarray) -> np.ndarray:
         """Of the variables on grids, after so many steps."""
@@ -108,10 +125,21 @@ class Box:
     def titles(self) -> list[str]:
         return titles_of(self.names, len(self))
 
-    def typed(self, point: np.ndarray) -> list[float]:
+    def typed(self, point: np.ndarray) -> list[Any]:
         """With Python's integers for the variables that are such."""
         pairs = zip(point.tolist(), self.integer, strict=True)
         return [int(value) if whole else value for value, whole in pairs]
+
+    def argument(self, point: np.ndarray) -> Any:
+        """A point as the user gets it."""
+        return point.copy()
+
+    def arguments(self, points: np.ndarray) -> Any:
+        return points
+
+    def columns(self, points: np.ndarray) -> Any:
+        """Points as a vectorized objective gets them."""
+        return points.T.copy()
 
     def label(self, i: int) -> str:
         return f"variable {i}" if self.names is None else f"variable {self.names[i]!r}"
@@ -125,7 +153,11 @@ class Box:
 
     @property
     def centre(self) -> np.ndarray:
-        """The middle, of the logarithms on a log scale. Where a bound is missing it is the place
+        return self.rounded(self._middle[None, :])[0]
+
+    @property
+    def _middle(self) -> np.ndarray:
+        """Of the logarithms, on a log scale. Where a bound is missing it is the place
         nearest to 0 that keeps clear of the other."""
         low, high = self.warped(np.array([self.low, self.high]))
         with np.errstate(invalid="ignore"):
@@ -133,12 +165,22 @@ class Box:
             middle = low / 2 + high / 2
         middle = np.where(np.isfinite(middle), middle, np.fmin(np.fmax(0, above), below))
         middle[self.logarithmic] = np.exp(middle[self.logarithmic])
-        return self.rounded(np.clip([middle], self.low, self.high))[0]
+        return np.clip(middle, self.low, self.high)
 
     def warped(self, points: np.ndarray) -> np.ndarray:
         """With the logarithms of the log-scaled variables, in place."""
         points[:, self.logarithmic] = np.log(points[:, self.logarithmic])
         return points
+
+    def start(self, x0: Any) -> np.ndarray:
+        """The user's first point."""
+        if len(points := self.checked("x0", x0)) != 1:
+            raise InputError("x0 must be one point; give further points to Optimizer.tell")
+        return self.rounded(points)[0]
+
+    def sizes_of(self, sigma0: Any) -> Any:
+        """The user's first steps, in the order of the variables."""
+        return sigma0
 
     def checked(self, name: str, points: Any) -> np.ndarray:
         """A copy of one point or several, one a row, which must lie in the box."""
