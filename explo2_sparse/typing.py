@@ -63,6 +63,10 @@ Part: TypeAlias = Array | SparseMatrix | HasSpace | Future | str | os.PathLike[s
 Parts: TypeAlias = Part | Sequence[Part]
 Metric: TypeAlias = str | Callable[[Any, Any], float]
 NeighborSource: TypeAlias = str | HasIndices | Array | SparseMatrix
-Bounds: TypeAlias = Array | HasLimits
+Bounds: TypeAlias = Array | HasLimits | Mapping[str, Any]
+"""The last is a named space."""
+Point: TypeAlias = float | Vector | Mapping[str, Any]
+Params: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]]
+"""Points of a named space."""
 Constraints: TypeAlias = HasLimits | Mapping[str, Any] | Iterable[HasLimits | Mapping[str, Any]]
 Seed: TypeAlias = int | np.integer | np.random.Generator | np.random.SeedSequence | None

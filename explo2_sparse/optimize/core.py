@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
-from ..typing import Array, Bounds, Constraints, Seed, Vector
+from ..typing import Array, Bounds, Constraints, Point, Seed, Vector
 from .blas import blas_threads_for
 from .ledger import Ledger, key
 from .problem.box import Box
@@ -15,11 +15,12 @@ from .problem.constraints import sorted_out
 from .problem.domain import Domain
 from .problem.goal import Goal, as_goal
 from .problem.history import History
+from .problem.named import box_of
 from .problem.task import Task
 from .result import Result
 from .results.summary import summarise
 from .searches.paper import PaperStrategy
-from .strategies import strategy_for
+from .strategies import for_choices, strategy_for
 
 # After this many proposals in a row that are not new, an unused point nearby is taken instead.
 _PATIENCE = 12
@@ -33,8 +34,8 @@ class Core:
         bounds: Bounds | None,
         budget: int,
         *,
-        x0: float | Vector | None = None,
-        sigma0: float | Vector | None = None,
+        x0: Point | None = None,
+        sigma0: Point | None = None,
         maximize: bool | Sequence[bool] = False,
         goal: Goal | None = None,
         strategy: str | PaperStrategy = "auto",
@@ -48,8 +49,8 @@ class Core:
         n_constraints: int = 0,
         rng: Seed = None,
     ) -> None:
-        size = None if x0 is None else checks.real_array("x0", x0).size
-        self._box = box = Box(bounds, size, integrality, log_scale, names, step)
+        kinds = {"integrality": integrality, "log_scale": log_scale, "names": names, "step": step}
+        self._box = box = box_of(bounds, x0, **kinds)
         linear, black_boxes = sorted_out(constraints)
         if black_boxes:
             raise InputError(
@@ -57,11 +58,10 @@ class Core:
                 "n_constraints, and tell the values of the others"
             )
         budget, goal = checks.integer("budget", budget, 1), as_goal(goal).directed(maximize)
-        start = None if x0 is None else box.checked("x0", x0)
-        if start is not None and len(start) != 1:
-            raise InputError("x0 must be one point; give further points to Optimizer.tell")
-        start = None if start is None else box.rounded(start)[0]
+        start = None if x0 is None else box.start(x0)
         self._strategy = strategy_for(goal, strategy, solver)
+        if box.is_mixed:
+            self._strategy = for_choices(self._strategy, goal)
         whole_box = isinstance(self._strategy, PaperStrategy)
         if whole_box and (sigma0 is not None or not np.isfinite([box.low, box.high]).all()):
             raise InputError(

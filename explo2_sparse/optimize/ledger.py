@@ -1,6 +1,7 @@
 """Which points have been asked for and which evaluated, so that none is proposed twice."""
 
 import hashlib
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -121,7 +122,9 @@ class Ledger:
             moved = np.where(moves, rng.uniform(domain.clip(z - reach), domain.clip(z + reach)), z)
             if (point := domain.decode(moved)[0]) not in self:
                 return point
-        if box.count > 1000 * (len(self) + 1):
+        # Conditions may leave far fewer points than the count.
+        most = 1000 * (len(self) + 1)
+        if box.count == np.inf or (box.count > most and not box.conditional.any()):
             return None  # a continuous region so narrow that it holds only a few floats
-        new = (point for point in box.lattice() if point not in self)
+        new = (point for point in itertools.islice(box.lattice(), most) if point not in self)
         return next((x for x in new if not domain.linear.violations(x[None, :], OWN)[0]), None)

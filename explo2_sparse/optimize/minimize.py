@@ -1,8 +1,9 @@
 """`minimize`: checks its arguments, and puts a run together."""
 
 import contextlib
+import dataclasses
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 
 from .. import checks, memory
 from ..errors import InputError, InputTypeError
-from ..typing import Array, Bounds, Constraints, DaskClient, Seed, Vector
+from ..typing import Array, Bounds, Constraints, DaskClient, Params, Point, Seed, Vector
 from .core import Core
 from .problem.box import Box
 from .problem.constraints import BlackBox, sorted_out
 from .problem.goal import Goal, ParetoFront, as_goal
+from .problem.named import NamedBox
 from .result import Result
 from .run.evaluation import as_evaluator
 from .run.evaluation.base import Objective
@@ -32,8 +34,8 @@ def minimize(
     budget: int,
     *,
     batch_size: int = 1,
-    x0: float | Vector | None = None,
-    sigma0: float | Vector | None = None,
+    x0: Point | None = None,
+    sigma0: Point | None = None,
     maximize: bool | Sequence[bool] = False,
     goal: Goal | None = None,
     args: object = (),
@@ -56,7 +58,7 @@ def minimize(
     label: str | None = None,
     same_objective: bool = False,
     retry_failed: bool = False,
-    evaluations: Sequence[Array] | None = None,
+    evaluations: Sequence[Array | Params] | None = None,
     target: float | None = None,
     max_time: float | None = None,
     callback: Callable[..., Any] | None = None,
@@ -73,6 +75,8 @@ def minimize(
     bounds
         A (low, high) pair for each variable, or a `scipy.optimize.Bounds`. None or ±∞ is no limit,
         and with an `x0` the whole may be None. A variable with low = high is fixed.
+        Or a named space: a dict of pairs, `Real`, `Integer` and `Categorical`. Then `fun` takes a
+        dict without the variables that are off, and `x0` and the result's `params` are such dicts.
     budget
         The number of evaluations, those from `evaluations` and the checkpoint included.
     batch_size
@@ -159,6 +163,8 @@ def minimize(
     stopping = Stopping.checked(budget, target, max_time, callback, give_up)
     linear, black_boxes = sorted_out(constraints)
     objective = _objective(fun, args, timeout, n_constraints, black_boxes, goal := as_goal(goal))
+    if isinstance(bounds, Mapping):
+        objective = dataclasses.replace(objective, space=NamedBox(bounds))
     if target is not None and isinstance(goal, ParetoFront):
         raise InputError("a front has no one value to compare with a target; use a callback")
     evaluator = as_evaluator(objective, workers, vectorized=vectorized, max_time=stopping.max_time)

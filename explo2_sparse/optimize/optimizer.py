@@ -3,11 +3,12 @@
 import contextlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..typing import Array, Bounds, Constraints, Seed, Vector
+from ..typing import Array, Bounds, Constraints, Params, Point, Seed, Vector
 from .core import Core
 from .problem.goal import Goal
 from .run.fingerprint import Identity
@@ -22,6 +23,7 @@ class Optimizer(Core):
     The parameters are those of `minimize`. Asks and tells need not alternate: points may be told
     late, in any order, more than once or never, and points that were never asked for may be told.
     No point is proposed twice. One that is told after rounding stands for the one asked for.
+    In a named space a point is a dict, and several are a list of those.
 
     With a `checkpoint`, each ask and tell is on the disk when it returns, and the same call in
     another process goes on from there. The file is held only during a call.
@@ -40,8 +42,8 @@ class Optimizer(Core):
         bounds: Bounds | None,
         budget: int,
         *,
-        x0: float | Vector | None = None,
-        sigma0: float | Vector | None = None,
+        x0: Point | None = None,
+        sigma0: Point | None = None,
         maximize: bool | Sequence[bool] = False,
         goal: Goal | None = None,
         strategy: str | PaperStrategy = "auto",
@@ -91,14 +93,14 @@ class Optimizer(Core):
             recorder.catch_up()
             yield
 
-    def ask(self, n: int = 1) -> np.ndarray:
+    def ask(self, n: int = 1) -> Any:
         """`n` new points, one a row; fewer at the end of the budget or of an integer lattice."""
         if self._recorder is None or not checks.integer("n", n, 0):
-            return self.propose(n)
+            return self.box.handed_out(self.propose(n))
         with self._turn(self._recorder):
             return self._rows(self._recorder.ask(int(n), 0, ordered=False))
 
-    def tell(self, xs: Array, ys: float | Array, cs: float | Array | None = None) -> None:
+    def tell(self, xs: Array | Params, ys: float | Array, cs: float | Array | None = None) -> None:
         """Record the values of some points. NaN or ±∞ marks an evaluation that failed.
 
         With residuals or several objectives as the `goal`, `ys` has a row for each point.
@@ -113,9 +115,9 @@ class Optimizer(Core):
             self._recorder.tell_given()
 
     @property
-    def pending(self) -> np.ndarray:
+    def pending(self) -> Any:
         """The points that were asked for and not yet told, one a row."""
         return self._rows([x for _, x in self._ledger.pending.values()])
 
-    def _rows(self, points: list[np.ndarray]) -> np.ndarray:
-        return np.array(points).reshape(-1, len(self.box))
+    def _rows(self, points: list[np.ndarray]) -> Any:
+        return self.box.handed_out(np.array(points).reshape(-1, len(self.box)))

@@ -67,7 +67,25 @@ class Result(OptimizeResult):
     def __repr__(self) -> str:
         keys = ["message", "success", *self._shown, "nfev"] + ["maxcv"] * (self.maxcv > 0)
         keys += [f"recommended_{self.SCORE}", "recommended_x"] * self.is_noisy
+        if self._domain.box.is_named:
+            keys = [key[:-1] + "params" if key in ("x", "recommended_x") else key for key in keys]
         return repr(OptimizeResult({key: self[key] for key in keys}))
+
+    def params_of(self, xs: np.ndarray) -> Any:
+        """A point such as `x` as a dict of the variables that are on, or rows such as `xs` as a
+        list of those. Where no point was found, the dict is empty."""
+        if np.ndim(xs) > 1:
+            return [self.params_of(x) for x in xs]
+        return {} if np.isnan(xs).any() else self._domain.box.params(np.asarray(xs))
+
+    @cached_property
+    def params(self) -> Any:
+        """`x` as a dict."""
+        return self.params_of(self.x)
+
+    @cached_property
+    def recommended_params(self) -> Any:
+        return self.params_of(self.get("recommended_x", self.x))
 
     @property
     def _shown(self) -> list[str]:

@@ -4,7 +4,8 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError
-from .problem.goal import Goal
+from .mixed import Mixed
+from .problem.goal import DistinctMinima, Goal, ParetoFront
 from .problem.task import Strategy
 from .scheduler import Scheduled
 from .searches.paper import PaperStrategy
@@ -26,3 +27,10 @@ def strategy_for(goal: Goal, strategy: Any, solver: str) -> Strategy:
     if isinstance(strategy, Strategy) and not isinstance(strategy, type):
         return strategy
     return _NAMED[checks.choice("strategy", strategy, _NAMED)]
+
+
+def for_choices(strategy: Strategy, goal: Goal) -> Strategy:
+    """Of a space with choices or conditions. A goal of several points has no one best to hold."""
+    if isinstance(strategy, PaperStrategy):
+        raise InputError("the paper's strategy knows no choices or conditions; use the default")
+    return strategy if isinstance(goal, ParetoFront | DistinctMinima) else Mixed(strategy)

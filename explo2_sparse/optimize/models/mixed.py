@@ -1,46 +1,52 @@
-"""One model of all the outputs over numbers and choices, with its own uncertainty.
+"""One model of all the outputs over numbers and choices, which knows its own uncertainty.
 
-The kernel is Z·(1 + r + r²/3), where Z = exp(−r − h), r is a Euclidean distance in the numbers and h
-a Hamming distance in the choices. It is definite, as the product of Matérn's kernel of order 5/2
+The kernel is Z·(1 + r + r²/3), where Z = exp(−r − h), r is a Euclidean distance in the numbers and
+h a Hamming distance in the choices. It is definite, as the product of Matérn's kernel of order 5/2
 and one for each choice. Each variable has a scale of its own in r or h.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import linalg, optimize
+from scipy.spatial.distance import cdist
 
 from .values import standardised, tempered, warped
 
-FIRST_R, FIRST_H, FIRST_NUGGET = 4.0, 1.0, 1e-3
-SPREAD, OWN = 1.0, 1.0
-NUGGET_SPREAD = 3.0
-ITER=12
-HP=0.0
+USUAL_R, USUAL_NUGGET = 4.0, 1e-3
+"""Before any values: r across the box, which allows a hill or two, and the share of noise."""
+OWN, SHARED, NUGGET = 0.5, 1.0, 3.0
+"""Standard deviations of the logarithms of a variable's scale, of all of a kind, and of the nugget.
+A few evaluations a variable tell little about each, so the first is the least."""
+_STEPS, _LIMIT = 12, 7.0  # of a fit, and on those logarithms: the factor stays well conditioned
 
 
-class Sites(NamedTuple):
+@dataclass(frozen=True)
+class Sites:
     """Points, one a row."""
 
     numbers: np.ndarray
     choices: np.ndarray
-    """Whole numbers from 0, of which no two variables have any in common."""
+    """Codes, of which no two variables have any in common."""
 
-    def joined(self, other: Self) -> Self:
-        return type(self)(*map(np.vstack, zip(self, other, strict=True)))
+    def __len__(self) -> int:
+        return len(self.numbers)
 
+    def joined(self, other: "Sites") -> "Sites":
+        return Sites(np.r_[self.numbers, other.numbers], np.r_[self.choices, other.choices])
 
-class _Hits:
-    """Which of the choices that occur among some points each has made."""
+    @cached_property
+    def codes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those that occur, and their variables."""
+        codes, places = np.unique(self.choices, return_index=True)
+        return codes, places % max(self.choices.shape[1], 1)
 
-    def __init__(self, choices: np.ndarray) -> None:
-        self._known, first = np.unique(choices, return_index=True)
-        self.variables = first % max(choices.shape[1], 1)
-        self.own = self.of(choices)
-
-    def of(self, choices: np.ndarray) -> np.ndarray:
-        return (choices[:, self.variables] == self._known).astype(float)
+    @cached_property
+    def hits(self) -> np.ndarray:
+        """Which of the `codes` each point has."""
+        return (self.choices[:, self.codes[1]] == self.codes[0]).astype(float)
 
 
 @dataclass(frozen=True)
@@ -52,10 +58,10 @@ class Kernel:
     @classmethod
     def usual(cls, sites: Sites) -> Self:
         n, c = sites.numbers.shape[1], sites.choices.shape[1]
-        scales = [FIRST_R / np.sqrt(max(n, 1))] * n + [FIRST_H / max(c, 1)**(1-HP)] * c
-        return cls(np.log([*scales, FIRST_NUGGET]), n)
+        scales = np.repeat([USUAL_R, 1] / np.sqrt(np.maximum([n, c], 1)), [n, c])
+        return cls(np.log([*scales, USUAL_NUGGET]), n)
 
-    @property
+    @cached_property
     def scales(self) -> list[np.ndarray]:
         return np.split(np.exp(self.logs[:-1]), [self.n_numbers])
 
@@ -63,75 +69,70 @@ class Kernel:
     def nugget(self) -> float:
         return float(np.exp(self.logs[-1]))
 
-    def distances(self, a: Sites, b: Sites, hits: _Hits) -> tuple[np.ndarray, np.ndarray]:
-        """r and h. The `hits` are those of `b`."""
-        lengths, weights = self.scales
-        u, v = ((own.numbers - b.numbers[0]) * lengths for own in (a, b))
-        squares = (u * u).sum(axis=1)[:, None] + (v * v).sum(axis=1) - 2 * u @ v.T
-        shared = (hits.of(a.choices) * weights[hits.variables]) @ hits.own.T
-        return np.sqrt(np.maximum(squares, 0)), weights.sum() - shared
+    def distances(self, a: Sites, b: Sites) -> tuple[np.ndarray, np.ndarray]:
+        """r and h."""
+        (scales, weights), (codes, variables) = self.scales, b.codes
+        shared = ((a.choices[:, variables] == codes) * weights[variables]) @ b.hits.T
+        return cdist(a.numbers * scales, b.numbers * scales), weights.sum() - shared
 
-    def __call__(self, a: Sites, b: Sites, hits: _Hits) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, a: Sites, b: Sites) -> tuple[np.ndarray, np.ndarray]:
         """The kernel, and −2 times its derivative by r²."""
-        r, h = self.distances(a, b, hits)
+        r, h = self.distances(a, b)
         z = np.exp(-r - h)
-        slopes = z * (1 + r)
-        return slopes + z * r * r / 3, slopes / 3
+        bend = z * (1 + r)
+        return bend + z * r * r / 3, bend / 3
+
+    def misfit(self, sites: Sites, values: np.ndarray) -> tuple[float, np.ndarray]:
+        """−log of the likelihood at the likeliest level and variance, and its gradient by `logs`."""
+        (k, bend), n = self(sites, sites), len(sites)
+        factor = np.linalg.cholesky(k + self.nugget * np.eye(n))
+        inverse = linalg.lapack.dpotri(factor, lower=True)[0]
+        inverse += np.tril(inverse, -1).T
+        ones = inverse.sum(axis=1)
+        y = values - ones @ values / ones.sum()
+        variance = max(y @ (w := inverse @ y) / n, 1e-20)
+        by_k = (inverse - np.outer(w, w / variance)) / 2
+
+        # Sums of g·(u_a − u_b)² and of g·[u_a ≠ u_b] over all pairs, as products of matrices.
+        g, u = by_k * bend, (sites.numbers - sites.numbers[0]) * self.scales[0]
+        by_numbers = 2 * ((g @ u * u).sum(axis=0) - g.sum(axis=0) @ u**2)
+        g, hits = by_k * k, sites.hits
+        shared = np.bincount(sites.codes[1], (g @ hits * hits).sum(axis=0))
+        gradient = np.r_[by_numbers, self.scales[1] * (shared - g.sum()), self.nugget * by_k.trace()]
+        return n / 2 * np.log(variance) + np.log(factor.diagonal()).sum(), gradient
 
     def fitted(self, sites: Sites, values: np.ndarray) -> Self:
-        """Some steps towards the likeliest scales. Those of a kind are drawn to their mean."""
-        hits, usual, n = _Hits(sites.choices), self.usual(sites).logs, len(values)
-        numbers = sites.numbers - sites.numbers[0]
+        """Some steps towards the likeliest scales, under a normal prior on their logarithms."""
+        usual = self.usual(sites).logs
 
-        def misfit(logs: np.ndarray) -> tuple[float, np.ndarray]:
-            kernel = type(self)(logs, self.n_numbers)
-            k, slopes = kernel(sites, sites, hits)
-            factor = linalg.cholesky(k + kernel.nugget * np.eye(n), lower=True, check_finite=False)
-            inverse = linalg.lapack.dpotri(factor, lower=True)[0]
-            inverse += np.tril(inverse, -1).T
-            ones = inverse.sum(axis=1)
-            y = values - ones @ values / ones.sum()
-            variance = max(y @ (weights := inverse @ y) / n, 1e-300)
-            by_k = (inverse - np.outer(weights, weights / variance)) / 2
-            g, (lengths, scales) = by_k * slopes, kernel.scales
-            by_r = 2 * lengths**2 * ((g @ numbers * numbers).sum(axis=0) - g.sum(axis=0) @ numbers**2)
-            g = by_k * k
-            by_h = scales * (np.bincount(hits.variables, (g @ hits.own * hits.own).sum(axis=0), len(scales)) - g.sum())
-            pulls = np.concatenate([_pull(own) for own in np.split((logs - usual)[:-1], [self.n_numbers])] + [(logs - usual)[-1:] / NUGGET_SPREAD**2])
-            value = n / 2 * np.log(variance) + np.log(factor.diagonal()).sum()
-            gradient = np.r_[by_r, by_h, kernel.nugget * by_k.trace()]
+        def posterior(logs: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = Kernel(logs, self.n_numbers).misfit(sites, values)
+            *kinds, nugget = np.split(logs - usual, [self.n_numbers, -1])
+            own = (each - each.sum() / (len(each) + (OWN / SHARED) ** 2) for each in kinds)
+            pulls = np.append(np.concatenate([*own]) / OWN**2, nugget / NUGGET**2)
             return value + pulls @ (logs - usual) / 2, gradient + pulls
 
-        bounds = np.column_stack([usual - 7, usual + 7])
-        found = optimize.minimize(
-            misfit, self.logs, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": ITER}
-        )
+        limits = {"bounds": usual[:, None] + [-_LIMIT, _LIMIT], "options": {"maxfun": _STEPS}}
+        found = optimize.minimize(posterior, self.logs, jac=True, method="L-BFGS-B", **limits)
         return type(self)(found.x, self.n_numbers)
 
 
-def _pull(logs: np.ndarray) -> np.ndarray:
-    """The gradient of a normal prior with a part that all share and a part for each."""
-    return (logs - logs.sum() / (len(logs) + (OWN / SPREAD) ** 2)) / OWN**2
-
-
 class Factor:
-    """The inverse of the Cholesky factor of some sites' kernel."""
+    """The inverse of the Cholesky factor of the kernel on some sites."""
 
     def __init__(self, kernel: Kernel, sites: Sites, first: "Factor | None" = None) -> None:
         """The sites follow those of the `first`, whose factor is extended by a Schur complement."""
-        self.kernel, self.sites = kernel, first.sites.joined(sites) if first else sites
-        self.hits, n = _Hits(self.sites.choices), len(self.sites.numbers) - len(sites.numbers)
-        old, k = first.inverse if first else np.empty((0, 0)), kernel(sites, self.sites, self.hits)[0]
-        across = k[:, :n] @ old.T
-        schur = k[:, n:] - across @ across.T + kernel.nugget * np.eye(len(k))
+        self.kernel = kernel
+        self.sites: Sites = first.sites.joined(sites) if first else sites
+        old = first.inverse if first else np.empty((0, 0))
+        before, own = np.hsplit(kernel(sites, self.sites)[0], [len(old)])
+        across = before @ old.T
+        schur = own - across @ across.T + kernel.nugget * np.eye(len(own))
         new = linalg.lapack.dtrtri(np.linalg.cholesky(schur), lower=True)[0]
-        self.inverse: np.ndarray = np.block([[old, np.zeros((n, len(k)))], [-new @ across @ old, new]])
-
-    def __len__(self) -> int:
-        return len(self.inverse)
+        self.inverse: np.ndarray = np.block([[old, 0 * before.T], [-new @ across @ old, new]])
 
     def extended(self, sites: Sites) -> "Factor":
-        return Factor(self.kernel, sites, self) if len(sites.numbers) else self
+        return Factor(self.kernel, sites, self) if len(sites) else self
 
 
 class MixedModel:
@@ -153,16 +154,15 @@ class MixedModel:
 
     def __call__(self, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
         """The means and standard deviations, a column an output."""
-        factor = self.factor
-        k = factor.kernel(sites, factor.sites, factor.hits)[0]
-        left = 1 - ((k @ factor.inverse.T) ** 2).sum(axis=1, keepdims=True)
+        k = self.factor.kernel(sites, self.factor.sites)[0]
+        left = 1 - ((k @ self.factor.inverse.T) ** 2).sum(axis=1, keepdims=True)
         return self._levels + k @ self._weights, np.sqrt(np.maximum(left, 1e-12)) * self._spreads
 
-    def slopes(self, site: Sites) -> tuple[np.ndarray, np.ndarray]:
+    def gradients(self, site: Sites) -> tuple[np.ndarray, np.ndarray]:
         """Of those at one site, by its numbers: a row an output."""
-        factor = self.factor
-        (k,), (slopes,) = factor.kernel(site, factor.sites, factor.hits)
-        by_numbers = slopes[:, None] * (factor.sites.numbers - site.numbers) * factor.kernel.scales[0] ** 2
-        whitened = factor.inverse @ k
+        kernel, sites, inverse = self.factor.kernel, self.factor.sites, self.factor.inverse
+        (k,), (bend,) = kernel(site, sites)
+        of_k = bend[:, None] * (sites.numbers - site.numbers) * kernel.scales[0] ** 2
+        whitened = inverse @ k
         deviation = np.sqrt(max(1 - whitened @ whitened, 1e-12))
-        return self._weights.T @ by_numbers, np.outer(self._spreads, whitened @ factor.inverse @ by_numbers / -deviation)
+        return self._weights.T @ of_k, np.outer(self._spreads, whitened @ inverse @ of_k / -deviation)

@@ -15,6 +15,9 @@ from ...errors import InputError
 class Box:
     """A bound may be infinite. Variables that can take only one value are fixed."""
 
+    is_named = False
+    """Whether the user's points are dicts."""
+
     def __init__(
         self,
         bounds: Any,
@@ -130,16 +133,14 @@ class Box:
         pairs = zip(point.tolist(), self.integer, strict=True)
         return [int(value) if whole else value for value, whole in pairs]
 
-    def argument(self, point: np.ndarray) -> Any:
-        """A point as the user gets it."""
-        return point.copy()
+    def params(self, point: np.ndarray) -> dict[str, Any]:
+        """The variables that are on, by their titles."""
+        parts = zip(self.titles, self.typed(point), self.active(point[None, :])[0], strict=True)
+        return {name: value for name, value, on in parts if on}
 
-    def arguments(self, points: np.ndarray) -> Any:
+    def handed_out(self, points: np.ndarray) -> Any:
+        """As the user gets them."""
         return points
-
-    def columns(self, points: np.ndarray) -> Any:
-        """Points as a vectorized objective gets them."""
-        return points.T.copy()
 
     def label(self, i: int) -> str:
         return f"variable {i}" if self.names is None else f"variable {self.names[i]!r}"

@@ -27,9 +27,9 @@ class BlackBox:
     low: np.ndarray
     high: np.ndarray
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
+    def __call__(self, x: Any) -> np.ndarray:
         """Values that are feasible at 0 or under: one for each finite limit, the lower first."""
-        values = vector("a constraint's result", returned := self.fun(x.copy(), *self.args))
+        values = vector("a constraint's result", returned := self.fun(x, *self.args))
         refuse_truth_values(returned)
         if self.low.size not in (1, len(values)):
             raise InputError(

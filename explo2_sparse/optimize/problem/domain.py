@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 from ...errors import InputError
+from .. import tuning
 from .box import Box
 from .linear import Inequalities
 from .polytope import Polytope
@@ -32,7 +34,7 @@ class Domain:
             box.warped(self.linear.implied_bounds() + cells),
             np.count_nonzero(self.linear.matrix, axis=0) > 0,
         )
-        origin, halves = frame(box, ends, tied, x0, sigma0)
+        origin, halves = frame(box, ends, tied, x0, box.sizes_of(sigma0))
         self._origin, self._logs = origin[free], box.logarithmic[free]
         self._halves = np.maximum(halves[free], np.finfo(float).smallest_subnormal)
         self.low, self.high = np.full(len(free), -_FARTHEST), np.full(len(free), _FARTHEST)
@@ -41,6 +43,8 @@ class Domain:
         """The bounds themselves, without the cells around those of a grid."""
         self.whole = box.steps[free] > 0
         """Which variables are on grids."""
+        self.categorical = box.categorical[free]
+        """Which of those count choices that have no order."""
         self.start = np.zeros(len(free)) if x0 is None else self.encode(x0[None, :])[0]
 
         units = np.zeros(len(box))
@@ -65,6 +69,13 @@ class Domain:
     def description(self) -> dict[str, Any]:
         """In plain values, for a journal."""
         return self.box.description | {"linear constraints": self.linear.description}
+
+    def holding(self, x: np.ndarray, held: np.ndarray) -> "Domain":
+        """The part in which some variables stay as they are at a feasible point, in these units."""
+        box, linear, sigmas = self.box, self.linear, np.ones(len(x))
+        sigmas[box.free] = 2 * tuning.FIRST_SIGMA * self._halves * np.where(self._logs, x[box.free], 1)
+        rows = [LinearConstraint(linear.matrix, ub=linear.sides)] if len(linear.sides) else []
+        return Domain(box.holding(x, held), rows, x, sigmas)
 
     def encode(self, points: np.ndarray) -> np.ndarray:
         z = np.take(points, self.box.free, axis=1)

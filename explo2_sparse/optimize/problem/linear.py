@@ -90,4 +90,9 @@ def _stacked(box: Box, constraints: list[Any]) -> tuple[np.ndarray, np.ndarray]:
             f"{box.label(int(np.argmax(curved)))} has a log scale and is in a LinearConstraint; "
             "drop its log scale, or give the constraint as a NonlinearConstraint"
         )
+    if (unfit := matrix.any(axis=0) & (box.categorical | box.conditional)).any():
+        raise InputError(
+            f"{box.label(int(np.argmax(unfit)))} is not always a number, and is in a "
+            "LinearConstraint; give it the coefficient 0, or use a NonlinearConstraint"
+        )
     return matrix + 0.0, np.concatenate(sides) + 0.0

@@ -29,6 +29,7 @@ def box_of(bounds: Any, x0: Any = None, **kinds: Any) -> Box:
 
 class NamedBox(Box):
     names: list[str]
+    is_named = True
 
     def __init__(self, space: Mapping[str, Any]) -> None:
         if not space:
@@ -92,12 +93,8 @@ class NamedBox(Box):
             values[i] = kind.choices[values[i]]
         return values
 
-    def argument(self, point: np.ndarray) -> dict[str, Any]:
-        parts = zip(self.names, self.typed(point), self.active(point[None, :])[0], strict=True)
-        return {name: value for name, value, on in parts if on}
-
-    def arguments(self, points: np.ndarray) -> list[dict[str, Any]]:
-        return [self.argument(point) for point in points]
+    def handed_out(self, points: np.ndarray) -> list[dict[str, Any]]:
+        return [self.params(point) for point in points]
 
     def columns(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """An array for each variable. Where one is off it has NaN, or None if it is categorical."""

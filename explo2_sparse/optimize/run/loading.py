@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint
 from ...errors import InputError
 from ..core import Core
 from ..problem.goal import Goal, goal_of
+from ..problem.named import space_in
 from ..result import Result
 from .journal import Journal, Record
 from .recorder import Recorder
@@ -57,18 +58,25 @@ def _time(record: Record) -> float:
     return float(record.get("time", math.nan))
 
 
-def _settings(header: Record) -> dict[str, Any]:
-    problem = header["problem"]
-    variables, rows = np.arange(len(problem["bounds"])), problem.get("linear constraints")
-    linear = np.array(rows or np.empty((0, 1)), float)
+def _box_in(problem: Record) -> dict[str, Any]:
+    variables = np.arange(len(problem["bounds"]))
     return {
         "bounds": problem["bounds"],
-        "maximize": problem.get("maximize") or False,
-        "budget": header.get("budget", 1),
         "integrality": np.isin(variables, problem["integer variables"]),
         "log_scale": np.isin(variables, problem["log-scaled variables"]),
         "names": problem["names"],
         "step": problem.get("steps"),
+    }
+
+
+def _settings(header: Record) -> dict[str, Any]:
+    problem = header["problem"]
+    rows = problem.get("linear constraints")
+    linear = np.array(rows or np.empty((0, 1)), float)
+    box = {"bounds": space_in(problem)} if problem.get("named space") else _box_in(problem)
+    return box | {
+        "maximize": problem.get("maximize") or False,
+        "budget": header.get("budget", 1),
         "constraints": [LinearConstraint(linear[:, :-1], ub=linear[:, -1])] if rows else [],
         "n_constraints": problem.get("number of constraints") or 0,
         "rng": header["seed"],

@@ -13,6 +13,7 @@ import numpy as np
 
 from ....errors import InputError, InputTypeError
 from ...problem.constraints import BlackBox, refuse_truth_values, vector
+from ...problem.named import NamedBox
 from .packed_error import PackedError
 
 MOMENT = 0.1
@@ -82,6 +83,11 @@ class Objective:
     black_boxes: tuple[BlackBox, ...] = ()
     noun: str | None = None
     """Of its outputs, if it gives a row of them."""
+    space: NamedBox | None = None
+    """If the user's functions take dicts."""
+
+    def argument(self, x: np.ndarray) -> Any:
+        return x.copy() if self.space is None else self.space.params(x)
 
     def __call__(self, x: np.ndarray) -> Value:
         """On workers that we cannot kill, an evaluation that is overdue is left behind."""
@@ -103,7 +109,7 @@ class Objective:
         return future.result()
 
     def untimed(self, x: np.ndarray) -> Value:
-        return self.completed(x, *self.split(self.fun(x.copy(), *self.args)))
+        return self.completed(x, *self.split(self.fun(self.argument(x), *self.args)))
 
     def split(self, returned: Any) -> tuple[Any, Any]:
         """The value and the constraints. A failure needs none."""
@@ -134,7 +140,8 @@ class Objective:
                 f"the objective returned {len(cs)} constraint values, but "
                 f"n_constraints={self.n_constraints}; make them agree"
             )
-        return Value(y, np.concatenate([cs, *(black_box(x) for black_box in self.black_boxes)]))
+        others = (black_box(self.argument(x)) for black_box in self.black_boxes)
+        return Value(y, np.concatenate([cs, *others]))
 
     def _row(self, value: Any) -> np.ndarray:
         if not len(row := vector(f"the row of {self.noun}", value)):
