@@ -60,14 +60,14 @@ class Core:
         budget, goal = checks.integer("budget", budget, 1), as_goal(goal).directed(maximize)
         start = None if x0 is None else box.start(x0)
         self._strategy = strategy_for(goal, strategy, solver)
-        if box.is_mixed:
-            self._strategy = for_choices(self._strategy, goal)
         whole_box = isinstance(self._strategy, PaperStrategy)
         if whole_box and (sigma0 is not None or not np.isfinite([box.low, box.high]).all()):
             raise InputError(
                 "the paper's strategy searches the whole box, so it needs finite bounds and takes "
                 "no sigma0; give those, or use the default strategy"
             )
+        if box.is_mixed:
+            self._strategy = for_choices(self._strategy, goal)
         self._domain = Domain(box, linear, None if whole_box else start, sigma0)
         self._x0 = None if start is None else self._domain.admitted(start)
         self._settings: dict[str, Any] = {

@@ -1,6 +1,5 @@
 """The strategy for a space with choices or conditions: two searches that take turns."""
 
-from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +13,9 @@ TURN = 2 * tuning.LEAST_ROUND
 """Evaluations by which a search is judged. A trust region's first round only looks around."""
 LEAST_SHARE = 0.2
 FIRST = 3
+SPAN=1
+KEEP=1
+FLOOR=0.03
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Section:
         self._task = replace(task, domain=domain, history=history, start=None)
         self._search, self._places = strategy.begin(self._task), dict[int, int]()
         self.asked = 0
-        self.tell(np.full(task.spent, -1), np.arange(task.spent))
+        inside = task.history.ranked(np.flatnonzero(self.holds(task.history.xs)))[:KEEP]
+        self.tell(np.full(len(inside), -1), inside)
 
     def holds(self, xs: np.ndarray) -> np.ndarray:
         return (xs[..., self._held] == self._x[self._held]).all(axis=-1)
@@ -76,7 +79,7 @@ class Turns:
         self._section: Section | None = None
         self._open: dict[int, tuple[np.ndarray, Section | None, int]] = {}
         """By ticket: the point, and the section that it came from with its ticket there."""
-        self._gains = deque[float](maxlen=TURN), deque[float](maxlen=TURN)
+        self._gains = list[float](), list[float]()
         """Of the last evaluations of the joint search, and of the sections."""
         self._asked, self._in_section, self._left = [0, 0], False, 0
         self._record = np.inf, np.inf
@@ -124,18 +127,25 @@ class Turns:
         return self._section
 
     def _is_sections_turn(self) -> bool:
-        task, box = self._task, self._task.domain.box
+        task, box, history = self._task, self._task.domain.box, self._task.history
         joint, section = self._gains
+        x = history.xs[history.best]
+        span = max(TURN, int(SPAN * np.count_nonzero(~held_at(task, x)[box.free])))
         others = box.high[box.categorical].sum()
-        if task.spent < OPENING + FIRST * others and any(joint) or len(joint) < TURN:
+        if len(joint) < TURN or (task.spent < OPENING + FIRST * others and any(joint[-TURN:])):
             return False
-        if self._in_section and len(section) < TURN:
+        current = self._section is not None and self._section.holds(x)
+        if self._in_section and current and len(section) < span:
             return True
-        if task.left < TURN and not (self._section and self._section.holds(task.history.xs[task.history.best])):
+        if not current and task.left < span:
             return False
         if min(self._asked) < LEAST_SHARE * sum(self._asked) - (TURN if self._asked[1] else 0):
             return self._asked[1] < self._asked[0]
-        return sum(section) > sum(joint) or (sum(joint) == 0 and not self._in_section)
+        values = history.values[[*self._joint.leaders.values()][:2]] / 4
+        closing = task.left <= tuning.CLOSING * task.budget or history.violations.min() > 0
+        floor = 0 if closing else FLOOR * np.ptp(values) / span
+        ours, theirs = np.sum(section[-span:]) / span, np.mean(joint[-TURN:])
+        return bool(ours > max(theirs, floor) or (closing and not theirs and not self._in_section))
 
     def planned(self) -> np.ndarray:
         return np.empty((0, self._task.dimension))
@@ -152,7 +162,7 @@ class Turns:
     def _gain(self, index: int) -> float:
         """In the least violation, and once that is 0 in the best value."""
         history, old = self._task.history, self._record
-        new = float(history.violations[index]), float(history.values[index]) / 4 / TURN
+        new = float(history.violations[index]), float(history.values[index]) / 4
         if new[0] == np.inf or not new < old:
             return 0.0
         self._record = new

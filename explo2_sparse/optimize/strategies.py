@@ -31,6 +31,4 @@ def strategy_for(goal: Goal, strategy: Any, solver: str) -> Strategy:
 
 def for_choices(strategy: Strategy, goal: Goal) -> Strategy:
     """Of a space with choices or conditions. A goal of several points has no one best to hold."""
-    if isinstance(strategy, PaperStrategy):
-        raise InputError("the paper's strategy knows no choices or conditions; use the default")
     return strategy if isinstance(goal, ParetoFront | DistinctMinima) else Mixed(strategy)

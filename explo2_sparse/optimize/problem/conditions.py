@@ -10,7 +10,7 @@ from ...errors import InputError, InputTypeError
 from .box import Box
 from .variables import Categorical, Integer, Variable, plain
 
-_MOST_VALUES = 10**5
+MOST_VALUES = 10**5
 
 Needs = dict[int, frozenset[int]]
 """The values that some variables must have, by their indices. A choice counts by its place."""
@@ -71,8 +71,8 @@ class Conditions:
             wanted = wanted if wanted.step > 0 else wanted[::-1]
             start = wanted.start + max(box.low[parent] - wanted.start, 0) // wanted.step * wanted.step
             wanted = range(int(start), int(min(wanted.stop, box.high[parent] + 1)), wanted.step)
-            if len(wanted) > _MOST_VALUES:
-                raise InputError(f"{subject} at over {_MOST_VALUES:,} values; name fewer")
+            if len(wanted) > MOST_VALUES:
+                raise InputError(f"{subject} at over {MOST_VALUES:,} values; name fewer")
             return np.array(wanted, int)[self._takes(parent, np.array(wanted, float))].tolist()
         # A tuple may be one choice, or several.
         if (value := self._value(parent, wanted)) is not None:

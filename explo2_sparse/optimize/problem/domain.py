@@ -6,7 +6,6 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from ...errors import InputError
-from .. import tuning
 from .box import Box
 from .linear import Inequalities
 from .polytope import Polytope
@@ -34,7 +33,8 @@ class Domain:
             box.warped(self.linear.implied_bounds() + cells),
             np.count_nonzero(self.linear.matrix, axis=0) > 0,
         )
-        origin, halves = frame(box, ends, tied, x0, box.sizes_of(sigma0))
+        self._sigma0 = box.sizes_of(sigma0)
+        origin, halves = frame(box, ends, tied, x0, self._sigma0)
         self._origin, self._logs = origin[free], box.logarithmic[free]
         self._halves = np.maximum(halves[free], np.finfo(float).smallest_subnormal)
         self.low, self.high = np.full(len(free), -_FARTHEST), np.full(len(free), _FARTHEST)
@@ -71,11 +71,9 @@ class Domain:
         return self.box.description | {"linear constraints": self.linear.description}
 
     def holding(self, x: np.ndarray, held: np.ndarray) -> "Domain":
-        """The part in which some variables stay as they are at a feasible point, in these units."""
-        box, linear, sigmas = self.box, self.linear, np.ones(len(x))
-        sigmas[box.free] = 2 * tuning.FIRST_SIGMA * self._halves * np.where(self._logs, x[box.free], 1)
-        rows = [LinearConstraint(linear.matrix, ub=linear.sides)] if len(linear.sides) else []
-        return Domain(box.holding(x, held), rows, x, sigmas)
+        """The part in which some variables stay as they are at a feasible point."""
+        rows = [LinearConstraint(self.linear.matrix, ub=self.linear.sides)] * len(self.rows[:1])
+        return Domain(self.box.holding(x, held), rows, x, self._sigma0)
 
     def encode(self, points: np.ndarray) -> np.ndarray:
         z = np.take(points, self.box.free, axis=1)

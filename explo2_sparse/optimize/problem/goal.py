@@ -11,7 +11,7 @@ from ...errors import InputError, InputTypeError
 from ...typing import Vector
 from .losses import LOSSES, Loss
 
-_MOST_OBJECTIVES = 4
+MOST_OBJECTIVES = 4
 
 
 class Goal:
@@ -97,9 +97,9 @@ class ParetoFront(Goal):
 
     def __init__(self, n_objectives: int = 2, reference: Vector | None = None) -> None:
         self.width = checks.integer("n_objectives", n_objectives, 1)
-        if not 2 <= self.width <= _MOST_OBJECTIVES:
+        if not 2 <= self.width <= MOST_OBJECTIVES:
             raise InputError(
-                f"n_objectives must be 2 to {_MOST_OBJECTIVES}, not {self.width}; use minimize for "
+                f"n_objectives must be 2 to {MOST_OBJECTIVES}, not {self.width}; use minimize for "
                 "one, and make constraints of any beyond that"
             )
         self.reference = None if reference is None else checks.real_array("reference", reference)

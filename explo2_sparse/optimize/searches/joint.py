@@ -1,6 +1,7 @@
 """A search over choices and numbers together, by the gain that one model expects."""
 
 import math
+from collections import Counter
 
 import numpy as np
 from scipy import special
@@ -9,7 +10,7 @@ from .. import tuning
 from ..models.mixed import Factor, Kernel, MixedModel, Sites
 from ..problem.task import Task
 
-OPENING = 10
+OPENING = 16
 """Points that are spread out before the model is asked: fewer show no scales."""
 CHANGES = 4
 """Steps from the best point to a proposal. One learns too little, and many lose what was good."""
@@ -19,7 +20,8 @@ MOST_SAMPLE = 400
 """The points nearest the best that the model rests on. Its time grows with their cube."""
 REFIT = 0.15
 """The scales are fitted again when this share of the sample is new."""
-NEAR = 0.1
+NEAR = 0.02
+FAVOUR = 1
 
 
 class JointSearch:
@@ -35,6 +37,12 @@ class JointSearch:
         self._seen: set[bytes] = set()
         self._factor: Factor | None = None
         self._members, self._known, self._due = np.empty(0, np.intp), 0, 0.0
+        self._efforts = Counter[bytes]()
+        """By branch: its evaluations, and the climbs from it while it lay behind."""
+        self.leaders: dict[bytes, int] = {}
+        """The best point of each branch in the sample, best first."""
+        self._origin, self._ahead = 0, set[bytes]()
+        """Where the present climb began, and the branches that it keeps out of."""
         self._stock = box.centre
         """Each variable's value at the best point where it is on."""
 
@@ -64,6 +72,10 @@ class JointSearch:
         """A point comes back with the rounding errors of the domain's coordinates."""
         return [z.tobytes() for z in self._task.domain.encode(xs).round(12) + 0.0]
 
+    def _branches(self, xs: np.ndarray) -> list[bytes]:
+        box = self._task.domain.box
+        return [row.tobytes() for row in xs[:, box.categorical | box.switches]]
+
     def _sites(self, xs: np.ndarray) -> Sites:
         """To be off is one more choice."""
         domain, levels = self._task.domain, self._levels
@@ -84,6 +96,7 @@ class JointSearch:
     def _update(self) -> None:
         task, history = self._task, self._task.history
         new, self._known = np.arange(self._known, task.spent), task.spent
+        self._efforts.update(self._branches(history.xs[new]))
         if not len(new) or history.best is None or 2 * task.spent < self._opening:
             return
         if self._factor is not None and task.spent < self._due:
@@ -91,18 +104,25 @@ class JointSearch:
             self._factor = self._factor.extended(self._sites(history.xs[new]))
         else:
             self._refit(history.best)
-        xs = history.xs[history.ranked(self._members)]
+        ranked = history.ranked(self._members[np.isfinite(history.values[self._members])])
+        xs, self.leaders = history.xs[ranked], {}
+        for branch, index in zip(self._branches(xs), ranked.tolist(), strict=True):
+            self.leaders.setdefault(branch, index)
         self._stock = xs[task.domain.box.active(xs).argmax(axis=0), np.arange(xs.shape[1])]
 
     def _refit(self, best: int) -> None:
         task, history = self._task, self._task.history
         centre = self._sites(history.xs[[best]])
         kernel = self._factor.kernel if self._factor else Kernel.usual(centre)
-        distances = np.add(*kernel.distances(self._sites(history.xs), centre))[:, 0]
+        sites = self._sites(history.xs)
+        distances = np.add(*kernel.distances(sites, centre))[:, 0]
         distances[best] = -1
+        near = (np.abs(sites.numbers - centre.numbers) < NEAR).all(axis=1)
+        near &= (sites.choices == centre.choices).all(axis=1)
         members = np.argsort(distances, kind="stable")
-        near = np.count_nonzero(distances < NEAR)
-        members = np.r_[members[:near:-(-near // OPENING)], members[near:]]
+        # A section that converges leaves a cluster, whose tiny differences would set the warp.
+        thinned = np.cumsum(near[members]) % math.ceil(near.sum() / OPENING) == 1 % math.ceil(near.sum() / OPENING)
+        members = members[thinned | ~near[members]]
         self._members = members = members[: task.n_sample or MOST_SAMPLE]
         sites = self._sites(history.xs[members])
         model = MixedModel(Factor(kernel, sites), history.values[members], history.cs[members])
@@ -111,7 +131,12 @@ class JointSearch:
 
     def _climb(self, model: MixedModel) -> np.ndarray:
         history, box = self._task.history, self._task.domain.box
-        x, merit = history.xs[history.best], -np.inf
+        branches = list(self.leaders)
+        efforts = [self._efforts[branch] for branch in branches]
+        rank = int(np.argmin(np.add(efforts,GRACE*box.active(history.xs[[history.best]])[0, box.free].sum()) * np.arange(1, len(branches) + 1) ** FAVOUR))
+        self._origin, self._ahead = self.leaders[branches[rank]], set(branches[:rank])
+        self._efforts[branches[rank]] += rank > 0
+        x, merit = history.xs[self._origin], -np.inf
         for _ in range(CHANGES):
             changed, moved = self._changed(x), self._moved(model, x)
             if not len(xs := np.vstack([changed, moved])):
@@ -126,15 +151,18 @@ class JointSearch:
         return x
 
     def _merits(self, model: MixedModel, xs: np.ndarray) -> np.ndarray:
-        known = [key in self._seen for key in self._keys(xs)]
+        marks = zip(self._keys(xs), self._branches(xs), strict=True)
+        known = [key in self._seen or branch in self._ahead for key, branch in marks]
         return np.where(known, -np.inf, self._gains(model, xs)[0])
 
     def _gains(self, model: MixedModel, xs: np.ndarray) -> tuple[np.ndarray, ...]:
         """`log_gain`, over the best value. Until a point is feasible, only the constraints count."""
         history, limits = self._task.history, np.zeros(model.targets.shape[1])
-        limits[0] = model.targets[np.argmax(self._members == history.best), 0]
-        terms = log_gain(*model(self._sites(xs)), limits)
-        terms[:, :, 0] *= history.cs[history.best].max(initial=0) <= 0
+        limits[0] = model.targets[np.argmax(self._members == self._origin), 0]
+        means, deviations = model(self._sites(xs))
+        terms = log_gain(means, BOOST*deviations, limits)
+        terms[2] *= BOOST
+        terms[:, :, 0] *= history.cs[self._origin].max(initial=0) <= 0
         return terms[0].sum(axis=1), *terms[1:]
 
     def _changed(self, x: np.ndarray) -> np.ndarray:
@@ -169,7 +197,9 @@ class JointSearch:
         return domain.decode(domain.clip(z + np.vstack([line, few * rng.normal(0, sigmas)])))
 
 
-OPEN_SIGMA = 0.25
+OPEN_SIGMA = 0.4
+GRACE=2
+BOOST=1
 
 
 def log_gain(means: np.ndarray, deviations: np.ndarray, limits: np.ndarray) -> np.ndarray:
