@@ -20,10 +20,12 @@ from ..io.table import find_columns
 from ..io.variables import Variable, read_variables
 from ..optimize.minimize import require_room
 from ..optimize.problem.box import Box
+from ..optimize.problem.named import box_of
 from ..optimize.run.evaluation.command import files_in
 from ..optimize.run.evaluation.folders import Folders
 from ..optimize.run.evaluation.program import Interface, Program, split_command
 from ..optimize.run.evaluation.templates import Template, within_folder
+from . import spaces
 from .options import wishes_of
 from .report import ObjectiveError, say
 
@@ -71,6 +73,8 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
         "step": options.step or [variable.step or 0.0 for variable in variables],
         "names": names if any(names) else None,
     }
+    if any(variable.choices is not None or variable.when for variable in variables):
+        return spaces.named(options, variables, settings)
     box, starts = Box(**settings), np.array([variable.x0 for variable in variables], float)
     if options.target is options.max_time is None:
         require_room(box, options.budget)
@@ -112,9 +116,7 @@ class FunctionObjective:
 class ProgramObjective:
     def __init__(self, options: argparse.Namespace, box: Box) -> None:
         self._options, words = options, split_command(options.command)
-        templates = [
-            Template(given, box.titles, box.typed(box.centre)) for given in options.template
-        ]
+        templates = [Template(given, box) for given in options.template]
         result = options.result and within_folder(options.result)
         if options.result and not result:
             raise InputError(
@@ -168,7 +170,7 @@ def objective_of(
     checks.integer("--workers", options.workers, 1)
     if options.command is None:
         return FunctionObjective(options, len(variables["bounds"]))
-    return ProgramObjective(options, Box(**{k: v for k, v in variables.items() if k != "x0"}))
+    return ProgramObjective(options, box_of(**variables))
 
 
 def _imported(name: str) -> tuple[ModuleType, Callable[..., Any]]:

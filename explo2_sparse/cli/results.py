@@ -15,12 +15,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.write import write_columns
-from ..optimize.problem.box import titles_of
+from ..optimize.problem.named import NamedBox
 from ..optimize.result import Result
 from ..optimize.run import interrupts
 from ..optimize.run.evaluation.layout import PREFIX
 from ..optimize.run.journal import Journal, Record, is_journal
-from . import files
+from . import files, spaces
 from .report import Report, say
 
 FoldersOf = Callable[[np.ndarray], list[str] | None]
@@ -59,15 +59,22 @@ def journal_of(options: argparse.Namespace) -> Journal | None:
 @interrupts.held()
 def save(options: argparse.Namespace, result: Result, folders: list[str] | None = None) -> None:
     if options.out:
-        titles = titles_of(result.names, len(result.x))
-        columns: list[Any] = [("value", result.ys), *zip(titles, result.xs.T, strict=True)]
+        columns: list[Any] = [("value", result.ys), *_variables(result, options.out)]
         columns += [(f"constraint {i}", cs) for i, cs in enumerate(result.cs.T, 1)]
         write_columns(options.out, columns + [("folder", folders)] * (folders is not None))
     files.save_plot(options, lambda plot, figure: plot.convergence(result, ax=figure.subplots()))
 
 
+def _variables(result: Result, out: Path) -> list[Any]:
+    if isinstance(result.box, NamedBox) and out.suffix.lower() != ".npy":
+        return spaces.columns(result.box, result.xs)
+    return [*zip(result.box.titles, result.xs.T, strict=True)]
+
+
 def _spelled_out(result: Result, x: np.ndarray) -> str:
     """With every digit."""
+    if result.box.is_named:
+        return spaces.spelled_out(result.params_of(x))
     values = [repr(value).removesuffix(".0") for value in x.tolist()]
     return " ".join(map("{}={}".format, result.names, values) if result.names else values)
 
@@ -82,6 +89,8 @@ def best_of(result: Result, *, as_json: bool, kept: bool) -> Report:
         say("the values are noisy, so fun was lucky; prefer recommended_x and recommended_fun")
         report["recommended_fun"] = result.recommended_fun
         points = {"recommended_x": result.recommended_x, **points}
+    if as_json and result.box.is_named:
+        report |= {k[:-1] + "params": spaces.for_json(result.params_of(x)) for k, x in points.items()}
     if as_json or (kept and len(result.x) > _MOST_PRINTED):
         return report | {"names": result.names} | {key: x.tolist() for key, x in points.items()}
     found = math.isfinite(result.fun)

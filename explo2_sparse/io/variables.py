@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from . import cells, source
+from .choices import choices_in, conditions_in, value_of
 from .table import Wishes, listed, words
 
 _FIELDS = {
@@ -20,12 +21,16 @@ _FIELDS = {
     "log": "(is )?log( scale)?|logarithmic",
     "step": "step( size)?|increment",
     "x0": "x0|start|initial",
+    "choices": "choices|categories|levels|options|values",
+    "when": "when|conditions?",
     "type": "d?type|kind",
     "scale": "scale|distribution|prior",
     "remark": "(unit|description|comment|note|remark|meaning|source|reference)s?",
 }
 _NO, _REAL, _LINEAR = "0( 0)?|false|f|no?", "|float|real|continuous", "|linear|lin|uniform"
 _YES, _WHOLE, _LOG = "1( 0)?|true|t|y(es)?|x", "int(eger)?", "log|logarithmic|log ?uniform"
+_CATEGORICAL = "|categor(y|ical)|choice|enum|str(ing)?|text"
+_OPTIONAL = "x0", "step", "choices", "when"
 _FLAGS = {  # what each sets, how to ask for it, and its words for no and for yes
     "integer": ("integer", "yes or no", f"{_NO}|{_REAL}", f"{_YES}|{_WHOLE}"),
     "log": ("log", "yes or no", f"{_NO}|{_LINEAR}", f"{_YES}|{_LOG}"),
@@ -40,8 +45,11 @@ class Variable(NamedTuple):
     name: str | None = None
     integer: bool = False
     log: bool = False
-    x0: float | None = None
+    x0: Any = None
     step: float | None = None
+    choices: list[Any] | None = None
+    """With these, `low` and `high` mean nothing."""
+    when: dict[str, Any] | None = None
 
 
 def read_variables(path: Path, wishes: Wishes, notes: list[str] | None = None) -> list[Variable]:
@@ -54,6 +62,10 @@ def read_variables(path: Path, wishes: Wishes, notes: list[str] | None = None) -
             found = _from_table(path, wishes, notes)
         if not found:
             raise InputError("it has no variables; give a low and a high for each")
+    choices = {variable.name: variable.choices for variable in found}
+    for i, own in ((i, own) for i, own in enumerate(found) if own.when):
+        when = {name: value_of(v, choices.get(name)) for name, v in (own.when or {}).items()}
+        found[i] = own._replace(when=when)
     return found
 
 
@@ -65,6 +77,10 @@ def _field(name: str) -> str | None:
 def _variable(given: dict[str, tuple[str, Any]]) -> Variable:
     """From the place and the value of each field."""
     fields: dict[str, Any] = {}
+    if "when" in given:
+        fields["when"] = conditions_in(*given.pop("when"))
+    if "choices" in given:
+        return _categorical(given)._replace(**fields)
     for key, (place, cell) in given.items():
         field, wanted, *spellings = _FLAGS.get(key, (key, "a number"))
         flags = [bool(re.fullmatch(own, words(str(cell)))) for own in spellings]
@@ -74,11 +90,22 @@ def _variable(given: dict[str, tuple[str, Any]]) -> Variable:
     return Variable(**fields)
 
 
+def _categorical(given: dict[str, tuple[str, Any]]) -> Variable:
+    choices, blank = choices_in(*given.pop("choices")), ("", None)
+    name, x0 = given.pop("name", blank)[1], value_of(given.pop("x0", blank)[1], choices)
+    for key, (place, cell) in given.items():
+        idle = _CATEGORICAL if key == "type" else f"|{_NO}|{_LINEAR}" if key in _FLAGS else ""
+        if not re.fullmatch(idle, words(str(cell)) if key in _FLAGS else str(cell)):
+            raise InputError(f"{place}: {cell!r} is not for a variable with choices; delete it")
+    return Variable(0, 0, name, x0=x0, choices=choices)
+
+
 def _from_toml(data: bytes, notes: list[str]) -> list[Variable]:
     with source.parsing("TOML", "mend it there"):
         document = tomllib.loads(data[:].decode(errors="replace"))
     entries = document.get("variables", document)
     form = "write name = [low, high], or name = {low = 1, high = 9, integer = true, log = true}"
+    form += ', or name = {choices = ["a", "b"]}'
     if not isinstance(entries, dict | list):
         raise InputError(f"variables must be a table, not {entries!r}; below [variables], {form}")
     if entries is not document and (others := [key for key in document if key != "variables"]):
@@ -88,14 +115,21 @@ def _from_toml(data: bytes, notes: list[str]) -> list[Variable]:
         notes.append(f"only variables is read, and not {listed(others)}")
     found = []
     for name, entry in entries.items() if isinstance(entries, dict) else enumerate(entries, 1):
-        if isinstance(entry, list) and len(entry) == 2:
+        if isinstance(entry, list) and entry and all(isinstance(e, bool) or _is_word(e) for e in entry):
+            entry = {"choices": entry}
+        elif isinstance(entry, list) and len(entry) == 2:
             entry = {"low": entry[0], "high": entry[1]}
         pairs = entry.items() if isinstance(entry, dict) else ()
         given: Any = {_field(k): (f"{k} of {name}", v) for k, v in pairs if _field(k) != "remark"}
-        if None in given or not {"low", "high"} <= {*given}:
+        if None in given or not ({"low", "high"} <= {*given} or "choices" in given):
             raise InputError(f"cannot read the variable {name!r}; {form}")
         found.append(_variable({"name": ("", name if isinstance(name, str) else None)} | given))
     return found
+
+
+def _is_word(entry: object) -> bool:
+    """A pair of numbers in quotes was meant as bounds."""
+    return isinstance(entry, str) and not re.fullmatch(r"[-+\d.,eE ]*\d[. ]*", entry)
 
 
 def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
@@ -118,17 +152,23 @@ def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
     where = {key: i for i, key in fields.items() if key and key != "remark"}
     remarks = [i for i in fields if fields[i] == "remark"]
     odd = sheet.titles([i for i in fields if i not in (*remarks, *where.values())])
-    if odd or not {"low", "high"} <= {*where}:
-        others = "name, integer, log, step, x0 and comment" + f", but not column {odd}" * bool(odd)
+    if odd or not ({"low", "high"} <= {*where} or "choices" in where):
+        others = "name, integer, log, step, x0, choices, when and comment"
+        others += f", but not column {odd}" * bool(odd)
         raise InputError(f"it needs one low and one high, and may have {others}; mend its header")
     notes += sheet.notes
     notes += [f"left out the remarks in column {sheet.titles(remarks)}"] * bool(remarks)
-    bounds = [i for key, i in where.items() if key != "name" and key not in _FLAGS]
+    bounds = [i for key, i in where.items() if key in ("low", "high", "step", "x0")]
     numbers, found = numbers_of(sheet, bounds, wishes), []
     for row in sorted({*range(len(sheet.columns[0]))} - sheet.empty):
         own: Any = {i: cells.clean(texts[i][row]) for i in texts}
         own |= {i: float(x[row]) for i, x in numbers.items() if notna(x[row])}
-        given = {k: i for k, i in where.items() if own[i] != "" or k not in ("x0", "step")}
+        given = {k: i for k, i in where.items() if own[i] != "" or k not in _OPTIONAL}
+        verbatim = ["when", *(("choices", "x0") if "choices" in given else ())]
+        own |= {given[key]: texts[given[key]][row] for key in verbatim if key in given}
+        if "choices" not in given and not {"low", "high"} <= {*given}:
+            place = sheet.place(row, where["choices"])
+            raise InputError(f"{place} is empty; give choices there, or a low and a high")
         found.append(_variable({key: (sheet.place(row, i), own[i]) for key, i in given.items()}))
     highs = np.array([[variable.high] for variable in found])
     for i, name in enumerate(variable.name or "" for variable in found if wishes.footer is None):

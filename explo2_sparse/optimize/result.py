@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from .. import checks
 from ..magnitude.sets.growing import GrowingSet
+from .problem.box import Box
 from .problem.domain import Domain
 from .problem.goal import Goal
 from .problem.history import History
@@ -67,16 +68,20 @@ class Result(OptimizeResult):
     def __repr__(self) -> str:
         keys = ["message", "success", *self._shown, "nfev"] + ["maxcv"] * (self.maxcv > 0)
         keys += [f"recommended_{self.SCORE}", "recommended_x"] * self.is_noisy
-        if self._domain.box.is_named:
+        if self.box.is_named:
             keys = [key[:-1] + "params" if key in ("x", "recommended_x") else key for key in keys]
         return repr(OptimizeResult({key: self[key] for key in keys}))
+
+    @property
+    def box(self) -> Box:
+        return self._domain.box
 
     def params_of(self, xs: np.ndarray) -> Any:
         """A point such as `x` as a dict of the variables that are on, or rows such as `xs` as a
         list of those. Where no point was found, the dict is empty."""
         if np.ndim(xs) > 1:
             return [self.params_of(x) for x in xs]
-        return {} if np.isnan(xs).any() else self._domain.box.params(np.asarray(xs))
+        return {} if np.isnan(xs).any() else self.box.params(np.asarray(xs))
 
     @cached_property
     def params(self) -> Any:

@@ -64,8 +64,7 @@ def test_optuna_maximises_over_every_kind_of_parameter(n_jobs):
     study = optuna.create_study(direction="maximize", sampler=sampler())
     study.optimize(score, n_trials=160, n_jobs=n_jobs)
     assert study.best_value > -0.4
-    numeric = {tuple(v for k, v in t.params.items() if k != "kind") for t in study.trials}
-    assert len(numeric) == 160
+    assert len({tuple(t.params.values()) for t in study.trials}) == 160
 
 
 def test_a_study_resumes_with_a_new_or_an_unpickled_sampler():
@@ -164,7 +163,7 @@ def test_another_samplers_running_trial_counts_as_pending():
     second = optuna.load_study(study_name="s", storage=storage, sampler=sampler())
     second.sampler.reseed_rng()
     in_box(second.ask())
-    pending = [x.tolist() for _, x in second.sampler._optimizer._ledger.pending.values()]
+    pending = [x.tolist() for _, x in second.sampler._run.core._ledger.pending.values()]
     assert [*running.params.values()] in pending
 
 
@@ -185,5 +184,5 @@ def test_a_sampler_starts_afresh_on_another_study_of_the_same_name():
     for sign in 1, -1:
         study = optuna.create_study(study_name="s", sampler=shared)
         study.optimize(lambda trial, sign=sign: sign * in_box(trial), n_trials=40)
-    assert len(shared._optimizer.result.ys) == 39
+    assert len(shared._run.core.result.ys) == 39
     assert study.best_value < -40

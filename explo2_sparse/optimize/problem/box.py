@@ -126,12 +126,17 @@ class Box:
 
     @property
     def titles(self) -> list[str]:
-        return titles_of(self.names, len(self))
+        """The names, or else x1, x2 and so on."""
+        return self.names or [f"x{i + 1}" for i in range(len(self))]
 
     def typed(self, point: np.ndarray) -> list[Any]:
         """With Python's integers for the variables that are such."""
         pairs = zip(point.tolist(), self.integer, strict=True)
         return [int(value) if whole else value for value, whole in pairs]
+
+    def choices(self, i: int) -> tuple[Any, ...]:
+        """Of a categorical variable."""
+        return ()
 
     def params(self, point: np.ndarray) -> dict[str, Any]:
         """The variables that are on, by their titles."""
@@ -253,8 +258,3 @@ def _names(names: Any, size: int) -> list[str] | None:
     if len(listed) != size or len(set(listed)) != size:
         raise InputError(f"names must be {size} different names, one for each pair of bounds")
     return listed
-
-
-def titles_of(names: list[str] | None, count: int) -> list[str]:
-    """The names, or else x1, x2 and so on."""
-    return names or [f"x{i + 1}" for i in range(count)]

@@ -93,6 +93,9 @@ class NamedBox(Box):
             values[i] = kind.choices[values[i]]
         return values
 
+    def choices(self, i: int) -> tuple[Any, ...]:
+        return self._choices[i].choices if i in self._choices else ()
+
     def handed_out(self, points: np.ndarray) -> list[dict[str, Any]]:
         return [self.params(point) for point in points]
 

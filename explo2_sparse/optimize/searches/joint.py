@@ -199,7 +199,7 @@ class JointSearch:
 
 OPEN_SIGMA = 0.4
 GRACE=2
-BOOST=1
+BOOST=2
 
 
 def log_gain(means: np.ndarray, deviations: np.ndarray, limits: np.ndarray) -> np.ndarray:

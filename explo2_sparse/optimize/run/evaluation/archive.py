@@ -43,7 +43,7 @@ class Archive:
         found = {}
         for path in self._numbered():
             with contextlib.suppress(OSError):
-                found[(path / POINT).read_text(errors="replace")] = os.fspath(
+                found[(path / POINT).read_text("utf-8", "replace")] = os.fspath(
                     self._given / path.name
                 )
         return found
@@ -54,4 +54,4 @@ def keep(folder: Path, written: list[str], place: Path, point: str) -> None:
     for path in written:
         (place / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).rename(place / path)
-    (place / POINT).write_text(point)
+    (place / POINT).write_text(point, "utf-8")

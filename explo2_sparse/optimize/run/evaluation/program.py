@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from .command import CommandIdentity
 from .folders import Folders
 from .layout import PREFIX
 from .reaper import Reaper, kill_tree
-from .templates import Template
+from .templates import Template, written
 
 PLACEHOLDER = "{file}"
 _SHOWN, _READ, _SEARCHED = 4000, 2**18, 2**26  # bytes at the end of a text
@@ -89,12 +89,13 @@ class Program(Identified):
 
     def text(self, x: np.ndarray) -> str:
         """The point, as the program gets it."""
-        values, names = self._box.typed(x), self._box.names
+        box = self._box
         if not self._interface.as_json:
-            return " ".join(map(repr, values)) + "\n"
-        return json.dumps(dict(zip(names, values, strict=True)) if names else values) + "\n"
+            return shlex.join(str(written(value)) for value in box.typed(x)) + "\n"
+        return json.dumps(box.params(x) if box.names else box.typed(x)) + "\n"
 
-    def __call__(self, x: np.ndarray) -> Answer:
+    def __call__(self, point: Any) -> Answer:
+        x = self._box.checked("the point", point)[0] if self._box.is_named else point
         try:
             return self._in_a_folder(x)
         except _Killed:  # no fault of the point's, unless it happens again
@@ -125,7 +126,7 @@ class Program(Identified):
             self._stream(folder, "stderr") as err,
         ):
             point = Path(private, "point.json" if self._interface.as_json else "point.txt")
-            point.write_text(self.text(x))
+            point.write_text(self.text(x), "utf-8")
             code = self._run(point, folder, out, err)
             said = _quoted(_tail(err, _SHOWN) or _tail(out, _SHOWN))
             if code < 0:

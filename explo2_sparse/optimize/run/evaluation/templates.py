@@ -4,12 +4,21 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from ....errors import InputError
+from ...problem.box import Box
 
 _FIELD = re.compile(rb"\{\{([^{}\n]*)\}\}")
 _LIKE_A_NAME = re.compile(r"[^\W\d][\w. -]*")
 _MOST_BYTES = 2**28
+_SCRIPTS = {".sh", ".bash", ".zsh", ".csh", ".bat", ".cmd", ".ps1"}
+_SYNTAX = re.compile(r"[^\w @+=:,./-]")
+
+
+def written(value: Any) -> Any:
+    """As a program gets it: true and false are spelled as in the variables file."""
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def within_folder(path: str | Path) -> Path | None:
@@ -21,10 +30,10 @@ def within_folder(path: str | Path) -> Path | None:
 class Template:
     """It is filled in as bytes, so its encoding and its line ends stay as they are."""
 
-    def __init__(self, given: str, names: Sequence[str], example: Sequence[float]) -> None:
+    def __init__(self, given: str, box: Box) -> None:
         """`given` is a path, or SOURCE=NAME if the filled deck is to have another name."""
         source, _, name = (given, "", "") if Path(given).exists() else given.partition("=")
-        self.source = Path(source)
+        self.source, names = Path(source), box.titles
         target = within_folder(name) if name else within_folder(source) or Path(self.source.name)
         if target is None:
             raise InputError(f"--template would write {name} outside the evaluation's folder")
@@ -45,12 +54,30 @@ class Template:
                 f"{source} has no field such as {{{{{names[0]}}}}}; put one where each variable "
                 "belongs, and save it as UTF-8 or ASCII"
             )
+        example = box.typed(box.centre)
+        for index, form in self._fields.values():
+            for value in box.choices(index) or [example[index]]:
+                self._check(value, form)
+
+    def _check(self, value: Any, form: str) -> None:
+        if isinstance(value, str) and _SYNTAX.search(value) and self._is_script:
+            raise InputError(
+                f"{self.source} is a shell script, which would run a part of the choice {value!r}; "
+                "let it read that variable from the point, or from another template"
+            )
+        if not str(value).isascii() and self.text.decode(errors="ignore").encode() != self.text:
+            raise InputError(f"{self.source} cannot hold the choice {value!r}; save it as UTF-8")
         try:
-            self.filled(example)
+            format(written(value), form)
         except ValueError as error:
             raise InputError(
                 f"a field of {source} has a bad format ({error}); write it like {{{{name:12.5e}}}}"
             ) from None
+
+    @property
+    def _is_script(self) -> bool:
+        endings = {path.suffix.lower() for path in (self.source, self.target)}
+        return bool(endings & _SCRIPTS or re.match(rb"#!.*sh\b", self.text))
 
     def _field(self, text: str, names: Sequence[str]) -> tuple[int, str] | None:
         """A variable's index and a format. Braces around what is no name are the deck's own."""
@@ -62,12 +89,12 @@ class Template:
             raise InputError(f"{self.source} has {{{{{text}}}}}, but the variables are {known}")
         return None
 
-    def filled(self, values: Sequence[float]) -> bytes:
+    def filled(self, values: Sequence[Any]) -> bytes:
         pieces = list(self._pieces)
         for i in range(1, len(pieces), 2):
             if i in self._fields:
                 index, form = self._fields[i]
-                pieces[i] = format(values[index], form).encode()
+                pieces[i] = format(written(values[index]), form).encode()
             else:
                 pieces[i] = b"{{" + pieces[i] + b"}}"
         return b"".join(pieces)
