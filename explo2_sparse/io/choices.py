@@ -1,5 +1,7 @@
 """Choices and conditions as a variables file writes them."""
 
+import ast
+import contextlib
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -22,22 +24,31 @@ def _number(text: str) -> object:
     return float(text) if re.fullmatch(r"-?\d+\.\d+", text) and repr(float(text)) == text else text
 
 
+def _parsed(cell: object) -> object:
+    """pandas and JSON keep a list or a dict in a cell."""
+    if isinstance(cell, str) and cell[:1] + cell[-1:] in ("[]", "{}"):
+        with contextlib.suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
+            return ast.literal_eval(cell)
+        return None
+    return cell
+
+
 def choices_in(place: str, cell: object) -> list[Any]:
     """From a list, or from a text like pump | fan."""
-    if isinstance(cell, str):
-        if "" in (texts := _split(cell)):
+    if isinstance(given := _parsed(cell), str):
+        if "" in (texts := _split(given)):
             raise InputError(f"{place}: {cell!r} has an empty choice; write them like pump | fan")
         numbers = [*map(_number, texts)]
         return texts if any(isinstance(each, str) for each in numbers) else numbers
-    if not isinstance(cell, list) or not all(isinstance(c, str | int | float) for c in cell):
+    if not isinstance(given, list) or not all(isinstance(c, str | int | float) for c in given):
         raise InputError(f"{place}: {cell!r} is not a list of texts, numbers, true or false")
-    return cell
+    return given
 
 
 def conditions_in(place: str, cell: object) -> dict[str, Any]:
     """From a table of TOML, or from a text like kind = pump | fan & stages = 2..4."""
-    if isinstance(cell, dict):
-        return cell
+    if isinstance(given := _parsed(cell), dict):
+        return given
     parts = [re.fullmatch(r"\s*([^=<>!]*?)\s*==?(.+)", part) for part in str(cell).split("&")]
     when = {part[1]: part[2].strip() for part in parts if part}
     if len(when) < len(parts):

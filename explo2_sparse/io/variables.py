@@ -1,7 +1,10 @@
 """Reads the variables of an optimization from a TOML file or a table."""
 
+import contextlib
+import itertools
 import re
 import tomllib
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +14,7 @@ import numpy as np
 from ..errors import InputError
 from . import cells, source
 from .choices import choices_in, conditions_in, value_of
-from .table import Wishes, listed, words
+from .table import Sheet, Wishes, listed, words
 
 _FIELDS = {
     "name": "names?|variable|parameter",
@@ -30,7 +33,8 @@ _FIELDS = {
 _NO, _REAL, _LINEAR = "0( 0)?|false|f|no?", "|float|real|continuous", "|linear|lin|uniform"
 _YES, _WHOLE, _LOG = "1( 0)?|true|t|y(es)?|x", "int(eger)?", "log|logarithmic|log ?uniform"
 _CATEGORICAL = "|categor(y|ical)|choice|enum|str(ing)?|text"
-_OPTIONAL = "x0", "step", "choices", "when"
+_MOST_TITLES = 8  # lines above a header
+_OPTIONAL = {"x0": [""], "step": [""], "choices": ["", "-"], "when": ["", "-"]}  # their blanks
 _FLAGS = {  # what each sets, how to ask for it, and its words for no and for yes
     "integer": ("integer", "yes or no", f"{_NO}|{_REAL}", f"{_YES}|{_WHOLE}"),
     "log": ("log", "yes or no", f"{_NO}|{_LINEAR}", f"{_YES}|{_LOG}"),
@@ -94,7 +98,7 @@ def _categorical(given: dict[str, tuple[str, Any]]) -> Variable:
     choices, blank = choices_in(*given.pop("choices")), ("", None)
     name, x0 = given.pop("name", blank)[1], value_of(given.pop("x0", blank)[1], choices)
     for key, (place, cell) in given.items():
-        idle = _CATEGORICAL if key == "type" else f"|{_NO}|{_LINEAR}" if key in _FLAGS else ""
+        idle = _CATEGORICAL if key == "type" else f"|{_NO}|{_LINEAR}" if key in _FLAGS else "|-"
         if not re.fullmatch(idle, words(str(cell)) if key in _FLAGS else str(cell)):
             raise InputError(f"{place}: {cell!r} is not for a variable with choices; delete it")
     return Variable(0, 0, name, x0=x0, choices=choices)
@@ -132,14 +136,42 @@ def _is_word(entry: object) -> bool:
     return isinstance(entry, str) and not re.fullmatch(r"[-+\d.,eE ]*\d[. ]*", entry)
 
 
+def _sheet_of(path: Path, wishes: Wishes) -> Sheet:
+    """A row with choices has no numbers, so it could pass for a header or a footer, and what parts
+    the choices for the separator. Such a table is read from the line that names their column."""
+    from .read import read_sheet
+
+    def has_choices(names: Iterable[str]) -> bool:
+        return any(_field(name) in ("choices", "when") for name in names)
+
+    try:
+        sheet = read_sheet(path, wishes)
+        if not has_choices(re.split(r"[\n\t,;]", "\n".join(sheet.names))) and any(sheet.names):
+            return sheet
+        found: Sheet | InputError = sheet
+    except InputError as error:
+        found = error
+    lines = range(1, _MOST_TITLES + 2) if wishes.header is None else [wishes.header]
+    marks = [wishes.separator] if wishes.separator else [None, ",", ";", "\t"]
+    for line, mark in itertools.product(lines if path.is_file() else [], marks):
+        with contextlib.suppress(InputError):
+            own = replace(wishes, header=line, separator=mark, footer=wishes.footer or 0)
+            if has_choices((sheet := read_sheet(path, own)).names):
+                return sheet
+    if isinstance(found, InputError):
+        raise found
+    if has_choices("\n".join(found.names).split("\n")):
+        raise InputError("its rows cannot be told from its header; save it as a CSV file")
+    return found
+
+
 def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
     """A column that is not understood could change the problem, so only prose is left out."""
     from pandas import notna
 
     from .columns import SUMMARY, as_texts, numbers_of, sums_up
-    from .read import read_sheet
 
-    sheet = read_sheet(path, replace(wishes, verbatim=True))
+    sheet = _sheet_of(path, replace(wishes, verbatim=True))
     texts = {i: text for i, column in enumerate(sheet.columns) if any(text := as_texts(column))}
     fields = {i: _field(sheet.names[i]) for i in texts}
     if not any(sheet.names) and len(texts) in (2, 3):
@@ -163,7 +195,9 @@ def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
     for row in sorted({*range(len(sheet.columns[0]))} - sheet.empty):
         own: Any = {i: cells.clean(texts[i][row]) for i in texts}
         own |= {i: float(x[row]) for i, x in numbers.items() if notna(x[row])}
-        given = {k: i for k, i in where.items() if own[i] != "" or k not in _OPTIONAL}
+        given = {k: i for k, i in where.items() if own[i] not in _OPTIONAL.get(k, ())}
+        if "choices" in given and isinstance(cell := sheet.columns[given["choices"]][row], np.ndarray):
+            texts[given["choices"]][row] = repr(cell.tolist())  # NumPy prints no commas
         verbatim = ["when", *(("choices", "x0") if "choices" in given else ())]
         own |= {given[key]: texts[given[key]][row] for key in verbatim if key in given}
         if "choices" not in given and not {"low", "high"} <= {*given}:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from .values import standardised, tempered, warped
+from .values import sound, standardised, tempered, warped
 
 USUAL_R, USUAL_NUGGET = 4.0, 1e-3
 """Before any values: r across the box, which allows a hill or two, and the share of noise."""
@@ -135,13 +135,23 @@ class Factor:
         return Factor(self.kernel, sites, self) if len(sites) else self
 
 
+def _excess(values: np.ndarray) -> np.ndarray:
+    """What looks like a penalty may be another choice's own range of values. So it keeps its order,
+    just above the rest."""
+    excess, above = standardised(values), np.isfinite(values) & ~sound(values)
+    if above.any():
+        ranks = np.unique(values[above], return_inverse=True)[1] + 1
+        excess[above] = excess.max() * (1 + 2 * ranks / ranks.max())
+    return excess
+
+
 class MixedModel:
     """Of the likeliest warp of the values, and of the constraints. Sites of the factor beyond those
     with values are pending: they leave the means as they are, and lower the uncertainty."""
 
     def __init__(self, factor: Factor, values: np.ndarray, cs: np.ndarray) -> None:
         self.factor, n = factor, len(values)
-        warps, jacobians = warped(standardised(values))
+        warps, jacobians = warped(_excess(values))
         targets, inverse = np.column_stack([warps, tempered(cs)[0]]), factor.inverse[:n, :n]
         ones, whitened = inverse.sum(axis=1), inverse @ targets
         levels = ones @ whitened / (ones @ ones)

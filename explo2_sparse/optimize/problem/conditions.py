@@ -74,10 +74,9 @@ class Conditions:
             if len(wanted) > MOST_VALUES:
                 raise InputError(f"{subject} at over {MOST_VALUES:,} values; name fewer")
             return np.array(wanted, int)[self._takes(parent, np.array(wanted, float))].tolist()
-        # A tuple may be one choice, or several.
-        if (value := self._value(parent, wanted)) is not None:
-            return [value]
         several = isinstance(wanted, Collection) and not isinstance(wanted, str | bytes | Mapping)
+        if isinstance(kind, Categorical) and kind.index(wanted, exact=True) is not None:
+            several = False  # a tuple may be one choice
         values = []
         for each in wanted if several else [wanted]:
             if (value := self._value(parent, each)) is None:

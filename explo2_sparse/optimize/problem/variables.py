@@ -67,11 +67,11 @@ class Categorical:
                 raise InputError(f"a Categorical has the choice {choice!r} twice; give it once")
             seen.add(mark)
 
-    def index(self, value: object) -> int | None:
+    def index(self, value: object, *, exact: bool = False) -> int | None:
         """1, 1.0 and True may be different choices. Where they are not, each stands for the others,
         as a list does for a tuple: a point may have been through JSON or a table."""
         value = plain(value)
-        for alike in _identical, _same, _equal:
+        for alike in (_identical, _same, _equal)[: 2 if exact else 3]:
             for i, choice in enumerate(self.choices):
                 if alike(choice, value):
                     return i
