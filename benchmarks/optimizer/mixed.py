@@ -15,7 +15,8 @@ from .mixed_problems import Named
 from .store import PEER_RESULTS
 
 STORED, SEEDS = PEER_RESULTS.with_stem("mixed"), range(5)
-BUDGETS = {"potts": 400, "pipeline": 100, "coating": 150, "mast": 150}
+BUDGETS = {"potts": 400, "binary": 100, "pipeline": 100, "coating": 150, "mast": 150}
+ONLY_CHOICES = "potts", "binary"
 OURS, PEERS = ("minimize", "OptunaSampler"), ("TPE", "GP")
 
 
@@ -74,11 +75,11 @@ def main() -> None:
     parser.add_argument("problems", nargs="*", help=f"any of {', '.join(BUDGETS)} (default: all)")
     targets, rows = Targets(), []
     for name in parser.parse_args().problems or BUDGETS:
-        methods = [m for m in OURS + PEERS if (m, name) != ("GP", "potts")]
+        methods = [m for m in OURS + PEERS if m != "GP" or name not in ONLY_CHOICES]
         found = {m: np.array([best_value(m, name, seed) for seed in SEEDS]) for m in methods}
         cells = {m: f"{v.mean():.4g} ± {v.std(ddof=1) / len(v) ** 0.5:.2g}" for m, v in found.items()}
         rows.append([name, BUDGETS[name], *(cells.get(m, "not run") for m in OURS + PEERS)])
-        goal = -90 if name == "potts" else min(found[peer].mean() for peer in PEERS)
+        goal = -90 if name == "potts" else min(found[m].mean() for m in found if m in PEERS)
         for method in OURS:
             targets.at_most(f"{name} by {method}", found[method].mean(), goal)
     print(table(["problem", "budget", *OURS, *PEERS], rows))

@@ -1,5 +1,6 @@
 """Problems in named spaces. Each gives an objective, which takes a dict, and its space."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +24,13 @@ def potts(seed: int, levels: int = 5) -> Named:
         return float(own[np.arange(60), x].sum() + pair[np.arange(120), x[a], x[b]].sum())
 
     return fun, {f"s{i}": Categorical(range(levels)) for i in range(60)}
+
+
+def binary(seed: int) -> Named:
+    """How many of 30 switches are set wrong."""
+    wanted = np.random.default_rng(seed).choice(["on", "off"], 30)
+    space = {f"s{i}": Categorical(["on", "off"]) for i in range(30)}
+    return lambda p: float(np.sum([p[name] for name in space] != wanted)), space
 
 
 def pipeline(seed: int) -> Named:
@@ -113,7 +121,7 @@ def mast(seed: int) -> Named:
         sway = moments / (stiffness * inertia) @ (10 - heights)
         buckling = np.minimum(strength, 0.02 * stiffness * wall)
         excess = np.maximum(moments * width / 2 / inertia / buckling - 1, 0).sum()
-        joints = sum(a != b for a, b in zip(names, names[1:], strict=False))
+        joints = sum(a != b for a, b in itertools.pairwise(names))
         cost = area * density @ (price + 1 + heights / 2) + 4000 * sway + 40 * joints
         return float(np.log(cost + 1000 * excess))
 

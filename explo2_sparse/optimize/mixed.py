@@ -1,21 +1,20 @@
 """The strategy for a space with choices or conditions: two searches that take turns."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from . import tuning
+from .problem.box import Box
 from .problem.task import Strategy, Task
 from .rounds import Estimate
-from .searches.joint import OPENING, JointSearch
+from .searches.joint import MOST_SAMPLE, OPENING, JointSearch
 
-TURN = 2 * tuning.LEAST_ROUND
+SPAN = 2 * tuning.LEAST_ROUND
 """Evaluations by which a search is judged. A trust region's first round only looks around."""
 LEAST_SHARE = 0.2
-FIRST = 3
-SPAN=1
-KEEP=1
-FLOOR=0.03
+"""Of the evaluations, for each search: what it gained long ago says little of what it would now."""
 
 
 @dataclass(frozen=True)
@@ -27,27 +26,35 @@ class Mixed:
         return Turns(task, self.numeric)
 
 
+def _held(box: Box, x: np.ndarray) -> np.ndarray:
+    return box.categorical | box.switches | ~box.active(x[None, :])[0]
+
+
 class Section:
     """A run of its own on the numbers that are on at a point, with all other variables held."""
 
     def __init__(self, task: Task, strategy: Strategy, x: np.ndarray) -> None:
-        self._whole, self._x, self._held = task, x, held_at(task, x)
+        self._whole, self._x, self._held = task, x, _held(task.domain.box, x)
         domain, history = task.domain.holding(x, self._held), task.history.emptied()
         self._task = replace(task, domain=domain, history=history, start=None)
-        self._search, self._places = strategy.begin(self._task), dict[int, int]()
-        self.asked = 0
-        inside = task.history.ranked(np.flatnonzero(self.holds(task.history.xs)))[:KEEP]
-        self.tell(np.full(len(inside), -1), inside)
+        self._search, self.asked = strategy.begin(self._task), 0
+        self._places: dict[int, int] = {}
+        """From the indices in the whole history to its own."""
+        self.tell(np.array([-1]), np.array([task.history.best]))
 
     def holds(self, xs: np.ndarray) -> np.ndarray:
         return (xs[..., self._held] == self._x[self._held]).all(axis=-1)
 
     def _lifted(self, zs: np.ndarray) -> np.ndarray:
-        return self._whole.domain.encode(self._task.domain.decode(zs))
+        own = self._task.domain
+        return self._whole.domain.encode(own.decode(zs.reshape(-1, len(own))))
 
     def ask(self, count: int) -> np.ndarray:
         self._task.budget, self.asked = self._task.spent + self._whole.left, self.asked + count
         return self._lifted(self._search.ask(count))
+
+    def planned(self) -> np.ndarray:
+        return self._lifted(self._search.planned())
 
     def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
         """It ignores the points of others that lie outside it."""
@@ -62,12 +69,14 @@ class Section:
 
     def recommendation(self) -> Estimate:
         advice = self._search.recommendation()
-        return advice and (self._lifted(advice[0][None, :])[0], advice[1])
+        return advice and (self._lifted(advice[0])[0], advice[1])
 
 
-def held_at(task: Task, x: np.ndarray) -> np.ndarray:
-    box = task.domain.box
-    return box.categorical | box.switches | ~box.active(x[None, :])[0]
+class _Open(NamedTuple):
+    z: np.ndarray
+    section: Section | None
+    ticket: int
+    """In the section."""
 
 
 class Turns:
@@ -77,85 +86,81 @@ class Turns:
     def __init__(self, task: Task, numeric: Strategy) -> None:
         self._task, self._numeric, self._joint = task, numeric, JointSearch(task)
         self._section: Section | None = None
-        self._open: dict[int, tuple[np.ndarray, Section | None, int]] = {}
-        """By ticket: the point, and the section that it came from with its ticket there."""
-        self._gains = list[float](), list[float]()
-        """Of the last evaluations of the joint search, and of the sections."""
-        self._asked, self._in_section, self._left = [0, 0], False, 0
+        self._in_section, self._left = False, 0
+        """Whose turn it is, and for how many more points."""
+        self._asked, self._gains = [0, 0], (list[float](), list[float]())
+        """Of the joint search and of the sections: how many points, and what each has gained."""
+        self._open: dict[int, _Open] = {}
         self._record = np.inf, np.inf
-        self._advice: list[tuple[np.ndarray, float]] = []
 
     def ask(self, count: int) -> np.ndarray:
-        task, first, section = self._task, sum(self._asked), self._next()
-        if section is not None:
-            zs = section.ask(count)
-        else:
-            zs = self._jointly(count)
-        for i, z in enumerate(zs):
-            self._open[first + i] = z, section, section.asked - count + i if section else -1
-        self._asked[section is not None] += count
+        if self._left <= 0:
+            self._in_section, self._left = self._takes_section(), tuning.LEAST_ROUND
+        section, first = self._section if self._in_section else None, sum(self._asked)
+        there = section.asked if section else 0
+        zs = section.ask(count) if section else self._jointly(count)
+        self._open |= {first + i: _Open(z, section, there + i) for i, z in enumerate(zs)}
+        self._asked[self._in_section] += count
         self._left -= count
         return zs
 
     def _jointly(self, count: int) -> np.ndarray:
-        task, domain = self._task, self._task.domain
-        pending = [z for z, *_ in self._open.values()]
-        given = []
+        """The very first point is x0, or else the centre with each first choice."""
+        task, domain, given = self._task, self._task.domain, []
         if not sum(self._asked) and (task.start is not None or not task.spent):
             centre = np.where(domain.categorical, domain.sides[0], domain.start)
             given = [centre if task.start is None else task.start]
-        waiting = domain.decode(np.reshape([*pending, *given], (-1, len(domain))))
-        xs = self._joint.propose(count - len(given), waiting).reshape(-1, len(domain.box))
-        return np.vstack([*given, domain.encode(xs)])
+        pending = [each.z for each in self._open.values()][-MOST_SAMPLE:] + given
+        waiting = domain.decode(np.reshape(pending, (-1, len(domain))))
+        return np.vstack([*given, domain.encode(self._joint.propose(count - len(given), waiting))])
 
-    def _next(self) -> Section | None:
-        """None for the joint search."""
-        task, domain, best = self._task, self._task.domain, self._task.history.best
-        if best is None or not self._asked[0]:
-            return None
-        if self._left <= 0:
-            self._in_section, self._left = self._is_sections_turn(), TURN // 2
-        if not self._in_section:
-            return None
-        x = domain.admitted(task.history.xs[best])
-        if self._section is None or not self._section.holds(x):
-            if domain.box.holding(x, held_at(task, x)).count <= task.budget:
-                self._in_section = False
-                return None
+    def _takes_section(self) -> bool:
+        """Decides on the next turn, and begins a section if that needs a new one."""
+        task, box, best = self._task, self._task.domain.box, self._task.history.best
+        # The joint search first has room to try each choice a few times.
+        first = OPENING + tuning.PATIENCE * box.high[box.categorical].sum()
+        first = max(min(first, (1 - tuning.CLOSING) * task.budget), SPAN)
+        if best is None or not self._asked[0] or task.spent < first:
+            return False
+        x = task.domain.admitted(task.history.xs[best])
+        held, new = _held(box, x), self._section is None or not self._section.holds(x)
+        span = max(SPAN, np.count_nonzero(~held[box.free]))
+        if new and (task.left < span or box.holding(x, held).count <= task.budget):
+            return False
+        if not self._deserves(span, young=not new and len(self._gains[1]) < span):
+            return False
+        if new:
             self._section = Section(task, self._numeric, x)
             self._gains[1].clear()
-        return self._section
+        return True
 
-    def _is_sections_turn(self) -> bool:
-        task, box, history = self._task, self._task.domain.box, self._task.history
-        joint, section = self._gains
-        x = history.xs[history.best]
-        span = max(TURN, int(SPAN * np.count_nonzero(~held_at(task, x)[box.free])))
-        others = box.high[box.categorical].sum()
-        if len(joint) < TURN or (task.spent < OPENING + FIRST * others and any(joint[-TURN:])):
-            return False
-        current = self._section is not None and self._section.holds(x)
-        if self._in_section and current and len(section) < span:
+    def _deserves(self, span: int, *, young: bool) -> bool:
+        """Whether a section does. Until the run closes, it must gain what matters between branches."""
+        task, history = self._task, self._task.history
+        if young and self._in_section:
             return True
-        if not current and task.left < span:
-            return False
-        if min(self._asked) < LEAST_SHARE * sum(self._asked) - (TURN if self._asked[1] else 0):
+        if min(self._asked) < LEAST_SHARE * sum(self._asked):
             return self._asked[1] < self._asked[0]
-        values = history.values[[*self._joint.leaders.values()][:2]] / 4
-        closing = task.left <= tuning.CLOSING * task.budget or history.violations.min() > 0
-        floor = 0 if closing else FLOOR * np.ptp(values) / span
-        ours, theirs = np.sum(section[-span:]) / span, np.mean(joint[-TURN:])
-        return bool(ours > max(theirs, floor) or (closing and not theirs and not self._in_section))
+        joint, own = sum(self._gains[0][-SPAN:]) / SPAN, sum(self._gains[1][-span:]) / span
+        if task.left <= tuning.CLOSING * task.budget or history.violations.min() > 0:
+            return own > joint or not (joint or self._in_section)
+        lead = np.ptp(history.values[[*self._joint.leaders.values()][:2]] / 4) if self._joint.leaders else 0
+        return bool(own > max(joint, tuning.SETTLED * lead / span))
 
     def planned(self) -> np.ndarray:
-        return np.empty((0, self._task.dimension))
+        """The joint search learns from every value."""
+        if self._section is None or not self._in_section:
+            return np.empty((0, self._task.dimension))
+        return self._section.planned()[: max(self._left, 0)]
 
     def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
         own = []
         for ticket, index in zip(tickets.tolist(), indices.tolist(), strict=True):
             _, section, there = self._open.pop(ticket, (None, None, -1))
             own.append(there if section is self._section else -1)
-            self._gains[section is not None].append(self._gain(index))
+            gain = self._gain(index)
+            if ticket >= 0:
+                self._gains[section is not None].append(gain)
         if self._section is not None:
             self._section.tell(np.array(own), indices)
 
@@ -166,12 +171,15 @@ class Turns:
         if new[0] == np.inf or not new < old:
             return 0.0
         self._record = new
-        if old[0] > 0 == new[0] or old[0] == np.inf:
+        if old[0] == np.inf or old[0] > new[0] == 0:  # earlier gains were in other units
             for gains in self._gains:
                 gains.clear()
             return 0.0
         return old[0] - new[0] if new[0] else old[1] - new[1]
 
     def recommendation(self) -> Estimate:
+        """Only a section tells noise from the model's misfit."""
         section, history = self._section, self._task.history
-        return section.recommendation() if section and section.holds(history.xs[history.best]) else None
+        if section is None or not section.holds(history.xs[history.best]):
+            return None
+        return section.recommendation()

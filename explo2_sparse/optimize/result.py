@@ -138,7 +138,7 @@ class Result(OptimizeResult):
         """
         k, good = checks.integer("k", k, 1), self._good(k, at_most)
         given = None if min_distance is None else checks.positive("min_distance", min_distance)
-        if not (cube := self._domain.encode(self.xs[good])).size:
+        if not (cube := self._domain.embedded(self._domain.encode(self.xs[good]))).size:
             return good[:1]
         separation = Separation(self._domain, k, given)
         places = separation.places(self.xs[good])

@@ -112,6 +112,11 @@ class Domain:
         z = self.encode(x[None, :])
         return (np.abs(self.encode(points) - z) / np.maximum(np.abs(z), 1)).max(axis=1, initial=0)
 
+    def embedded(self, z: np.ndarray) -> np.ndarray:
+        """For Euclidean distances among these points: any two choices of a variable lie 1 apart."""
+        corners = [(own[:, None] == np.unique(own)) / 2**0.5 for own in z[:, self.categorical].T]
+        return np.hstack([z[:, ~self.categorical], *corners])
+
     def clip(self, z: np.ndarray) -> np.ndarray:
         return np.clip(z, self.low, self.high)
 

@@ -16,7 +16,11 @@ class Separation:
         self._share = min(_SHARE, 0.5 / k ** (1 / max(len(domain), 1)))
 
     def places(self, xs: np.ndarray) -> np.ndarray:
-        return self._domain.encode(xs) / self._share if self._given is None else xs / self._given
+        """Any two choices of a variable lie 1 or more apart."""
+        domain, box = self._domain, self._domain.box
+        if self._given is None:
+            return np.where(domain.categorical, xs[:, box.free], domain.encode(xs) / self._share)
+        return np.where(box.categorical, xs, xs / self._given)
 
     def near(self, places: np.ndarray, place: np.ndarray) -> np.ndarray:
         offsets = np.abs(places - place)
