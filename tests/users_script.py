@@ -12,7 +12,11 @@ result: ex.Result = ex.minimize(sum, [(-1, 1)] * 3, 9, x0=[0, 0.5, 1], workers=T
 best: float = result.fun + ex.scipy_method(sum, x[0], bounds=x, budget=9).fun
 optimizer = ex.Optimizer([[0, 1], [2.5, 3]], 9, integrality=[True, False], names=["a", "b"], rng=1)
 optimizer.tell(optimizer.ask(2), [1.0, 2.0])
-space = {"a": ex.Real(0, 1), "b": ex.Categorical("xy".split()), "c": ex.Integer(1, 3, when={"b": 1})}
+space = {
+    "a": ex.Real(0, 1),
+    "b": ex.Categorical(["xy"]),
+    "c": ex.Integer(1, 3, when={"b": 1}),
+}
 ex.Optimizer(space, 9, x0={"a": 0.5}).tell([ex.minimize(len, space, 9).params], [1.0])
 watched: ex.Result | ex.Coreset | ex.Profile = ex.load("run.jsonl")
 waiting: np.ndarray = ex.Optimizer([(0, 1)], 9, checkpoint="run.jsonl").pending

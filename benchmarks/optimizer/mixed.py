@@ -28,7 +28,7 @@ def _suggested(trial: Any, name: str, kind: Any) -> Any:
 
 
 def in_optuna(problem: Named, budget: int, seed: int, method: str) -> float:
-    """The GP sampler would draw conditional parameters at random, so it gets them in every trial."""
+    """The GP sampler would draw conditional parameters at random, so every trial has them."""
     import optuna
 
     fun, space = problem
@@ -77,7 +77,9 @@ def main() -> None:
     for name in parser.parse_args().problems or BUDGETS:
         methods = [m for m in OURS + PEERS if m != "GP" or name not in ONLY_CHOICES]
         found = {m: np.array([best_value(m, name, seed) for seed in SEEDS]) for m in methods}
-        cells = {m: f"{v.mean():.4g} ± {v.std(ddof=1) / len(v) ** 0.5:.2g}" for m, v in found.items()}
+        cells = {
+            m: f"{v.mean():.4g} ± {v.std(ddof=1) / len(v) ** 0.5:.2g}" for m, v in found.items()
+        }
         rows.append([name, BUDGETS[name], *(cells.get(m, "not run") for m in OURS + PEERS)])
         goal = -90 if name == "potts" else min(found[m].mean() for m in found if m in PEERS)
         for method in OURS:

@@ -90,7 +90,9 @@ def best_of(result: Result, *, as_json: bool, kept: bool) -> Report:
         report["recommended_fun"] = result.recommended_fun
         points = {"recommended_x": result.recommended_x, **points}
     if as_json and result.box.is_named:
-        report |= {k[:-1] + "params": spaces.for_json(result.params_of(x)) for k, x in points.items()}
+        report |= {
+            k[:-1] + "params": spaces.for_json(result.params_of(x)) for k, x in points.items()
+        }
     if as_json or (kept and len(result.x) > _MOST_PRINTED):
         return report | {"names": result.names} | {key: x.tolist() for key, x in points.items()}
     found = math.isfinite(result.fun)

@@ -68,5 +68,7 @@ def value_of(given: Any, choices: Sequence[Any] | None) -> Any:
         return [int(m[1]) if (m := _RUN.fullmatch(t)) and not m[2] else t for t in _split(given)]
     known = {str(choice).lower(): choice for choice in choices if isinstance(choice, bool)}
     known |= {str(choice): choice for choice in choices}
-    found = [known.get(text, _number(text)) for text in ([given] if given in known else _split(given))]
+    found = [
+        known.get(text, _number(text)) for text in ([given] if given in known else _split(given))
+    ]
     return found[0] if len(found) == 1 else found

@@ -24,7 +24,7 @@ _FIELDS = {
     "log": "(is )?log( scale)?|logarithmic",
     "step": "step( size)?|increment",
     "x0": "x0|start|initial",
-    "choices": "choices|categories|levels|options|values",
+    "choices": "choices|categories",
     "when": "when|conditions?",
     "type": "d?type|kind",
     "scale": "scale|distribution|prior",
@@ -119,7 +119,11 @@ def _from_toml(data: bytes, notes: list[str]) -> list[Variable]:
         notes.append(f"only variables is read, and not {listed(others)}")
     found = []
     for name, entry in entries.items() if isinstance(entries, dict) else enumerate(entries, 1):
-        if isinstance(entry, list) and entry and all(isinstance(e, bool) or _is_word(e) for e in entry):
+        if (
+            isinstance(entry, list)
+            and entry
+            and all(isinstance(e, bool) or _is_word(e) for e in entry)
+        ):
             entry = {"choices": entry}
         elif isinstance(entry, list) and len(entry) == 2:
             entry = {"low": entry[0], "high": entry[1]}
@@ -196,7 +200,9 @@ def _from_table(path: Path, wishes: Wishes, notes: list[str]) -> list[Variable]:
         own: Any = {i: cells.clean(texts[i][row]) for i in texts}
         own |= {i: float(x[row]) for i, x in numbers.items() if notna(x[row])}
         given = {k: i for k, i in where.items() if own[i] not in _OPTIONAL.get(k, ())}
-        if "choices" in given and isinstance(cell := sheet.columns[given["choices"]][row], np.ndarray):
+        if "choices" in given and isinstance(
+            cell := sheet.columns[given["choices"]][row], np.ndarray
+        ):
             texts[given["choices"]][row] = repr(cell.tolist())  # NumPy prints no commas
         verbatim = ["when", *(("choices", "x0") if "choices" in given else ())]
         own |= {given[key]: texts[given[key]][row] for key in verbatim if key in given}

@@ -135,7 +135,7 @@ class Turns:
         return True
 
     def _deserves(self, span: int, *, young: bool) -> bool:
-        """Whether a section does. Until the run closes, it must gain what matters between branches."""
+        """Whether a section does. Until the run closes, its gain must matter between branches."""
         task, history = self._task, self._task.history
         if young and self._in_section:
             return True
@@ -144,7 +144,11 @@ class Turns:
         joint, own = sum(self._gains[0][-SPAN:]) / SPAN, sum(self._gains[1][-span:]) / span
         if task.left <= tuning.CLOSING * task.budget or history.violations.min() > 0:
             return own > joint or not (joint or self._in_section)
-        lead = np.ptp(history.values[[*self._joint.leaders.values()][:2]] / 4) if self._joint.leaders else 0
+        lead = (
+            np.ptp(history.values[[*self._joint.leaders.values()][:2]] / 4)
+            if self._joint.leaders
+            else 0
+        )
         return bool(own > max(joint, tuning.SETTLED * lead / span))
 
     def planned(self) -> np.ndarray:

@@ -115,7 +115,7 @@ class OptunaSampler(BaseSampler):
     def _draw(self, study: Study, trial: FrozenTrial) -> tuple[Layout, dict[str, float]] | None:
         if len(study.directions) > MOST_OBJECTIVES:
             raise InputError(
-                f"this sampler takes up to {MOST_OBJECTIVES} objectives; use NSGAIIISampler for more"
+                f"this sampler takes up to {MOST_OBJECTIVES} objectives; use NSGAIIISampler"
             )
         trials, run = _trials(study), self._run
         if not (complete := [each for each in trials if each.state == TrialState.COMPLETE]):
@@ -159,7 +159,11 @@ class _Run:
         limited: list[str],
         options: dict[str, Any],
     ) -> None:
-        self.owner, self.layout, self.limited = (study.study_name, _mark(trials[0])), layout, limited
+        self.owner, self.layout, self.limited = (
+            (study.study_name, _mark(trials[0])),
+            layout,
+            limited,
+        )
         self._box, self._told = NamedBox(layout.space), set[int]()
         self._waiting: dict[int, np.ndarray] = {}
         """The points of the trials under way, by their numbers."""
@@ -189,7 +193,7 @@ class _Run:
         """None if it lies outside the space, or is not known yet."""
         numbers = self.layout.numbers(trial, trial.system_attrs.get(_PROPOSAL, {}))
         try:
-            if trial.state.is_finished():
+            if numbers and trial.state.is_finished():
                 return self._box.start(numbers)
             return self._box.checked("a trial", numbers)[0]
         except InputError:

@@ -23,9 +23,11 @@ tip = {choices = ["007", "1.10"], when = {blades = "3..4", size = [16, 32]}}
 """
 TABLES = [
     "name,low,high,type,choices,when,x0\nkind,,,categorical,pump | big fan,,big fan\n"
-    'size,,,,"16, 32",,\nblades,2,4,int,,kind = big fan,\ntip,,,,007|1.10,blades=3..4 & size=16|32,\n',
-    "Name;Min;Max;Integer;Options;Condition;Start\r\nkind;;;no;pump, big fan;;big fan\r\n;;;;;;\r\n"
-    "size;;;;16|32;;\r\nblades;2;4;yes;;kind == big fan;\r\ntip;;;;007, 1.10;blades=3..4&size=16,32;\r\n",
+    'size,,,,"16, 32",,\nblades,2,4,int,,kind = big fan,\n'
+    "tip,,,,007|1.10,blades=3..4 & size=16|32,\n",
+    "Name;Min;Max;Integer;Categories;Condition;Start\r\nkind;;;no;pump, big fan;;big fan\r\n;;;;;;\r\n"
+    "size;;;;16|32;;\r\nblades;2;4;yes;;kind == big fan;\r\n"
+    "tip;;;;007, 1.10;blades=3..4&size=16,32;\r\n",
 ]
 ODD = ["=1+1", "$(touch ran); x", "it's", "{file} {{kind}} é"]
 
@@ -46,6 +48,20 @@ def test_a_table_says_what_toml_does(table):
     Path("box.toml").write_text(TOML)
     Path("box.csv").write_text(table)
     assert read_variables(Path("box.csv"), Wishes()) == read_variables(Path("box.toml"), Wishes())
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "name,choices\nk,1|2\nj,3|4\n",
+        "A title\n\nname\tlow\thigh\tchoices\nk\t-\t-\t1;2\nj\t\t\t3, 4\n",
+        ',name,choices\n0,k,"[1, 2]"\n1,j,"[3, 4]"\n',
+    ],
+)
+def test_rows_of_choices_are_no_header_and_their_bars_no_separator(table):
+    Path("box.csv").write_text(table)
+    found = read_variables(Path("box.csv"), Wishes())
+    assert [(own.name, own.choices) for own in found] == [("k", [1, 2]), ("j", [3, 4])]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +90,8 @@ def test_a_function_gets_a_dict_and_status_shows_it(capsys):
     assert json.loads(capsys.readouterr().out)["params"] == best == ex.load("run.jsonl").params
     assert main(["status", "run.jsonl", "--out", "status.csv"]) == 0
     assert "kind='big fan' size=16 blades=4 tip=007" in capsys.readouterr().out
-    assert (table := Path("status.csv").read_text()) == Path("run.csv").read_text()
+    table = Path("status.csv").read_text()
+    assert table == Path("run.csv").read_text()
     rows = [*csv.DictReader(table.splitlines())]
     assert (len(rows), rows[0]["kind"]) == (12, "big fan")
     assert {(row["blades"], row["tip"]) for row in rows if row["kind"] == "pump"} == {("", "")}
@@ -98,7 +115,9 @@ def test_a_choice_stays_text(form):
         if form == "text":
             assert shlex.split(point) == [kind, "true", "1"]
         else:
-            assert json.loads(point) == {"kind": kind, "on": True} | ({"n": 1} if "=" in kind else {})
+            assert json.loads(point) == {"kind": kind, "on": True} | (
+                {"n": 1} if "=" in kind else {}
+            )
     assert not [*Path().rglob("ran")]
 
 
@@ -107,7 +126,7 @@ def test_a_choice_stays_text(form):
     [
         ("go.sh", b"echo {{kind}}", "shell script"),
         ("go", b"#!/usr/bin/env bash\necho {{kind}}", "shell script"),
-        ("deck.in", b"{{kind:8.3e}}", "bad format"),
+        ("deck.in", b"{{kind:8.3e}}", "deck.in has a bad format"),
         ("deck.in", b"\xb0 {{kind}}", "UTF-8"),
     ],
 )

@@ -57,7 +57,9 @@ def test_the_expected_gain_has_its_closed_form_and_stays_finite_far_out():
     own, u = np.array([1.5, -0.3, 2.0, 0.6]), -0.25
     expected = [2 * (u * stats.norm.cdf(u) + stats.norm.pdf(u)), stats.norm.cdf(0.5)]
     assert_allclose(np.exp(at(own)[0, 0]), expected)
-    assert_allclose(at(own)[1:].ravel(), optimize.approx_fprime(own, lambda v: at(v)[0].sum()), 1e-5)
+    assert_allclose(
+        at(own)[1:].ravel(), optimize.approx_fprime(own, lambda v: at(v)[0].sum()), 1e-5
+    )
     assert all(np.isfinite(at(np.array([far, far, 1e-9, 1e-9]))).all() for far in (-1e9, 1e9))
 
 
@@ -91,7 +93,11 @@ def test_a_branch_that_starts_worse_is_not_given_up():
 
 def test_a_choice_that_fails_is_left_alone_and_values_may_be_huge():
     def fun(p):
-        return np.nan if p["kind"] == "broken" else -1e300 * (1 + (p["x"] - 0.3) ** 2 + (p["kind"] == "a"))
+        return (
+            np.nan
+            if p["kind"] == "broken"
+            else -1e300 * (1 + (p["x"] - 0.3) ** 2 + (p["kind"] == "a"))
+        )
 
     space = {"kind": ex.Categorical(["broken", "a", "b"]), "x": (None, None)}
     result = ex.minimize(fun, space, 60, maximize=True, batch_size=2, rng=0)

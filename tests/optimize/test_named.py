@@ -47,12 +47,19 @@ def test_the_objective_gets_the_variables_that_are_on():
     assert result.params_of(result.xs) == calls
     assert [*map(type, result.params.values())] == [float, str, int, float]
     assert result.fun == loss(result.params) < 0.01
-    assert result.recommended_params == pickle.loads(pickle.dumps(result)).params == result["params"]
+    assert (
+        result.recommended_params == pickle.loads(pickle.dumps(result)).params == result["params"]
+    )
     assert "fan" in repr(result)
 
 
 def test_numbers_alone_give_the_run_of_plain_bounds():
-    space = {"a": (-1, 1), "b": Real(0.1, 9, log=True), "c": Integer(0, 9), "d": Real(0, 1, step=0.1)}
+    space = {
+        "a": (-1, 1),
+        "b": Real(0.1, 9, log=True),
+        "c": Integer(0, 9),
+        "d": Real(0, 1, step=0.1),
+    }
     kinds = {"log_scale": [0, 1, 0, 0], "integrality": [0, 0, 1, 0], "step": [0, 0, 0, 0.1]}
     named = ex.minimize(lambda p: np.square([*p.values()]).sum(), space, 50, rng=0)
     plain = ex.minimize(lambda x: (x**2).sum(), named.bounds, 50, rng=0, **kinds)
@@ -98,6 +105,20 @@ def test_points_may_be_told_through_json_or_a_table_and_with_variables_that_are_
     assert optimizer.result.params_of(optimizer.result.xs) == asked
 
 
+def test_any_two_choices_are_different_designs():
+    optimizer = ex.Optimizer({"c": Categorical(range(40))}, 40)
+    optimizer.tell([{"c": 0}, {"c": 1}, {"c": 39}], [0, 1, 1])
+    assert optimizer.result.diverse(3).tolist() == [0, 1, 2]
+
+
+def test_least_squares_choose_among_models():
+    t = np.linspace(0, 2, 9)
+    space = {"shape": Categorical([np.sin, np.tanh, np.sqrt]), "a": (0, 3), "b": (0, 3)}
+    fun = lambda p: p["a"] * p["shape"](p["b"] * t) - 2 * np.tanh(0.7 * t)  # noqa: E731
+    found = ex.least_squares(fun, space, 100, batch_size=4, rng=0).params
+    assert found == {"shape": np.tanh, "a": pytest.approx(2, 0.01), "b": pytest.approx(0.7, 0.01)}
+
+
 def test_a_run_starts_from_dicts():
     first = ex.minimize(loss, SPACE, 5, x0={"kind": "fan", "span": 0.7}, rng=0)
     assert first.params_of(first.xs[0]) == {
@@ -113,7 +134,9 @@ def test_a_run_starts_from_dicts():
 def test_workers_and_a_vectorized_objective_give_the_same_run():
     def at_once(p):
         assert_array_equal(np.isnan(p["blades"]), p["kind"] != "fan")
-        return [loss({name: column[i] for name, column in p.items()}) for i in range(len(p["rate"]))]
+        return [
+            loss({name: column[i] for name, column in p.items()}) for i in range(len(p["rate"]))
+        ]
 
     def run(fun=loss, **options):
         return ex.minimize(fun, SPACE, 16, batch_size=4, rng=0, **options).xs
@@ -122,14 +145,20 @@ def test_workers_and_a_vectorized_objective_give_the_same_run():
         return map(pickle.loads(pickle.dumps(function)), tasks)
 
     with ThreadPoolExecutor(3) as pool:
-        others = run(at_once, vectorized=True), run(workers=pool), run(lambda p: loss(p), workers=remote)
+        others = (
+            run(at_once, vectorized=True),
+            run(workers=pool),
+            run(lambda p: loss(p), workers=remote),
+        )
         assert len(np.unique(run(workers=pool, asynchronous=True), axis=0)) == 16
     assert_array_equal(others, [run()] * 3)
 
 
 def test_constraints_get_dicts_and_linear_ones_count_the_variables_in_order():
     few = NonlinearConstraint(lambda p: p.get("blades", 0), -np.inf, 6)
-    result = ex.minimize(loss, SPACE, 70, constraints=[few, LinearConstraint([0, 0, 0, 1], 1.2)], rng=0)
+    result = ex.minimize(
+        loss, SPACE, 70, constraints=[few, LinearConstraint([0, 0, 0, 1], 1.2)], rng=0
+    )
     assert result.xs[:, 3].min() >= 1.2 - 1e-9
     assert result.params["blades"] == 6
     assert result.fun < 0.18 + 0.04 + 0.01
@@ -169,7 +198,9 @@ def test_the_stored_sample_opens_and_resumes(tmp_path):
     stored = ex.load(SAMPLE)
     assert [loss(p) for p in stored.params_of(stored.xs)] == pytest.approx(stored.ys)
     assert {p["kind"] for p in stored.params_of(stored.xs)} == {"pump", "fan", None}
-    result = ex.minimize(loss, SPACE, 12, checkpoint=shutil.copy(SAMPLE, tmp_path), same_objective=True)
+    result = ex.minimize(
+        loss, SPACE, 12, checkpoint=shutil.copy(SAMPLE, tmp_path), same_objective=True
+    )
     assert (stored.nfev, result.nfev) == (8, 12)
     assert_array_equal(result.xs[:8], stored.xs)
 
@@ -244,7 +275,10 @@ def test_a_bad_space_is_refused_before_any_evaluation(space, message):
         ({"x0": {"span": 9}}, "'span', outside"),
         ({"x0": {"span": "wide"}}, "'span' in x0"),
         ({"x0": [0.1, 0.5, 3, 1]}, "whole number"),
-        ({"evaluations": ([{"rate": 1, "kind": "fan", "span": 1}], [0])}, "lacks variable 'blades'"),
+        (
+            {"evaluations": ([{"rate": 1, "kind": "fan", "span": 1}], [0])},
+            "lacks variable 'blades'",
+        ),
         ({"sigma0": {"span": 1}}, "just these"),
         ({"integrality": True}, "say that in the space"),
     ],

@@ -83,7 +83,7 @@ class Kernel:
         return bend + z * r * r / 3, bend / 3
 
     def misfit(self, sites: Sites, values: np.ndarray) -> tuple[float, np.ndarray]:
-        """−log of the likelihood at the likeliest level and variance, and its gradient by `logs`."""
+        """−log of the likelihood at the best level and variance, and its gradient by `logs`."""
         (k, bend), n = self(sites, sites), len(sites)
         factor = np.linalg.cholesky(k + self.nugget * np.eye(n))
         inverse = linalg.lapack.dpotri(factor, lower=True)[0]
@@ -98,7 +98,9 @@ class Kernel:
         by_numbers = 2 * ((g @ u * u).sum(axis=0) - g.sum(axis=0) @ u**2)
         g, hits = by_k * k, sites.hits
         shared = np.bincount(sites.codes[1], (g @ hits * hits).sum(axis=0))
-        gradient = np.r_[by_numbers, self.scales[1] * (shared - g.sum()), self.nugget * by_k.trace()]
+        gradient = np.r_[
+            by_numbers, self.scales[1] * (shared - g.sum()), self.nugget * by_k.trace()
+        ]
         return n / 2 * np.log(variance) + np.log(factor.diagonal()).sum(), gradient
 
     def fitted(self, sites: Sites, values: np.ndarray) -> Self:
@@ -175,4 +177,6 @@ class MixedModel:
         of_k = bend[:, None] * (sites.numbers - site.numbers) * kernel.scales[0] ** 2
         whitened = inverse @ k
         deviation = np.sqrt(max(1 - whitened @ whitened, 1e-12))
-        return self._weights.T @ of_k, np.outer(self._spreads, whitened @ inverse @ of_k / -deviation)
+        return self._weights.T @ of_k, np.outer(
+            self._spreads, whitened @ inverse @ of_k / -deviation
+        )

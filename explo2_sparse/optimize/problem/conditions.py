@@ -54,7 +54,9 @@ class Conditions:
         needs = {}
         for name, wanted in (when or {}).items():
             if (parent := self._places.get(name)) is None:
-                raise InputError(f"{label} depends on {name!r}, which is no variable; mend its when")
+                raise InputError(
+                    f"{label} depends on {name!r}, which is no variable; mend its when"
+                )
             if not (values := self._values(f"{label} depends on {name!r}", parent, wanted)):
                 raise InputError(
                     f"{label} is never on, since its when leaves no value to {name!r}; give one "
@@ -69,7 +71,9 @@ class Conditions:
             raise InputError(f"{subject}, which is real; make that an Integer or a Categorical")
         if isinstance(kind, Integer) and isinstance(wanted, range):  # it may reach past the bounds
             wanted = wanted if wanted.step > 0 else wanted[::-1]
-            start = wanted.start + max(box.low[parent] - wanted.start, 0) // wanted.step * wanted.step
+            start = (
+                wanted.start + max(box.low[parent] - wanted.start, 0) // wanted.step * wanted.step
+            )
             wanted = range(int(start), int(min(wanted.stop, box.high[parent] + 1)), wanted.step)
             if len(wanted) > MOST_VALUES:
                 raise InputError(f"{subject} at over {MOST_VALUES:,} values; name fewer")

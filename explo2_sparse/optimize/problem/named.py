@@ -37,7 +37,9 @@ class NamedBox(Box):
         self.variables = {name: _variable(name, given) for name, given in space.items()}
         kinds = self.variables.values()
         self._choices = {i: k for i, k in enumerate(kinds) if isinstance(k, Categorical)}
-        numbers = [Integer(0, len(k.choices) - 1) if isinstance(k, Categorical) else k for k in kinds]
+        numbers = [
+            Integer(0, len(k.choices) - 1) if isinstance(k, Categorical) else k for k in kinds
+        ]
         super().__init__(
             [(kind.low, kind.high) for kind in numbers],
             integrality=[isinstance(kind, Integer) for kind in numbers],
@@ -116,7 +118,9 @@ class NamedBox(Box):
         """They may be dicts, a data frame, or rows of numbers as in a result's `xs`."""
         if hasattr(points, "columns"):
             columns = (points[column].to_list() for column in points.columns)
-            points = [dict(zip(points.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+            points = [
+                dict(zip(points.columns, row, strict=True)) for row in zip(*columns, strict=True)
+            ]
         points = [points] if isinstance(points, Mapping) else points
         if isinstance(points, list | tuple) and any(isinstance(p, Mapping) for p in points):
             points = [self._row(name, point) for point in points]
@@ -193,7 +197,9 @@ def space_in(problem: Mapping[str, Any]) -> dict[str, Variable]:
     space: dict[str, Variable] = {}
     for i, (name, pair) in enumerate(zip(problem["names"], problem["bounds"], strict=True)):
         when = {
-            parent: np.fromiter((choices[parent][v] if parent in choices else v for v in own), object)
+            parent: np.fromiter(
+                (choices[parent][v] if parent in choices else v for v in own), object
+            )
             for parent, own in (problem["conditions"] or {}).get(name, {}).items()
         }  # unlike a list, an array is never taken for one choice
         if name in choices:

@@ -123,7 +123,9 @@ class JointSearch:
         close = (close & (sites.choices == centre.choices).all(axis=1))[nearest]
         kept = ~close | ((close.cumsum() - 1) % math.ceil(close.sum() / OPENING) == 0)
         self._members = members = nearest[kept][: task.n_sample or MOST_SAMPLE]
-        values = self._model(Factor(kernel, sites := self._sites(history.xs[members]))).targets[:, 0]
+        values = self._model(Factor(kernel, sites := self._sites(history.xs[members]))).targets[
+            :, 0
+        ]
         self._factor = Factor(kernel.fitted(sites, values), sites)
         self._due = task.spent + REFIT * len(members)
 
@@ -132,10 +134,13 @@ class JointSearch:
         return MixedModel(factor, history.values[self._members], history.cs[self._members])
 
     def _climbed(self, factor: Factor, pending: np.ndarray) -> np.ndarray:
-        """A branch may lie behind only since its numbers are untuned. So once the best has had a few
-        evaluations a variable, the others get efforts in inverse proportion to their ranks."""
+        """A branch may lie behind only since its numbers are untuned. So once the best has had a
+        few evaluations a variable, the others get efforts in inverse proportion to their ranks."""
         history, box, model = self._task.history, self._task.domain.box, self._model(factor)
-        branches, size = list(self.leaders), box.active(history.xs[[history.best]])[0, box.free].sum()
+        branches, size = (
+            list(self.leaders),
+            box.active(history.xs[[history.best]])[0, box.free].sum(),
+        )
         efforts = np.array([self._efforts[branch] + 2 * size for branch in branches])
         rank = int(np.argmin(efforts * np.arange(1, len(branches) + 1)))
         self._efforts[branches[rank]] += rank > 0

@@ -72,7 +72,9 @@ class Vectorized:
         tasks, self._tasks = self._tasks, {}
         try:
             xs, space = np.column_stack([*tasks.values()]), self._objective.space
-            returned = self._objective.fun(space.columns(xs.T) if space else xs, *self._objective.args)
+            returned = self._objective.fun(
+                space.columns(xs.T) if space else xs, *self._objective.args
+            )
         except Exception as error:
             return [Outcome(serial, error=error) for serial in tasks]
         objective, count = self._objective, self._objective.n_constraints

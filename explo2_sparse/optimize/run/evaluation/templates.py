@@ -71,7 +71,8 @@ class Template:
             format(written(value), form)
         except ValueError as error:
             raise InputError(
-                f"a field of {source} has a bad format ({error}); write it like {{{{name:12.5e}}}}"
+                f"a field of {self.source} has a bad format ({error}); write it like "
+                "{{name:12.5e}}, or {{name:>12}} for a choice"
             ) from None
 
     @property
