@@ -25,7 +25,8 @@ TABLES = [
     "name,low,high,type,choices,when,x0\nkind,,,categorical,pump | big fan,,big fan\n"
     'size,,,,"16, 32",,\nblades,2,4,int,,kind = big fan,\n'
     "tip,,,,007|1.10,blades=3..4 & size=16|32,\n",
-    "Name;Min;Max;Integer;Categories;Condition;Start\r\nkind;;;no;pump, big fan;;big fan\r\n;;;;;;\r\n"
+    "Name;Min;Max;Integer;Categories;Condition;Start\r\nkind;;;no;pump, big fan;;big fan\r\n"
+    ";;;;;;\r\n"
     "size;;;;16|32;;\r\nblades;2;4;yes;;kind == big fan;\r\n"
     "tip;;;;007, 1.10;blades=3..4&size=16,32;\r\n",
 ]

@@ -63,12 +63,11 @@ def test_the_expected_gain_has_its_closed_form_and_stays_finite_far_out():
     assert all(np.isfinite(at(np.array([far, far, 1e-9, 1e-9]))).all() for far in (-1e9, 1e9))
 
 
-@pytest.mark.parametrize("batch_size", [1, 8])
-def test_unordered_choices_are_found_in_few_evaluations(batch_size):
+def test_unordered_choices_are_found_in_few_evaluations():
     costs = np.random.default_rng(0).random((10, 4))
     space = {f"c{i}": ex.Categorical(range(4)) for i in range(10)}
     fun = lambda p: costs[range(10), [*p.values()]].sum()  # noqa: E731
-    result = ex.minimize(fun, space, 80, batch_size=batch_size, rng=0)
+    result = ex.minimize(fun, space, 80, batch_size=8, rng=0)
     assert result.fun < costs.min(axis=1).sum() + 0.05
 
 

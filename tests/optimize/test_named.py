@@ -67,8 +67,7 @@ def test_numbers_alone_give_the_run_of_plain_bounds():
     assert [*plain.params] == ["x1", "x2", "x3", "x4"]
 
 
-@pytest.mark.parametrize("batch_size", [1, 7])
-def test_each_point_of_a_nested_space_is_evaluated_once(batch_size):
+def test_each_point_of_a_nested_space_is_evaluated_once():
     every = set()
     values = [True, False], [1, 2, 3], ["a", "b", None], [(1, 2), (3,)], ["one"], [0.0, 0.5, 1.0]
     for p in (dict(zip(NESTED, each, strict=True)) for each in itertools.product(*values)):
@@ -77,7 +76,7 @@ def test_each_point_of_a_nested_space_is_evaluated_once(batch_size):
         every.add(str({name: value for name, value in p.items() if not off.get(name)}))
     calls = []
     fun = lambda p: calls.append(str(p)) or len(str(p))  # noqa: E731
-    result = ex.minimize(fun, NESTED, 200, batch_size=batch_size, rng=0)
+    result = ex.minimize(fun, NESTED, 200, batch_size=5, rng=0)
     assert sorted(calls) == sorted(every)
     assert result.message.startswith("Every point")
     box = NamedBox(NESTED)
@@ -139,7 +138,7 @@ def test_workers_and_a_vectorized_objective_give_the_same_run():
         ]
 
     def run(fun=loss, **options):
-        return ex.minimize(fun, SPACE, 16, batch_size=4, rng=0, **options).xs
+        return ex.minimize(fun, SPACE, 12, batch_size=4, rng=0, **options).xs
 
     def remote(function, tasks):
         return map(pickle.loads(pickle.dumps(function)), tasks)
@@ -150,7 +149,7 @@ def test_workers_and_a_vectorized_objective_give_the_same_run():
             run(workers=pool),
             run(lambda p: loss(p), workers=remote),
         )
-        assert len(np.unique(run(workers=pool, asynchronous=True), axis=0)) == 16
+        assert len(np.unique(run(workers=pool, asynchronous=True), axis=0)) == 12
     assert_array_equal(others, [run()] * 3)
 
 

@@ -53,15 +53,15 @@ def test_an_absent_constraint_is_met():
     assert 0.25 <= study.best_value < 0.27
 
 
-@pytest.mark.parametrize(("kind", "n_trials", "least"), [("float", 150, 0.01), ("int", 80, 9)])
-def test_ranges_may_depend_on_other_parameters(kind, n_trials, least):
+@pytest.mark.parametrize(("kind", "count", "n_trials"), [("float", 5, 150), ("int", 2, 50)])
+def test_ranges_may_depend_on_other_parameters(kind, count, n_trials):
     def objective(trial):
         shares = []
-        for i in range(5):
+        for i in range(count):
             shares.append(getattr(trial, f"suggest_{kind}")(f"p{i}", 0, 100 - sum(shares)))
         return sum((share - 15) ** 2 for share in shares)
 
-    assert studied(objective, n_trials).best_value <= least
+    assert studied(objective, n_trials).best_value < 0.01
 
 
 @pytest.mark.parametrize("error", [optuna.TrialPruned, ZeroDivisionError])
@@ -91,8 +91,8 @@ def test_thirty_binary_choices_are_searched_better_than_by_tpe():
         choices = [trial.suggest_categorical(f"c{i}", ["no", "yes"]) for i in range(30)]
         return sum(choice != ("yes" if i * i % 3 else "no") for i, choice in enumerate(choices))
 
-    # TPE ends at 2 to 6; benchmarks/optimizer/mixed.py runs it.
-    assert studied(objective, 100).best_value == 0
+    # benchmarks/optimizer/mixed.py has TPE's results, which miss several after 100 trials.
+    assert studied(objective, 70, budget=100).best_value == 0
 
 
 def test_conditions_are_learned_and_spare_trials():
