@@ -109,6 +109,7 @@ def best_of(result: Result, *, as_json: bool, kept: bool) -> Report:
     if as_json:
         names = _IN_JSON.get(type(result), ())
         report |= {name: result[name].tolist() for name in names} | {"names": result.names}
+        report |= spaces.in_json(result) if result.box.is_named else {}
     elif isinstance(result, ParetoResult):
         report["front"] = _listed(result, result.front, kept=kept)
     elif isinstance(result, MinimaResult):
@@ -122,10 +123,6 @@ def best_of(result: Result, *, as_json: bool, kept: bool) -> Report:
         say(f"the values are noisy, so {result.SCORE} was lucky; prefer recommended_x and {name}")
         report[name] = result.recommended_score
         points = {"recommended_x": result.recommended_x, **points}
-    if as_json and result.box.is_named:
-        report |= {
-            k[:-1] + "params": spaces.for_json(result.params_of(x)) for k, x in points.items()
-        }
     if as_json or (kept and len(result.x) > _MOST_PRINTED):
         return report | {"names": result.names} | {key: x.tolist() for key, x in points.items()}
     found = math.isfinite(result.score)

@@ -12,6 +12,8 @@ from ..errors import InputError
 from ..io.variables import Variable
 from ..optimize.problem.named import NamedBox
 from ..optimize.problem.variables import Categorical, Integer, Real, text
+from ..optimize.result import Result
+from ..optimize.results.minima import MinimaResult
 
 
 def named(
@@ -57,6 +59,18 @@ def spelled_out(params: dict[str, Any]) -> str:
     return " ".join(f"{name}={shlex.quote(text(value))}" for name, value in params.items())
 
 
-def for_json(params: dict[str, Any]) -> dict[str, Any]:
-    plain = str | int | float | None
-    return {name: v if isinstance(v, plain) else text(v) for name, v in params.items()}
+def in_json(result: Result) -> dict[str, Any]:
+    """Each of a report's points once more, as a dict."""
+
+    def plain(params: Any) -> Any:
+        if isinstance(params, list):
+            return [*map(plain, params)]
+        return {
+            k: v if isinstance(v, str | int | float | None) else text(v) for k, v in params.items()
+        }
+
+    found = {"params": result.params}
+    found |= {"recommended_params": result.recommended_params} if result.is_noisy else {}
+    if isinstance(result, MinimaResult):
+        found["points_params"] = result.params_of(result.points)
+    return {key: plain(params) for key, params in found.items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
-from ..typing import Array, Bounds, Constraints, Point, Seed, Vector
+from ..typing import Array, Bounds, Constraints, Params, Point, Seed, Vector
 from .blas import blas_threads_for
 from .ledger import Ledger, key
 from .problem.box import Box
@@ -175,7 +175,9 @@ class Core:
         elif self._search is not None:
             self._search.tell(np.array([ticket]), np.array([index]))
 
-    def observe(self, xs: Array, ys: float | Array, cs: float | Array | None = None) -> None:
+    def observe(
+        self, xs: Array | Params, ys: float | Array, cs: float | Array | None = None
+    ) -> None:
         """Take in the values of some points, and those of their black-box constraints."""
         points, values, limits = self.checked(xs, ys, cs)
         indices = len(self._history) + np.arange(len(points))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from . import tuning
-from .problem.box import Box
 from .problem.task import Strategy, Task
 from .rounds import Estimate
 from .searches.joint import MOST_SAMPLE, OPENING, JointSearch
@@ -26,15 +25,11 @@ class Mixed:
         return Turns(task, self.numeric)
 
 
-def _held(box: Box, x: np.ndarray) -> np.ndarray:
-    return box.categorical | box.switches | ~box.active(x[None, :])[0]
-
-
 class Section:
     """A run of its own on the numbers that are on at a point, with all other variables held."""
 
     def __init__(self, task: Task, strategy: Strategy, x: np.ndarray) -> None:
-        self._whole, self._x, self._held = task, x, _held(task.domain.box, x)
+        self._whole, self._x, self._held = task, x, task.domain.box.held_at(x)
         domain, history = task.domain.holding(x, self._held), task.history.emptied()
         self._task = replace(task, domain=domain, history=history, start=None)
         self._search, self.asked = strategy.begin(self._task), 0
@@ -123,8 +118,8 @@ class Turns:
         if best is None or not self._asked[0] or task.spent < first:
             return False
         x = task.domain.admitted(task.history.xs[best])
-        held, new = _held(box, x), self._section is None or not self._section.holds(x)
-        span = max(SPAN, np.count_nonzero(~held[box.free]))
+        held, new = box.held_at(x), self._section is None or not self._section.holds(x)
+        span = max(SPAN, int(np.sum(~held[box.free])))
         if new and (task.left < span or box.holding(x, held).count <= task.budget):
             return False
         if not self._deserves(span, young=not new and len(self._gains[1]) < span):

@@ -168,6 +168,7 @@ class _Run:
         self._waiting: dict[int, np.ndarray] = {}
         """The points of the trials under way, by their numbers."""
         maximize = [way == StudyDirection.MAXIMIZE for way in study.directions]
+        goal: dict[str, Any]
         if len(maximize) > 1:
             goal = {"goal": ParetoFront(len(maximize)), "maximize": maximize}
         else:
@@ -214,8 +215,8 @@ class _Run:
             if x is not None and trial.state == TrialState.COMPLETE:
                 cs = _constraints(trial)
                 core.observe([x], [trial.values], [[cs.get(name, 0) for name in self.limited]])
-            elif x is not None or asked is not None:
-                core.observe([asked if x is None else x], [math.nan])
+            elif (poor := asked if x is None else x) is not None:
+                core.observe([poor], [math.nan])
         while budget <= len(self._told):
             budget *= 2
         core.budget = len(core.history) + budget - len(self._told)

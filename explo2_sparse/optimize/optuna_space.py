@@ -99,7 +99,7 @@ class Parameter:
 @dataclass(frozen=True)
 class Share(Parameter):
     """One whose range depends on other parameters. Its variable says how far through the range it
-    lies. Of a stepped one, `kind` is the number of steps in the widest range, and otherwise 0."""
+    lies. Of a stepped one, `kind` is a number of steps that no range exceeds, and otherwise 0."""
 
     @property
     def variable(self) -> Variable:
@@ -201,7 +201,9 @@ def _parameters(trials: Sequence[FrozenTrial]) -> dict[str, Parameter]:
         numeric = not isinstance(kinds[-1], CategoricalDistribution)
         if numeric and (len(dict(runs)) < len(runs) or any(n == 1 for _, n in runs[1:-1])):
             stepped = all(kind.step is not None and not kind.log for kind, _ in runs)
-            parameters[name] = Share(max(_steps(kind) for kind, _ in runs) if stepped else 0)
+            widest = max(_steps(kind) for kind, _ in runs) if stepped else 0
+            # A power of 2, since the search begins anew whenever this changes.
+            parameters[name] = Share(widest and 2 ** math.ceil(math.log2(widest)))
         elif not kinds[-1].single():
             parameters[name] = Parameter(kinds[-1])
     return parameters

@@ -114,8 +114,21 @@ def test_least_squares_choose_among_models():
     t = np.linspace(0, 2, 9)
     space = {"shape": Categorical([np.sin, np.tanh, np.sqrt]), "a": (0, 3), "b": (0, 3)}
     fun = lambda p: p["a"] * p["shape"](p["b"] * t) - 2 * np.tanh(0.7 * t)  # noqa: E731
-    found = ex.least_squares(fun, space, 100, batch_size=4, rng=0).params
-    assert found == {"shape": np.tanh, "a": pytest.approx(2, 0.01), "b": pytest.approx(0.7, 0.01)}
+    fit = ex.least_squares(fun, space, 80, batch_size=4, rng=0)
+    assert fit.jac[:, :2] == pytest.approx(np.c_[0 * t, np.tanh(0.7 * t)], abs=0.02)
+    assert fit.params == {
+        "shape": np.tanh,
+        "a": pytest.approx(2, 0.01),
+        "b": pytest.approx(0.7, 0.01),
+    }
+
+
+def test_distinct_minima_differ_in_their_choices():
+    space = {"kind": Categorical(["a", "b"]), "x": (-1, 1), "y": Real(-1, 1, when={"kind": "b"})}
+    fun = lambda p: (p["x"] - 0.3) ** 2 + p.get("y", 0) ** 2  # noqa: E731
+    result = ex.distinct_minima(fun, space, 100, k=2, rng=0)
+    assert {p["kind"] for p in result.params_of(result.points)} == {"a", "b"}
+    assert result.values.max() < 1e-2
 
 
 def test_a_run_starts_from_dicts():

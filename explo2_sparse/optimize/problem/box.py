@@ -85,6 +85,10 @@ class Box:
         """Which variables are on, at each point."""
         return np.ones(points.shape, bool)
 
+    def held_at(self, x: np.ndarray) -> np.ndarray:
+        """Which variables have no slope at a point: choices, switches, and those that are off."""
+        return self.categorical | self.switches | ~self.active(x[None, :])[0]
+
     def holding(self, x: np.ndarray, held: np.ndarray) -> "Box":
         """The plain box in which these variables are fixed at their values in a point."""
         pairs = np.where(held, x, [self.low, self.high]).T

@@ -121,6 +121,12 @@ class Domain:
         corners = [(own[:, None] == np.unique(own)) / 2**0.5 for own in z[:, self.categorical].T]
         return np.hstack([z[:, ~self.categorical], *corners])
 
+    def redrawn(self, z: np.ndarray, moved: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A choice that is `moved` becomes any, since none is next to another. In place."""
+        rows, columns = np.nonzero(moved & self.categorical)
+        z[rows, columns] = rng.uniform(self.low[columns], self.high[columns])
+        return z
+
     def clip(self, z: np.ndarray) -> np.ndarray:
         return np.clip(z, self.low, self.high)
 

@@ -63,6 +63,8 @@ class LeastSquaresResult(Result):
         """From the evaluations nearest to x, so it costs no more of them."""
         domain, sound = self._domain, np.flatnonzero(np.isfinite(self.costs))
         jacobian, errors = np.zeros((len(self.fun), len(self.x))), np.full(len(self.x), np.inf)
+        held = domain.box.held_at(self.x)
+        sound = sound[(self.xs[:, held] == self.x[held]).all(axis=1)[sound]]
         if len(sound) < 2:
             return jacobian, errors
         points, z = domain.encode(self.xs[sound]), domain.encode(self.x[None, :])[0]
@@ -80,4 +82,5 @@ class LeastSquaresResult(Result):
         with np.errstate(divide="ignore", invalid="ignore"):
             errors[free] = np.fmin(np.sqrt(excess) * system.errors(noise) / lengths, np.inf)
         jacobian[:, free] = slopes * domain.rates(self.x)
+        jacobian[:, held], errors[held] = 0, np.inf
         return jacobian, errors

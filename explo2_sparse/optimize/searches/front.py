@@ -102,7 +102,7 @@ class FrontSearch:
         first, second = model.points[rng.integers(len(model.points), size=(2, count))]
         points = points + (first - second) / 3 * (rng.random((count, 1)) < _BLIND)
         points[moved] += sigmas * rng.normal(size=len(sigmas))
-        points = domain.clip(points)
+        points = domain.redrawn(domain.clip(points), moved, rng)
         for _ in range(tuning.PATIENCE * bool(len(domain.rows))):  # the domain finishes the job
             for row, limit in zip(domain.rows, domain.limits, strict=True):
                 points -= np.maximum(points @ row - limit, 0)[:, None] * row

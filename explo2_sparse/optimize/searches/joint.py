@@ -137,14 +137,12 @@ class JointSearch:
         """A branch may lie behind only since its numbers are untuned. So once the best has had a
         few evaluations a variable, the others get efforts in inverse proportion to their ranks."""
         history, box, model = self._task.history, self._task.domain.box, self._model(factor)
-        branches, size = (
-            list(self.leaders),
-            box.active(history.xs[[history.best]])[0, box.free].sum(),
-        )
+        branches, bests = [*self.leaders], [*self.leaders.values()]
+        size = box.active(history.xs[bests[:1]])[0, box.free].sum()
         efforts = np.array([self._efforts[branch] + 2 * size for branch in branches])
         rank = int(np.argmin(efforts * np.arange(1, len(branches) + 1)))
         self._efforts[branches[rank]] += rank > 0
-        origin, ahead = self.leaders[branches[rank]], set(branches[:rank])
+        origin, ahead = bests[rank], set(branches[:rank])
 
         # What pending points are expected to gain need not be gained again.
         means = model(self._sites(pending))[0][[b not in ahead for b in self._branches(pending)]]
