@@ -9,6 +9,7 @@ from ..errors import InputError
 from . import tuning
 from .calibration import Calibration
 from .levels import CoarseToFine
+from .mixed import Mixed
 from .problem.goal import DistinctMinima, Goal, LeastSquares, ParetoFront
 from .problem.task import Proposer, Strategy, Task
 from .restarts import Restarts
@@ -64,3 +65,8 @@ def for_fields(strategy: Strategy, goal: Goal) -> Strategy:
     if isinstance(goal, ParetoFront | DistinctMinima):
         raise InputError("positions serve only minimize and least_squares; drop them")
     return strategy if isinstance(goal, LeastSquares) else CoarseToFine(strategy)
+
+
+def for_choices(strategy: Strategy, goal: Goal) -> Strategy:
+    """Of a space with choices or conditions. A goal of several points has no one best to hold."""
+    return strategy if isinstance(goal, ParetoFront | DistinctMinima) else Mixed(strategy)

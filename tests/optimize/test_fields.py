@@ -313,3 +313,19 @@ def test_least_squares_reach_all_the_variables_of_a_rough_field():
 def test_goals_of_several_points_refuse_positions(search):
     with pytest.raises(ValueError, match="positions serve only"):
         search(misfit, BOX, 100, positions=TIMES)
+
+
+@pytest.mark.parametrize("others", [{}, {"kind": ex.Categorical(["pump", "fan"])}])
+def test_a_named_space_takes_positions_by_name(others):
+    places = {f"u{i}": time for i, time in enumerate(TIMES)}
+
+    def fun(params):
+        return misfit(np.array([params[name] for name in places])) + (params.get("kind") == "pump")
+
+    space = dict.fromkeys(places, (-1.0, 1.0)) | others
+    assert run(fun, space, 240, positions=places).fun < 0.01  # it is about 0.08 without
+
+
+def test_choices_have_no_position():
+    with pytest.raises(ValueError, match="'kind' has choices"):
+        run(bounds={"kind": ex.Categorical(["pump", "fan"])}, positions={"kind": 0.5})

@@ -37,6 +37,11 @@ def checked_positions(positions: Any, box: Box) -> np.ndarray | None:
         raise InputError(
             f"{box.label(int(endless.argmax()))} has an infinite position; give {_FORM}"
         )
+    if (chosen := box.categorical & ~np.isnan(rows).all(axis=1)).any():
+        raise InputError(
+            f"{box.label(int(chosen.argmax()))} has choices, which cannot change smoothly; give it "
+            "no position, or make it an Integer if they have an order"
+        )
     placed = np.nan_to_num(rows[~np.isnan(rows).all(axis=1)], nan=np.inf)
     if len(placed) > 2 and (placed == placed[0]).all():
         raise InputError("all the positions are the same; give each variable its own time or place")
