@@ -90,6 +90,8 @@ class Turns:
 
     def ask(self, count: int) -> np.ndarray:
         if self._left <= 0:
+            if self._in_section:
+                self._joint.recheck()
             self._in_section, self._left = self._takes_section(), tuning.LEAST_ROUND
         section, first = self._section if self._in_section else None, sum(self._asked)
         there = section.asked if section else 0

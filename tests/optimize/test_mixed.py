@@ -71,12 +71,12 @@ def test_unordered_choices_are_found_in_few_evaluations():
     assert result.fun < costs.min(axis=1).sum() + 0.05
 
 
-def test_the_numbers_converge_as_they_do_without_choices():
+def test_many_numbers_converge_and_do_not_hide_a_choice():
     def fun(p):
-        return sum((p[name] - 0.3) ** 2 for name in "abcde") + (p["kind"] != "z")
+        return (p.pop("kind") != "z") / 10 + sum((x - 0.3) ** 2 for x in p.values())
 
-    space = dict.fromkeys("abcde", (-1, 1)) | {"kind": ex.Categorical(["x", "y", "z"])}
-    assert ex.minimize(fun, space, 160, batch_size=4, rng=0).fun < 1e-8
+    space = {f"x{i}": (-1, 1) for i in range(40)} | {"kind": ex.Categorical(["x", "y", "z"])}
+    assert ex.minimize(fun, space, 320, batch_size=8, rng=0).fun < 1e-4
 
 
 def test_a_branch_that_starts_worse_is_not_given_up():

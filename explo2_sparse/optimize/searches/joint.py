@@ -44,6 +44,7 @@ class JointSearch:
         """The best point of each branch in the sample, best first."""
         self._efforts = Counter[bytes]()
         """By branch: its evaluations, and the climbs from it while it lay behind."""
+        self._rechecks = 0
         self._stock = box.centre
         """Each variable's value at the best point where it is on."""
 
@@ -65,6 +66,11 @@ class JointSearch:
             waiting = np.vstack([waiting, point])
             self._seen.update(self._keys(point[None, :]))
         return np.reshape(points, (count, pending.shape[1]))
+
+    def recheck(self) -> None:
+        """Another search has moved the numbers. Among many of them the model cannot tell what a
+        choice is worth, so the next proposals change one at the best point, and nothing else."""
+        self._rechecks = min(int((self._levels - 1).sum()), tuning.LEAST_ROUND // 2)
 
     @property
     def _opening(self) -> int:
@@ -141,6 +147,8 @@ class JointSearch:
         size = box.active(history.xs[bests[:1]])[0, box.free].sum()
         efforts = np.array([self._efforts[branch] + 2 * size for branch in branches])
         rank = int(np.argmin(efforts * np.arange(1, len(branches) + 1)))
+        recheck, self._rechecks = self._rechecks > 0, self._rechecks - 1
+        rank *= not recheck
         self._efforts[branches[rank]] += rank > 0
         origin, ahead = bests[rank], set(branches[:rank])
 
@@ -164,6 +172,8 @@ class JointSearch:
             return np.where(barred, -np.inf, gains(xs)[0].sum(axis=1))
 
         x, merit = history.xs[origin], -np.inf
+        if recheck and len(xs := self._changed(x)) and (found := merits(xs)).max() > merit:
+            return xs[found.argmax()]
         for _ in range(CHANGES):
             changed, moved = self._changed(x), self._moved(x, model, gains)
             if not len(xs := np.vstack([changed, moved])):
