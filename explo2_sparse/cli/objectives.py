@@ -145,7 +145,7 @@ class FunctionObjective:
 class ProgramObjective:
     def __init__(self, options: argparse.Namespace, box: Box) -> None:
         self._options, words = options, split_command(options.command)
-        templates = [Template(given, box) for given in options.template]
+        templates = [Template(given, box, words) for given in options.template]
         result = options.result and within_folder(options.result)
         if options.result and not result:
             raise InputError(

@@ -33,7 +33,7 @@ _FIELDS = {
 _NO, _REAL, _LINEAR = "0( 0)?|false|f|no?", "|float|real|continuous", "|linear|lin|uniform"
 _YES, _WHOLE, _LOG = "1( 0)?|true|t|y(es)?|x", "int(eger)?", "log|logarithmic|log ?uniform"
 _CATEGORICAL = "|categor(y|ical)|choice|enum|str(ing)?|text"
-_MOST_TITLES = 8  # lines above a header
+_MOST_TITLES, _MOST_BYTES = 8, 2**21  # of a table with choices, which is read several times
 _OPTIONAL = {"x0": [""], "step": [""], "choices": ["", "-"], "when": ["", "-"]}  # their blanks
 _FLAGS = {  # what each sets, how to ask for it, and its words for no and for yes
     "integer": ("integer", "yes or no", f"{_NO}|{_REAL}", f"{_YES}|{_WHOLE}"),
@@ -137,7 +137,7 @@ def _from_toml(data: bytes, notes: list[str]) -> list[Variable]:
 
 def _is_word(entry: object) -> bool:
     """A pair of numbers in quotes was meant as bounds."""
-    return isinstance(entry, str) and not re.fullmatch(r"[-+\d.,eE ]*\d[. ]*", entry)
+    return isinstance(entry, str) and not re.fullmatch(r"(?i)[-+\d.,e ]*(\d|inf)[. ]*", entry)
 
 
 def _sheet_of(path: Path, wishes: Wishes) -> Sheet:
@@ -156,8 +156,9 @@ def _sheet_of(path: Path, wishes: Wishes) -> Sheet:
     except InputError as error:
         found = error
     lines = range(1, _MOST_TITLES + 2) if wishes.header is None else [wishes.header]
+    small = path.is_file() and path.stat().st_size < _MOST_BYTES
     marks = [wishes.separator] if wishes.separator else [None, ",", ";", "\t"]
-    for line, mark in itertools.product(lines if path.is_file() else [], marks):
+    for line, mark in itertools.product(lines if small else [], marks):
         with contextlib.suppress(InputError):
             own = replace(wishes, header=line, separator=mark, footer=wishes.footer or 0)
             if has_choices((sheet := read_sheet(path, own)).names):
@@ -165,7 +166,9 @@ def _sheet_of(path: Path, wishes: Wishes) -> Sheet:
     if isinstance(found, InputError):
         raise found
     if has_choices("\n".join(found.names).split("\n")):
-        raise InputError("its rows cannot be told from its header; save it as a CSV file")
+        raise InputError(
+            "its rows cannot be told from its header; save it as a CSV file of under 2 MB"
+        )
     return found
 
 

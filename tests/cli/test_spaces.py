@@ -127,12 +127,14 @@ def test_a_choice_stays_text(form):
     [
         ("go.sh", b"echo {{kind}}", "shell script"),
         ("go", b"#!/usr/bin/env bash\necho {{kind}}", "shell script"),
+        ("job", b"echo {{kind}}", "shell script"),
         ("deck.in", b"{{kind:8.3e}}", "deck.in has a bad format"),
         ("deck.in", b"\xb0 {{kind}}", "UTF-8"),
     ],
 )
 def test_a_template_that_cannot_hold_a_choice_is_refused(capsys, name, deck, message):
     Path(name).write_bytes(deck)
-    assert run("--command", f"sh {name}", "--template", name, box=f"kind = {json.dumps(ODD)}") != 0
+    command = "sh job" if name == "job" else f"cat {name}"
+    assert run("--command", command, "--template", name, box=f"kind = {json.dumps(ODD)}") != 0
     assert message in capsys.readouterr().err
     assert not Path("run.jsonl").exists()

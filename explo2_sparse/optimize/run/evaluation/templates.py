@@ -12,7 +12,7 @@ from ...problem.box import Box
 _FIELD = re.compile(rb"\{\{([^{}\n]*)\}\}")
 _LIKE_A_NAME = re.compile(r"[^\W\d][\w. -]*")
 _MOST_BYTES = 2**28
-_SCRIPTS = {".sh", ".bash", ".zsh", ".csh", ".bat", ".cmd", ".ps1"}
+_SCRIPTS = {".sh", ".bash", ".zsh", ".dash", ".ksh", ".csh", ".bat", ".cmd", ".ps1"}
 _SYNTAX = re.compile(r"[^\w @+=:,./-]")
 
 
@@ -30,10 +30,10 @@ def within_folder(path: str | Path) -> Path | None:
 class Template:
     """It is filled in as bytes, so its encoding and its line ends stay as they are."""
 
-    def __init__(self, given: str, box: Box) -> None:
+    def __init__(self, given: str, box: Box, command: Sequence[str]) -> None:
         """`given` is a path, or SOURCE=NAME if the filled deck is to have another name."""
         source, _, name = (given, "", "") if Path(given).exists() else given.partition("=")
-        self.source, names = Path(source), box.titles
+        self.source, self._command, names = Path(source), command, box.titles
         target = within_folder(name) if name else within_folder(source) or Path(self.source.name)
         if target is None:
             raise InputError(f"--template would write {name} outside the evaluation's folder")
@@ -77,8 +77,11 @@ class Template:
 
     @property
     def _is_script(self) -> bool:
-        endings = {path.suffix.lower() for path in (self.source, self.target)}
-        return bool(endings & _SCRIPTS or re.match(rb"#!.*sh\b", self.text))
+        """By its name, by its first line, or as what the command gives to a shell."""
+        own, words = (self.source, self.target), [*map(Path, self._command[:2])]
+        run = len(words) == 2 and f".{words[0].name}" in _SCRIPTS and words[1] in own
+        named = any(path.suffix.lower() in _SCRIPTS for path in own)
+        return named or run or bool(re.match(rb"#!.*sh\b", self.text))
 
     def _field(self, text: str, names: Sequence[str]) -> tuple[int, str] | None:
         """A variable's index and a format. Braces around what is no name are the deck's own."""
