@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.write import write_columns
-from ..optimize.problem.box import titles_of
+from ..optimize.problem.named import NamedBox
 from ..optimize.result import Result
 from ..optimize.results.fit import LeastSquaresResult
 from ..optimize.results.front import ParetoResult
@@ -23,7 +23,7 @@ from ..optimize.results.minima import MinimaResult
 from ..optimize.run import interrupts
 from ..optimize.run.evaluation.layout import PREFIX
 from ..optimize.run.journal import Journal, Record, is_journal
-from . import files
+from . import files, spaces
 from .report import Report, say
 
 FoldersOf = Callable[[np.ndarray], list[str] | None]
@@ -67,8 +67,7 @@ def journal_of(options: argparse.Namespace) -> Journal | None:
 @interrupts.held()
 def save(options: argparse.Namespace, result: Result, folders: list[str] | None = None) -> None:
     if options.out:
-        titles = titles_of(result.names, result.xs.shape[1])
-        columns = [*_outputs(result), *zip(titles, result.xs.T, strict=True)]
+        columns = [*_outputs(result), *_variables(result, options.out)]
         columns += [(f"constraint {i}", cs) for i, cs in enumerate(result.cs.T, 1)]
         write_columns(options.out, columns + [("folder", folders)] * (folders is not None))
     name = "front" if isinstance(result, ParetoResult) else "convergence"
@@ -88,8 +87,16 @@ def _outputs(result: Result) -> list[tuple[str, Any]]:
     return [("value", result.ys)]
 
 
+def _variables(result: Result, out: Path) -> list[Any]:
+    if isinstance(result.box, NamedBox) and out.suffix.lower() != ".npy":
+        return spaces.columns(result.box, result.xs)
+    return [*zip(result.box.titles, result.xs.T, strict=True)]
+
+
 def _spelled_out(result: Result, x: np.ndarray) -> str:
     """With every digit."""
+    if result.box.is_named:
+        return spaces.spelled_out(result.params_of(x))
     values = [repr(value).removesuffix(".0") for value in x.tolist()]
     return " ".join(map("{}={}".format, result.names, values) if result.names else values)
 
@@ -102,6 +109,7 @@ def best_of(result: Result, *, as_json: bool, kept: bool) -> Report:
     if as_json:
         names = _IN_JSON.get(type(result), ())
         report |= {name: result[name].tolist() for name in names} | {"names": result.names}
+        report |= spaces.in_json(result) if result.box.is_named else {}
     elif isinstance(result, ParetoResult):
         report["front"] = _listed(result, result.front, kept=kept)
     elif isinstance(result, MinimaResult):
