@@ -55,7 +55,7 @@ class Damped:
         limits[:count] -= margins / planes.lengths
         limits[:count] += (1 - share) * np.maximum(planes.rows @ self._z - limits, 0)[:count]
         step = self._solve(damping, limits, domain.sides)
-        if not domain.whole.any():
+        if domain.whole.all() or not domain.whole.any():
             return step
         held = np.where(domain.whole, domain.snap(step.point[None, :]), domain.sides)
         return self._solve(damping, limits, held)
