@@ -29,7 +29,7 @@ def _volume(name: str, ys: np.ndarray) -> float:
 
 
 def nsga(name: str, seed: int, population: int) -> float:
-    """It is scored on every point that it evaluated."""
+    """It gets the centre, as we do, and is scored on every point that it evaluated."""
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import ElementwiseProblem
     from pymoo.optimize import minimize
@@ -43,7 +43,9 @@ def nsga(name: str, seed: int, population: int) -> float:
 
     low, high = np.transpose(bounds)
     problem = Problem(n_var=len(low), n_obj=len(reference), xl=low, xu=high)
-    minimize(problem, NSGA2(pop_size=population), ("n_eval", BUDGET), seed=seed)
+    first = np.random.default_rng(seed).uniform(low, high, (population, len(low)))
+    first[0] = (low + high) / 2
+    minimize(problem, NSGA2(pop_size=population, sampling=first), ("n_eval", BUDGET), seed=seed)
     return _volume(name, seen[:BUDGET])
 
 
