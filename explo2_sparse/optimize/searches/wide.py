@@ -63,12 +63,12 @@ class WideSearch:
         as σ falls, so that their steps shrink only as √σ, and can still leave a basin."""
         rng, domain = self._task.rng, self._task.domain
         parents = self._elite[rng.choice(len(self._elite), count, p=self._shares)]
-        points = np.where(rng.random(parents.shape) < 0.5, parents, self._centre)
+        points = np.where(rng.integers(2, size=parents.shape, dtype=bool), parents, self._centre)
         moved = min(tuning.MOVED / len(domain), 0.5) * self._fall
         if self._model is None:
             moved = max(moved, tuning.TRIAL_SHARE)
-        steps = rng.normal(0, self._sigma / math.sqrt(moved), points.shape)
-        points += steps * (rng.random(points.shape) < moved)
+        places = rng.choice(points.size, round(moved * points.size), replace=False, shuffle=False)
+        points.flat[places] += rng.normal(0, self._sigma / math.sqrt(moved), len(places))
         points = np.clip(points, *domain.cube(self._centre, self._span))
         return domain.perturb(points, self._centre, 0, rng, self._turns)
 
