@@ -16,6 +16,11 @@ from .values import filled, tempered
 _MOST_NUMBERS = 2**24  # in the features of a sample that noise has enlarged
 
 
+def _trust(sample: Sample) -> float:
+    """The factor by which the model's curvatures may differ: more, the closer they fit."""
+    return max(max(sample.unexplained or 1, 1e-12) ** -0.5, tuning.CURVATURES)
+
+
 class LocalFit:
     """New points extend the factor. The sample is chosen afresh only when it is full, or when
     the region has changed much, which is after a number of points in proportion to its size."""
@@ -31,7 +36,6 @@ class LocalFit:
         self.model: RadialModel | None = None
         self.units = np.empty(0)
         """Of the constraints in the model."""
-        self._trust: float = tuning.CURVATURES
         self._sample: Sample | None = None
         self._seen, self._built_for, self._shape_due = 0, np.zeros(2), 0.0
 
@@ -70,9 +74,7 @@ class LocalFit:
         cs, self.units = tempered(task.history.cs[self.members])
         model, smoothed = sample.fit(values, cs, z, tuning.BLUR * radius)
         self.smoothed = smoothed[:, 0]
-        closeness = max(sample.unexplained or 1, 1e-12) ** -0.5
-        self._trust = max(closeness, tuning.CURVATURES)
-        if self._trust > tuning.CURVATURES:  # the variables differ far in scale
+        if _trust(sample) > tuning.CURVATURES:  # the variables differ far in scale
             self._shape_due = 1.0
         if task.n_constraints:  # their signs matter, and are surest at the point nearest the centre
             at = self.nearest(centre)
@@ -103,9 +105,9 @@ class LocalFit:
         shape = self.shape
         if shape.full and self._task.constrained:
             shape = Shape.round(centre, full=False)
-        elif self.model is not None and self._shape_due:
+        elif self.model is not None and self._sample is not None and self._shape_due:
             hessian = self.model.hessian(shape.locate(centre), mix, full=shape.full)
-            shape = shape.adapted(hessian, min(1, self._shape_due), self._trust)
+            shape = shape.adapted(hessian, min(1, self._shape_due), _trust(self._sample))
         self.shape, self._shape_due = replace(shape, origin=centre), 0.0
         self._sample = self.model = None  # frees their memory for the next
 
