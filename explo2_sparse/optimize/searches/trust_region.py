@@ -38,9 +38,11 @@ class TrustRegion:
         self._constrained = ConstrainedStep(task)
         self.members, self._sigmas = np.empty(0, np.intp), np.empty(0)
         """Its evaluations, and the σ at which each came."""
-        self._trail, self._reach = [self.start], 0.0
+        self._trail = [self.start]
+        self._reach: float | None = 0.0
+        """The limit on the next step: 0 for the usual one, and None if the last step is to tell."""
         self._turns: list[int] = []
-        self._first, self._widest, self._bold = task.spent, radius.widest, False
+        self._first, self._widest = task.spent, radius.widest
         self._record, self._unbeaten = -1, 0
 
     @property
@@ -56,7 +58,7 @@ class TrustRegion:
         """A better point that another search has found."""
         self.members, self._sigmas = np.append(self.members, index), np.append(self._sigmas, 0)
         self.centre = self._departure = self._task.point(index)
-        self._trail, self._reach, self._bold = [self.centre], 0.0, False
+        self._trail, self._reach = [self.centre], 0.0
         self.fit.expire()
 
     def linearisation(self) -> tuple[int, Shape, np.ndarray]:
@@ -177,7 +179,7 @@ class TrustRegion:
         way = float(np.linalg.norm(self.centre - self.start))
         if (wider := tuning.FIRST_SIGMA * way / math.sqrt(task.dimension)) > radius.widest:
             radius.widest = radius.sigma = wider  # it has left what it took for its box
-            self._reach, self._bold = way / tuning.PROBE, True
+            self._reach = way / tuning.PROBE
             return True
         self._unbeaten = (self._unbeaten + size) * (best == self._record)
         self._record, opening = best, best == self.members[0]
@@ -204,13 +206,16 @@ class TrustRegion:
         record = float(history.values[history.best])
         if ripe and in_time and self.progress.has_converged(record, overdue=overdue):
             return Status.DONE
-        return self.progress.status(horizon, noisy=self.radius.noisy)
+        status = self.progress.status(horizon, noisy=self.radius.noisy)
+        if status is Status.STALLED and not self._task.n_constraints:  # they need σ to fall
+            self.radius.note_stall()
+        return status
 
     def _step(self, model: RadialModel, size: int, progress: float) -> float:
         """Descend from the best place so far. Returns the length of the step."""
         task, shape, members = self._task, self.fit.shape, self.fit.members
         last = self.centre - self._departure
-        self._reach = self._next_reach(model, last, size)
+        reach, self._reach = self._next_reach(model, last, size), None
         smoothed = np.where(sound(task.history.values[members]), self.fit.smoothed, np.inf)
         options = np.vstack([task.point(members[np.argmin(smoothed)]), self.centre])
         options = options[int(self.radius.noisy) :]  # under noise the best point was lucky
@@ -221,21 +226,18 @@ class TrustRegion:
         if task.constrained:
             fall = (tuning.LAST_MARGIN / tuning.FIRST_MARGIN) ** progress
             margin = tuning.FIRST_MARGIN * fall * self.radius.sigma
-            self.centre = self._constrained.step(model, shape, start, self._reach, margin)
+            self.centre = self._constrained.step(model, shape, start, reach, margin)
         else:
-            self.centre = descend(model, shape, task.domain, start, self._reach)
+            self.centre = descend(model, shape, task.domain, start, reach)
         self._trail = [*self._trail[-tuning.PATIENCE :], self.centre]
         return shape.length(self.centre - start)
 
     def _next_reach(self, model: RadialModel, last: np.ndarray, size: int) -> float:
         """The limit on a step. The model now knows how far along the last the minimum lay."""
-        domain, shape, reach = self._task.domain, self.fit.shape, self._reach
+        domain, shape = self._task.domain, self.fit.shape
         usual = self.radius.sigma * math.sqrt(size)
-        if self._bold:
-            self._bold = False
-            return reach
-        if self.radius.noisy or not reach:  # a line search then means little
-            return usual
+        if self._reach is not None or self.radius.noisy:  # a line search then means little
+            return self._reach or usual
         shares = np.linspace(0, 1, tuning.LEAST_ROUND)
         line = domain.clip(self._departure + shares[:, None] * last)
         share = shares[np.argmin(self._constrained.merits(model(shape.locate(line))))]
