@@ -168,7 +168,9 @@ class Polish:
         merits = outputs @ np.append(1, self._prices[0]) + outputs[:, 1:].clip(0) @ self._prices[1]
         lengths, merits = np.append(0, self._lengths), np.where(np.isfinite(merits), merits, np.inf)
         best, self._tries = int(merits.argmin()), self._tries + 1
-        if best in (0, len(told)) and self._tries < tuning.PATIENCE:
+        # A variable of a far larger scale needs a far longer line. Constraints leave no time.
+        most = tuning.LEAST_ROUND if best and not self._task.n_constraints else tuning.PATIENCE
+        if best in (0, len(told)) and self._tries < most:
             self._lengths *= (lengths[-1] / lengths[1]) ** (2 / 3 if best else -1)
             return Status.GOING
         if not best and not self._task.n_constraints:
