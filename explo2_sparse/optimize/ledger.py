@@ -113,7 +113,7 @@ class Ledger:
         """A new point, close to `near` if that is easy; None if the box has run out."""
         domain, box = self._domain, self._domain.box
         cells = domain.cells((z := domain.encode(near[None, :]))[0])
-        for attempt in range(200 if z.size else 0):
+        for attempt in range(int(min(200, box.count)) if z.size else 0):
             reach = np.maximum(1.5 * cells, 1e-3 * np.maximum(np.abs(z), 1)) * 1.2 ** max(
                 attempt - 10, 0
             )
