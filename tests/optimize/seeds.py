@@ -13,3 +13,8 @@ def on_most_seeds(works):
     while -5 < lead < 2:
         lead += 1 if works(next(seeds)) else -1
     return lead > 0
+
+
+def reaches(target, run):
+    """Whether `run`, a partial of `minimize`, gets so low on most seeds. It stops once it has."""
+    return on_most_seeds(lambda seed: run(rng=seed, target=target).fun < target)

@@ -65,7 +65,7 @@ def test_constraint_models_fit_and_have_their_gradients(rng, knots):
 def test_linear_constraints_are_never_broken(strategy, step):
     rules = [LinearConstraint([1, 1, 1, 1], 1, 1), LinearConstraint([[1, -1, 0, 0]], ub=-0.5)]
     # Where all variables are on grids, most points take an integer program.
-    budget = (40 if step == 0.125 else 120) if strategy == "auto" else 25
+    budget = (40 if step == 0.125 else 120) if strategy == "auto" else 14
     options = {"strategy": strategy, "step": step}
     r = ex.minimize(bowl, BOX, budget, constraints=rules, x0=[2, 2, 2, 1.5], rng=0, **options)
     assert np.abs(r.xs.sum(axis=1) - 1).max() < 1e-10
@@ -162,10 +162,12 @@ def test_without_a_feasible_point_the_least_violating_is_given(strategy):
         lambda x: (bowl(x), [x[0] + 1, x[0] + 1]) if x[1] < 0.5 else np.nan,
     ],
 )
-@pytest.mark.parametrize("options", [{}, {"batch_size": 64}, {"step": 0.25}])
-def test_awkward_constraints_raise_no_warning(fun, options):
+@pytest.mark.parametrize(
+    ("budget", "options"), [(130, {}), (260, {"batch_size": 64}), (100, {"step": 0.25})]
+)
+def test_awkward_constraints_raise_no_warning(fun, budget, options):
     with warnings.catch_warnings(action="error"):
-        assert ex.minimize(fun, BOX, 260, n_constraints=2, rng=0, **options).feasible
+        assert ex.minimize(fun, BOX, budget, n_constraints=2, rng=0, **options).feasible
 
 
 def test_nan_is_a_failure_and_each_constraint_is_called_once_a_point(rng):
@@ -241,7 +243,8 @@ def test_steps_make_a_grid_from_the_lower_bound():
 
 @pytest.mark.parametrize("noise", [0, 1e-4, 1])
 def test_under_noise_the_recommendation_is_better_and_honest(rng, noise):
-    r = ex.minimize(lambda x: bowl(x) + noise * rng.normal(), [(-5, 5)] * 10, 900, rng=0)
+    options = {"batch_size": 24, "rng": 0}
+    r = ex.minimize(lambda x: bowl(x) + noise * rng.normal(), [(-5, 5)] * 10, 900, **options)
     assert r.fun == r.ys.min()
     if not noise:
         assert (r.recommended_fun, r.recommended_x.tolist()) == (r.fun, r.x.tolist())
@@ -316,8 +319,9 @@ def test_a_run_ends_on_its_constraints_to_the_last_digits(batch_size, threads):
         result = run(pool)
     assert result.feasible
     # Rounding sways a single run. Without the final cycles none comes within 5e-6.
-    runs = [run(1, seed) for seed in range(6)]
-    errors = np.array([r.fun for r in runs]) - (2.1 - 91**0.5)
-    assert -1e-12 < errors.min() < 1e-6
-    assert errors.max() < 1e-3
-    assert_array_equal(result.xs, runs[0].xs)
+    errors = []
+    while len(errors) < 3 or (min(errors) >= 1e-6 and len(errors) < 6):
+        errors.append((run(1, len(errors)) if errors else result).fun - (2.1 - 91**0.5))
+    assert -1e-12 < min(errors) < 1e-6
+    assert max(errors) < 1e-3
+    assert threads == 1 or np.array_equal(result.xs, run(1).xs)

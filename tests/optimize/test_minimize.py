@@ -1,4 +1,5 @@
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -66,10 +67,12 @@ def test_exactly_the_budget_is_spent_inside_the_box(strategy, dimension, budget,
     assert -1 <= result.xs.min() <= result.xs.max() <= 2
 
 
-@every_strategy
-@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 1e30])
+@pytest.mark.parametrize(
+    ("strategy", "bad"),
+    [("auto", np.inf), ("auto", -np.inf), *product(["auto", "pareto", "paper"], [np.nan, 1e30])],
+)
 def test_a_failing_region_is_avoided(strategy, bad):
-    """The slope leads into it."""
+    """The slope leads into it. The history gives every strategy NaN in place of ±∞."""
 
     def fun(x):
         return bad if x[0] > 0.2 else float(((x - [0.5, -0.3, 0.3]) ** 2).sum())
@@ -130,7 +133,7 @@ def test_a_long_budget_is_spent_on_restarts():
     def two_wells(x):
         return min(((x - 0.1) ** 2).sum(), 4 * ((x + 0.7) ** 2).sum() - 1)
 
-    assert ex.minimize(two_wells, [(-1, 1)] * 2, 900, rng=0).fun == pytest.approx(-1, abs=1e-6)
+    assert ex.minimize(two_wells, [(-1, 1)] * 2, 900, target=1e-6 - 1, rng=0).fun < 1e-6 - 1
 
 
 def test_the_units_of_the_box_do_not_matter():

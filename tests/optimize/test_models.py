@@ -104,7 +104,7 @@ def test_large_samples_and_noise_go_to_the_thresholded_solver(rng, options, nois
         return (x - 1) @ (x - 1) + noise * rng.normal()
 
     with start as made:
-        result = ex.minimize(fun, [(-5, 5)] * 20, 1700, batch_size=32, rng=0, **options)
+        result = ex.minimize(fun, [(-5, 5)] * 20, 1700, batch_size=64, rng=0, **options)
     assert made.called == thresholded
     assert ((result.xs - 1) ** 2).sum(axis=1).min() < 0.5
 
@@ -198,4 +198,5 @@ def test_random_failures_and_spikes_do_not_stall_the_search(failure, batch_size,
     def fun(x):
         return failure if rng.random() < 0.15 else ((x - 1) ** 2).sum()
 
-    assert ex.minimize(fun, [(-5, 5)] * 20, 500, batch_size=batch_size, rng=0).fun < 1e-3
+    options = {"batch_size": batch_size, "target": 1e-3, "rng": 0}
+    assert ex.minimize(fun, [(-5, 5)] * 20, 500, **options).fun < 1e-3

@@ -14,7 +14,7 @@ import explo2_sparse as ex
 from explo2_sparse.optimize.searches.base import Status
 from explo2_sparse.optimize.searches.newton import least_of_parabola, newton_step
 from explo2_sparse.optimize.searches.polish import Polish
-from tests.optimize.seeds import on_most_seeds
+from tests.optimize.seeds import on_most_seeds, reaches
 
 
 def square(x):
@@ -43,9 +43,9 @@ def test_a_long_run_in_a_smooth_valley_gains_by_true_slopes(ignoring, spent, rul
     def valley(x):
         return square(rows @ (x - best)) + 0.01 * square(x - best)
 
-    run = partial(ex.minimize, valley, [(-3, 3)] * 25, 750, constraints=rule)
+    run = partial(ex.minimize, valley, [(-3, 3)] * 25, 750, constraints=rule, batch_size=4)
     without = ignoring(Status.STALLED, run, rng=0).fun
-    assert on_most_seeds(lambda seed: run(rng=seed).fun < 0.01 * without)
+    assert reaches(0.01 * without, run)
     assert spent(Polish)
 
 
@@ -69,7 +69,7 @@ def test_hock_and_schittkowskis_problem_71_with_an_integer():
     rules = [NonlinearConstraint(np.prod, 25, np.inf), NonlinearConstraint(square, 40, 40)]
 
     def works(seed):
-        options = {"integrality": [1, 0, 0, 0], "constraints": rules, "rng": seed}
+        options = {"integrality": [1, 0, 0, 0], "constraints": rules, "target": 17.015, "rng": seed}
         result = ex.minimize(
             lambda x: x[0] * x[3] * x[:3].sum() + x[2], [(1, 5)] * 4, 300, **options
         )

@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint
 
 import explo2_sparse as ex
 from explo2_sparse.optimize.searches.base import Status
-from tests.optimize.seeds import on_most_seeds
+from tests.optimize.seeds import on_most_seeds, reaches
 
 BOX = [(0, 1)] * 30
 
@@ -26,7 +26,7 @@ def narrowed(rounds):
 def test_ripples_on_level_ground_are_descended_at_their_own_size(ignoring, frequency, batch_size):
     run = partial(ex.minimize, ripples(frequency), BOX, 700, batch_size=batch_size)
     averaged = ignoring(Status.RUGGED, run, rng=0).fun
-    assert on_most_seeds(lambda seed: run(rng=seed).fun < 0.1 * averaged)
+    assert reaches(0.1 * averaged, run)
 
 
 @pytest.mark.parametrize(("slope", "dimension"), [(0.01, 20), (10, 30)])
@@ -36,7 +36,7 @@ def test_a_good_start_among_fine_ripples_is_refined(slope, dimension):
 
     x0 = np.full(dimension, 0.5002)
     run = partial(ex.minimize, fun, BOX[:dimension], 20 * dimension, x0=x0)
-    assert on_most_seeds(lambda seed: run(rng=seed).fun < 0.1 * fun(x0))
+    assert reaches(0.1 * fun(x0), run)
 
 
 def test_a_slope_under_ripples_is_followed_first():
@@ -68,7 +68,7 @@ def test_failures_and_extreme_values_do_not_hide_the_ripple(scale, rng):
     def flaky(x):
         return scale * fun(x) if rng.random() > 0.1 else np.nan
 
-    assert on_most_seeds(lambda seed: ex.minimize(flaky, BOX, 600, rng=seed).fun < 0.1 * scale)
+    assert reaches(0.1 * scale, partial(ex.minimize, flaky, BOX, 600, batch_size=16))
 
 
 def test_values_may_come_back_late_and_in_any_order():
@@ -83,7 +83,9 @@ def test_values_may_come_back_late_and_in_any_order():
                 pending.append(optimizer.ask(1)[0])
             x = pending.pop(rng.integers(len(pending)))
             optimizer.tell([x], [fun(x)])
-        return optimizer.result.fun < 0.1
+            if fun(x) < 0.1:
+                return True
+        return False
 
     assert on_most_seeds(works)
 

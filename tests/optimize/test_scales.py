@@ -5,6 +5,7 @@ import shutil
 import sys
 import threading
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_info
 import explo2_sparse as ex
 from explo2_sparse.cli import main
 from explo2_sparse.linalg.lapack import one_blas_thread
-from tests.optimize.seeds import on_most_seeds
+from tests.optimize.seeds import on_most_seeds, reaches
 
 
 def bowl(x):
@@ -46,13 +47,14 @@ def hill(x):
     ],
 )
 def test_the_minimum_is_found_whatever_the_bounds(options):
-    assert on_most_seeds(lambda seed: ex.minimize(bowl, budget=300, rng=seed, **options).fun < 1e-4)
+    assert reaches(1e-4, partial(ex.minimize, bowl, budget=300, **options))
 
 
 @pytest.mark.parametrize("best", [[1e-6] * 4, [1e6] * 4, [1e-3, 0.1, 10, 1e3]])
 def test_the_scale_grows_or_shrinks_for_each_variable(best):
     def works(seed):
-        result = ex.minimize(lambda x: bowl(2 * x / best), None, 400, x0=[0] * 4, rng=seed)
+        options = {"x0": [0] * 4, "target": 0.02**2, "rng": seed}
+        result = ex.minimize(lambda x: bowl(2 * x / best), None, 400, **options)
         return np.allclose(result.x, best, rtol=0.01, atol=0)
 
     assert on_most_seeds(works)

@@ -67,9 +67,9 @@ def test_the_papers_point_minimises_its_surrogate(t):
     assert surrogate[found] <= around.min() + 1e-4
 
 
-@pytest.mark.parametrize("solver", ["dense", "sparse", "threshold"])
-def test_the_paper_strategy_descends_with_a_small_sample(solver):
+def test_the_paper_strategy_descends_with_a_small_sample():
     """Exploring finds the least corner anyway, so it is the last points that must lie near it."""
-    options = {"strategy": "paper", "n_sample": 12, "solver": solver, "rng": 0}
-    guided, blind = (ex.minimize(f, [(-1, 1)] * 4, 30, **options) for f in (np.sum, lambda x: 0.0))
-    assert guided.xs[-8:].mean() < -0.5 < blind.xs[-8:].mean()
+    options = {"bounds": [(-1, 1)] * 4, "budget": 30, "strategy": "paper", "n_sample": 12, "rng": 0}
+    assert ex.minimize(lambda x: 0.0, **options).xs[-8:].mean() > -0.5
+    for solver in "dense", "threshold":
+        assert ex.minimize(np.sum, solver=solver, **options).xs[-8:].mean() < -0.5

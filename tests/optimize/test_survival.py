@@ -154,7 +154,7 @@ def test_runs_in_threads_leave_blas_as_it_was():
     ex.minimize(np.sum, BOX, 20)
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as threads:
         before = counts()
-        list(threads.map(lambda seed: ex.minimize(np.sum, BOX * 5, 150, rng=seed), range(4)))
+        list(threads.map(lambda seed: ex.minimize(np.sum, BOX * 5, 24, rng=seed), range(4)))
         assert counts() == before
 
 

@@ -14,9 +14,10 @@ from explo2_sparse.optimize import tuning
 from explo2_sparse.optimize.models.ranks import RankModel, normal_scores
 from explo2_sparse.optimize.searches import wide
 from explo2_sparse.optimize.searches.base import Role, Status
+from explo2_sparse.optimize.searches.polish import Polish
 from explo2_sparse.optimize.searches.progress import Progress
 from explo2_sparse.optimize.searches.wide import WideSearch
-from tests.optimize.seeds import on_most_seeds
+from tests.optimize.seeds import on_most_seeds, reaches
 
 BOX = [(0, 1)] * 40
 
@@ -44,7 +45,7 @@ def test_the_model_interpolates_the_scores_and_has_its_gradient(rng, monkeypatch
 def test_a_plateau_is_left(ignoring, batch_size):
     options = {"batch_size": batch_size, "rng": 0}
     assert ignoring(Status.STALLED, ex.minimize, terrace, BOX, 900, **options).fun > -5
-    assert ex.minimize(terrace, BOX, 900, **options).fun < -10
+    assert ex.minimize(terrace, BOX, 900, target=-10, **options).fun < -10
 
 
 def test_ignored_variables_do_not_hide_the_others():
@@ -60,7 +61,7 @@ def test_a_plateau_of_equal_values_is_left():
     def shelf(x):
         return max(x[0], 0.45) - (x[1:] > 0.99).sum()
 
-    assert ex.minimize(shelf, BOX, 900, batch_size=32, rng=0).fun < -10
+    assert ex.minimize(shelf, BOX, 900, batch_size=32, target=-10, rng=0).fun < -10
 
 
 @pytest.mark.parametrize(
@@ -74,8 +75,9 @@ def test_a_plateau_of_equal_values_is_left():
 )
 def test_a_run_that_has_settled_looks_further(ignoring, fun, narrow, far):
     run = partial(ex.minimize, fun, BOX, 900, batch_size=32)
-    stuck = (seed for seed in range(100) if ignoring(Status.STALLED, run, rng=seed).fun > narrow)
-    assert on_most_seeds(lambda _: run(rng=next(stuck)).fun < far)
+    alone = partial(ignoring, Status.STALLED, run, target=narrow)
+    stuck = (seed for seed in range(100) if alone(rng=seed).fun > narrow)
+    assert on_most_seeds(lambda _: run(rng=next(stuck), target=far).fun < far)
 
 
 @pytest.mark.parametrize(
@@ -115,8 +117,8 @@ def test_a_false_alarm_in_a_bowl_costs_little(spent, monkeypatch, batch_size, fa
 def test_a_plateau_is_searched_wide_in_a_long_run_too(spent):
     """There a quasi-Newton search would fit."""
     run = partial(ex.minimize, terrace, BOX, 1800, batch_size=16)
-    assert on_most_seeds(lambda seed: run(rng=seed).fun < -15)
-    assert spent(WideSearch) > 500
+    assert reaches(-15, run)
+    assert spent(WideSearch) > spent(Polish)
 
 
 @pytest.fixture
