@@ -16,6 +16,7 @@ SECTIONS = {
         comparison.coco,
         comparison.batches,
         ablation.ablation,
+        ablation.factorial,
         studies.paper,
         studies.real,
         studies.wide,

@@ -51,7 +51,9 @@ def solvers(targets: Targets, jobs: int) -> None:
     dense, own = found[::2], found[1::2]
     targets.at_most("time over the dense solver's", (own.sum(0) / dense.sum(0))[SECONDS], 0.5)
     targets.at_most("memory over its", own[:, ADDED].max() / dense[:, ADDED].max(), 1)
-    targets.at_most("result over its", float(np.exp(np.log(own / dense)[:, AT_X].mean())), 1.15)
+    logs = np.log(own / dense)[:, AT_X]
+    targets.at_most("result over its", float(np.exp(logs.mean())), 1.15)
+    print(f"the standard error of its logarithm: {logs.std(ddof=1) / np.sqrt(len(logs)):.2f}")
     print(f"at recommended_x: {np.exp(np.log(own / dense)[:, RECOMMENDED].mean()):.2f}")
 
 

@@ -25,7 +25,7 @@ PEER_RESULTS = Path(__file__).parent.parent / "results" / "peers.csv"
 
 class Run(NamedTuple):
     method: str
-    """A peer; or a strategy, then words like n_sample=100, bounds=none or one of SWITCHES."""
+    """A peer; or a strategy, then words like n_sample=100, bounds=none, repeat=1 or one of SWITCHES."""
     problem: str
     dimension: int
     instance: int
@@ -38,7 +38,7 @@ def ours(problem: Problem, budget: int, batch_size: int, seed: int, *, method: s
     options: dict[str, Any] = {"strategy": strategy, "batch_size": batch_size}
     for key, value in (word.split("=") for word in words if "=" in word):
         options[key] = int(value) if value.isdigit() else value
-    options |= {"integrality": problem.integer, "rng": seed}
+    options |= {"integrality": problem.integer, "rng": seed + options.pop("repeat", 0)}
     bounds, fun = problem.bounds, problem
     if loose := options.pop("bounds", None):  # the objective may not be defined outside its box
         bounds = None if loose == "none" else [(-float(loose), float(loose))]
