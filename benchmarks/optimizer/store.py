@@ -25,7 +25,7 @@ PEER_RESULTS = Path(__file__).parent.parent / "results" / "peers.csv"
 
 class Run(NamedTuple):
     method: str
-    """A peer; or a strategy, then words like n_sample=100, bounds=none, repeat=1 or one of SWITCHES."""
+    """A peer; or a strategy, then words: n_sample=100, bounds=none, repeat=1, any of SWITCHES."""
     problem: str
     dimension: int
     instance: int

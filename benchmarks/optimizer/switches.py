@@ -49,7 +49,6 @@ SWITCHES = {
     "no-warp": patch.object(radial, "warped", lambda excess: (excess[:, None], np.zeros(1))),
     "no-outliers": patch.object(Outliers, "observe", lambda *_: False),
     "no-narrowing": patch.object(Progress, "status", _never_rugged),
-    "no-kinks": patch.object(Radius, "note_stall", lambda _: None),
     "no-polish": patch.multiple(tuning, CYCLES=np.inf),
     "no-wide": patch.object(Scheduler, "_widen", lambda *_: None),
     "no-restarts": patch.object(Progress, "has_converged", lambda *_, **__: False),

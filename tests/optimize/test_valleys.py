@@ -3,12 +3,10 @@
 from functools import partial
 
 import numpy as np
-import pytest
 from scipy.linalg import toeplitz
 
 import explo2_sparse as ex
 from explo2_sparse.optimize.models import radial
-from explo2_sparse.optimize.searches.radius import Radius
 from explo2_sparse.optimize.searches.wide import WideSearch
 from tests.optimize.seeds import on_most_seeds
 
@@ -44,19 +42,6 @@ def test_a_calibration_loses_little_to_the_wide_search(spent):
     runs = [ex.minimize(misfit, [(-1, 1)] * 36, 540, batch_size=16, rng=seed) for seed in seeds]
     assert np.median([run.fun / run.ys[0] for run in runs]) < 0.03
     assert 0 < spent(WideSearch) < 0.15 * 540 * len(seeds)
-
-
-@pytest.mark.parametrize(
-    ("spread", "stalled", "share"), [(1, True, 1), (1, False, 0.25), (1 / 8, True, 0.25)]
-)
-def test_after_a_stall_at_kinks_the_cloud_is_as_wide_as_the_step(spread, stalled, share):
-    """Probes on a smooth objective spread an eighth as widely as the cloud."""
-    radius, cloud = Radius(16, 1e-4, 0.1), np.array([0.0, 1.0])
-    radius.observe(cloud, spread * cloud, cloud[:1], 1.0)
-    if stalled:
-        radius.note_stall()
-    radius.adapt(1.0, 0.5, step=0.02)
-    assert radius.length == pytest.approx(share * 0.02)
 
 
 def test_the_thresholded_solver_keeps_up_with_the_dense_one_among_kinks(monkeypatch):

@@ -26,7 +26,6 @@ class Radius:
         """Where the ceiling starts."""
         self._log_ratio, self._rounds, self._flat = 0.0, 0, False
         self._replicates = list[float]()
-        self._was_rough, self._kinked = False, False
 
     @property
     def length(self) -> float:
@@ -69,11 +68,6 @@ class Radius:
         self._log_ratio += min(max(pace / tuning.PATIENCE, 1 / (self._rounds + 1)), 1) * (
             new - self._log_ratio
         )
-        self._was_rough |= self.roughness > 0
-
-    def note_stall(self) -> None:
-        """Where the probes have ever shown roughness, a kink is the likely cause."""
-        self._kinked |= self._was_rough
 
     def narrow(self, *, ceiling: bool) -> bool:
         """To the probes' distance, and perhaps for good. False if rounding leaves no room."""
@@ -83,12 +77,10 @@ class Radius:
         return room
 
     def adapt(self, pace: float, progress: float, step: float) -> None:
-        """The cloud must not vanish beside the centre's own `step`. One on a single side of a kink
-        leads only across it, so there it is as wide as the step, and sees both sides."""
+        """The cloud must not vanish beside the centre's own `step`."""
         change = min(self._log_ratio - math.log(tuning.TARGET_RATIO), tuning.MOST_GROWTH)
         progress = min(progress, tuning.NOISY_PROGRESS if self.noisy else 1)
         ceiling = self.widest * (1 if self._flat else tuning.LAST_SIGMA ** (progress**tuning.HOLD))
         sigma = self.sigma * math.exp(pace * change)
-        share = 1 if self._kinked and not self.noisy else tuning.LEAST_RADIUS
-        least = share * step / math.sqrt(self._dimension)
+        least = tuning.LEAST_RADIUS * step / math.sqrt(self._dimension)
         self.sigma = max(min(sigma, ceiling), min(least, self.widest), _NARROWEST * self.widest)

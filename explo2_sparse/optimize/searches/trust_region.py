@@ -206,10 +206,7 @@ class TrustRegion:
         record = float(history.values[history.best])
         if ripe and in_time and self.progress.has_converged(record, overdue=overdue):
             return Status.DONE
-        status = self.progress.status(horizon, noisy=self.radius.noisy)
-        if status is Status.STALLED and not self._task.n_constraints:  # they need σ to fall
-            self.radius.note_stall()
-        return status
+        return self.progress.status(horizon, noisy=self.radius.noisy)
 
     def _step(self, model: RadialModel, size: int, progress: float) -> float:
         """Descend from the best place so far. Returns the length of the step."""
