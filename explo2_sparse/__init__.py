@@ -47,6 +47,9 @@ if TYPE_CHECKING:
     from .optimize.problem.goal import DistinctMinima as DistinctMinima
     from .optimize.problem.goal import LeastSquares as LeastSquares
     from .optimize.problem.goal import ParetoFront as ParetoFront
+    from .optimize.problem.variables import Categorical as Categorical
+    from .optimize.problem.variables import Integer as Integer
+    from .optimize.problem.variables import Real as Real
     from .optimize.result import Result as Result
     from .optimize.results.fit import LeastSquaresResult as LeastSquaresResult
     from .optimize.results.front import ParetoResult as ParetoResult
@@ -80,6 +83,7 @@ __version__ = "0.1.0"
 _MODULES = {
     "AccuracyWarning": "errors",
     "Anomalies": "timeseries.anomalies.anomalies",
+    "Categorical": "optimize.problem.variables",
     "Comparison": "magnitude.scales.comparison",
     "Coreset": "magnitude.sets.coreset",
     "DistinctMinima": "optimize.problem.goal",
@@ -87,6 +91,7 @@ _MODULES = {
     "GrowingSet": "magnitude.sets.growing",
     "Growth": "profiling.predictions",
     "History": "magnitude.result",
+    "Integer": "optimize.problem.variables",
     "LeastSquares": "optimize.problem.goal",
     "LeastSquaresResult": "optimize.results.fit",
     "MagnitudeFunction": "magnitude.scales.curve",
@@ -105,6 +110,7 @@ _MODULES = {
     "ParetoResult": "optimize.results.front",
     "Prediction": "magnitude.result",
     "Profile": "profiling.results",
+    "Real": "optimize.problem.variables",
     "Result": "optimize.result",
     "Setting": "profiling.settings",
     "SingularMatrixError": "errors",

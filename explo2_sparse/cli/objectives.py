@@ -21,10 +21,12 @@ from ..io.variables import Variable, read_variables
 from ..optimize.minimize import require_room
 from ..optimize.problem.box import Box
 from ..optimize.problem.goal import DistinctMinima, Goal, LeastSquares, ParetoFront
+from ..optimize.problem.named import box_of
 from ..optimize.run.evaluation.command import files_in
 from ..optimize.run.evaluation.folders import Folders
 from ..optimize.run.evaluation.program import Interface, Program, split_command
 from ..optimize.run.evaluation.templates import Template, within_folder
+from . import spaces
 from .options import wishes_of
 from .report import ObjectiveError, say
 
@@ -79,11 +81,18 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
         "step": options.step or [variable.step or 0.0 for variable in variables],
         "names": names if any(names) else None,
     }
+    if any(variable.choices is not None or variable.when for variable in variables):
+        return spaces.named(options, variables, settings) | {"positions": _positions(variables)}
     box, starts = Box(**settings), np.array([variable.x0 for variable in variables], float)
     if options.target is options.max_time is None:
         require_room(box, options.budget)
     from_file = None if np.isnan(starts).all() else np.where(np.isnan(starts), box.centre, starts)
-    return {**settings, "x0": options.x0 or from_file}
+    return {**settings, "x0": options.x0 or from_file, "positions": _positions(variables)}
+
+
+def _positions(variables: list[Variable]) -> list[Any] | None:
+    positions = [variable.position for variable in variables]
+    return positions if any(position is not None for position in positions) else None
 
 
 def goal_from(options: argparse.Namespace) -> dict[str, Any]:
@@ -141,9 +150,7 @@ class FunctionObjective:
 class ProgramObjective:
     def __init__(self, options: argparse.Namespace, box: Box) -> None:
         self._options, words = options, split_command(options.command)
-        templates = [
-            Template(given, box.titles, box.typed(box.centre)) for given in options.template
-        ]
+        templates = [Template(given, box, words) for given in options.template]
         result = options.result and within_folder(options.result)
         if options.result and not result:
             raise InputError(
@@ -198,7 +205,8 @@ def objective_of(
     checks.integer("--workers", options.workers, 1)
     if options.command is None:
         return FunctionObjective(options, len(variables["bounds"]))
-    return ProgramObjective(options, Box(**{k: v for k, v in variables.items() if k != "x0"}))
+    box = box_of(**{key: value for key, value in variables.items() if key != "positions"})
+    return ProgramObjective(options, box)
 
 
 def _imported(name: str) -> tuple[ModuleType, Callable[..., Any]]:

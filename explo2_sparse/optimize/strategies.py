@@ -8,6 +8,8 @@ from .. import checks
 from ..errors import InputError
 from . import tuning
 from .calibration import Calibration
+from .levels import CoarseToFine
+from .mixed import Mixed
 from .problem.goal import DistinctMinima, Goal, LeastSquares, ParetoFront
 from .problem.task import Proposer, Strategy, Task
 from .restarts import Restarts
@@ -54,3 +56,17 @@ def strategy_for(goal: Goal, strategy: Any, solver: str) -> Strategy:
     if isinstance(strategy, Strategy) and not isinstance(strategy, type):
         return strategy
     return _NAMED[checks.choice("strategy", strategy, _NAMED)]
+
+
+def for_fields(strategy: Strategy, goal: Goal) -> Strategy:
+    """Of variables with positions. A Gauss–Newton search goes through the modes by itself."""
+    if isinstance(strategy, PaperStrategy):
+        raise InputError("the paper's strategy takes no positions; use the default, or drop them")
+    if isinstance(goal, ParetoFront | DistinctMinima):
+        raise InputError("positions serve only minimize and least_squares; drop them")
+    return strategy if isinstance(goal, LeastSquares) else CoarseToFine(strategy)
+
+
+def for_choices(strategy: Strategy, goal: Goal) -> Strategy:
+    """Of a space with choices or conditions. A goal of several points has no one best to hold."""
+    return strategy if isinstance(goal, ParetoFront | DistinctMinima) else Mixed(strategy)

@@ -1,6 +1,7 @@
 """What a run aims at: it makes one merit of each row of outputs."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from ...errors import InputError, InputTypeError
 from ...typing import Vector
 from .losses import LOSSES, Loss
 
-_MOST_OBJECTIVES = 4
+MOST_OBJECTIVES = 4
 
 
 class Goal:
@@ -23,7 +24,7 @@ class Goal:
     """Their number; 0 if the first row is to tell."""
     maximize: Any = False
 
-    def directed(self, maximize: Any) -> Self:
+    def directed(self, maximize: bool | Sequence[bool]) -> Self:
         if np.ndim(maximize):
             raise InputError("maximize must be True or False; pareto_front takes several")
         return self._with(bool(maximize))
@@ -65,7 +66,7 @@ class LeastSquares(Goal):
         if np.shape(self.rho(np.ones(2))) != (3, 2):
             raise InputError("loss(z) must return three rows, as in SciPy: ρ(z), ρ′(z) and ρ″(z)")
 
-    def directed(self, maximize: Any) -> Self:
+    def directed(self, maximize: bool | Sequence[bool]) -> Self:
         if np.any(maximize):
             raise InputError("least squares are minimised; drop maximize")
         return self
@@ -97,9 +98,9 @@ class ParetoFront(Goal):
 
     def __init__(self, n_objectives: int = 2, reference: Vector | None = None) -> None:
         self.width = checks.integer("n_objectives", n_objectives, 1)
-        if not 2 <= self.width <= _MOST_OBJECTIVES:
+        if not 2 <= self.width <= MOST_OBJECTIVES:
             raise InputError(
-                f"n_objectives must be 2 to {_MOST_OBJECTIVES}, not {self.width}; use minimize for "
+                f"n_objectives must be 2 to {MOST_OBJECTIVES}, not {self.width}; use minimize for "
                 "one, and make constraints of any beyond that"
             )
         self.reference = None if reference is None else checks.real_array("reference", reference)
@@ -110,7 +111,7 @@ class ParetoFront(Goal):
                 f"reference must be {self.width} finite numbers: the worst of use in each objective"
             )
 
-    def directed(self, maximize: Any) -> Self:
+    def directed(self, maximize: bool | Sequence[bool]) -> Self:
         flags = np.asarray(maximize)
         if flags.shape not in ((), (self.width,)) or not np.isin(flags, (0, 1)).all():
             raise InputError(
