@@ -82,12 +82,17 @@ def variables_of(options: argparse.Namespace) -> dict[str, Any]:
         "names": names if any(names) else None,
     }
     if any(variable.choices is not None or variable.when for variable in variables):
-        return spaces.named(options, variables, settings)
+        return spaces.named(options, variables, settings) | {"positions": _positions(variables)}
     box, starts = Box(**settings), np.array([variable.x0 for variable in variables], float)
     if options.target is options.max_time is None:
         require_room(box, options.budget)
     from_file = None if np.isnan(starts).all() else np.where(np.isnan(starts), box.centre, starts)
-    return {**settings, "x0": options.x0 or from_file}
+    return {**settings, "x0": options.x0 or from_file, "positions": _positions(variables)}
+
+
+def _positions(variables: list[Variable]) -> list[Any] | None:
+    positions = [variable.position for variable in variables]
+    return positions if any(position is not None for position in positions) else None
 
 
 def goal_from(options: argparse.Namespace) -> dict[str, Any]:
@@ -200,7 +205,8 @@ def objective_of(
     checks.integer("--workers", options.workers, 1)
     if options.command is None:
         return FunctionObjective(options, len(variables["bounds"]))
-    return ProgramObjective(options, box_of(**variables))
+    box = box_of(**{key: value for key, value in variables.items() if key != "positions"})
+    return ProgramObjective(options, box)
 
 
 def _imported(name: str) -> tuple[ModuleType, Callable[..., Any]]:

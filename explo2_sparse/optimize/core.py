@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
-from ..typing import Array, Bounds, Constraints, Params, Point, Seed, Vector
+from ..typing import Array, Bounds, Constraints, Params, Point, Positions, Seed, Vector
 from .blas import blas_threads_for
 from .ledger import Ledger, key
 from .problem.box import Box
@@ -16,11 +16,12 @@ from .problem.domain import Domain
 from .problem.goal import Goal, as_goal
 from .problem.history import History
 from .problem.named import box_of
+from .problem.positions import checked_positions
 from .problem.task import Task
 from .result import Result
 from .results.summary import summarise
 from .searches.paper import PaperStrategy
-from .strategies import for_choices, strategy_for
+from .strategies import for_choices, for_fields, strategy_for
 
 # After this many proposals in a row that are not new, an unused point nearby is taken instead.
 _PATIENCE = 12
@@ -45,6 +46,7 @@ class Core:
         log_scale: bool | Vector | None = None,
         names: Iterable[str] | None = None,
         step: float | Vector | None = None,
+        positions: Positions | None = None,
         constraints: Constraints = (),
         n_constraints: int = 0,
         rng: Seed = None,
@@ -60,6 +62,8 @@ class Core:
         budget, goal = checks.integer("budget", budget, 1), as_goal(goal).directed(maximize)
         start = None if x0 is None else box.start(x0)
         self._strategy = strategy_for(goal, strategy, solver)
+        if positions is not None:
+            self._strategy = for_fields(self._strategy, goal)
         whole_box = isinstance(self._strategy, PaperStrategy)
         if whole_box and (sigma0 is not None or not np.isfinite([box.low, box.high]).all()):
             raise InputError(
@@ -68,7 +72,8 @@ class Core:
             )
         if box.is_mixed:
             self._strategy = for_choices(self._strategy, goal)
-        self._domain = Domain(box, linear, None if whole_box else start, sigma0)
+        places = checked_positions(positions, box)
+        self._domain = Domain(box, linear, None if whole_box else start, sigma0, places)
         self._x0 = None if start is None else self._domain.admitted(start)
         self._settings: dict[str, Any] = {
             "n_sample": None if n_sample is None else checks.integer("n_sample", n_sample, 4),

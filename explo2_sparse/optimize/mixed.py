@@ -121,7 +121,7 @@ class Turns:
             return False
         x = task.domain.admitted(task.history.xs[best])
         held, new = box.held_at(x), self._section is None or not self._section.holds(x)
-        span = max(SPAN, int(np.sum(~held[box.free])))
+        span = max(SPAN, int(np.sum(~held[box.free[task.domain.unplaced]])))
         if new and (task.left < span or box.holding(x, held).count <= task.budget):
             return False
         if not self._deserves(span, young=not new and len(self._gains[1]) < span):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..typing import Array, Bounds, Constraints, Params, Point, Seed, Vector
+from ..typing import Array, Bounds, Constraints, Params, Point, Positions, Seed, Vector
 from .core import Core
 from .problem.goal import Goal
 from .run.fingerprint import Identity
@@ -53,6 +53,7 @@ class Optimizer(Core):
         log_scale: bool | Vector | None = None,
         names: Iterable[str] | None = None,
         step: float | Vector | None = None,
+        positions: Positions | None = None,
         constraints: Constraints = (),
         n_constraints: int = 0,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -74,6 +75,7 @@ class Optimizer(Core):
             log_scale=log_scale,
             names=names,
             step=step,
+            positions=positions,
             constraints=constraints,
             n_constraints=n_constraints,
             rng=rng,

@@ -35,6 +35,8 @@ class JointSearch:
     def __init__(self, task: Task) -> None:
         self._task, box = task, task.domain.box
         self._numeric, self._columns = ~task.domain.categorical, box.free[task.domain.categorical]
+        self._alone = self._numeric & np.isin(range(task.dimension), task.domain.unplaced)
+        """The numbers that it moves. A field is left to the sections, which change it smoothly."""
         self._levels = box.high[self._columns].astype(int) + 1
         self._decks: list[list[int]] = [[] for _ in self._levels]
         self._seen: set[bytes] = set()
@@ -98,7 +100,11 @@ class JointSearch:
             deck += [] if deck else rng.permutation(levels).tolist()
             x[column] = deck.pop()
         steps = rng.normal(0, np.maximum(tuning.WIDE_SIGMA, domain.cells(domain.start)))
-        z = np.where(self._numeric, domain.clip(domain.start + steps), domain.encode(x[None, :]))
+        z = np.where(
+            self._numeric,
+            domain.clip(domain.start + steps * self._alone),
+            domain.encode(x[None, :]),
+        )
         return domain.decode(z)[0]
 
     def _update(self) -> None:
@@ -204,7 +210,7 @@ class JointSearch:
         """Points up the gradient of the gain, and others at which a few numbers move at random."""
         domain, rng = self._task.domain, self._task.rng
         on = domain.box.active(x[None, :])[0]
-        if not (movable := on[domain.box.free] & self._numeric).any():
+        if not (movable := on[domain.box.free] & self._alone).any():
             return np.empty((0, len(x)))
         z = domain.encode(np.where(on, x, self._stock)[None, :])[0]
         _, (by_mean,), (by_deviation,) = gains(x[None, :])
