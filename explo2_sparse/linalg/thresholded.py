@@ -56,7 +56,7 @@ class Thresholded:
 def cut_similarity(space: Space, t: float, n_neighbors: int) -> float:
     """The similarity that thresholding would cut from a typical row."""
     kept = min(n_neighbors + 1, len(space) - 1)
-    rows = (np.partition(space.distances_from(i), kept)[kept:] for i in space.sample(16))
+    rows = (np.partition(row, kept)[kept:] for row in space.sampled_rows(16))
     return math.sqrt(np.mean([to_similarities(row, t).sum() ** 2 for row in rows]))
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import checks, memory, progress, threads
+from .. import checks, memory, progress
 from ..geometry.cells import Cells
 from ..geometry.neighbors.balls import BallTree
 from ..geometry.neighbors.lists import (
@@ -177,9 +177,7 @@ class Layout:
         """Whether most points lie in under four dimensions, judged by near distances."""
         if len(space := self.space) <= 100:
             return True
-        few, step = space.take(space.sample(32)), max(1, min(8, 2**23 // len(space)))
-        blocks = (few.take(part).distances(space) for part in threads.slices(len(few), step))
-        rows = (np.partition(row, (16, 96)) for block in blocks for row in block)
+        rows = (np.partition(row, (16, 96)) for row in space.sampled_rows(32))
         return bool(np.mean([row[96] <= 6 ** (1 / 4) * row[16] for row in rows]) < 0.4)
 
     @cached_property

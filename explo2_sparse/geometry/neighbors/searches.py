@@ -139,7 +139,7 @@ def predicted_seconds(space: Space, count: int, *, started: bool = False) -> dic
         return costs
     # A tree visits about as many points as lie within a multiple of the last neighbour's distance.
     reach = 2 if suits_kd_tree(space) else 3
-    rows = (space.distances_from(i) for i in space.sample(12))
+    rows = space.sampled_rows(12)
     visits = np.mean([np.count_nonzero(d <= reach * np.partition(d, count)[count]) for d in rows])
     overhead = 8 * math.log2(n) + 8 * count
     costs["tree"] = _TREE_PER_VISIT * n * (visits + overhead) * (pair_work - 24)

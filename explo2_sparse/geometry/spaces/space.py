@@ -1,5 +1,6 @@
 """A finite set of points with its distances."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -128,6 +129,12 @@ class Space:
 
     def distances_from(self, position: int) -> np.ndarray:
         return self.take(slice(position, position + 1)).distances(self)[0]
+
+    def sampled_rows(self, count: int) -> Iterator[np.ndarray]:
+        """The distances from each of a sample. A few at a time share the reading of the points."""
+        few, step = self.take(self.sample(count)), max(1, min(8, 2**23 // len(self)))
+        for part in threads.slices(len(few), step):
+            yield from few.take(part).distances(self)
 
     def listed_distances(self, other: "Space", lists: np.ndarray) -> np.ndarray:
         """Distances from each point to the other's points in its list; ∞ for an entry of −1."""

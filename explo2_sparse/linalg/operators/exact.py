@@ -34,11 +34,13 @@ class Tiles(SimilarityOperator):
     def true_rows(self, at: np.ndarray, scales: Scales, v: np.ndarray) -> np.ndarray:
         space, out = self.space, np.zeros((len(at), v.shape[1]))
         rows, own, code = space.rows[at], v[at], space.metric.code
+        used = np.flatnonzero(v.any(axis=1))  # a coreset's weights are mostly 0
 
         def sums(part: slice) -> np.ndarray:
-            return tile_products(space.data, rows, space.rows[part], code, *scales, own, v[part])[0]
+            columns, values = space.rows[used[part]], v[used[part]]
+            return tile_products(space.data, rows, columns, code, *scales, own, values)[0]
 
-        return sum(threads.results(sums, space.panels(len(space))), out)
+        return sum(threads.results(sums, space.panels(len(used))), out)
 
     def columns_product(
         self, at: np.ndarray, t: float, x: np.ndarray, *, variogram: bool

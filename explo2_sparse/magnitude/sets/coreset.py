@@ -139,7 +139,8 @@ class Coreset:
             at = listed(block)
             scores[part.offsets(at)] = gains(self._state.form.encode(part.read(at)))
 
-        threads.run(fill, blocks(part, gains.scanner.chunk))
+        evenly = 128 + len(part) // 256 * 16  # so that no thread waits long for another
+        threads.run(fill, blocks(part, min(gains.scanner.chunk, evenly)))
         return scores
 
     def findings(self, k: int = 3) -> list[Finding]:
