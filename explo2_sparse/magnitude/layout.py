@@ -100,6 +100,14 @@ class Layout:
         costs = predicted_seconds(self.space, self.n_neighbors)
         return costs.get(self.source, min(costs.values()))
 
+    @property
+    def earlier_seconds(self) -> float:
+        """Likewise, among the earlier points of an order. Tiles then skip half of the pairs.
+        Diagonals skip none, must compare ranks, and search exactly unless told otherwise."""
+        if self.space.by_diagonals and isinstance(self.source, str) and self.source != "diagonals":
+            return 1.6 * predicted_seconds(self.space, self.n_neighbors)["tiles"]
+        return self.search_seconds / 2
+
     @cached_property
     def symmetrized(self) -> Space:
         return self.space.symmetrized()

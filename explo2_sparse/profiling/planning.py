@@ -15,7 +15,6 @@ from ..magnitude.layout import Layout
 from ..magnitude.solve import costs
 from ..magnitude.solve.plan import plan
 from ..magnitude.solve.problem import Goal, Problem
-from ..magnitude.solve.residual import FULL_PASS_WORK
 from .samples import Sample
 from .settings import Setting
 
@@ -123,8 +122,6 @@ class Planner:
         if chosen.method == "threshold":
             cut = cut_similarity(self._seen.space, problem.t, setting.n_neighbors)
             step_work = _SPARSE_STEP * n * min(setting.n_neighbors, n)
-        if chosen.method in ("threshold", "factor") and layout.exact.work <= FULL_PASS_WORK:
-            cost += costs.Cost(layout.exact.work)  # of the true residual
         if chosen.method == "coreset" and members:
             cost = costs.growing(n, layout.space, members)
         cost += costs.common(problem)

@@ -7,6 +7,7 @@ from explo2_sparse import gallery, memory
 from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.linalg.operators.hierarchical import Hierarchical, Incompressible
 from explo2_sparse.magnitude.layout import Layout
+from explo2_sparse.magnitude.solve import costs
 from explo2_sparse.magnitude.solve import plan as plans
 from explo2_sparse.magnitude.solve.problem import Goal, Problem
 
@@ -107,3 +108,11 @@ def test_remote_points_do_not_deter_the_hierarchy(rng):
     points = rng.normal(size=(100_000, 3))
     points[:10_000] *= 30
     assert plans.plan(problem_of(points, 1.0)).operator == "hierarchical"
+
+
+@pytest.mark.parametrize("method", ["threshold", "factor"])
+def test_an_approximation_is_charged_for_its_true_residual(rng, method):
+    problem = problem_of(rng.random((8000, 2)), 1.0, method=method)
+    chosen = plans.plan(problem)
+    judging = chosen.whole.work - chosen.work - costs.estimating(chosen.work).work
+    assert judging == pytest.approx(problem.layout.exact.work)

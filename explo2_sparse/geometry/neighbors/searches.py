@@ -22,6 +22,8 @@ _TREE_PER_VISIT = 4e-10
 _DESCENT_PER_NEIGHBOR = 3e-6
 _DESCENT_START = 80.0  # PyNNDescent compiles itself; older versions do so in every process
 _WALK_PER_NEIGHBOR, _WALK_START = 5e-7, 1.0
+# The operations of a pair and of a listed neighbour, in the exact search along diagonals.
+_DIAGONAL_WORK = 32, 6e4
 _NOT_WORTH_CHOOSING = 0.03
 # Up to this many coordinates a k-d tree prunes better than balls, and its copy is small.
 _KD_DIMENSION = 8
@@ -131,8 +133,9 @@ EXACT = "tiles", "tree"
 
 def predicted_seconds(space: Space, count: int, *, started: bool = False) -> dict[str, float]:
     """The cost of each search that can serve. `started` says that PyNNDescent is compiled."""
-    n, pair_work = len(space), 20 if space.by_diagonals else space.pair_work
-    costs = {"tiles": _TILE_PER_OPERATION * n * (n * pair_work + 3e4 * count)}
+    pair_work, listing = _DIAGONAL_WORK if space.by_diagonals else (space.pair_work, 3e4)
+    n = len(space)
+    costs = {"tiles": _TILE_PER_OPERATION * n * (n * pair_work + listing * count)}
     if space.by_diagonals:  # it takes all the windows, even for some of them
         costs["diagonals"] = _WALK_START + _WALK_PER_NEIGHBOR * space.data.shape[1] * (count + 3)
     if space.metric.descent is None or costs["tiles"] < _NOT_WORTH_CHOOSING or count >= n:

@@ -19,6 +19,7 @@ from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
 from .coreset import schedule
 from .problem import Problem
+from .residual import FULL_PASS_WORK
 
 GRAPH_WORK = 2e5
 """For each point, of a neighbour graph or factor."""
@@ -78,13 +79,14 @@ def dense(problem: Problem) -> Cost:
     return Cost(work, 9 * n * n) if space.metric.definite else Cost(1.5 * work, 13 * n * n)
 
 
-def _search(problem: Problem) -> float:
-    return _SEARCH_RATE * problem.layout.search_seconds
+def residual(problem: Problem) -> float:
+    """The work of an approximation's true residual. A sample of rows counts with the estimates."""
+    return work if (work := problem.layout.exact.work) <= FULL_PASS_WORK else 0.0
 
 
 def threshold(problem: Problem) -> Cost:
     n, count = len(problem.space), min(problem.layout.n_neighbors, len(problem.space))
-    return Cost(n * GRAPH_WORK + _search(problem), 60 * n * count)
+    return Cost(n * GRAPH_WORK + _SEARCH_RATE * problem.layout.search_seconds, 60 * n * count)
 
 
 def block_bytes(problem: Problem) -> float:
@@ -98,7 +100,7 @@ def preconditioner(problem: Problem, kind: str) -> Cost:
     n, layout = len(problem.space), problem.layout
     if kind == "none":
         return Cost()
-    search = _search(problem) / 2
+    search = _SEARCH_RATE * layout.earlier_seconds
     if kind == "block":
         own = n * (_THIN_WORK if layout.low_dimensional else _RICH_WORK) + layout.coarse**3 / 2
         return Cost(own + search, block_bytes(problem))

@@ -61,16 +61,19 @@ class Plan:
     """Whether the work limit has chosen the method, or cut its steps."""
     refused: bool = False
     """Whether it exceeds the work limit, and must not be carried out."""
+    residual_work: float = 0.0
+    """Of judging an approximation by the true Z."""
 
     @property
     def work(self) -> float:
-        """Without that of estimating the errors, which takes a share of this."""
+        """Without that of judging the answer, whose estimates take a share of this."""
         return self.cost.work
 
     @property
     def whole(self) -> Cost:
         estimated = self.method not in ("dense", "coreset", "sparse")
-        return self.cost + costs.estimating(self.work) if estimated else self.cost
+        judging = Cost(self.residual_work) + costs.estimating(self.work)
+        return self.cost + judging if estimated else self.cost
 
 
 def plan_product(space: Space, t: float, rtol: float) -> list[str]:
@@ -193,13 +196,14 @@ def _threshold(problem: Problem, reason: str) -> Plan:
     few = len(problem.space) <= layout.n_neighbors + 1
     if few and isinstance(layout.source, str) and not problem.threshold:  # nothing is cut
         return replace(_dense(problem, reason), label="threshold")
-    return Plan("threshold", reason, costs.threshold(problem))
+    return Plan("threshold", reason, costs.threshold(problem), residual_work=costs.residual(problem))
 
 
 def _factor(problem: Problem, reason: str) -> Plan:
     kind = _preconditioner(problem)
     kind = "factor" if kind == "none" else kind
-    return Plan("factor", reason, costs.preconditioner(problem, kind), preconditioner=kind)
+    cost, residual = costs.preconditioner(problem, kind), costs.residual(problem)
+    return Plan("factor", reason, cost, preconditioner=kind, residual_work=residual)
 
 
 def _against_coreset(problem: Problem) -> str | None:
