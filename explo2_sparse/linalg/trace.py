@@ -24,6 +24,9 @@ class Trace:
         self.residuals: list[float] = []
         self.sketches: list[np.ndarray] = []
         self._signs, self._start = np.empty((0, _SUMS)), time.perf_counter()
+        self.judge: Callable[[np.ndarray], float] | None = None
+        """Estimates the error of any weights, where the last ones may be worse than early ones."""
+        self._early: tuple[int, np.ndarray] | None = None
 
     def sketch(self, weights: np.ndarray) -> np.ndarray:
         rows = len(weights) // _SUMS
@@ -34,6 +37,8 @@ class Trace:
 
     def add(self, weights: np.ndarray, residual: float, steps: int = 1) -> None:
         """After so many further `steps`. The first record is the start."""
+        if steps > 1 and self._early is None:  # the first record of MINRES
+            self._early = len(self.sketches), weights.copy()
         self.iterations.append(self.iterations[-1] + steps if self.iterations else 0)
         self.seconds.append(time.perf_counter() - self._start)
         self.residuals.append(residual)
@@ -49,18 +54,22 @@ class Trace:
         self.add(weights, residual, steps)
 
     def errors(self, last: float) -> np.ndarray:
-        """Of each step, given the relative error e of the last weights w.
+        """Of each step, from the relative error e of one step's weights w.
 
         That error is taken to be orthogonal to the true weights. These then have the part
-        w/(1 + e²) along w, and their other part is taken to be orthogonal to every step.
+        w/(1 + e²) along w, and their other part is taken to be orthogonal to every step. So no step
+        can seem much better than w. It is the `last` one, unless MINRES has gone on to fit the
+        nearly singular modes of a thresholded Z, which its early steps are free of.
         """
-        sketches = np.array(self.sketches)
-        size = float(norm(sketches[-1]))
-        if not (last < 1e100 and 0 < size < math.inf):
+        sketches, e, step = np.array(self.sketches), last, -1
+        if self.judge and self._early and (early := self.judge(self._early[1])) < last:
+            e, step = early, self._early[0]
+        size = float(norm(sketches[step]))
+        if not (e < 1e100 and 0 < size < math.inf):
             return np.full(len(sketches), last)
-        share = 1 / (1 + last**2)
-        along = norm((sketches - share * sketches[-1]).T) / size
-        return np.hypot(along, last * share) / math.sqrt(share)
+        share = 1 / (1 + e**2)
+        along = norm((sketches - share * sketches[step]).T) / size
+        return np.hypot(along, e * share) / math.sqrt(share)
 
 
 Observer = Callable[[np.ndarray, np.ndarray, int], None]

@@ -47,6 +47,15 @@ def test_steps_towards_a_wrong_answer_start_at_an_error_of_one():
     assert r.history[-1].iteration == r.iterations > len(r.history) > 3  # by MINRES
 
 
+def test_early_steps_can_be_far_better_than_a_wrong_answer():
+    x, options = X.reshape(-1, 2)[:600], {"t": 5.0, "method": "threshold"}
+    path = ex.weighting(x, history=True, **options).history
+    early = next(step for step in path if step.iteration > 25)
+    stopped = ex.weighting(x, max_iter=early.iteration, **options)
+    true = error(stopped.weights, ex.weighting(x, 5.0).weights)
+    assert true / 2 < early.weights_error < 2 * true < 1 < path[-1].weights_error / 2
+
+
 def test_a_coreset_has_a_step_for_each_round_and_a_direct_method_has_one():
     r = ex.weighting(X, 0.3, method="coreset", top=5, weights_rtol=0.05, history=True)
     assert_array_equal(r.history.iteration, range(r.iterations + 1))

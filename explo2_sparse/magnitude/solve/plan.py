@@ -196,7 +196,9 @@ def _threshold(problem: Problem, reason: str) -> Plan:
     few = len(problem.space) <= layout.n_neighbors + 1
     if few and isinstance(layout.source, str) and not problem.threshold:  # nothing is cut
         return replace(_dense(problem, reason), label="threshold")
-    return Plan("threshold", reason, costs.threshold(problem), residual_work=costs.residual(problem))
+    return Plan(
+        "threshold", reason, costs.threshold(problem), residual_work=costs.residual(problem)
+    )
 
 
 def _factor(problem: Problem, reason: str) -> Plan:

@@ -10,10 +10,12 @@ from ...linalg import dense, krylov, trace
 from ...linalg.entries import to_similarities
 from ...linalg.reduced import norm
 from ...linalg.thresholded import Thresholded, local_factor
-from .estimates import UNKNOWN, estimate, relative
+from .estimates import CAUTION, UNKNOWN, estimate, relative
 from .plan import Plan
 from .problem import Answer, Problem
-from .residual import Residual
+from .residual import Residual, sample_rows
+
+_TRACED_ROWS = 128
 
 
 def _residual_to_reach(problem: Problem) -> float:
@@ -50,6 +52,8 @@ def by_threshold(problem: Problem, chosen: Plan) -> Answer:
         size, sampled = math.sqrt(reduced.total(r * r)), reduced.sampled
         work = chosen.work + 20.0 * found.iterations * len(matrix.data)
         errors = estimate(reduced, risks, work, rng, w, problem.top(w))
+        if found.indefinite and (path := trace.current()):
+            path.judge = partial(_rough_error, problem)
     trivial = float(norm(1 - to_similarities(space.distances_from(space.centre), t)))
     sizes = size / math.sqrt(n), size / trivial if trivial else math.inf
     more = {"sampled": sampled, "recall": neighbors.recall, "nonzeros": len(matrix.data)}
@@ -60,6 +64,14 @@ def by_threshold(problem: Problem, chosen: Plan) -> Answer:
         "use method='auto', or raise max_iter"
     )
     return Answer(result, (caveat,) if found.residual > rtol else ())
+
+
+def _rough_error(problem: Problem, w: np.ndarray) -> float:
+    """For a history, which must cost little."""
+    system, rng = problem.system, np.random.default_rng(0)
+    a, (at, counts) = system.unknowns(w), sample_rows([w], _TRACED_ROWS, rng)
+    residual = Residual(system, a, at, counts, system.g[at] - system.product(a, at))
+    return estimate(residual, [], 0.0, rng, w).weights / CAUTION
 
 
 def by_sparse(problem: Problem, chosen: Plan) -> Answer:
