@@ -15,6 +15,7 @@ from ... import progress, threads
 from ...geometry.spaces.space import Space
 from ...linalg.entries import to_similarities
 from ...linalg.operators import hierarchical, single
+from ...linalg.operators.cuda import HOST_RATE, Device
 from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
 from .coreset import schedule
@@ -42,9 +43,9 @@ class Cost:
         return Cost(self.work + other.work, self.bytes + other.bytes)
 
 
-def seconds(work: float) -> float:
+def seconds(work: float, device: Device | None = None) -> float:
     """On this machine, with its present threads."""
-    return float(work / _rate(threads.thread_count()))
+    return float(work / (HOST_RATE if device else _rate(threads.thread_count())))
 
 
 @cache
@@ -75,8 +76,15 @@ def estimating(work: float) -> Cost:
 
 def dense(problem: Problem) -> Cost:
     space, n = problem.space, len(problem.space)
+    if device := problem.layout.device:
+        return Cost(_dense_on(device, n, space), 200 * n)
     work = n * n * (3 * space.pair_work / 2 + 500) + n**3 / 3
     return Cost(work, 9 * n * n) if space.metric.definite else Cost(1.5 * work, 13 * n * n)
+
+
+def _dense_on(device: Device, n: float, like: Space) -> float:
+    """The matrix, two passes that confirm, and the factor with its solves."""
+    return device.pairs_work(2 * n * n, like) + device.work(n**3 / 3 + 6000 * n * n + 2e7 * n)
 
 
 def residual(problem: Problem) -> float:
@@ -141,7 +149,9 @@ def iterating(problem: Problem, operator: str, kind: str) -> Iterating:
         fixed, each = checks * whole, single.SingleTiles.predicted_work(space)
     else:
         fixed, each = whole, whole
-    if kind == "block":
+    if kind == "block" and layout.device:
+        each += layout.device.pairs_work(n * layout.coarse, space)
+    elif kind == "block":
         row = single.pair_work(space) if operator == "single" else space.pair_work
         each += min(n * layout.coarse * row, each if operator == "stored" else math.inf)
     each += 1e7 + n * 2e4
@@ -181,10 +191,19 @@ def members(problem: Problem) -> float:
 
 
 def coreset(problem: Problem) -> Cost:
-    return growing(len(problem.space), problem.space, members(problem))
+    return growing(
+        len(problem.space), problem.space, members(problem), device=problem.layout.device
+    )
 
 
-def growing(n: int, like: Space, members: float, size: float = 0, pooled_at: float = 0) -> Cost:
+def growing(
+    n: int,
+    like: Space,
+    members: float,
+    size: float = 0,
+    pooled_at: float = 0,
+    device: Device | None = None,
+) -> Cost:
     """A coreset of n points `like` those, from its present `size` up to so many members."""
     work, size = 0.0, size or schedule.FIRST
     while size < min(members, n):
@@ -193,14 +212,24 @@ def growing(n: int, like: Space, members: float, size: float = 0, pooled_at: flo
             scanned = schedule.pool_size(n, int(pooled_at))
         elif schedule.pool_size(n, int(size)):
             pooled_at = size
-        work += _scanning(scanned, size, like)
+        work += _scanning(scanned, size, like, device)
         size = min(np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH) * size, n)
-        work += 1e9 + 5e6 * size + size**2 * (1.2 * like.pair_work + 300)  # the members' solve
-    stored = 2 * min(size, schedule.MOST_STORED) ** 2
+        work += 1e9 + _solving(size, like, device)
+    stored = 0 if device else 2 * min(size, schedule.MOST_STORED) ** 2
     return Cost(work, 2e7 + size * (6000 + 20 * like.pair_work) + stored)
 
 
-def _scanning(n: int, members: float, like: Space) -> float:
+def _solving(members: float, like: Space, device: Device | None) -> float:
+    if device is None:
+        return 5e6 * members + members**2 * (1.2 * like.pair_work + 300)
+    iterating = 5e6 * members + device.pairs_work(5 * members**2, like)
+    return min(iterating, _dense_on(device, members, like))
+
+
+def _scanning(n: int, members: float, like: Space, device: Device | None) -> float:
+    reading = n * (1e4 + 100 * like.pair_work)
+    if device:
+        return reading + device.pairs_work(n * members, like)
     in_single = single.has_coordinates(like) or like.by_diagonals
     pair = 0.45 * like.pair_work + 10 if in_single else like.pair_work
-    return n * (members * pair + 1e4 + 100 * like.pair_work)
+    return reading + n * members * pair

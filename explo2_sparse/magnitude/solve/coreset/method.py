@@ -27,13 +27,14 @@ def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[
 
     def foresee(size: int, needed: float) -> None:
         def work(members: float) -> float:
-            return costs.growing(n, growth.members.space, members, size, growth.pooled_at).work
+            like = growth.members.space
+            return costs.growing(n, like, members, size, growth.pooled_at, growth.device).work
 
         if (least := work(needed)) > ceiling:
             raise TooManyMembers(least)
         most = 2 * needed if needed > size else math.inf
         likely = max(min(expected, most), 1.3 * needed)
-        progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(work(likely)))
+        progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(work(likely), growth.device))
 
     return foresee
 
@@ -41,7 +42,8 @@ def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[
 def by_coreset(problem: Problem, chosen: Plan, solve: Callable[[Problem], Answer]) -> Answer:
     layout, n = problem.layout, len(problem.space)
     points = PartedSet.of(problem.space)
-    growth = Growth(points, problem.t, problem.goal, solve, layout.rng, counts=layout.counts)
+    given = points, problem.t, problem.goal, solve, layout.rng
+    growth = Growth(*given, counts=layout.counts, device=layout.device)
     foresee = watch(growth, n, costs.members(problem), chosen.ceiling)
 
     def before_a_round(size: int, needed: float) -> None:
