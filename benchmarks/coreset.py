@@ -159,11 +159,10 @@ def cluster(targets: Targets) -> None:
         return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
 
     rows = []
-    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
-        ex.Coreset(np.split(clouds.ecg(6000), 2), client=client)
-        for n in 100_000, 500_000:
+    for n in 100_000, 500_000:  # each on a cluster of its own: a killed worker may not come back
+        with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+            ex.Coreset(np.split(clouds.ecg(6000), 2), client=client)
             t = 0.1 / clouds.spacing(points := clouds.ecg(n))
-            client.wait_for_workers(2)
             wait(parts := client.map(partial(_part, n), range(10)))
             killer, before = _Killer(min(client.run(os.getpid).values())), travelled()
             tracemalloc.start()
