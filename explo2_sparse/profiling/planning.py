@@ -123,7 +123,7 @@ class Planner:
             cut = cut_similarity(self._seen.space, problem.t, setting.n_neighbors)
             step_work = _SPARSE_STEP * n * min(setting.n_neighbors, n)
         if chosen.method == "coreset" and members:
-            cost = costs.growing(n, layout.space, members)
+            cost = costs.Growing.of(layout).cost(members)
         cost += costs.common(problem)
         numbers = map(float, (cost.work, cost.bytes, steps, step_work, cut))
         return Planned(chosen.method, chosen.operator, chosen.preconditioner, n, *numbers)

@@ -86,10 +86,11 @@ def predict(series: list[Measurement], n: int, goal: Goal, room: float) -> Growt
             likely = MOST_STEPS if error.likely > _INDEFINITE else steps.likely
             steps = _Guess(likely, steps.low, MOST_STEPS)
         seconds = _Guess(*(_seconds(rows, _work(last.target, count)) for count in steps))
-        seconds = _with_own_growth(seconds, rows, ratio, last.target)
         size = _Guess(*[last.peak_bytes * last.target.bytes / last.planned.bytes] * 3)
         if last.target.method == "coreset":  # a round more or less can double its members
             seconds, size = seconds.widened((2, 0), ratio), size.widened((1.5, 0), ratio)
+        else:  # a coreset holds most of a small set, so its growth there says nothing
+            seconds = _with_own_growth(seconds, rows, ratio, last.target)
     else:
         peaks, times = [row.peak_bytes for row in rows], [row.seconds for row in rows]
         # Time grows at least as memory does. A solve that is all overhead shows no more than that.

@@ -72,8 +72,9 @@ def _grown(
     starts: np.ndarray,
     old: State | None,
 ) -> State:
+    model = costs.Growing(len(whole), growth.members.space, growth.device)
     try:
-        growth.run(watch(growth, len(whole), 0, limit), len(old.weights) if old else 0)
+        growth.run(watch(growth, model, 0, limit), len(old.weights) if old else 0)
     except TooManyMembers as error:
         least = duration(costs.seconds(error.args[0], growth.device))
         raise TooLargeError(

@@ -8,6 +8,7 @@ import math
 import time
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ...linalg.operators import hierarchical, single
 from ...linalg.operators.cuda import HOST_RATE, Device
 from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
+from ..layout import Layout
 from .coreset import schedule
 from .problem import Problem
 from .residual import FULL_PASS_WORK
@@ -191,45 +193,51 @@ def members(problem: Problem) -> float:
 
 
 def coreset(problem: Problem) -> Cost:
-    return growing(
-        len(problem.space), problem.space, members(problem), device=problem.layout.device
-    )
+    return Growing.of(problem.layout).cost(members(problem))
 
 
-def growing(
-    n: int,
-    like: Space,
-    members: float,
-    size: float = 0,
-    pooled_at: float = 0,
-    device: Device | None = None,
-) -> Cost:
-    """A coreset of n points `like` those, from its present `size` up to so many members."""
-    work, size = 0.0, size or schedule.FIRST
-    while size < min(members, n):
-        scanned = n
-        if schedule.pool_serves(size, pooled_at):
-            scanned = schedule.pool_size(n, int(pooled_at))
-        elif schedule.pool_size(n, int(size)):
-            pooled_at = size
-        work += _scanning(scanned, size, like, device)
-        size = min(np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH) * size, n)
-        work += 1e9 + _solving(size, like, device)
-    stored = 0 if device else 2 * min(size, schedule.MOST_STORED) ** 2
-    return Cost(work, 2e7 + size * (6000 + 20 * like.pair_work) + stored)
+@dataclass(frozen=True)
+class Growing:
+    """A coreset of n points `like` those."""
 
+    n: int
+    like: Space
+    device: Device | None = None
+    compressible: bool = False
+    """Whether a hierarchy will serve the members, so that their solves are near-linear."""
 
-def _solving(members: float, like: Space, device: Device | None) -> float:
-    if device is None:
-        return 5e6 * members + members**2 * (1.2 * like.pair_work + 300)
-    iterating = 5e6 * members + device.pairs_work(5 * members**2, like)
-    return min(iterating, _dense_on(device, members, like))
+    @classmethod
+    def of(cls, layout: Layout) -> Self:
+        compressible = hierarchical.serves(layout.points) and layout.low_dimensional
+        return cls(len(layout.space), layout.space, layout.device, compressible)
 
+    def cost(self, members: float, size: float = 0, pooled_at: float = 0) -> Cost:
+        """From its present `size` up to so many members."""
+        n, work, size = self.n, 0.0, size or schedule.FIRST
+        while size < min(members, n):
+            scanned = n
+            if schedule.pool_serves(size, pooled_at):
+                scanned = schedule.pool_size(n, int(pooled_at))
+            elif schedule.pool_size(n, int(size)):
+                pooled_at = size
+            work += self._scanning(scanned, size)
+            ratio = np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH)
+            work += 1e9 + self._solving(size := min(ratio * size, n))
+        stored = 0 if self.device or self.compressible else min(size, schedule.MOST_STORED)
+        return Cost(work, 2e7 + size * (6000 + 20 * self.like.pair_work) + 2 * stored**2)
 
-def _scanning(n: int, members: float, like: Space, device: Device | None) -> float:
-    reading = n * (1e4 + 100 * like.pair_work)
-    if device:
-        return reading + device.pairs_work(n * members, like)
-    in_single = single.has_coordinates(like) or like.by_diagonals
-    pair = 0.45 * like.pair_work + 10 if in_single else like.pair_work
-    return reading + n * members * pair
+    def _solving(self, members: float) -> float:
+        like, device = self.like, self.device
+        work = 5e6 * members + members**2 * (1.2 * like.pair_work + 300)
+        if device:
+            iterating = 5e6 * members + device.pairs_work(5 * members**2, like)
+            work = min(iterating, _dense_on(device, members, like))
+        return min(work, 5e9 + 2.5e6 * members) if self.compressible else work
+
+    def _scanning(self, n: int, members: float) -> float:
+        like = self.like
+        reading = n * (1e4 + 100 * like.pair_work)
+        if self.device:
+            return reading + self.device.pairs_work(n * members, like)
+        in_single = single.has_coordinates(like) or like.by_diagonals
+        return reading + n * members * (0.45 * like.pair_work + 10 if in_single else like.pair_work)

@@ -22,19 +22,20 @@ class TooManyMembers(Exception):
     """The coreset would cost more than it may. Its argument is the least work that it needs."""
 
 
-def watch(growth: Growth, n: int, expected: float, ceiling: float) -> Callable[[int, float], None]:
+def watch(
+    growth: Growth, model: costs.Growing, expected: float, ceiling: float
+) -> Callable[[int, float], None]:
     """Follows a growth that is `expected` to reach so many members, and stops a hopeless one."""
 
     def foresee(size: int, needed: float) -> None:
         def work(members: float) -> float:
-            like = growth.members.space
-            return costs.growing(n, like, members, size, growth.pooled_at, growth.device).work
+            return model.cost(members, size, growth.pooled_at).work
 
         if (least := work(needed)) > ceiling:
             raise TooManyMembers(least)
         most = 2 * needed if needed > size else math.inf
         likely = max(min(expected, most), 1.3 * needed)
-        progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(work(likely), growth.device))
+        progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(work(likely), model.device))
 
     return foresee
 
@@ -44,7 +45,7 @@ def by_coreset(problem: Problem, chosen: Plan, solve: Callable[[Problem], Answer
     points = PartedSet.of(problem.space)
     given = points, problem.t, problem.goal, solve, layout.rng
     growth = Growth(*given, counts=layout.counts, device=layout.device)
-    foresee = watch(growth, n, costs.members(problem), chosen.ceiling)
+    foresee = watch(growth, costs.Growing.of(layout), costs.members(problem), chosen.ceiling)
 
     def before_a_round(size: int, needed: float) -> None:
         if steps := trace.current():
