@@ -155,6 +155,7 @@ def calls(targets: Targets) -> None:
         (a, ours), (b, theirs) = found
         at = slice(None) if b.top is None else b.top
         rows.append([*row, difference := _error(a.weights[at], b.weights[at])])
+        print(table(rows[-1], []).splitlines()[0], flush=True)
         targets.at_most(f"{name}: difference", difference, max(ours + theirs, 1e-9))
     each = "seconds", "planned", "stated error"
     print(table(["", "n", "cuda", *each, "cpu", *each, "difference"], rows))
