@@ -15,6 +15,9 @@ from ...errors import InputError
 class Box:
     """A bound may be infinite. Variables that can take only one value are fixed."""
 
+    is_named = False
+    """Whether the user's points are dicts."""
+
     def __init__(
         self,
         bounds: Any,
@@ -59,16 +62,37 @@ class Box:
         self._last = np.floor((high[grid] - self._anchor) / steps + 1e-9)
         self.high[grid] = np.minimum(self._values(self._last), high[grid])
         self.free = np.flatnonzero(self.low < self.high)
+        self.categorical, self.conditional, self.switches = np.zeros((3, len(self)), bool)
+        """Which variables count choices that have no order, which may be off, and which turn others
+        off. Only a named space has any."""
 
     def __len__(self) -> int:
         return len(self.low)
 
     @property
     def count(self) -> float:
-        """How many points the box holds."""
+        """How many points the box holds. Conditions make some of them the same."""
         if not self.steps[self.free].all():
             return math.inf
         return math.prod((self._last - self._first + 1).tolist())
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it has choices to make, or variables that go on and off."""
+        return bool((self.categorical | self.conditional)[self.free].any())
+
+    def active(self, points: np.ndarray) -> np.ndarray:
+        """Which variables are on, at each point."""
+        return np.ones(points.shape, bool)
+
+    def held_at(self, x: np.ndarray) -> np.ndarray:
+        """Which variables have no slope at a point: choices, switches, and those that are off."""
+        return self.categorical | self.switches | ~self.active(x[None, :])[0]
+
+    def holding(self, x: np.ndarray, held: np.ndarray) -> "Box":
+        """The plain box in which these variables are fixed at their values in a point."""
+        pairs = np.where(held, x, [self.low, self.high]).T
+        return Box(pairs, None, self.integer, self.logarithmic, self.names, self._given_steps)
 
     @property
     def description(self) -> dict[str, Any]:
@@ -80,7 +104,7 @@ class Box:
             "log-scaled variables": np.flatnonzero(self.logarithmic).tolist(),
             "names": self.names,
             "steps": self._given_steps.tolist() if self._given_steps.any() else None,
-        }
+        } | dict.fromkeys(["named space", "choices", "conditions"])
 
     def _values(self, counts: np.ndarray) -> np.ndarray:
         """Of the variables on grids, after so many steps."""
@@ -106,12 +130,26 @@ class Box:
 
     @property
     def titles(self) -> list[str]:
-        return titles_of(self.names, len(self))
+        """The names, or else x1, x2 and so on."""
+        return self.names or [f"x{i + 1}" for i in range(len(self))]
 
-    def typed(self, point: np.ndarray) -> list[float]:
+    def typed(self, point: np.ndarray) -> list[Any]:
         """With Python's integers for the variables that are such."""
         pairs = zip(point.tolist(), self.integer, strict=True)
         return [int(value) if whole else value for value, whole in pairs]
+
+    def choices(self, i: int) -> tuple[Any, ...]:
+        """Of a categorical variable."""
+        return ()
+
+    def params(self, point: np.ndarray) -> dict[str, Any]:
+        """The variables that are on, by their titles."""
+        parts = zip(self.titles, self.typed(point), self.active(point[None, :])[0], strict=True)
+        return {name: value for name, value, on in parts if on}
+
+    def handed_out(self, points: np.ndarray) -> Any:
+        """As the user gets them."""
+        return points
 
     def label(self, i: int) -> str:
         return f"variable {i}" if self.names is None else f"variable {self.names[i]!r}"
@@ -125,7 +163,11 @@ class Box:
 
     @property
     def centre(self) -> np.ndarray:
-        """The middle, of the logarithms on a log scale. Where a bound is missing it is the place
+        return self.rounded(self._middle[None, :])[0]
+
+    @property
+    def _middle(self) -> np.ndarray:
+        """Of the logarithms, on a log scale. Where a bound is missing it is the place
         nearest to 0 that keeps clear of the other."""
         low, high = self.warped(np.array([self.low, self.high]))
         with np.errstate(invalid="ignore"):
@@ -133,12 +175,22 @@ class Box:
             middle = low / 2 + high / 2
         middle = np.where(np.isfinite(middle), middle, np.fmin(np.fmax(0, above), below))
         middle[self.logarithmic] = np.exp(middle[self.logarithmic])
-        return self.rounded(np.clip([middle], self.low, self.high))[0]
+        return np.clip(middle, self.low, self.high)
 
     def warped(self, points: np.ndarray) -> np.ndarray:
         """With the logarithms of the log-scaled variables, in place."""
         points[:, self.logarithmic] = np.log(points[:, self.logarithmic])
         return points
+
+    def start(self, x0: Any) -> np.ndarray:
+        """The user's first point."""
+        if len(points := self.checked("x0", x0)) != 1:
+            raise InputError("x0 must be one point; give further points to Optimizer.tell")
+        return self.rounded(points)[0]
+
+    def sizes_of(self, sigma0: Any) -> Any:
+        """The user's first steps, in the order of the variables."""
+        return sigma0
 
     def checked(self, name: str, points: Any) -> np.ndarray:
         """A copy of one point or several, one a row, which must lie in the box."""
@@ -210,8 +262,3 @@ def _names(names: Any, size: int) -> list[str] | None:
     if len(listed) != size or len(set(listed)) != size:
         raise InputError(f"names must be {size} different names, one for each pair of bounds")
     return listed
-
-
-def titles_of(names: list[str] | None, count: int) -> list[str]:
-    """The names, or else x1, x2 and so on."""
-    return names or [f"x{i + 1}" for i in range(count)]

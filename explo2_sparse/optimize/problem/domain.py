@@ -3,11 +3,14 @@
 from typing import Any
 
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 from ...errors import InputError
 from .box import Box
 from .linear import Inequalities
+from .modes import Modes
 from .polytope import Polytope
+from .positions import fields_of
 from .projection import project
 from .scales import frame
 
@@ -23,8 +26,17 @@ class Domain:
     """
 
     def __init__(
-        self, box: Box, constraints: list[Any], x0: np.ndarray | None = None, sigma0: Any = None
+        self,
+        box: Box,
+        constraints: list[Any],
+        x0: np.ndarray | None = None,
+        sigma0: Any = None,
+        positions: np.ndarray | None = None,
     ) -> None:
+        self._positions, fields = positions, fields_of(positions, box)
+        self.fields = [(field.members, Modes(field.places)) for field in fields]
+        """The coordinates of each, and its modes."""
+        self.unplaced = np.setdiff1d(range(len(box.free)), [i for f in fields for i in f.members])
         self.box, self.linear, free = box, Inequalities(box, constraints), box.free
         below = np.where(box.logarithmic, np.minimum(box.steps, box.low), box.steps)
         cells = np.array([-below, box.steps]) / 2
@@ -32,7 +44,8 @@ class Domain:
             box.warped(self.linear.implied_bounds() + cells),
             np.count_nonzero(self.linear.matrix, axis=0) > 0,
         )
-        origin, halves = frame(box, ends, tied, x0, sigma0)
+        self._sigma0 = box.sizes_of(sigma0)
+        origin, halves = frame(box, ends, tied, x0, self._sigma0, [free[f.members] for f in fields])
         self._origin, self._logs = origin[free], box.logarithmic[free]
         self._halves = np.maximum(halves[free], np.finfo(float).smallest_subnormal)
         self.low, self.high = np.full(len(free), -_FARTHEST), np.full(len(free), _FARTHEST)
@@ -41,6 +54,8 @@ class Domain:
         """The bounds themselves, without the cells around those of a grid."""
         self.whole = box.steps[free] > 0
         """Which variables are on grids."""
+        self.categorical = box.categorical[free]
+        """Which of those count choices that have no order."""
         self.start = np.zeros(len(free)) if x0 is None else self.encode(x0[None, :])[0]
 
         units = np.zeros(len(box))
@@ -65,6 +80,11 @@ class Domain:
     def description(self) -> dict[str, Any]:
         """In plain values, for a journal."""
         return self.box.description | {"linear constraints": self.linear.description}
+
+    def holding(self, x: np.ndarray, held: np.ndarray) -> "Domain":
+        """The part in which some variables stay as they are at a feasible point."""
+        rows = [LinearConstraint(self.linear.matrix, ub=self.linear.sides)] * len(self.rows[:1])
+        return Domain(self.box.holding(x, held), rows, x, self._sigma0, self._positions)
 
     def encode(self, points: np.ndarray) -> np.ndarray:
         z = np.take(points, self.box.free, axis=1)
@@ -106,6 +126,22 @@ class Domain:
         """How far each of the user's points is from one, in the coordinate that differs most."""
         z = self.encode(x[None, :])
         return (np.abs(self.encode(points) - z) / np.maximum(np.abs(z), 1)).max(axis=1, initial=0)
+
+    def unshifted(self, z: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Some coordinates of a point, from an origin that is the same value for them all."""
+        origin = self._origin[members] / 2
+        return z[members] + (origin - np.median(origin)) / self._halves[members]
+
+    def embedded(self, z: np.ndarray) -> np.ndarray:
+        """For Euclidean distances among these points: any two choices of a variable lie 1 apart."""
+        corners = [(own[:, None] == np.unique(own)) / 2**0.5 for own in z[:, self.categorical].T]
+        return np.hstack([z[:, ~self.categorical], *corners])
+
+    def redrawn(self, z: np.ndarray, moved: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A choice that is `moved` becomes any, since none is next to another. In place."""
+        rows, columns = np.nonzero(moved & self.categorical)
+        z[rows, columns] = rng.uniform(self.low[columns], self.high[columns])
+        return z
 
     def clip(self, z: np.ndarray) -> np.ndarray:
         return np.clip(z, self.low, self.high)

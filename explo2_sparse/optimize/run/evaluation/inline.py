@@ -71,8 +71,9 @@ class Vectorized:
     def wait(self) -> list[Outcome]:
         tasks, self._tasks = self._tasks, {}
         try:
+            xs, space = np.column_stack([*tasks.values()]), self._objective.space
             returned = self._objective.fun(
-                np.column_stack([*tasks.values()]), *self._objective.args
+                space.columns(xs.T) if space else xs, *self._objective.args
             )
         except Exception as error:
             return [Outcome(serial, error=error) for serial in tasks]
