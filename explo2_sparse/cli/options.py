@@ -71,6 +71,11 @@ def add_work_limit(parser: Any) -> None:
     parser.add_argument("--work-limit", type=float, metavar="W", help=words)
 
 
+def add_device(parser: Any, default: str | None = "cpu") -> None:
+    words = "cuda finds the weights on an NVIDIA GPU, and needs the extra of that name"
+    parser.add_argument("--device", choices=["cpu", "cuda"], default=default, help=words)
+
+
 def add_output(parser: argparse.ArgumentParser, saved: str, drawn: str) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON")

@@ -54,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--stride", type=int, metavar="N", help="weigh only every Nth window")
     shared.add_work_limit(group)
+    shared.add_device(group, None)
     add("--no-weights", action="store_true", help="leave them out, which is quicker")
     add("--map", choices=["auto", "umap", "pca"], help="also draw the coweights, with such a map")
     shared.add_times(add := shared.add_table(parser))

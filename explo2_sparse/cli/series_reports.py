@@ -34,7 +34,7 @@ _OF_WINDOWS = dict.fromkeys(
         "work_limit",
         "map",
     ]
-) | {"no_normalize": False, "no_weights": False}
+) | {"no_normalize": False, "no_weights": False, "device": None}
 
 
 def report(options: argparse.Namespace) -> Report:
@@ -195,6 +195,7 @@ def _weights(series: Series, options: argparse.Namespace) -> WindowWeighting | N
             normalize=not options.no_normalize,
             stride=1 if stride is None else stride,
             work_limit=options.work_limit,
+            device=options.device or "cpu",
             progress=shared.on_terminal(),
         )
     except TooLargeError as error:

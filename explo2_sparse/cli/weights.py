@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--magnitude-rtol", type=float, help="the error to reach in their sum; replaces --rtol")
     add("--plan", action="store_true", help="only say the method, the time and the memory")
     shared.add_work_limit(parser)
+    shared.add_device(parser)
     add("--n-neighbors", type=int, default=30, metavar="K", help="default 30")
     add("--neighbors", default="auto", help="auto (default), exact, tiles, tree or pynndescent")
     add("--coweighting", action="store_true", help="solve with the transposed matrix")
@@ -47,7 +48,7 @@ def run(options: argparse.Namespace) -> dict[str, Any]:
 
     tables = files.load_tables(options)
     points = points_of(joined(tables, options), options)
-    passed = "method rtol weights_rtol top magnitude_rtol n_neighbors neighbors work_limit"
+    passed = "method rtol weights_rtol top magnitude_rtol n_neighbors neighbors work_limit device"
     given = {name: getattr(options, name) for name in passed.split()}
     given |= {"metric": shared.metric_of(options), "rng": options.seed}
     if options.plan:

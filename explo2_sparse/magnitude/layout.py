@@ -23,6 +23,7 @@ from ..geometry.spaces.duplicates import Copies, find_copies
 from ..geometry.spaces.inputs import working_scale
 from ..geometry.spaces.metrics import EUCLIDEAN
 from ..geometry.spaces.space import Space
+from ..linalg.operators import cuda
 from ..linalg.operators.base import SimilarityOperator
 from ..linalg.operators.distributed import exact_operator_on
 from ..linalg.operators.stored import StoredSingles
@@ -50,6 +51,7 @@ class Layout:
     """The points as they came, if `space` holds their stored distances."""
     swept: bool = False
     """Whether it serves many scales, each of which has a coarse solve of its own."""
+    device: cuda.Device | None = None
 
     @classmethod
     def of(
@@ -60,6 +62,7 @@ class Layout:
         neighbors: Any = "auto",
         rng: Any = None,
         client: Any = None,
+        device: cuda.Device | None = None,
     ) -> Self:
         """For scales up to the user's t."""
         source = as_source(neighbors, space)
@@ -70,7 +73,8 @@ class Layout:
             source = np.where(lists >= 0, copies.groups[lists], -1)
         count = checks.integer("n_neighbors", n_neighbors, 1)
         generator = checks.seeded(rng)
-        return cls(space.take(copies.originals), copies, count, source, generator, client)
+        distinct = space.take(copies.originals)
+        return cls(distinct, copies, count, source, generator, client, device=device)
 
     @property
     def points(self) -> Space:
@@ -86,25 +90,37 @@ class Layout:
 
     @cached_property
     def exact(self) -> SimilarityOperator:
-        return exact_operator_on(self.client, self.space)
+        return exact_operator_on(self.client, self.space, self.device)
 
     @cached_property
     def neighbors(self) -> Neighbors:
-        return find_neighbors(self.space, self.n_neighbors, self.source, self.rng)
+        return find_neighbors(self.space, self.n_neighbors, self.search, self.rng)
+
+    @cached_property
+    def search(self) -> Source:
+        """The `source`; or the device's tiles, where they are allowed and no tree is faster."""
+        wish = self.source if isinstance(self.source, str) else None
+        if self.device is None or wish not in ("auto", "exact", "tiles"):
+            return self.source
+        costs = {} if wish == "tiles" else predicted_seconds(self.space, self.n_neighbors)
+        by_tree = costs.get("tree", np.inf) < self.device.search_seconds(self.space)
+        return "tree" if by_tree else cuda.neighbors
 
     @cached_property
     def search_seconds(self) -> float:
         """Predicted, for the neighbours of all the points."""
-        if not isinstance(self.source, str):
+        if self.device and callable(self.search):
+            return self.device.search_seconds(self.space)
+        if not isinstance(self.search, str):
             return 0.0
         costs = predicted_seconds(self.space, self.n_neighbors)
-        return costs.get(self.source, min(costs.values()))
+        return costs.get(self.search, min(costs.values()))
 
     @property
     def earlier_seconds(self) -> float:
         """Likewise, among the earlier points of an order. Tiles then skip half of the pairs.
         Diagonals skip none, must compare ranks, and search exactly unless told otherwise."""
-        if self.space.by_diagonals and isinstance(self.source, str) and self.source != "diagonals":
+        if self.space.by_diagonals and isinstance(self.search, str) and self.search != "diagonals":
             return 1.6 * predicted_seconds(self.space, self.n_neighbors)["tiles"]
         return self.search_seconds / 2
 
@@ -138,7 +154,7 @@ class Layout:
     @cached_property
     def pattern(self) -> np.ndarray:
         order = self.tree, self.ordering.positions
-        return factor_pattern(self.symmetrized, *order, self.n_neighbors, self.source, self.rng)
+        return factor_pattern(self.symmetrized, *order, self.n_neighbors, self.search, self.rng)
 
     @property
     def conditioning(self) -> int:
@@ -154,7 +170,7 @@ class Layout:
         size, listed = (64, -(-count // 2)) if self.low_dimensional else (384, count)
         memory.require(40 * n * listed, "the block factor", "lower n_neighbors")
         shape, order = (self.coarse, size, self.conditioning * count), (self.tree, self.ordering)
-        return Cells.of(self.symmetrized, *order, shape, min(listed, n - 1), self.source, self.rng)
+        return Cells.of(self.symmetrized, *order, shape, min(listed, n - 1), self.search, self.rng)
 
     def partition(self, leaf_size: int) -> Partition | None:
         return Partition.of(self.space, self.tree, self.ordering, leaf_size)
@@ -178,7 +194,7 @@ class Layout:
     def few_earlier(self) -> np.ndarray:
         """Some neighbours of each point that come before it."""
         with progress.phase("neighbours"):
-            return earlier_neighbors(self.space, NEIGHBORS, self.source, self.rng)
+            return earlier_neighbors(self.space, NEIGHBORS, self.search, self.rng)
 
     @cached_property
     def low_dimensional(self) -> bool:

@@ -17,6 +17,7 @@ from ..geometry.spaces.metrics import DEFAULT_METRIC
 from ..geometry.spaces.sparse import SparseSpace
 from ..linalg.operators.approximate import checked_hierarchy
 from ..linalg.operators.base import SimilarityOperator
+from ..linalg.operators.cuda import CudaTiles, as_device
 from ..linalg.operators.distributed import exact_operator_on
 from ..linalg.operators.single import SingleTiles
 from ..linalg.reduced import dot
@@ -74,6 +75,7 @@ def similarity_operator(
     metric: Metric = DEFAULT_METRIC,
     rtol: float = 0.0,
     client: DaskClient | None = None,
+    device: str = "cpu",
 ) -> LinearOperator:
     """Z = exp(−t·d), for products in O(n) memory. By default they are exact, in O(n²) time.
 
@@ -82,9 +84,9 @@ def similarity_operator(
     near-linear time. Others get single precision if that suffices, and else the exact product.
 
     Contiguous floating-point `points` are not copied: leave them unchanged while it is in use.
-    With a Dask `client`, exact products run on its workers. A pandas operand is paired with a
-    frame's rows by label, and the product is in their order. SciPy's solvers, and sums and
-    multiples of the operator, go by position.
+    With a Dask `client`, exact products run on its workers, and with `device="cuda"` on the GPU.
+    A pandas operand is paired with a frame's rows by label, and the product is in their order.
+    SciPy's solvers, and sums and multiples of the operator, go by position.
 
     Returns
     -------
@@ -98,7 +100,8 @@ def similarity_operator(
     """
     t = checks.nonnegative("t", t)
     rtol, space = checks.nonnegative("rtol", rtol), as_space(points, metric)
-    scale, exact = working_scale(t, space.unit), exact_operator_on(client, space)
+    gpu = as_device(device, space.metric, client)
+    scale, exact = working_scale(t, space.unit), exact_operator_on(client, space, gpu)
     return _Similarity(_fastest(exact, scale, rtol), scale, client, points)
 
 
@@ -154,7 +157,8 @@ def preconditioner(
 
 
 def _fastest(exact: SimilarityOperator, t: float, rtol: float) -> SimilarityOperator:
-    space, kinds = exact.space, plan_product(exact.space, t, rtol)
+    space = exact.space
+    kinds = plan_product(space, t, rtol, on_device=isinstance(exact, CudaTiles))
     if not kinds:
         return exact
     tree, in_single = BallTree(space), "single" in kinds

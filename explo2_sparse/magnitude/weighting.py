@@ -12,6 +12,7 @@ from ..errors import AccuracyWarning, InputError, TooLargeError
 from ..geometry.spaces.inputs import as_space
 from ..geometry.spaces.metrics import DEFAULT_METRIC
 from ..geometry.spaces.space import Space, default_scale
+from ..linalg.operators.cuda import as_device
 from ..linalg.trace import Trace, traced_by
 from ..progress import shown
 from ..typing import DaskClient, Metric, NeighborSource, Points, Seed, Vector
@@ -45,6 +46,7 @@ def weighting(
     work_limit: float | None = None,
     preconditioner: str = "auto",
     client: DaskClient | None = None,
+    device: str = "cpu",
     progress: bool = False,
     history: bool = False,
 ) -> Weighting:
@@ -104,6 +106,9 @@ def weighting(
         from Euclidean "coordinates", where that can be formed; "none"; or "auto", which chooses.
     client
         A Dask client, whose workers then compute the products with the true Z.
+    device
+        "cpu", or "cuda" to do the work on all pairs on an NVIDIA GPU, in double precision. It needs
+        the `cuda` extra, and `Windows` or the "euclidean", "cosine" or "correlation" metric.
     progress
         Whether to show a progress bar on standard error.
     history
@@ -156,6 +161,7 @@ def coweighting(
     work_limit: float | None = None,
     preconditioner: str = "auto",
     client: DaskClient | None = None,
+    device: str = "cpu",
     progress: bool = False,
     history: bool = False,
 ) -> Weighting:
@@ -193,6 +199,7 @@ def plan(
     work_limit: float | None = None,
     preconditioner: str = "auto",
     client: DaskClient | None = None,
+    device: str = "cpu",
     progress: bool = False,
     history: bool = False,
 ) -> Prediction:
@@ -216,7 +223,7 @@ def plan(
         require_feasible(problem, chosen)
     except TooLargeError as error:
         refusal = str(error)
-    method, seconds = chosen.label or chosen.method, costs.seconds(cost.work)
+    method, seconds = chosen.label or chosen.method, costs.seconds(cost.work, problem.layout.device)
     return Prediction(method, chosen.reason, seconds, float(cost.bytes), t, refusal)
 
 
@@ -253,6 +260,7 @@ class _Call:
     work_limit: float | None
     preconditioner: str
     client: DaskClient | None
+    device: str
     progress: bool
     trace: Trace | None
 
@@ -266,8 +274,9 @@ class _Call:
     def problem(self, space: Space) -> tuple[Problem, float]:
         """And the user's t."""
         goal, t = as_goal(self.rtol, self.weights_rtol, self.top, self.magnitude_rtol), self.t
+        where = self.client, as_device(self.device, space.metric, self.client)
         t = default_scale(space.spacing(beyond=space.blur), space.unit) if t is None else t
-        layout = Layout.of(space, t, self.n_neighbors, self.neighbors, self.rng, self.client)
+        layout = Layout.of(space, t, self.n_neighbors, self.neighbors, self.rng, *where)
         start, most = self.warm_start, self.max_iter
         problem = Problem(
             layout,

@@ -1,5 +1,6 @@
 """One interface to nearest neighbours, whether searched for or brought by the user."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,8 +15,9 @@ from ..spaces.space import Space
 from .balls import BallTree
 from .searches import EXACT, SEARCHES, by_tiles, choose, earlier_by_tiles, suits_kd_tree
 
-Source = str | np.ndarray
-"""Where neighbours come from: a wish for a search, or lists of positions."""
+Source = str | np.ndarray | Callable[[Space, int, bool], np.ndarray]
+"""Where neighbours come from: a wish for a search, lists of positions, or a device's own tiles,
+which take a count and whether only earlier points may be listed."""
 
 _RECALL_ROWS = 200
 
@@ -63,7 +65,7 @@ def nearest_neighbors(
     return Neighbors(found.indices, found.distances * space.unit, found.search, found.recall)
 
 
-def as_source(neighbors: Any, space: Space) -> Source:
+def as_source(neighbors: Any, space: Space) -> str | np.ndarray:
     """Check a search's name, or a graph: Neighbors, lists of indices, or a sparse matrix."""
     if isinstance(neighbors, str):
         checks.choice("neighbour search", neighbors, ["auto", "exact", "approximate", *SEARCHES])
@@ -107,13 +109,17 @@ def find_neighbors(space: Space, count: int, source: Source, rng: np.random.Gene
     if space.sparse:
         raise InputError("sparse distances are a neighbour graph already; use them as they are")
     everyone = np.arange(len(space))
-    count = max(0, min(count, len(space) - 1)) if isinstance(source, str) else source.shape[1]
+    count = (
+        source.shape[1] if isinstance(source, np.ndarray) else min(count, max(len(space) - 1, 0))
+    )
     memory.require(40 * len(space) * count, "the neighbour graph", "lower n_neighbors")
     if count == 0 or len(space) == 0:
         return Neighbors(np.full((len(space), 0), -1), np.empty((len(space), 0)), "tiles", 1.0)
     if isinstance(source, str):
         search = choose(space, count, source)
         lists = SEARCHES[search](space, count, everyone, rng)
+    elif callable(source):
+        search, lists = "tiles", source(space, count + 1, False)
     else:
         search, lists = "given", source
     indices, distances = tidy(space, everyone, lists, count)
@@ -152,7 +158,7 @@ def _recall(space: Space, distances: np.ndarray) -> float:
 
 def reordered(source: Source, order: np.ndarray) -> Source:
     """For the same points in that order."""
-    if isinstance(source, str):
+    if not isinstance(source, np.ndarray):
         return source
     rank = np.full(len(order) + 1, -1)  # its last entry serves the lists' −1
     rank[order] = np.arange(len(order))
@@ -167,6 +173,8 @@ def earlier_neighbors(
     Where neither tiles nor balls serve, the last third of the points search all and keep the
     earlier neighbours, and so on down the list: the cost stays near-linear.
     """
+    if callable(source):
+        return source(space, count, True)
     indices = np.full((len(space), count), -1)
     if space.by_diagonals and isinstance(source, str) and source == "auto":
         source = "exact"  # it costs about one product, and each missed pair would cost CG more

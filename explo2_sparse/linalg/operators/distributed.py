@@ -11,6 +11,7 @@ from ...geometry.spaces.sparse import SparseSpace
 from ...geometry.spaces.windows import WindowSpace
 from ...threads import thread_count
 from .base import SimilarityOperator
+from .cuda import CudaTiles, Device
 from .diagonals import Diagonals
 from .exact import SparseProduct, Tiles, add_share
 from .scales import Scales
@@ -42,8 +43,12 @@ def exact_operator(space: Space) -> SimilarityOperator:
     return Tiles(space)
 
 
-def exact_operator_on(client: Any, space: Space) -> SimilarityOperator:
-    """On the client's workers, if there is a client and the product has parts to hand out."""
+def exact_operator_on(
+    client: Any, space: Space, device: Device | None = None
+) -> SimilarityOperator:
+    """On the device; or on the client's workers, if the product has parts to hand out."""
+    if device is not None:
+        return CudaTiles(space, device)
     local = exact_operator(space)
     return Distributed(local, client) if client is not None and isinstance(local, Tiles) else local
 

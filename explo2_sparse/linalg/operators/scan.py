@@ -12,6 +12,7 @@ from ...geometry.spaces.space import Space, read_only
 from ..entries import to_similarities, to_variogram
 from ..reduced import dot
 from . import single
+from .cuda import CudaTiles, Device
 
 _WIDTH = 512
 # In the members' extent: single precision blurs distances under the first, and overflows past the
@@ -30,9 +31,18 @@ class Scan(NamedTuple):
 class Scanner:
     """For weights that solve the members' own system, at least at their central point."""
 
-    def __init__(self, members: Space, weights: np.ndarray, t: float, *, in_single: bool) -> None:
+    def __init__(
+        self,
+        members: Space,
+        weights: np.ndarray,
+        t: float,
+        *,
+        in_single: bool,
+        device: Device | None = None,
+    ) -> None:
         self.members, self.weights, self.t = members, weights, t
-        self.in_single = in_single and single.has_coordinates(members)
+        self._on_device = device and CudaTiles(members, device)
+        self.in_single = in_single and single.has_coordinates(members) and not device
         reach = members.distances_from(members.centre)
         # As in the reduced system: sums cancel least with the smaller entries, of Z or of t·G.
         self._variogram = bool(to_similarities(reach.copy(), t).mean() > 0.5)
@@ -50,6 +60,8 @@ class Scanner:
     def chunk(self) -> int:
         """How many points to give it at a time: milliseconds of work, and little memory."""
         members = self.members
+        if self._on_device:
+            return 128 + 2**21 // (members.dimension + 8)
         return int(
             np.clip(4e9 / len(members) / members.pair_work, 64, 2**20 / members.pair_work + 64)
         )
@@ -65,6 +77,8 @@ class Scanner:
 
     def _sums(self, points: Space) -> np.ndarray:
         """Three rows: the products with G or Z, the least distances, and whose they are."""
+        if self._on_device:
+            return self._on_device.scan(points, self.t, self.weights, variogram=self._variogram)
         out, way = np.empty((3, len(points))), self._singly if self.in_single else self._doubly
 
         def fill(part: slice) -> None:

@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...geometry.spaces.inputs import working_scale
 from ...geometry.spaces.metrics import as_metric
 from ...geometry.spaces.parts import Part, Rows, as_part, blocks, listed
+from ...linalg.operators.cuda import Device, as_device
 from ...linalg.operators.scan import Scanner
 from ...progress import shown
 from ...typing import DaskClient, Parts, Seed, Vector
@@ -29,6 +30,12 @@ class Finding:
     offset: int
     """Its row in that part, or where its window starts."""
     weight: float
+
+
+def _gains(state: State, device: Device | None = None) -> Gains:
+    members = state.form.encode(state.rows[: len(state.weights)])
+    t = working_scale(state.t, state.form.unit)
+    return Gains.of(Scanner(members, state.weights, t, in_single=state.in_single, device=device))
 
 
 class Coreset:
@@ -49,8 +56,8 @@ class Coreset:
     metric
         One whose Z is definite: "euclidean", "cityblock", "cosine", "correlation", "haversine",
         "hamming", "jaccard", or "minkowski:P" with P under 2.
-    magnitude_rtol, work_limit, rng, progress
-        As in `weighting`.
+    magnitude_rtol, work_limit, rng, device, progress
+        As in `weighting`. Like the client, the device serves only the call that names it.
 
     Examples
     --------
@@ -71,6 +78,7 @@ class Coreset:
         magnitude_rtol: float | None = None,
         work_limit: float | None = None,
         rng: Seed = None,
+        device: str = "cpu",
         progress: bool = False,
     ) -> None:
         goal = as_goal(None, weights_rtol, checks.integer("top", top, 1), magnitude_rtol)
@@ -81,9 +89,9 @@ class Coreset:
                 "call weighting"
             )
         t, limit = None if t is None else checks.nonnegative("t", t), as_work_limit(work_limit)
-        self._lock = threading.Lock()
+        self._lock, gpu = threading.Lock(), as_device(device, kind, client)
         with shown(progress):
-            self._keep(gathering.started(points, t, kind.name, goal, client, limit, rng))
+            self._keep(gathering.started(points, t, kind.name, goal, client, limit, rng, gpu))
 
     def extend(
         self,
@@ -91,28 +99,31 @@ class Coreset:
         client: DaskClient | None = None,
         *,
         work_limit: float | None = None,
+        device: str = "cpu",
         progress: bool = False,
     ) -> None:
         """Take in more parts, at the same scale. If this fails, the coreset is as it was.
 
         Threads that extend it take turns, and those that read it meanwhile see it as it was.
         """
+        limit, gpu = as_work_limit(work_limit), self._device(device, client)
         with self._lock, shown(progress):
-            self._keep(gathering.extended(self._state, points, client, as_work_limit(work_limit)))
+            self._keep(gathering.extended(self._state, points, client, limit, gpu))
 
     def _keep(self, state: State) -> None:
-        members = state.form.encode(state.rows[: len(state.weights)])
-        t = working_scale(state.t, state.form.unit)
-        gains = Gains.of(Scanner(members, state.weights, t, in_single=state.in_single))
-        self._state, self._gains = state, gains
+        self._state, self._gains = state, _gains(state)
 
-    def score(self, points: Parts) -> np.ndarray:
+    def _device(self, name: str, client: DaskClient | None = None) -> Device | None:
+        return as_device(name, as_metric(self._state.form.metric), client)
+
+    def score(self, points: Parts, *, device: str = "cpu") -> np.ndarray:
         """For each new point, a lower bound on its gain in magnitude over the coreset.
 
         That is (1 − ζᵀw)²/(1 − exp(−2t·d)), for its similarities ζ to the members and its distance
         d from the nearest. At t = 0 it is the limit of that over t. A window with a gap gets NaN.
         """
-        gains, items = self._gains, intake.as_list(points)
+        gpu, items = self._device(device), intake.as_list(points)
+        gains = _gains(self._state, gpu) if gpu else self._gains
         scores = [self._score(self._like_the_points(item), gains) for item in items]
         return np.concatenate(scores) * (gains.scanner.t or self._state.form.unit)
 

@@ -11,6 +11,7 @@ from ...errors import AccuracyWarning, TooLargeError
 from ...geometry.spaces.inputs import working_scale
 from ...geometry.spaces.parts import Here, PartedSet, Rows
 from ...geometry.spaces.space import default_scale
+from ...linalg.operators.cuda import Device
 from ...progress import duration
 from ..solve import costs
 from ..solve.coreset.growth import Growth
@@ -27,17 +28,26 @@ _REGROWN = 0.4
 
 
 def started(
-    points: Any, t: float | None, metric: str, goal: Goal, client: Any, limit: float, rng: Any
+    points: Any,
+    t: float | None,
+    metric: str,
+    goal: Goal,
+    client: Any,
+    limit: float,
+    rng: Any,
+    device: Device | None,
 ) -> State:
     holder, summaries = intake.opened(points, metric, client)
     form = intake.common_form(summaries, None)
     whole = PartedSet([holder], [part.size for part in summaries], form.encode)
     t = default_scale(whole.spacing(), form.unit) if t is None else t
-    growth = Growth(whole, working_scale(t, form.unit), goal, solve, checks.seeded(rng))
+    growth = Growth(
+        whole, working_scale(t, form.unit), goal, solve, checks.seeded(rng), device=device
+    )
     return _grown(growth, whole, limit, form, t, _starts(np.zeros(1, int), summaries), None)
 
 
-def extended(old: State, points: Any, client: Any, limit: float) -> State:
+def extended(old: State, points: Any, client: Any, limit: float, device: Device | None) -> State:
     """The old rows are the first part of the set that the coreset grows from."""
     holder, summaries = intake.opened(points, old.form.metric, client, old.form.columns)
     form, sizes = intake.common_form(summaries, old.form), [part.size for part in summaries]
@@ -45,7 +55,7 @@ def extended(old: State, points: Any, client: Any, limit: float) -> State:
     head = np.arange(min(len(old.weights), max(FIRST, int(_REGROWN * len(old.weights)))))
     goal, rng = Goal.of_bounds(old.tolerances, old.top), checks.seeded(old.n_points)
     t, forgotten = working_scale(old.t, form.unit), old.n_points - len(old.rows)
-    growth = Growth(whole, t, goal, solve, rng, head, forgotten=forgotten)
+    growth = Growth(whole, t, goal, solve, rng, head, forgotten=forgotten, device=device)
     return _grown(growth, whole, limit, form, old.t, _starts(old.starts, summaries), old)
 
 
@@ -62,14 +72,14 @@ def _grown(
     starts: np.ndarray,
     old: State | None,
 ) -> State:
-    model = costs.Growing(len(whole), growth.members.space)
+    model = costs.Growing(len(whole), growth.members.space, growth.device)
     try:
         growth.run(watch(growth, model, 0, limit), len(old.weights) if old else 0)
     except TooManyMembers as error:
+        least = duration(costs.seconds(error.args[0], growth.device))
         raise TooLargeError(
-            f"this coreset would take at least {duration(costs.seconds(error.args[0]))}, which is "
-            f"past the work limit of {limit:.2g} operations; lower t or top, raise weights_rtol, "
-            "or raise work_limit"
+            f"this coreset would take at least {least}, which is past the work limit of "
+            f"{limit:.2g} operations; lower t or top, raise weights_rtol, or raise work_limit"
         ) from None
     members, errors, goal = growth.members, growth.errors, growth.goal
     reserve = growth.runners_up[: len(members.positions)]

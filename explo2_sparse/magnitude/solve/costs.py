@@ -16,6 +16,7 @@ from ... import progress, threads
 from ...geometry.spaces.space import Space
 from ...linalg.entries import to_similarities
 from ...linalg.operators import hierarchical, single
+from ...linalg.operators.cuda import HOST_RATE, Device
 from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
 from ..layout import Layout
@@ -44,9 +45,9 @@ class Cost:
         return Cost(self.work + other.work, self.bytes + other.bytes)
 
 
-def seconds(work: float) -> float:
+def seconds(work: float, device: Device | None = None) -> float:
     """On this machine, with its present threads."""
-    return float(work / _rate(threads.thread_count()))
+    return float(work / (HOST_RATE if device else _rate(threads.thread_count())))
 
 
 @cache
@@ -77,8 +78,15 @@ def estimating(work: float) -> Cost:
 
 def dense(problem: Problem) -> Cost:
     space, n = problem.space, len(problem.space)
+    if device := problem.layout.device:
+        return Cost(_dense_on(device, n, space), 200 * n)
     work = n * n * (3 * space.pair_work / 2 + 500) + n**3 / 3
     return Cost(work, 9 * n * n) if space.metric.definite else Cost(1.5 * work, 13 * n * n)
+
+
+def _dense_on(device: Device, n: float, like: Space) -> float:
+    """The matrix, two passes that confirm, and the factor with its solves."""
+    return device.pairs_work(2 * n * n, like) + device.work(n**3 / 3 + 6000 * n * n + 2e7 * n)
 
 
 def residual(problem: Problem) -> float:
@@ -143,7 +151,9 @@ def iterating(problem: Problem, operator: str, kind: str) -> Iterating:
         fixed, each = checks * whole, single.SingleTiles.predicted_work(space)
     else:
         fixed, each = whole, whole
-    if kind == "block":
+    if kind == "block" and layout.device:
+        each += layout.device.pairs_work(n * layout.coarse, space)
+    elif kind == "block":
         row = single.pair_work(space) if operator == "single" else space.pair_work
         each += min(n * layout.coarse * row, each if operator == "stored" else math.inf)
     each += 1e7 + n * 2e4
@@ -192,13 +202,14 @@ class Growing:
 
     n: int
     like: Space
+    device: Device | None = None
     compressible: bool = False
     """Whether a hierarchy will serve the members, so that their solves are near-linear."""
 
     @classmethod
     def of(cls, layout: Layout) -> Self:
         compressible = hierarchical.serves(layout.points) and layout.low_dimensional
-        return cls(len(layout.space), layout.space, compressible)
+        return cls(len(layout.space), layout.space, layout.device, compressible)
 
     def cost(self, members: float, size: float = 0, pooled_at: float = 0) -> Cost:
         """From its present `size` up to so many members."""
@@ -212,15 +223,21 @@ class Growing:
             work += self._scanning(scanned, size)
             ratio = np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH)
             work += 1e9 + self._solving(size := min(ratio * size, n))
-        stored = 0 if self.compressible else min(size, schedule.MOST_STORED)
+        stored = 0 if self.device or self.compressible else min(size, schedule.MOST_STORED)
         return Cost(work, 2e7 + size * (6000 + 20 * self.like.pair_work) + 2 * stored**2)
 
     def _solving(self, members: float) -> float:
-        work = 5e6 * members + members**2 * (1.2 * self.like.pair_work + 300)
+        like, device = self.like, self.device
+        work = 5e6 * members + members**2 * (1.2 * like.pair_work + 300)
+        if device:
+            iterating = 5e6 * members + device.pairs_work(5 * members**2, like)
+            work = min(iterating, _dense_on(device, members, like))
         return min(work, 5e9 + 2.5e6 * members) if self.compressible else work
 
     def _scanning(self, n: int, members: float) -> float:
         like = self.like
+        reading = n * (1e4 + 100 * like.pair_work)
+        if self.device:
+            return reading + self.device.pairs_work(n * members, like)
         in_single = single.has_coordinates(like) or like.by_diagonals
-        pair = 0.45 * like.pair_work + 10 if in_single else like.pair_work
-        return n * (members * pair + 1e4 + 100 * like.pair_work)
+        return reading + n * members * (0.45 * like.pair_work + 10 if in_single else like.pair_work)

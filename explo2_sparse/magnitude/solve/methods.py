@@ -10,6 +10,7 @@ import numpy as np
 from ... import memory, progress
 from ...errors import SingularMatrixError
 from ...linalg import dense, krylov
+from ...linalg.operators.cuda import CudaTiles
 from ...linalg.operators.hierarchical import Incompressible
 from ...linalg.preconditioners.block_factor import BlockFactor
 from ...linalg.reduced import dot, norm
@@ -34,7 +35,8 @@ def solve(problem: Problem) -> Answer:
     if n < 2:
         exact = (0.0, 0.0), Errors(0.0, 0.0)
         return Answer(problem.judged(np.ones(n), *exact, chosen.method, reason=chosen.reason))
-    progress.foresee(chosen.label or chosen.method, lambda: costs.seconds(chosen.whole.work))
+    seconds = partial(costs.seconds, chosen.whole.work, problem.layout.device)
+    progress.foresee(chosen.label or chosen.method, seconds)
     without = replace(problem, ruled_out=problem.ruled_out | {chosen.method})
     try:
         result, caveats = _METHODS[chosen.method](problem, chosen)
@@ -89,6 +91,9 @@ def by_dense(problem: Problem, chosen: Plan) -> Answer:
         f"the similarity matrix is singular to working precision at t={t / space.unit:g}. "
         "The magnitude holds, but other weights fit as well as these; use a larger t"
     )
+    exact, system = problem.layout.exact, problem.system
+    if isinstance(exact, CudaTiles) and (solver := exact.cholesky(t, system.g, system.anchor)):
+        return Answer(_by_cholesky(problem, solver))
     if space.symmetric and space.finite:
         memory.require(8 * n * n, f"method='dense' on {n:,} points", remedy)
         solver = dense.cholesky(problem.system.matrix(), check=not space.metric.strict)

@@ -16,6 +16,8 @@ PRECONDITIONERS = "auto", "block", "factor", "coordinates", "none"
 
 # Up to the first size a direct solve beats all else. It is used up to the second, or 1 GB.
 _ALWAYS_DENSE, _MOST_DENSE = 1000, 11_000
+# On a GPU, up to this size or what its memory holds.
+_MOST_DENSE_ON_DEVICE = 45_000
 # Scales share their passes from so many points on.
 _SWEEP_DENSE = 200
 CHANGING_DENSE = 12_000
@@ -76,13 +78,14 @@ class Plan:
         return self.cost + judging if estimated else self.cost
 
 
-def plan_product(space: Space, t: float, rtol: float) -> list[str]:
+def plan_product(space: Space, t: float, rtol: float, *, on_device: bool = False) -> list[str]:
     """The inexact operators that may give Z·v to rtol·‖Z·|v|‖, whatever the vector."""
     if rtol < 1e-11 or len(space) < INEXACT_POINTS / 2 or not hierarchical.serves(space):
         return []
     few = space.take(space.sample(16)).distances(space)
     # Rounding a coordinate moves an entry by t times as much.
     in_single = single.has_coordinates(space) and rtol >= 1e-6 * (1 + t * few.max())
+    in_single = in_single and not on_device
     return ["single"] * bool(in_single) + ["hierarchical"] * (not hierarchical.is_hopeless(few))
 
 
@@ -169,6 +172,8 @@ def _dense(problem: Problem, reason: str) -> Plan:
 
 def _may_be_dense(problem: Problem) -> bool:
     n, alone = len(problem.space), problem.start is None and problem.layout.client is None
+    if device := problem.layout.device:
+        return n <= _MOST_DENSE_ON_DEVICE and device.fits(problem.space, dense=True)
     return alone and n <= _MOST_DENSE and problem.fits(18 * n * n)
 
 
@@ -258,6 +263,8 @@ def _operators(problem: Problem) -> list[str]:
         return kinds
     if problem.preconditioner == "none":  # nothing would show where their noise does harm
         return kinds
+    if layout.device:  # its exact product is faster than the inexact ones of all pairs
+        return kinds + ["hierarchical"] * (free and _against_hierarchy(problem) is None)
     if space.metric.definite and single.has_coordinates(space) and not problem.scales:
         kinds.append("single")
     if problem.scales:

@@ -31,10 +31,14 @@ def require_feasible(problem: Problem, chosen: Plan) -> None:
 
 def refusal(problem: Problem, chosen: Plan) -> str:
     """With the time that it would take, and the calls that would serve."""
+
+    def time(of: Plan) -> str:
+        return duration(costs.seconds(of.work, problem.layout.device))
+
     goal, ways = chosen.goal or problem.goal, []
     for words, rougher in () if problem.scales else _ROUGHER.items():
         if not (other := plan(replace(problem, goal=rougher))).refused:
-            ways.append(f"{words} (about {duration(costs.seconds(other.work))})")
+            ways.append(f"{words} (about {time(other)})")
     asked = f"a residual of {goal.tolerance:g}"
     if goal.measure in _ASKED:
         asked = f"{_ASKED[goal.measure]} to within {100 * goal.tolerance:g}%"
@@ -42,7 +46,7 @@ def refusal(problem: Problem, chosen: Plan) -> str:
     ways.append(f"work_limit={_above(chosen.work)} to wait for it")
     return (
         f"for {len(problem.space):,} points, {asked} would take about "
-        f"{duration(costs.seconds(chosen.work))}{each}, which is past the work limit of "
+        f"{time(chosen)}{each}, which is past the work limit of "
         f"{problem.work_limit:.2g} operations; pass {'; or '.join(ways)}"
     )
 

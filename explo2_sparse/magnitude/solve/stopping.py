@@ -64,4 +64,5 @@ class Stopping:
         """If each step went on cutting the error at this rate."""
         excess = min(max(self.error / self._problem.goal.in_weights, 1.0), 1e16)
         steps = 1 + math.log(excess) / -math.log(min(max(rate, 0.01), 0.95))
-        return costs.seconds(steps * self._plan.step_work + costs.estimating(self._plan.work).work)
+        work = steps * self._plan.step_work + costs.estimating(self._plan.work).work
+        return costs.seconds(work, self._problem.layout.device)

@@ -12,6 +12,7 @@ import numpy as np
 from .... import progress
 from ....geometry.spaces.parts import PartedSet
 from ....geometry.spaces.space import Space
+from ....linalg.operators.cuda import Device
 from ....linalg.operators.scan import Scanner
 from ....linalg.reduced import norm
 from ...layout import Layout
@@ -63,6 +64,7 @@ class Growth:
         first: np.ndarray | None = None,
         counts: np.ndarray | None = None,
         forgotten: int = 0,
+        device: Device | None = None,
     ) -> None:
         """From the `first` positions, or random ones. Each point stands for its `counts` copies.
 
@@ -71,7 +73,7 @@ class Growth:
         self._points, self._t, self.goal, self._solve, self._rng = points, t, goal, solve, rng
         self._counts, self._convergence = counts, Convergence(len(points) + forgotten)
         self.in_single, self._pool, self.pooled_at = True, np.empty(0, np.intp), 0
-        self._outside = 0.0
+        self.device, self._outside = device, 0.0
         self._gains: Gains | None = None
         self._probed: Probed | None = None
         self.runners_up = np.empty(0, np.intp)
@@ -150,7 +152,7 @@ class Growth:
     def gains(self) -> Gains:
         if self._gains is None:
             space, weights = self.members.space, self.members.solution.weights
-            scanner = Scanner(space, weights, self._t, in_single=self.in_single)
+            scanner = Scanner(space, weights, self._t, in_single=self.in_single, device=self.device)
             self._gains = Gains.of(scanner, for_weights=self.goal.top is not None)
         return self._gains
 
@@ -205,7 +207,7 @@ class Growth:
 
     def _solved(self, positions: np.ndarray, rows: np.ndarray, before: np.ndarray) -> Members:
         space = self._points.encode(rows)
-        layout = Layout.of(space, self._t / space.unit, rng=self._rng)
+        layout = Layout.of(space, self._t / space.unit, rng=self._rng, device=self.device)
         before, kept = layout.copies.gather(before), layout.copies.originals
         bounds = {key: _INNER * most for key, most in self.goal.bounds.items()}
         weights = float(np.clip(bounds.get("top_error", 1), *_INNER_RANGE))

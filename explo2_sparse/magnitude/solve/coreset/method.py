@@ -35,7 +35,7 @@ def watch(
             raise TooManyMembers(least)
         most = 2 * needed if needed > size else math.inf
         likely = max(min(expected, most), 1.3 * needed)
-        progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(work(likely)))
+        progress.foresee(f"coreset of {size:,}", lambda: costs.seconds(work(likely), model.device))
 
     return foresee
 
@@ -43,7 +43,8 @@ def watch(
 def by_coreset(problem: Problem, chosen: Plan, solve: Callable[[Problem], Answer]) -> Answer:
     layout, n = problem.layout, len(problem.space)
     points = PartedSet.of(problem.space)
-    growth = Growth(points, problem.t, problem.goal, solve, layout.rng, counts=layout.counts)
+    given = points, problem.t, problem.goal, solve, layout.rng
+    growth = Growth(*given, counts=layout.counts, device=layout.device)
     foresee = watch(growth, costs.Growing.of(layout), costs.members(problem), chosen.ceiling)
 
     def before_a_round(size: int, needed: float) -> None:
