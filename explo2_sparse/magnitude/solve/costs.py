@@ -8,6 +8,7 @@ import math
 import time
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Self
 
 import numpy as np
 
@@ -15,10 +16,13 @@ from ... import progress, threads
 from ...geometry.spaces.space import Space
 from ...linalg.entries import to_similarities
 from ...linalg.operators import hierarchical, single
+from ...linalg.operators.cuda import HOST_RATE, Device
 from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
+from ..layout import Layout
 from .coreset import schedule
 from .problem import Problem
+from .residual import FULL_PASS_WORK
 
 GRAPH_WORK = 2e5
 """For each point, of a neighbour graph or factor."""
@@ -41,9 +45,9 @@ class Cost:
         return Cost(self.work + other.work, self.bytes + other.bytes)
 
 
-def seconds(work: float) -> float:
+def seconds(work: float, device: Device | None = None) -> float:
     """On this machine, with its present threads."""
-    return float(work / _rate(threads.thread_count()))
+    return float(work / (HOST_RATE if device else _rate(threads.thread_count())))
 
 
 @cache
@@ -74,17 +78,25 @@ def estimating(work: float) -> Cost:
 
 def dense(problem: Problem) -> Cost:
     space, n = problem.space, len(problem.space)
+    if device := problem.layout.device:
+        return Cost(_dense_on(device, n, space), 200 * n)
     work = n * n * (3 * space.pair_work / 2 + 500) + n**3 / 3
     return Cost(work, 9 * n * n) if space.metric.definite else Cost(1.5 * work, 13 * n * n)
 
 
-def _search(problem: Problem) -> float:
-    return _SEARCH_RATE * problem.layout.search_seconds
+def _dense_on(device: Device, n: float, like: Space) -> float:
+    """The matrix, two passes that confirm, and the factor with its solves."""
+    return device.pairs_work(2 * n * n, like) + device.work(n**3 / 3 + 6000 * n * n + 2e7 * n)
+
+
+def residual(problem: Problem) -> float:
+    """The work of an approximation's true residual. A sample of rows counts with the estimates."""
+    return work if (work := problem.layout.exact.work) <= FULL_PASS_WORK else 0.0
 
 
 def threshold(problem: Problem) -> Cost:
     n, count = len(problem.space), min(problem.layout.n_neighbors, len(problem.space))
-    return Cost(n * GRAPH_WORK + _search(problem), 60 * n * count)
+    return Cost(n * GRAPH_WORK + _SEARCH_RATE * problem.layout.search_seconds, 60 * n * count)
 
 
 def block_bytes(problem: Problem) -> float:
@@ -98,7 +110,7 @@ def preconditioner(problem: Problem, kind: str) -> Cost:
     n, layout = len(problem.space), problem.layout
     if kind == "none":
         return Cost()
-    search = _search(problem) / 2
+    search = _SEARCH_RATE * layout.earlier_seconds
     if kind == "block":
         own = n * (_THIN_WORK if layout.low_dimensional else _RICH_WORK) + layout.coarse**3 / 2
         return Cost(own + search, block_bytes(problem))
@@ -139,7 +151,9 @@ def iterating(problem: Problem, operator: str, kind: str) -> Iterating:
         fixed, each = checks * whole, single.SingleTiles.predicted_work(space)
     else:
         fixed, each = whole, whole
-    if kind == "block":
+    if kind == "block" and layout.device:
+        each += layout.device.pairs_work(n * layout.coarse, space)
+    elif kind == "block":
         row = single.pair_work(space) if operator == "single" else space.pair_work
         each += min(n * layout.coarse * row, each if operator == "stored" else math.inf)
     each += 1e7 + n * 2e4
@@ -179,26 +193,51 @@ def members(problem: Problem) -> float:
 
 
 def coreset(problem: Problem) -> Cost:
-    return growing(len(problem.space), problem.space, members(problem))
+    return Growing.of(problem.layout).cost(members(problem))
 
 
-def growing(n: int, like: Space, members: float, size: float = 0, pooled_at: float = 0) -> Cost:
-    """A coreset of n points `like` those, from its present `size` up to so many members."""
-    work, size = 0.0, size or schedule.FIRST
-    while size < min(members, n):
-        scanned = n
-        if schedule.pool_serves(size, pooled_at):
-            scanned = schedule.pool_size(n, int(pooled_at))
-        elif schedule.pool_size(n, int(size)):
-            pooled_at = size
-        work += _scanning(scanned, size, like)
-        size = min(np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH) * size, n)
-        work += 1e9 + 5e6 * size + size**2 * (1.2 * like.pair_work + 300)  # the members' solve
-    stored = 2 * min(size, schedule.MOST_STORED) ** 2
-    return Cost(work, 2e7 + size * (6000 + 20 * like.pair_work) + stored)
+@dataclass(frozen=True)
+class Growing:
+    """A coreset of n points `like` those."""
 
+    n: int
+    like: Space
+    device: Device | None = None
+    compressible: bool = False
+    """Whether a hierarchy will serve the members, so that their solves are near-linear."""
 
-def _scanning(n: int, members: float, like: Space) -> float:
-    in_single = single.has_coordinates(like) or like.by_diagonals
-    pair = 0.45 * like.pair_work + 10 if in_single else like.pair_work
-    return n * (members * pair + 1e4 + 100 * like.pair_work)
+    @classmethod
+    def of(cls, layout: Layout) -> Self:
+        compressible = hierarchical.serves(layout.points) and layout.low_dimensional
+        return cls(len(layout.space), layout.space, layout.device, compressible)
+
+    def cost(self, members: float, size: float = 0, pooled_at: float = 0) -> Cost:
+        """From its present `size` up to so many members."""
+        n, work, size = self.n, 0.0, size or schedule.FIRST
+        while size < min(members, n):
+            scanned = n
+            if schedule.pool_serves(size, pooled_at):
+                scanned = schedule.pool_size(n, int(pooled_at))
+            elif schedule.pool_size(n, int(size)):
+                pooled_at = size
+            work += self._scanning(scanned, size)
+            ratio = np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH)
+            work += 1e9 + self._solving(size := min(ratio * size, n))
+        stored = 0 if self.device or self.compressible else min(size, schedule.MOST_STORED)
+        return Cost(work, 2e7 + size * (6000 + 20 * self.like.pair_work) + 2 * stored**2)
+
+    def _solving(self, members: float) -> float:
+        like, device = self.like, self.device
+        work = 5e6 * members + members**2 * (1.2 * like.pair_work + 300)
+        if device:
+            iterating = 5e6 * members + device.pairs_work(5 * members**2, like)
+            work = min(iterating, _dense_on(device, members, like))
+        return min(work, 5e9 + 2.5e6 * members) if self.compressible else work
+
+    def _scanning(self, n: int, members: float) -> float:
+        like = self.like
+        reading = n * (1e4 + 100 * like.pair_work)
+        if self.device:
+            return reading + self.device.pairs_work(n * members, like)
+        in_single = single.has_coordinates(like) or like.by_diagonals
+        return reading + n * members * (0.45 * like.pair_work + 10 if in_single else like.pair_work)
