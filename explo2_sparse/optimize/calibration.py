@@ -4,9 +4,10 @@ import numpy as np
 
 from . import tuning
 from .problem.task import Task
-from .relay import Leg, Minimising, Relay, fresh_place
+from .relay import Leg, Minimising, Relay
 from .rounds import Solo
 from .searches.gauss_newton import GaussNewton
+from .searches.places import fresh_place
 
 
 class Calibration(Relay):

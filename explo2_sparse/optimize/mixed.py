@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import tuning
+from .problem.history import Excerpt
 from .problem.task import Strategy, Task
 from .rounds import Estimate
 from .searches.joint import MOST_SAMPLE, OPENING, JointSearch
@@ -33,8 +34,7 @@ class Section:
         domain, history = task.domain.holding(x, self._held), task.history.emptied()
         self._task = replace(task, domain=domain, history=history, start=None)
         self._search, self.asked = strategy.begin(self._task), 0
-        self._places: dict[int, int] = {}
-        """From the indices in the whole history to its own."""
+        self._excerpt = Excerpt(task.history, history)
         self.tell(np.array([-1]), np.array([task.history.best]))
 
     def holds(self, xs: np.ndarray) -> np.ndarray:
@@ -53,14 +53,9 @@ class Section:
 
     def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
         """It ignores the points of others that lie outside it."""
-        whole, own = self._whole.history, self._task.history
-        known = np.array([index in self._places for index in indices.tolist()], bool)
-        kept = (tickets >= 0) | (~known & self.holds(whole.xs[indices]))
-        new = np.unique(indices[kept & ~known])
-        self._places |= {index: place for place, index in enumerate(new.tolist(), len(own))}
-        own.extend(whole.xs[new], whole.ys[new], whole.cs[new], whole.violations[new])
-        if kept.any():
-            self._search.tell(tickets[kept], np.array([self._places[i] for i in indices[kept]]))
+        known = np.array([index in self._excerpt.places for index in indices.tolist()], bool)
+        if (kept := (tickets >= 0) | (~known & self.holds(self._whole.history.xs[indices]))).any():
+            self._search.tell(tickets[kept], self._excerpt.take(indices[kept]))
 
     def recommendation(self) -> Estimate:
         advice = self._search.recommendation()

@@ -6,10 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ..magnitude.sets.growing import GrowingSet
-from . import tuning
 from .problem.goal import Goal
-from .problem.history import History
+from .problem.history import Excerpt, History
 from .problem.task import Proposer, Task
 from .rounds import Estimate
 from .scheduler import Scheduled
@@ -54,12 +52,9 @@ class Minimising:
     """The default strategy on the goal's merits, with a budget and a history of its own."""
 
     def __init__(self, task: Task, start: np.ndarray, budget: int) -> None:
-        self._whole, self._asked = task.history, 0
         history = History(len(task.domain.box), Goal(), task.n_constraints)
         self._task = replace(task, history=history, budget=budget, start=start)
-        self._places: dict[int, int] = {}
-        """From the indices in the whole history to its own."""
-        self._indices: list[int] = []
+        self._excerpt, self._asked = Excerpt(task.history, history), 0
         self._inner = Scheduled().begin(self._task)
 
     @property
@@ -73,7 +68,7 @@ class Minimising:
     def best(self) -> int | None:
         """In the whole history."""
         best = self._task.history.best
-        return None if best is None else self._indices[best]
+        return None if best is None else list(self._excerpt.places)[best]
 
     def ask(self, count: int) -> np.ndarray:
         self._asked += count
@@ -83,24 +78,7 @@ class Minimising:
         return self._inner.planned()[: self._task.budget - self._asked]
 
     def tell(self, tickets: np.ndarray, indices: np.ndarray) -> None:
-        whole, own, places = self._whole, self._task.history, self._places
-        new = [i for i in dict.fromkeys(indices.tolist()) if i not in places]
-        places.update(zip(new, range(len(own), len(own) + len(new)), strict=True))
-        if new:
-            self._indices += new
-            outputs = own.checked(len(new), whole.values[new], whole.cs[new])
-            own.extend(whole.xs[new], *outputs, whole.violations[new])
-        self._inner.tell(tickets, np.array([places[i] for i in indices.tolist()]))
+        self._inner.tell(tickets, self._excerpt.take(indices))
 
     def recommendation(self) -> Estimate:
         return self._inner.recommendation()
-
-
-def fresh_place(
-    task: Task, visited: list[np.ndarray], around: np.ndarray, side: float
-) -> np.ndarray:
-    """Of some in a cube, the one that adds the most magnitude to those visited."""
-    shape = tuning.CANDIDATES // 2, task.dimension
-    places = task.rng.uniform(*task.domain.cube(around, side), shape)
-    known = GrowingSet(np.round(np.divide(visited[-tuning.SAMPLE :], side), 6), 0.0)
-    return places[np.argmax(known.gain(places / side))]

@@ -6,7 +6,8 @@ from . import tuning
 from .problem.goal import DistinctMinima
 from .problem.separation import Separation
 from .problem.task import Task
-from .relay import Leg, Minimising, Relay, fresh_place
+from .relay import Leg, Minimising, Relay
+from .searches.places import fresh_place
 
 
 class Restarts(Relay):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..magnitude.sets.growing import GrowingSet
 from . import tuning
 from .problem.task import Task
 from .rounds import Estimate, Rounds
 from .searches.base import Search, Status
+from .searches.places import fresh_place
 from .searches.polish import WIDTH, Polish, cycle_length
 from .searches.radius import Radius
 from .searches.trust_region import TrustRegion
@@ -117,13 +117,10 @@ class Scheduler(Rounds):
             return polish
         task, region, domain = self._task, self._region, self._task.domain
         self._span = span = min(2 * self._reached(), (domain.high - domain.low).max())
-        self._visited = [*self._visited[-tuning.SAMPLE :], region.start, region.centre]
-        places = task.rng.uniform(
-            *domain.cube(self._best(), span), (tuning.CANDIDATES // 2, len(domain))
-        )
-        gains = GrowingSet(np.round(np.divide(self._visited, span), 6), 0.0).gain(places / span)
+        self._visited += [region.start, region.centre]
+        place = fresh_place(task, self._visited, self._best(), span)
         self._due, self._closed = dict.fromkeys(self._due, 0), 0
-        return self._begin(places[np.argmax(gains)], *[tuning.FIRST_SIGMA * span] * 2)
+        return self._begin(place, *[tuning.FIRST_SIGMA * span] * 2)
 
     def _reached(self) -> float:
         return max(self._span, self._region.radius.widest / tuning.FIRST_SIGMA)

@@ -41,11 +41,14 @@ class FrontModel:
         )
         self.points, self._outputs = task.points(front), outputs[: len(front)]
         """Of the front, less what is of no use."""
-        self._origin = self.points.mean(axis=0)
-        self._model = _fitted(task.points(sample) - self._origin, outputs[len(front) :])
+        self._domain, self._origin = task.domain, task.domain.embedded(self.points).mean(axis=0)
+        self._model = _fitted(self._located(task.points(sample)), outputs[len(front) :])
         latest, self._failures = np.arange(task.spent)[-capacity:], None
         if (failed := ~np.isfinite(history.values[latest])).any():
-            self._failures = _fitted(task.points(latest) - self._origin, 1.0 * failed[:, None])
+            self._failures = _fitted(self._located(task.points(latest)), 1.0 * failed[:, None])
+
+    def _located(self, points: np.ndarray) -> np.ndarray:
+        return self._domain.embedded(points) - self._origin
 
     @property
     def values(self) -> np.ndarray:
@@ -58,10 +61,10 @@ class FrontModel:
     def through(self, chosen: np.ndarray) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
         """For points that each lie near one of those `chosen`, where the model is then exact: their
         values, and their penalties for constraints and for the risk of failure."""
-        offsets = self._outputs[chosen] - self._model(self.points[chosen] - self._origin)
+        offsets = self._outputs[chosen] - self._model(self._located(self.points[chosen]))
 
         def expected(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            values, cs = np.hsplit(self._model(z := points - self._origin) + offsets, [self._width])
+            values, cs = np.hsplit(self._model(z := self._located(points)) + offsets, [self._width])
             if self._failures is not None:
                 cs = np.hstack([cs, self._failures(z) - 1 / 3])
             return values, tuning.CLIFF * np.maximum(cs, 0).sum(axis=1)

@@ -133,8 +133,12 @@ class Domain:
         return z[members] + (origin - np.median(origin)) / self._halves[members]
 
     def embedded(self, z: np.ndarray) -> np.ndarray:
-        """For Euclidean distances among these points: any two choices of a variable lie 1 apart."""
-        corners = [(own[:, None] == np.unique(own)) / 2**0.5 for own in z[:, self.categorical].T]
+        """For Euclidean distances: any two choices of a variable lie 1 apart."""
+        if not self.categorical.any():
+            return z
+        chosen, corners = self.box.free[self.categorical], []
+        for own, last in zip(self._unrounded(z)[:, chosen].T, self.box.high[chosen], strict=True):
+            corners.append((own.round()[:, None] == np.arange(last + 1)) / 2**0.5)
         return np.hstack([z[:, ~self.categorical], *corners])
 
     def redrawn(self, z: np.ndarray, moved: np.ndarray, rng: np.random.Generator) -> np.ndarray:

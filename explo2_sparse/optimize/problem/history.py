@@ -144,6 +144,26 @@ class History:
         return indices[np.lexsort(keys)]
 
 
+class Excerpt:
+    """Fills the history of a search that sees only some evaluations. One that wants a single value
+    of a row of outputs gets its merit."""
+
+    def __init__(self, whole: History, own: History) -> None:
+        self._whole, self._own = whole, own
+        self.places: dict[int, int] = {}
+        """From the indices in the whole history to its own."""
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        """Returns their places."""
+        whole, own, listed = self._whole, self._own, indices.tolist()
+        if new := sorted({index for index in listed if index not in self.places}):
+            self.places |= {index: place for place, index in enumerate(new, len(own))}
+            ys = whole.ys if own.goal is whole.goal else whole.values
+            outputs = own.checked(len(new), ys[new], whole.cs[new])
+            own.extend(whole.xs[new], *outputs, whole.violations[new])
+        return np.array([self.places[index] for index in listed], np.intp)
+
+
 def _with_room(array: np.ndarray, size: int) -> np.ndarray:
     larger = np.empty((size, *array.shape[1:]))
     larger[: len(array)] = array
