@@ -21,7 +21,7 @@ from .problem.task import Task
 from .result import Result
 from .results.summary import summarise
 from .searches.paper import PaperStrategy
-from .strategies import for_choices, for_fields, strategy_for
+from .strategies.choice import for_choices, for_fields, strategy_for
 
 # After this many proposals in a row that are not new, an unused point nearby is taken instead.
 _PATIENCE = 12

@@ -10,10 +10,10 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 import explo2_sparse as ex
-from explo2_sparse.optimize import levels
 from explo2_sparse.optimize.problem.box import Box
 from explo2_sparse.optimize.problem.modes import Modes
 from explo2_sparse.optimize.problem.positions import checked_positions, fields_of
+from explo2_sparse.optimize.strategies import levels
 
 TIMES = np.linspace(0, 1, 150)
 WAVE, BOX = 0.6 * np.sin(7 * TIMES) + 0.2 * TIMES, [(-1, 1)] * 150

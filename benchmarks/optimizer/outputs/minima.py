@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 
 import explo2_sparse as ex
-from explo2_sparse.optimize import restarts
+from explo2_sparse.optimize.strategies import restarts
 
 from ...measure import Targets, table
 from . import problems

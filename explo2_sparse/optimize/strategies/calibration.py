@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from . import tuning
-from .problem.task import Task
+from .. import tuning
+from ..problem.task import Task
+from ..rounds import Solo
+from ..searches.gauss_newton import GaussNewton
+from ..searches.places import fresh_place
 from .relay import Leg, Minimising, Relay
-from .rounds import Solo
-from .searches.gauss_newton import GaussNewton
-from .searches.places import fresh_place
 
 
 class Calibration(Relay):

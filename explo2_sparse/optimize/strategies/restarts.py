@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from . import tuning
-from .problem.goal import DistinctMinima
-from .problem.separation import Separation
-from .problem.task import Task
+from .. import tuning
+from ..problem.goal import DistinctMinima
+from ..problem.separation import Separation
+from ..problem.task import Task
+from ..searches.places import fresh_place
 from .relay import Leg, Minimising, Relay
-from .searches.places import fresh_place
 
 
 class Restarts(Relay):

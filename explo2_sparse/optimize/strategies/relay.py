@@ -6,11 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from .problem.goal import Goal
-from .problem.history import Excerpt, History
-from .problem.task import Proposer, Task
-from .rounds import Estimate
-from .scheduler import Scheduled
+from ..problem.goal import Goal
+from ..problem.history import Excerpt, History
+from ..problem.task import Proposer, Task
+from ..rounds import Estimate
+from ..scheduler import Scheduled
 
 
 class Leg(Proposer, Protocol):

@@ -4,20 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .. import checks
-from ..errors import InputError
-from . import tuning
+from ... import checks
+from ...errors import InputError
+from .. import tuning
+from ..problem.goal import DistinctMinima, Goal, LeastSquares, ParetoFront
+from ..problem.task import Proposer, Strategy, Task
+from ..rounds import Solo
+from ..scheduler import Scheduled
+from ..searches.front import FrontSearch
+from ..searches.paper import PaperStrategy
+from ..searches.pareto import ParetoRegion
 from .calibration import Calibration
 from .levels import CoarseToFine
 from .mixed import Mixed
-from .problem.goal import DistinctMinima, Goal, LeastSquares, ParetoFront
-from .problem.task import Proposer, Strategy, Task
 from .restarts import Restarts
-from .rounds import Solo
-from .scheduler import Scheduled
-from .searches.front import FrontSearch
-from .searches.paper import PaperStrategy
-from .searches.pareto import ParetoRegion
 
 _NAMED: dict[str, Strategy] = {
     "auto": Scheduled(),

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from . import tuning
-from .problem.history import History
-from .problem.subspace import Subspace
-from .problem.task import Proposer, Strategy, Task
-from .rounds import Estimate
-from .searches.scouts import LEAST_SCOUTS, Scouts
+from .. import tuning
+from ..problem.history import History
+from ..problem.subspace import Subspace
+from ..problem.task import Proposer, Strategy, Task
+from ..rounds import Estimate
+from ..searches.scouts import LEAST_SCOUTS, Scouts
 
 _FIRST_MODES = 8
 """Of all the fields together. With more, an ill-conditioned control starts too slowly."""

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import tuning
-from .problem.history import Excerpt
-from .problem.task import Strategy, Task
-from .rounds import Estimate
-from .searches.joint import MOST_SAMPLE, OPENING, JointSearch
+from .. import tuning
+from ..problem.history import Excerpt
+from ..problem.task import Strategy, Task
+from ..rounds import Estimate
+from ..searches.joint import MOST_SAMPLE, OPENING, JointSearch
 
 SPAN = 2 * tuning.LEAST_ROUND
 """Evaluations by which a search is judged. A trust region's first round only looks around."""

@@ -1,0 +1,1 @@
+"""What serves another goal, a field or a mixed space: each runs searches in turn."""
