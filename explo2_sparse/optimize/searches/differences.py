@@ -64,7 +64,6 @@ class Differences:
         task, domain = self._task, self._task.domain
         if self._taken < self._due:
             return {}
-        self._due = self._taken + max(task.dimension, tuning.USUAL_ROUND)
         step = task.rng.choice([-1, 1], task.dimension) * self.length / math.sqrt(task.dimension)
         step *= np.maximum(np.abs(z), 1) * ~domain.whole
         room = np.minimum(z - domain.low, domain.high - z) / 2
@@ -72,7 +71,10 @@ class Differences:
         if len(domain.rows):  # along those that are near
             near = domain.rows[domain.limits - domain.rows @ z < 2 * np.linalg.norm(step)]
             step -= np.linalg.lstsq(near, near @ step)[0]
-        return {Role.PROBE: z + _LINE[:, None] * step} if step.any() else {}
+        if not step.any():  # in a corner
+            return {}
+        self._due = self._taken + max(task.dimension, tuning.USUAL_ROUND)
+        return {Role.PROBE: z + _LINE[:, None] * step}
 
     def observe(self, zs: np.ndarray, ys: np.ndarray) -> bool:
         """The centre and its line. Returns whether the differences so far were far too short."""
