@@ -91,9 +91,10 @@ def by_dense(problem: Problem, chosen: Plan) -> Answer:
         f"the similarity matrix is singular to working precision at t={t / space.unit:g}. "
         "The magnitude holds, but other weights fit as well as these; use a larger t"
     )
-    exact, system = problem.layout.exact, problem.system
-    if isinstance(exact, CudaTiles) and (solver := exact.cholesky(t, system.g, system.anchor)):
-        return Answer(_by_cholesky(problem, solver))
+    if problem.layout.device and isinstance(exact := problem.layout.exact, CudaTiles):
+        system = problem.system
+        if solver := exact.cholesky(t, system.g, system.anchor):
+            return Answer(_by_cholesky(problem, solver))
     if space.symmetric and space.finite:
         memory.require(8 * n * n, f"method='dense' on {n:,} points", remedy)
         solver = dense.cholesky(problem.system.matrix(), check=not space.metric.strict)
