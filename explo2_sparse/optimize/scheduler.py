@@ -100,13 +100,7 @@ class Scheduler(Rounds):
         return self._region
 
     def _first(self) -> Search:
-        """At x0, or else at the best point that was told, or else at the centre."""
-        start, sigma = self._task.start, self._task.sigma
-        return self._begin(self._best() if start is None else start, sigma, tuning.FIRST_SIGMA)
-
-    def _best(self) -> np.ndarray:
-        best = self._task.history.best
-        return self._task.domain.start if best is None else self._task.point(best)
+        return self._begin(self._task.first, self._task.sigma, tuning.FIRST_SIGMA)
 
     def _stay(self) -> None:
         """The same search goes on."""
@@ -118,7 +112,7 @@ class Scheduler(Rounds):
         task, region, domain = self._task, self._region, self._task.domain
         self._span = span = min(2 * self._reached(), (domain.high - domain.low).max())
         self._visited += [region.start, region.centre]
-        place = fresh_place(task, self._visited, self._best(), span)
+        place = fresh_place(task, self._visited, task.best, span)
         self._due, self._closed = dict.fromkeys(self._due, 0), 0
         return self._begin(place, *[tuning.FIRST_SIGMA * span] * 2)
 

@@ -47,6 +47,16 @@ class Task:
     def constrained(self) -> bool:
         return self.n_constraints + len(self.domain.rows) > 0
 
+    @property
+    def best(self) -> np.ndarray:
+        """The best point so far, or else the domain's start."""
+        return self.domain.start if self.history.best is None else self.point(self.history.best)
+
+    @property
+    def first(self) -> np.ndarray:
+        """Where a run begins: at x0, or else at the `best`."""
+        return self.best if self.start is None else self.start
+
     def point(self, index: int) -> np.ndarray:
         """One of `points`."""
         return self.points(np.array([index]))[0]

@@ -20,10 +20,9 @@ class Calibration(Relay):
         self._side = tuning.FIRST_SIGMA
 
     def _next(self) -> Leg:
-        task, last, best = self._task, self._leg, self._task.history.best
-        place, known = task.domain.start if best is None else task.point(best), 0
+        task, last, place, known = self._task, self._leg, self._task.best, 0
         if last is None:
-            place, known = (place, task.spent) if task.start is None else (task.start, 0)
+            place, known = task.first, task.spent if task.start is None else 0
         elif isinstance(last, Solo):
             self._visited.append(place)
             self._side = min(2 * self._side, max(1, np.ptp(self._visited, axis=0).max()))

@@ -24,10 +24,9 @@ class Restarts(Relay):
         self._search: Minimising | None = None
 
     def _next(self) -> Leg:
-        task, best = self._task, self._task.history.best
-        place = task.domain.start if best is None else task.point(best)
+        task = self._task
         if self._search is None:
-            place = place if task.start is None else task.start
+            place = task.first
         else:
             if self._search.best is not None:
                 self._ends = np.append(self._ends, self._search.best)
