@@ -130,12 +130,26 @@ def test_a_bound_that_stands_for_none_does_not_swamp_a_constraint():
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("limit", [np.inf, -np.inf, 1e300])
-def test_constraints_that_give_no_slope_do_no_harm(limit):
+def test_constraints_that_give_no_slope_do_no_harm(limit, seed):
     result = ex.minimize(
-        lambda x: (x[0], [1 + x @ x, limit]), [(-1, 1)] * 2, 60, n_constraints=2, rng=0
+        lambda x: (x[0], [1 + x @ x, limit]), [(-1, 1)] * 2, 60, n_constraints=2, rng=seed
     )
     assert (result.nfev, result.feasible) == (60, False)
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e300])
+def test_a_constraint_may_have_any_unit(unit):
+    result = ex.minimize(
+        lambda x: (x[0], [x @ x - 1, unit * (x[1] + 0.5)]),
+        [(-1, 1)] * 2,
+        60,
+        n_constraints=2,
+        rng=0,
+    )
+    assert result.feasible
+    assert result.fun < -0.5
 
 
 def test_tolerances_follow_the_point_and_not_the_bounds():

@@ -86,7 +86,8 @@ class Polish:
         margins = planes.margins(_INSIDE * max(np.abs(z).max(), 1) + overshoot * excess)
         low, high = np.where(self._held, z, self._shape.locate(task.domain.sides))
         point, pulls = project(aim, (low, high), planes.rows, planes.limits - margins, _INSIDE / 10)
-        return point, pulls[: len(cs)] / planes.lengths
+        with np.errstate(over="ignore"):  # `observe` ends a polish whose numbers are not finite
+            return point, pulls[: len(cs)] / planes.lengths
 
     def observe(self, report: Report) -> Status:
         told, self.members = report.of(Role.STEP), np.append(self.members, report.new)

@@ -43,12 +43,18 @@ def tangents(
     domain = task.domain
     rows = np.vstack([slopes, shape.gradient_from_domain(domain.rows)])
     limits = np.append(slopes @ z - cs, domain.limits - domain.rows @ shape.origin)
-    lengths = np.linalg.norm(rows, axis=1)
+    lengths = _lengths(rows)
     level = ~(lengths > 1e-12 * np.abs(limits))  # no step could matter to these
-    lengths[level] = 1
+    rows[level], lengths[level] = 0, 1
     return Tangents(
         rows / lengths[:, None], np.where(level, 1e30, limits / lengths), lengths[: len(cs)]
     )
+
+
+def _lengths(rows: np.ndarray) -> np.ndarray:
+    """Without overflow: the slope of a huge constant is its rounding, which is huge too."""
+    units = np.ldexp(1.0, np.frexp(np.abs(rows).max(axis=1))[1] - 1)
+    return units * np.linalg.norm(rows / units[:, None], axis=1)
 
 
 def _within(vector: np.ndarray, length: float) -> np.ndarray:
