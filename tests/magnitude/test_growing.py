@@ -114,14 +114,17 @@ def test_magnitude_is_not_submodular():
 
 
 @solvers
-@pytest.mark.parametrize("apart", [1e-9, 1e-13, 1e-15])
-def test_adding_near_copies(rng, solver, apart):
+@pytest.mark.parametrize("t", [1e-3, 1.0])
+@pytest.mark.parametrize("apart", [1e-8, 1e-12, 1e-15])
+def test_near_copies_that_are_added_count_as_in_a_new_set(rng, solver, t, apart):
     points = rng.normal(size=(40, 3))
-    s = ex.GrowingSet(points, 1.0, solver=solver)
-    before = s.magnitude
-    for x in points:
-        s.add(x + apart * rng.normal(size=3))
+    s = ex.GrowingSet(points, t, solver=solver)
+    before, twins = s.magnitude, points + apart * rng.normal(size=(40, 3))
+    for x in twins[:20]:
+        s.add(x)
+    s.extend(twins[20:])
     assert s.magnitude == pytest.approx(before, rel=1e-7)
+    assert s.weights == pytest.approx(ex.weighting(s.points, t).weights, abs=1e-5)
 
 
 def test_bad_input_leaves_the_set_as_it_was():

@@ -39,9 +39,10 @@ class Copies:
         return np.bincount(self.groups, minlength=len(self.originals))
 
 
-def merging_radius(reach: np.ndarray, t: float) -> np.ndarray:
-    """How close a copy is, for points at the distances `reach` from the centre."""
-    return RESOLUTION * (np.minimum(reach, 1 / t) if t > 0 else reach)
+def merging_radius(reach: np.ndarray, t: float, typical: float = 0.0) -> np.ndarray:
+    """How close a copy is, at the distances `reach` from the centre, where that is `typical`."""
+    least = min(_OF_TYPICAL * typical, _WITHIN_SCALE / t if t else np.inf)
+    return np.maximum(RESOLUTION * (np.minimum(reach, 1 / t) if t > 0 else reach), least)
 
 
 def _negligible(space: Space, t: float, radii: np.ndarray) -> np.ndarray:
@@ -62,8 +63,7 @@ def _in_coordinates(space: Space, t: float) -> np.ndarray:
     heights = space.heights()
     order = np.argsort(heights, kind="stable")
     reach = space.distances_from(space.centre)[order]
-    least = min(_OF_TYPICAL * float(np.median(reach)), _WITHIN_SCALE / t if t else np.inf)
-    radii = np.maximum(merging_radius(reach, t), least)
+    radii = merging_radius(reach, t, float(np.median(reach)))
     if space.rounding:
         radii = np.maximum(radii, _negligible(space, t, space.rounding * space.sizes())[order])
     slack = radii + 1e-15 * np.sqrt(space.dimension) * reach  # the heights' rounding

@@ -164,9 +164,14 @@ class ChangingSystem(ChangingSet):
     def magnitude(self) -> float:
         return self.system.magnitude(self.unknowns())
 
+    def _merging_radius(self, reach: np.ndarray) -> np.ndarray:
+        """For points so far from the anchor, which stands for the centre."""
+        few = self.space.take(slice(None, None, 1 + len(self) // 64)).distances_from(0)
+        return merging_radius(reach, self.t, float(np.median(few)))
+
     def add(self, point: Space) -> int:
         distances = point.distances(self.space)[0]
-        nearest, radius = int(np.argmin(distances)), merging_radius(distances[0], self.t)
+        nearest, radius = int(np.argmin(distances)), self._merging_radius(distances[0])
         if distances[nearest] > radius and self.extend(point.data, distances[:, None]):
             return self._next_label - 1
         if distances[nearest] > 1e3 * radius:
@@ -177,7 +182,7 @@ class ChangingSystem(ChangingSet):
         distances, own = self.space.distances(points), points.distances(points)
         np.fill_diagonal(own, np.inf)
         nearest = np.minimum(distances.min(axis=0), own.min(axis=0))
-        distinct = (nearest > merging_radius(distances[0], self.t)).all()
+        distinct = (nearest > self._merging_radius(distances[0])).all()
         return (
             self.labels[-len(points) :]
             if distinct and self.extend(points.data, distances)

@@ -85,7 +85,7 @@ class ThresholdedSet(ChangingSet):
     def add(self, point: Space) -> int:
         seen = self._graph.search(x := point.data[point.rows[0]], self._patch)
         near, distances = seen.slots[seen.nearest], seen.distances[seen.nearest]
-        if distances[0] <= merging_radius(distances[-1], self.t):
+        if distances[0] <= merging_radius(distances[-1], self.t, np.inf):  # the set spans many 1/t
             return int(near[0])
         slot, changes = self._graph.add(x, seen)
         if (size := len(self._graph.points)) > len(self._w):
