@@ -61,6 +61,14 @@ def test_a_probe_outweighs_rounds_that_seem_to_have_converged(rng, monkeypatch):
     assert check(rng.normal(size=(2500, 6)), 0.3).top_error > 1e-3
 
 
+def test_the_many_light_points_outside_count_against_a_small_top():
+    points = np.random.default_rng(0).normal(size=(10_000, 8))
+    true = ex.weighting(points, 0.03, weights_rtol=5e-3).weights
+    for seed in range(2):
+        found = ex.weighting(points, 0.03, method="coreset", top=5, weights_rtol=0.05, rng=seed)
+        assert top_error(found.weights, true, 5) <= min(0.05, 1.5 * found.top_error)
+
+
 def test_a_memory_map_in_single_precision(rng, tmp_path):
     np.save(tmp_path / "x.npy", 100 + rng.normal(size=(N, 5)).astype("f4"))
     check(np.load(tmp_path / "x.npy", mmap_mode="r"), 0.2)

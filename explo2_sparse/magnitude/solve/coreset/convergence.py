@@ -9,12 +9,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....linalg.reduced import norm
+from ....linalg.reduced import dot, norm
 
 # The range of p, for: the heaviest weights, the square for all of them, and the magnitude.
 _POWERS = {"top_error": (1.0, 1.7), "weights_error": (0.25, 1.5), "magnitude_error": (0.3, 1.3)}
 _CAUTION = {"top_error": 1.0, "weights_error": 1.5, "magnitude_error": 1.2}
 _SHORT = 1.5
+# The heaviest weights are too high by at least about this share of the ‖w‖² that is missing.
+_OF_MISSING = 0.21
+# Under so many members the rounds show the least and cost the least, so the excess counts for more.
+_FEW = 8000
 
 
 @dataclass
@@ -33,6 +37,7 @@ class Convergence:
                     "top_error": float(norm(change[top]) / norm(weights[top])),
                     "weights_error": float(norm(change) / norm(weights)) ** 2,
                     "magnitude_error": abs(float(change.sum() / weights.sum())),
+                    "fall": -float(dot(change[top], before[top]) / norm(weights[top]) ** 2),
                 }
             )
 
@@ -65,6 +70,20 @@ class Convergence:
         if measure == "weights_error":  # the weights that are missing add to the norm
             return _CAUTION[measure] * math.sqrt(left / (1 + left))
         return _CAUTION[measure] * left / (1 + left * (measure == "magnitude_error"))
+
+    @property
+    def excess(self) -> float:
+        """The share by which the heaviest weights are all too high.
+
+        The many light points outside would each take a little from them. No probe sees that,
+        and it falls only as 1/m. A top that hardly changes is far from those points.
+        """
+        if not self.known:
+            return math.inf
+        (before, now), last = self.sizes[-2:], self.changes[-1]
+        drained = min(_OF_MISSING * last["weights_error"], 3 * last["top_error"])
+        left = (1 / now - 1 / self.n) / (1 / before - 1 / now)
+        return left * max(drained, last["fall"]) * min(max(_FEW / now, 1) ** 0.5, 1.5)
 
     def size_for(self, measure: str, error: float, tolerance: float) -> float:
         """The members that it would take, if this error fell at its fastest from here on."""

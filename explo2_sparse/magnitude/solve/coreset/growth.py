@@ -6,6 +6,7 @@ a round:  solve on the members  →  the errors: met?  →  scan the points  →
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,8 @@ _INNER, _INNER_RANGE = 0.2, (1e-9, 0.01)
 _RIVAL = 0.05
 # Errors within so many tolerances are probed.
 _NEARLY = 2.5
+# Up to this dimension, a member's nearest neighbours screen it from the other points.
+_SCREENED = 3.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,15 @@ class Members:
     space: Space
     solution: Weighting
     caveats: tuple[str, ...]
+
+    @cached_property
+    def drained(self) -> bool:
+        """Whether a heavy weight depends on many light ones, as it does in higher dimension."""
+        if len(self.space) <= FIRST:
+            return False
+        near = np.array([np.sort(np.partition(r, 8)[:9]) for r in self.space.sampled_rows(64)])
+        # The distances to the 7 nearest over that to the 8th give the dimension close by.
+        return bool(np.median(np.log(near[:, 8:] / near[:, 1:8]).mean(axis=1)) < 1 / _SCREENED)
 
 
 class Growth:
@@ -129,10 +141,12 @@ class Growth:
         own, probed = self._own_errors, self._probed
         left = {key: 0.0 if self.exhausted else self._convergence.error(key) for key in own}
         errors = {key: math.hypot(own[key], left[key]) for key in own}
-        if probed is None:
-            return errors
-        whole = self._convergence.n == len(self._points)  # it cannot see forgotten points
-        return {key: probed.bounded(key, errors[key], from_above=whole) for key in own}
+        excess = self._convergence.excess if self.members.drained and not self.exhausted else 0.0
+        if probed is not None:
+            whole = self._convergence.n == len(self._points)  # it cannot see forgotten points
+            errors = {key: probed.bounded(key, errors[key], from_above=whole) for key in own}
+            excess = min(excess, probed.most("top_error")) if whole else excess
+        return errors | {"top_error": max(errors["top_error"], excess)}
 
     @property
     def _own_errors(self) -> dict[str, float]:

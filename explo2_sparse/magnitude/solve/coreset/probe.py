@@ -34,18 +34,18 @@ class Probed(NamedTuple):
     cover: float
     """The runners-up's share of the gains of all the points."""
 
-    def bounded(self, measure: str, error: float, *, from_above: bool) -> float:
-        """Another estimate, moved towards this one.
+    def most(self, measure: str) -> float:
+        """The other points' gains overlap, so the error grows at most as their sum."""
+        own = self.errors.get(measure, math.inf)
+        return _ABOVE * own / self.cover if self.cover and math.isfinite(own) else math.inf
 
-        The other points' gains overlap, so the error grows at most as their sum, and about as its
-        fourth root.
-        """
+    def bounded(self, measure: str, error: float, *, from_above: bool) -> float:
+        """Another estimate, moved towards this one, which grows about as that sum's fourth root."""
         if not math.isfinite(own := self.errors.get(measure, math.inf)):
             return error
         likely = own / max(self.cover, 0.1) ** 0.25
         if from_above and self.cover:
-            halfway = math.sqrt(error * _ABOVE * likely)
-            error = min(error, halfway, _ABOVE * own / self.cover)
+            error = min(error, math.sqrt(error * _ABOVE * likely), self.most(measure))
         return max(error, likely / _UNDER)
 
 
