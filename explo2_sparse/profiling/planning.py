@@ -1,7 +1,7 @@
 """What the plan foresees for a setting, also for more points than there are."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import SimpleNamespace
@@ -61,7 +61,8 @@ class Planner:
     """For n points like the sample's. At one scale, more of them look the same from close by."""
 
     def __init__(self, sample: Sample, n: int, goal: Goal) -> None:
-        self._sample, self._goal, self._growth = sample, goal, n / len(sample.space)
+        self._sample, self._goal = sample, goal
+        self._n, self._growth = n, n / len(sample.space)
         self._layouts: dict[tuple[int, str], Layout] = {}
 
     @cached_property
@@ -97,10 +98,25 @@ class Planner:
         ratio = space.spacing() / space.take(slice(len(space) // 4)).spacing()
         return self._growth ** (min(max(math.log(ratio, 4), -1), 0) if 0 < ratio < 1e9 else 0)
 
+    def _members(self, problem: Problem, coresets: Sequence[tuple[int, int]]) -> float:
+        """In low dimension a coreset keeps growing as it did. Otherwise a small set needs a far
+        larger share of its points than a large one."""
+        n, count = coresets[-1]
+        if n == self._n:
+            return count
+        power = 0.8 if problem.layout.low_dimensional else 0.25
+        if problem.layout.low_dimensional and len(coresets) > 1:
+            fewer, before = coresets[-2]
+            power = min(max(math.log(count / before, n / fewer), 0.5), 1)
+        return min(max(costs.members(problem), count * (self._n / n) ** power), len(problem.space))
+
     def __call__(
-        self, setting: Setting, failed: Collection[str] = (), members: float | None = None
+        self,
+        setting: Setting,
+        failed: Collection[str] = (),
+        coresets: Sequence[tuple[int, int]] = (),
     ) -> Planned:
-        """Without the methods that have `failed`, and for a coreset of so many `members`."""
+        """Without the methods that have `failed`. `coresets` are the points and members seen."""
         layout, t = self._layout(setting.n_neighbors, setting.search), setting.t
         t = (setting.scale or 0) / self._sample.spacing if t is None else t * self._crowding
         if len(self._seen.space) <= setting.n_neighbors + 1:  # they do not show what would be cut
@@ -122,8 +138,8 @@ class Planner:
         if chosen.method == "threshold":
             cut = cut_similarity(self._seen.space, problem.t, setting.n_neighbors)
             step_work = _SPARSE_STEP * n * min(setting.n_neighbors, n)
-        if chosen.method == "coreset" and members:
-            cost = costs.Growing.of(layout).cost(members)
+        if chosen.method == "coreset" and coresets:
+            cost = costs.Growing.of(layout).cost(self._members(problem, coresets))
         cost += costs.common(problem)
         numbers = map(float, (cost.work, cost.bytes, steps, step_work, cut))
         return Planned(chosen.method, chosen.operator, chosen.preconditioner, n, *numbers)

@@ -140,9 +140,11 @@ class Sweep:
         outlook = self._outlook(setting.dimension)
         row = bench.measure(setting)
         failed = {planned.method} - {row.used}
+        rows = [*(m for m in self._rows(setting) if m.n < row.n), row]
+        coresets = [(m.n, m.nonzeros) for m in rows if m.used == "coreset"]
         with watched_by(Clock()):  # a row that has come so far is not given up
-            planned = planner(setting, failed, row.nonzeros if row.used == "coreset" else None)
-            return replace(row, planned=planned, target=outlook(setting, failed))
+            planned, target = (each(setting, failed, coresets) for each in (planner, outlook))
+        return replace(row, planned=planned, target=target)
 
     def _expected(self, setting: Setting, planned: Planned) -> float:
         rows = self._rows(setting)

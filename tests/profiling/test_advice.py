@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import explo2_sparse as ex
+from explo2_sparse.geometry.spaces.inputs import as_space
 from explo2_sparse.magnitude.solve import costs
 
 
@@ -112,3 +113,14 @@ def test_another_solver_gets_a_power_law(lu):
     (growth,) = replace(p, measurements=rows, predict_n=4000).growth()
     assert (growth.predicted_seconds, growth.predicted_bytes) == pytest.approx((4000**2.5, 4000**2))
     assert growth.seconds_range[1] > 40**2.5 * 100**3 / 2
+
+
+def test_a_coreset_that_holds_most_of_a_surface_is_expected_to_go_on_doing_so(rng):
+    sphere = rng.normal(size=(30_000, 3))
+    sphere /= np.linalg.norm(sphere, axis=1, keepdims=True)
+    goal = {"top": 100, "weights_rtol": 0.05, "methods": "coreset"}
+    p = ex.profile(sphere, sizes=[1000, 2000], scales=0.3, predict_n=30_000, **goal)
+    last = p.measurements[-1]
+    assert last.nonzeros > 0.8 * last.n
+    whole = costs.Growing(30_000, as_space(sphere, "euclidean"), compressible=True).cost(30_000)
+    assert last.target.work > whole.work / 2
