@@ -20,6 +20,7 @@ SECTIONS = {
         studies.paper,
         studies.real,
         studies.wide,
+        studies.chaos,
         studies.smooth,
         studies.budgets,
         studies.unbounded,

@@ -99,6 +99,15 @@ def wide(plan: Plan, targets: Targets) -> str:
     )
 
 
+def chaos(plan: Plan, targets: Targets) -> str:
+    """What beginning again in short steps is worth, on seeds that it was not chosen on."""
+    methods = ["auto", "auto no-chaos"]
+    values = _gaps(plan, methods, [_case("robot")], list(range(3, 23)))[0]
+    return table(
+        ["", "robot", "standard error"], zip(methods, *_mean_and_error(values), strict=True)
+    )
+
+
 def smooth(plan: Plan, targets: Targets) -> str:
     """f − f_opt at 25·D evaluations, as the geometric mean over five instances."""
     cases, methods = [(name, 100, 2500, 16) for name in SMOOTH], ["auto", "bobyqa", "l-bfgs-b"]

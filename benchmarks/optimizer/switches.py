@@ -9,6 +9,7 @@ from explo2_sparse.optimize import tuning
 from explo2_sparse.optimize.models import radial
 from explo2_sparse.optimize.models.outliers import Outliers
 from explo2_sparse.optimize.scheduler import Scheduler
+from explo2_sparse.optimize.searches import trust_region
 from explo2_sparse.optimize.searches.base import Batch, Role, Status
 from explo2_sparse.optimize.searches.directions import Directions
 from explo2_sparse.optimize.searches.progress import Progress
@@ -49,6 +50,7 @@ SWITCHES = {
     "no-warp": patch.object(radial, "warped", lambda excess: (excess[:, None], np.zeros(1))),
     "no-outliers": patch.object(Outliers, "observe", lambda *_: False),
     "no-narrowing": patch.object(Progress, "status", _never_rugged),
+    "no-chaos": patch.object(trust_region, "_is_calm", lambda *_: False),
     "no-polish": patch.multiple(tuning, CYCLES=np.inf),
     "no-wide": patch.object(Scheduler, "_widen", lambda *_: None),
     "no-restarts": patch.object(Progress, "has_converged", lambda *_, **__: False),

@@ -129,6 +129,12 @@ class Scheduler(Rounds):
         self._due[WideSearch], sigma = math.inf, tuning.PROBE * region.radius.sigma
         return self._begin(task.point(region.best), sigma, sigma)
 
+    def _creep(self) -> Search:
+        """A simulation with feedback is often calm near the start, and chaotic a long step away.
+        There the values show no way on, but short steps from the calm side find one."""
+        self._due[WideSearch], sigma = math.inf, tuning.PROBE * tuning.FIRST_SIGMA
+        return self._begin(self._region.start, sigma, sigma)
+
     def _lend(self) -> Search | None:
         """To a wide search. Where a polish can pay, that comes first, but for a plateau."""
         task, region, radius = self._task, self._region, self._region.radius
@@ -194,6 +200,7 @@ TRANSITIONS: dict[tuple[type, Status], Callable[[Scheduler], Search | None]] = {
     (TrustRegion, Status.GOING): Scheduler._stay,
     (TrustRegion, Status.STALLED): Scheduler._lend,
     (TrustRegion, Status.RUGGED): Scheduler._narrow,
+    (TrustRegion, Status.CHAOTIC): Scheduler._creep,
     (TrustRegion, Status.DONE): Scheduler._restart,
     (WideSearch, Status.GOING): Scheduler._stay,
     (WideSearch, Status.DONE): Scheduler._after_wide,

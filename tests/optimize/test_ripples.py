@@ -1,4 +1,4 @@
-"""Ripples that hide no slope, and the region that narrows to their size."""
+"""Ripples that hide no slope, and chaos: the region narrows for both."""
 
 from functools import partial
 
@@ -7,7 +7,9 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import explo2_sparse as ex
+from explo2_sparse.optimize.scheduler import TRANSITIONS
 from explo2_sparse.optimize.searches.base import Status
+from explo2_sparse.optimize.searches.trust_region import TrustRegion
 from tests.optimize.seeds import on_most_seeds, reaches
 
 BOX = [(0, 1)] * 30
@@ -99,3 +101,28 @@ def test_it_keeps_linear_constraints():
         return result.fun < 0.2
 
     assert on_most_seeds(works)
+
+
+def calm_near_the_centre(x):
+    """A valley leads down from the centre. Beside it the values are fixed, but look random."""
+    along, across = np.mean(x - 0.5), np.std(x)
+    return -along + np.sin(1e9 * x.sum()) * (across > 0.003)
+
+
+@pytest.mark.parametrize("batch_size", [1, 32])
+def test_after_chaos_it_begins_again_in_short_steps(rounds, batch_size):
+    def works(seed):
+        rounds.clear()
+        ex.minimize(calm_near_the_centre, BOX, 900, batch_size=batch_size, rng=seed)
+        last = rounds[-1][0]
+        return narrowed(rounds) and np.array_equal(last.start, rounds[0][0].start)
+
+    assert on_most_seeds(works)
+
+
+@pytest.mark.parametrize("level", [lambda x: 1, lambda x: float(np.std(x) > 0.01)])
+def test_noise_is_not_taken_for_chaos(monkeypatch, rng, level):
+    """Nor where the start lies on a plateau that has none."""
+    monkeypatch.setitem(TRANSITIONS, (TrustRegion, Status.CHAOTIC), lambda _: pytest.fail("chaos"))
+    result = ex.minimize(lambda x: level(x) * (rng.normal() - x.sum()), BOX, 600, rng=0)
+    assert result.recommended_fun > result.fun

@@ -13,6 +13,8 @@ class Role(Enum):
     CENTRE = auto()
     REPLICATE = auto()
     """So near the centre that only noise can make their values differ."""
+    WITNESS = auto()
+    """A replicate of the start, which shows whether that is as noisy as the centre."""
     STEP = auto()
     """A guess at a better point."""
     PROBE = auto()
@@ -26,6 +28,8 @@ class Status(Enum):
     """It gains less than its slopes promise, or next to nothing."""
     RUGGED = auto()
     """Its clouds span ripples, and have stopped falling."""
+    CHAOTIC = auto()
+    """It has run into noise, of which its start has none."""
     DONE = auto()
 
 

@@ -20,6 +20,13 @@ from .radius import Radius
 from .sqp import ConstrainedStep
 
 
+def _is_calm(witnesses: np.ndarray, probes: np.ndarray) -> bool:
+    """Whether they differ far less than the probes do under noise, and yet lie on no plateau."""
+    if len(witnesses) < tuning.PATIENCE or not len(probes) or not np.isfinite(witnesses).all():
+        return False
+    return bool(0 < np.ptp(witnesses / 2) < tuning.PROBE**2 * np.ptp(probes / 2))
+
+
 class TrustRegion:
     """A round evaluates the centre, a few points on the line of its last step, a cloud at the
     distance σ√D, and a few probes much nearer. The centre then steps to the model's minimum."""
@@ -44,6 +51,8 @@ class TrustRegion:
         self._turns: list[int] = []
         self._first, self._widest = task.spent, radius.widest
         self._record, self._unbeaten = -1, 0
+        self._chaos_until = task.budget / 3 if radius.widest >= tuning.FIRST_SIGMA else 0
+        """It looks once, if it is wide and there is time to begin again."""
 
     @property
     def best(self) -> int:
@@ -77,16 +86,20 @@ class TrustRegion:
         return usual if whole > 2 * usual else whole
 
     def propose(self, size: int) -> Batch:
-        task, centre = self._task, self.centre[None, :]
-        jitter = task.rng.normal(
-            0, self.radius.nearest, (int(self.radius.roughness > 0.5), task.dimension)
-        )
-        twin = task.domain.clip(centre + self.fit.shape.to_domain(jitter) * ~task.domain.whole)
-        steps = task.domain.clip(self._guesses(size))
-        count = size - 1 - len(twin) - len(steps)
+        task, centre, radius = self._task, self.centre[None, :], self.radius
+        twin = self._beside(self.centre, radius.nearest, int(radius.roughness > 0.5))
+        steps, witnesses = task.domain.clip(self._guesses(size)), centre[:0]
+        if radius.noisy and task.spent < self._chaos_until:
+            witnesses = self._beside(self.start, tuning.PROBE**2 * radius.nearest, tuning.PATIENCE)
+            steps, self._chaos_until = centre[:0], 0
+        count = size - 1 - len(twin) - len(witnesses) - len(steps)
         probes = min(tuning.PATIENCE + size // tuning.USUAL_ROUND, count // 2)
         near, cloud = np.split(self.spare(count, probes), [probes])
-        return dict(zip(Role, (centre, twin, steps, near, cloud), strict=True))
+        return dict(zip(Role, (centre, twin, witnesses, steps, near, cloud), strict=True))
+
+    def _beside(self, point: np.ndarray, sigma: float, count: int) -> np.ndarray:
+        domain, jitter = self._task.domain, self._task.rng.normal(0, sigma, (count, len(point)))
+        return domain.clip(point + self.fit.shape.to_domain(jitter) * ~domain.whole)
 
     def _guesses(self, size: int) -> np.ndarray:
         """At a better centre: shorter and longer steps, and more of them in a large round."""
@@ -146,6 +159,8 @@ class TrustRegion:
         radius.observe(cloud, probes, values[twins], pace)
         self.progress.observe(least, cloud, radius.roughness, size)
         self.averages.observe(twins, probes, noisy=radius.noisy)
+        if _is_calm(values[report.of(Role.WITNESS)], probes):
+            return Status.CHAOTIC
         if radius.noisy:
             self.fit.expect_noise()
 
