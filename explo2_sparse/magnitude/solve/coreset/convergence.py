@@ -15,9 +15,9 @@ from ....linalg.reduced import dot, norm
 _POWERS = {"top_error": (1.0, 1.7), "weights_error": (0.25, 1.5), "magnitude_error": (0.3, 1.3)}
 _CAUTION = {"top_error": 1.0, "weights_error": 1.5, "magnitude_error": 1.2}
 _SHORT = 1.5
-# The heaviest weights are too high by at least about this share of the ‖w‖² that is missing.
+# The heaviest weights are too high by about this share of the ‖w‖² that is missing. That rule counts
+# in full at so many members: for more in smaller rounds, and for less where their own fall can tell.
 _OF_MISSING = 0.21
-# Under so many members the rounds show the least and cost the least, so the excess counts for more.
 _FEW = 8000
 
 
@@ -72,18 +72,19 @@ class Convergence:
         return _CAUTION[measure] * left / (1 + left * (measure == "magnitude_error"))
 
     @property
-    def excess(self) -> float:
+    def surplus(self) -> float:
         """The share by which the heaviest weights are all too high.
 
-        The many light points outside would each take a little from them. No probe sees that,
-        and it falls only as 1/m. A top that hardly changes is far from those points.
+        The many light points outside would each take a little from them. That falls only as 1/m.
+        A top that hardly changes is far from those points.
         """
         if not self.known:
             return math.inf
         (before, now), last = self.sizes[-2:], self.changes[-1]
         drained = min(_OF_MISSING * last["weights_error"], 3 * last["top_error"])
         left = (1 / now - 1 / self.n) / (1 / before - 1 / now)
-        return left * max(drained, last["fall"]) * min(max(_FEW / now, 1) ** 0.5, 1.5)
+        doubt = min(math.sqrt(_FEW / now), 1.5)
+        return left * max(doubt * drained, max(doubt, 1) * last["fall"])
 
     def size_for(self, measure: str, error: float, tolerance: float) -> float:
         """The members that it would take, if this error fell at its fastest from here on."""

@@ -141,12 +141,12 @@ class Growth:
         own, probed = self._own_errors, self._probed
         left = {key: 0.0 if self.exhausted else self._convergence.error(key) for key in own}
         errors = {key: math.hypot(own[key], left[key]) for key in own}
-        excess = self._convergence.excess if self.members.drained and not self.exhausted else 0.0
+        surplus = self._convergence.surplus if self.members.drained and not self.exhausted else 0.0
         if probed is not None:
             whole = self._convergence.n == len(self._points)  # it cannot see forgotten points
             errors = {key: probed.bounded(key, errors[key], from_above=whole) for key in own}
-            excess = min(excess, probed.most("top_error")) if whole else excess
-        return errors | {"top_error": max(errors["top_error"], excess)}
+            surplus *= 1 - whole * probed.seen
+        return errors | {"top_error": max(errors["top_error"], surplus)}
 
     @property
     def _own_errors(self) -> dict[str, float]:

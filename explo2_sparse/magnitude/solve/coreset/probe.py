@@ -33,19 +33,21 @@ class Probed(NamedTuple):
     """Against the members and the runners-up together."""
     cover: float
     """The runners-up's share of the gains of all the points."""
-
-    def most(self, measure: str) -> float:
-        """The other points' gains overlap, so the error grows at most as their sum."""
-        own = self.errors.get(measure, math.inf)
-        return _ABOVE * own / self.cover if self.cover and math.isfinite(own) else math.inf
+    seen: float
+    """How much it shows of what the light points do together: none, unless they are few."""
 
     def bounded(self, measure: str, error: float, *, from_above: bool) -> float:
-        """Another estimate, moved towards this one, which grows about as that sum's fourth root."""
+        """Another estimate, moved towards this one.
+
+        The other points' gains overlap, so the error grows at most as their sum, and about as its
+        fourth root.
+        """
         if not math.isfinite(own := self.errors.get(measure, math.inf)):
             return error
         likely = own / max(self.cover, 0.1) ** 0.25
         if from_above and self.cover:
-            error = min(error, math.sqrt(error * _ABOVE * likely), self.most(measure))
+            halfway = math.sqrt(error * _ABOVE * likely)
+            error = min(error, halfway, _ABOVE * own / self.cover)
         return max(error, likely / _UNDER)
 
 
@@ -80,7 +82,7 @@ def probe(
     if top is not None:
         shares = np.ones(len(w)) if counts is None else counts[positions]
         errors["top_error"] = _in_top(residual, w, likely, drained, top, shares, rng)
-    return Probed(errors, cover)
+    return Probed(errors, cover, 0.0 if many else cover**4)
 
 
 def _cover(
