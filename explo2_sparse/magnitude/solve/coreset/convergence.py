@@ -15,8 +15,8 @@ from ....linalg.reduced import dot, norm
 _POWERS = {"top_error": (1.0, 1.7), "weights_error": (0.25, 1.5), "magnitude_error": (0.3, 1.3)}
 _CAUTION = {"top_error": 1.0, "weights_error": 1.5, "magnitude_error": 1.2}
 _SHORT = 1.5
-# The heaviest weights are too high by about this share of the ‖w‖² that is missing. That rule counts
-# in full at so many members: for more in smaller rounds, and for less where their own fall can tell.
+# The heaviest weights are too high by about this share of the ‖w‖² that is missing, at so many
+# members. The rule counts for more in smaller rounds, and for less where their own fall can tell.
 _OF_MISSING = 0.21
 _FEW = 8000
 
