@@ -170,3 +170,11 @@ def test_tolerances_follow_the_point_and_not_the_bounds():
 def test_what_a_black_box_cannot_do_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         ex.minimize(**{"fun": square, **options}, bounds=[(0, 1)] * 2, budget=9, on_error="record")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tiny_constraint_that_is_mostly_zero_on_a_grid(seed):
+    def fun(x):
+        return np.sum((x - 0.3) ** 2), [x[0] + 1, 1e-300 * x[1]]
+
+    assert ex.minimize(fun, [(-2, 2)] * 4, 100, n_constraints=2, step=0.25, rng=seed).feasible

@@ -67,6 +67,7 @@ def tempered(cs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     sizes = np.sort(np.abs(cs), axis=0)  # NaN comes last
     units = sizes[np.isfinite(cs).sum(axis=0) * 3 // 4, np.arange(cs.shape[1])]
+    units = np.where(units > 0, units, np.max(sizes, axis=0, where=sizes < np.inf, initial=0))
     units = np.where((units > 0) & (units < np.inf), units, 1.0)
     with np.errstate(over="ignore"):
         scaled = np.clip(cs / units, -tuning.CLIFF / 10, tuning.CLIFF / 10)
