@@ -115,7 +115,7 @@ def test_magnitude_is_not_submodular():
 
 @solvers
 @pytest.mark.parametrize("t", [1e-3, 1.0])
-@pytest.mark.parametrize("apart", [1e-8, 1e-12, 1e-15])
+@pytest.mark.parametrize("apart", [1e-8, 1e-9, 1e-12, 1e-13, 1e-15])
 def test_near_copies_that_are_added_count_as_in_a_new_set(rng, solver, t, apart):
     points = rng.normal(size=(40, 3))
     s = ex.GrowingSet(points, t, solver=solver)
