@@ -126,14 +126,16 @@ class Scheduler(Rounds):
         least, most = tuning.PATIENCE * self._round_size(), tuning.HORIZON * task.dimension
         if not least <= task.left <= most or task.domain.whole.mean() >= 0.5:
             return None
-        self._due[WideSearch], sigma = math.inf, tuning.PROBE * region.radius.sigma
-        return self._begin(task.point(region.best), sigma, sigma)
+        return self._in_short_steps(task.point(region.best), region.radius.sigma)
 
     def _creep(self) -> Search:
         """A simulation with feedback is often calm near the start, and chaotic a long step away.
         There the values show no way on, but short steps from the calm side find one."""
-        self._due[WideSearch], sigma = math.inf, tuning.PROBE * tuning.FIRST_SIGMA
-        return self._begin(self._region.start, sigma, sigma)
+        return self._in_short_steps(self._region.start, tuning.FIRST_SIGMA)
+
+    def _in_short_steps(self, start: np.ndarray, former_sigma: float) -> Search:
+        self._due[WideSearch], sigma = math.inf, tuning.PROBE * former_sigma
+        return self._begin(start, sigma, sigma)
 
     def _lend(self) -> Search | None:
         """To a wide search. Where a polish can pay, that comes first, but for a plateau."""
