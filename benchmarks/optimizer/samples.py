@@ -54,7 +54,8 @@ def solvers(targets: Targets, jobs: int) -> None:
     logs = np.log(own / dense)[:, AT_X]
     targets.at_most("result over its", float(np.exp(logs.mean())), 1.15)
     print(f"the standard error of its logarithm: {logs.std(ddof=1) / np.sqrt(len(logs)):.2f}")
-    print(f"at recommended_x: {np.exp(np.log(own / dense)[:, RECOMMENDED].mean()):.2f}")
+    for column in USUAL, RECOMMENDED:
+        print(f"{COLUMNS[column]}: {np.exp(np.log(own / dense)[:, column].mean()):.2f}")
 
 
 def long(targets: Targets, jobs: int) -> None:

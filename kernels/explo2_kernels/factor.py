@@ -56,16 +56,25 @@ def _local_row(block: np.ndarray, size: int, columns: np.ndarray, row: np.ndarra
 
 @helper
 def _subtract_products(
-    block: np.ndarray, u: np.ndarray, row: np.ndarray, slots: np.ndarray
+    block: np.ndarray, u: np.ndarray, rank: int, row: np.ndarray, slots: np.ndarray
 ) -> None:
+    """Four products at a time share the loads of one row of U."""
     at = 0
     for i in range(len(slots)):
         block[at + i] *= 1 + 1e-11  # so that the difference stays positive despite rounding
-        for j in range(i + 1):
-            p, q, product = row[slots[i]], row[slots[j]], 0.0
-            for k in range(u.shape[1]):
-                product += u[p, k] * u[q, k]
-            block[at + j] -= product
+        own = u[row[slots[i]]]
+        for j in range(0, i + 1, 4):
+            a, b = u[row[slots[j]]], u[row[slots[min(j + 1, i)]]]
+            c, d = u[row[slots[min(j + 2, i)]]], u[row[slots[min(j + 3, i)]]]
+            with_a = with_b = with_c = with_d = 0.0
+            for k in range(rank):
+                with_a += own[k] * a[k]
+                with_b += own[k] * b[k]
+                with_c += own[k] * c[k]
+                with_d += own[k] * d[k]
+            products = with_a, with_b, with_c, with_d
+            for k in range(min(4, i + 1 - j)):
+                block[at + j + k] -= products[k]
         at += i + 1
 
 
@@ -77,13 +86,14 @@ def factor_rows(
     t: float,
     g: np.ndarray,
     low_rank: np.ndarray,
+    rank: int,
     smooth: tuple[float, float, float],
     pattern: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Fill the zeros of `out` with the factor's entries. g holds the semivariances to the anchor.
 
-    It is the factor of K − U·Uᵀ, for the matrix U of `low_rank`, which may have no columns.
+    It is the factor of K − U·Uᵀ, where U is the first `rank` columns of `low_rank`, if any.
     Unless its sill is 0, `smooth` replaces K by sill − G²/(3t) − kink·G + ridge·I.
     """
     most, (sill, kink, ridge) = pattern.shape[1], smooth
@@ -117,8 +127,8 @@ def factor_rows(
                 for j in range(i + 1):
                     block[at + j] = gammas[i] + (1 - t * gammas[i]) * gammas[j] - block[at + j]
             at += i + 1
-        if low_rank.shape[1]:
-            _subtract_products(block, low_rank, pattern[r], slots[:size])
+        if rank:
+            _subtract_products(block, low_rank, rank, pattern[r], slots[:size])
         _local_row(block, size, columns, row)
         for i in range(size):
             out[r, slots[i]] = row[i]
@@ -130,12 +140,13 @@ def apply_factor(pattern: np.ndarray, values: np.ndarray, x: np.ndarray) -> np.n
     out = np.zeros(x.shape)
     y = np.empty(x.shape[1])
     for r in range(len(pattern)):
-        if x.shape[1] == 1:  # an entry of −1 has the value 0, so it needs no test
-            single = 0.0
-            for s in range(pattern.shape[1]):
-                single += values[r, s] * x[pattern[r, s], 0]
-            for s in range(pattern.shape[1]):
-                out[pattern[r, s], 0] += values[r, s] * single
+        if len(y) < 4:  # an entry of −1 has the value 0, so it needs no test
+            for v in range(len(y)):
+                single = 0.0
+                for s in range(pattern.shape[1]):
+                    single += values[r, s] * x[pattern[r, s], v]
+                for s in range(pattern.shape[1]):
+                    out[pattern[r, s], v] += values[r, s] * single
             continue
         for v in range(len(y)):
             y[v] = 0.0

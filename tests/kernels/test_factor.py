@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose
 
@@ -31,6 +32,23 @@ def test_each_row_is_a_small_dense_solve(points, metric, t):
     tolerance = 1e-8 * np.abs(expected).max()
     assert_allclose(factor(np.eye(len(points)))[1:, 1:], expected, atol=tolerance)
     assert_allclose(factor(np.eye(len(points))[1])[1:], expected[0], atol=tolerance)
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3, 4, 9])
+def test_any_number_of_columns_gives_the_matrix_product(rng, columns):
+    factor = build(as_space(rng.normal(size=(30, 3)), "euclidean"), 0.5, 6)
+    f, x = factor.matrix(30).toarray(), rng.normal(size=(30, columns))
+    assert_allclose(factor(x), f.T @ f @ x, atol=1e-11)
+
+
+@pytest.mark.parametrize("n", [2, 4, 5, 11])
+def test_a_low_rank_part_is_taken_from_the_first_columns(rng, n):
+    points, u = rng.normal(size=(n, 8)), 0.05 * rng.normal(size=(n, 7))
+    pattern = np.where(np.tri(n, k=-1), np.arange(n), -1)
+    pattern[:, -1] = np.arange(n)
+    factor = Factor.on_pattern(as_space(points, "euclidean"), 1.0, np.ones(n), pattern, u, rank=5)
+    z = np.exp(-np.linalg.norm(points[:, None] - points, axis=2))
+    assert_allclose(factor(z - u[:, :5] @ u[:, :5].T), np.eye(n), atol=1e-9)
 
 
 def test_with_all_earlier_points_it_is_the_inverse(rng):

@@ -38,20 +38,23 @@ class Factor:
         pattern: np.ndarray,
         low_rank: np.ndarray | None = None,
         smooth: tuple[float, float, float] = (0.0, 0.0, 0.0),
+        rank: int | None = None,
     ) -> Self:
         """`g` holds the semivariances to the anchor. With U as `low_rank`, it is for K − U·Uᵀ.
 
         With a sill, a kink and a ridge as `smooth`, K is the matrix of `smoothing` instead.
+        Columns of U past a given `rank` are not read.
         """
         u = np.empty((0, 0)) if low_rank is None else low_rank
+        rank = u.shape[1] if rank is None else rank
         pattern = np.ascontiguousarray(pattern, np.int32)
         values, size = np.zeros(pattern.shape), pattern.shape[1]
 
         def fill(part: slice) -> None:
             points = space.data, space.rows, space.metric.code
-            factor_rows(*points, t, g, u, smooth, pattern[part], values[part])
+            factor_rows(*points, t, g, u, rank, smooth, pattern[part], values[part])
 
-        work = size**2 * (2 * space.pair_work + 4 * size + 2 * u.shape[1])
+        work = size**2 * (2 * space.pair_work + 4 * size + 2 * rank)
         threads.run(fill, threads.split(len(pattern), work))
         return cls(pattern, values)
 

@@ -58,7 +58,8 @@ class ThresholdSmoother:
         lists = earlier_neighbors(space.take(others), tuning.NEIGHBORS, "auto", rng)
         pattern = np.column_stack([np.where(lists < 0, -1, lists + m), others])
         smooth = float(variogram.sill), float(variogram.kink), float(variogram.ridge)
-        return Factor.on_pattern(space, variogram.t, np.zeros(len(space)), pattern, self._v, smooth)
+        g = np.zeros(len(space))
+        return Factor.on_pattern(space, variogram.t, g, pattern, self._v, smooth, rank=m)
 
     def extend(self, space: Space) -> None:
         """Schur updates give V new columns, and change the factor of I + WᵀW to match. The old rows
@@ -82,7 +83,8 @@ class ThresholdSmoother:
 
     def solve(self, b: np.ndarray) -> np.ndarray:
         v = self._v[: len(b), : len(self._knots)]
-        return self._factor(b - v @ self._inner.solve((self._factor(b).T @ v).T))
+        on_knots = self._inner.solve((self._factor(b).T @ v).T)
+        return self._factor(b - (on_knots.T @ v.T).T)  # BLAS is faster with the few columns first
 
     def expansion(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The knots, and the weights on them that give the same smooth part."""
