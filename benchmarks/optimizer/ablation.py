@@ -9,7 +9,6 @@ from ..measure import Targets, table
 from .comparison import SIZES, TIE, Plan
 from .real import REAL
 from .store import Run
-from .studies import SLOW
 
 CASES = [
     ("drawn", "", 80, None),
@@ -22,6 +21,7 @@ CASES = [
     ("no-wide", "", 80, None),
 ]
 """Each switch, where its rule is meant to serve: the kind of function, D, and any other budget."""
+SLOW = "lasso", "robot", "walker", "lassobench-hard"
 SLIGHT = "no-warp", "no-guesses", "no-shape", "either-side", "no-narrowing"
 """These gain too little to be told from chance one at a time."""
 _DESIGN = np.array([row for row in product([-1, 1], repeat=len(SLIGHT)) if np.prod(row) > 0])

@@ -15,7 +15,6 @@ WANTED = {"rover-60": -3.3, "rover-100": -3.3, "lasso": 0.175, "robot": -375}
 WANTED |= {"lassobench-medium": 0.9}
 FOR_TURBO = "rover-60", "rover-100", "reactor", "lassobench-simple", "lassobench-medium"
 SEEDS = list(range(3, 13))
-SLOW = "lasso", "robot", "walker", "lassobench-hard"
 SMOOTH_REAL = "reactor", "mirror", "beam", "aquifer", "pulse", "epidemic", "sensors", "cluster"
 
 
@@ -119,8 +118,8 @@ def smooth(plan: Plan, targets: Targets) -> str:
 
 
 def budgets(plan: Plan, targets: Targets) -> str:
-    """The quick real problems at their budgets over ten seeds, and at five times those over two."""
-    names = [name for name in REAL if name not in SLOW]
+    """The real problems at their budgets over ten seeds, and at five times those over two."""
+    names = list(REAL)
     usual = _gaps(plan, ["auto"], [_case(name) for name in names], SEEDS)[:, 0]
     longer = _gaps(plan, ["auto"], [_case(name, 5) for name in names], SEEDS[:2])[:, 0]
     noise = usual.std(axis=1, ddof=1) * np.sqrt(1 / usual.shape[1] + 1 / longer.shape[1])
