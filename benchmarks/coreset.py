@@ -35,8 +35,9 @@ def top_error(weights: np.ndarray, true: np.ndarray, count: int) -> float:
 
 
 def solved(points: np.ndarray, t: float, **goal: float) -> tuple[float, ex.Weighting]:
+    """The median of three runs, as for a pass."""
     ex.weighting(points[:12_000], t, method="coreset", top=1000, weights_rtol=0.02)
-    seconds, found = timed(lambda: ex.weighting(points, t, **goal))
+    seconds, found = timed(lambda: ex.weighting(points, t, **goal), 3)
     print(f"n = {len(points):,}: {found}, {found.nonzeros:,} members, {seconds:.1f} s", flush=True)
     print(f"planned: {ex.plan(points, t, **goal).seconds:.1f} s")
     return seconds, found

@@ -18,6 +18,7 @@ GOALS = {
     "default": {},
     "weights 1e-2": {"weights_rtol": 0.01},
     "top 100, 5e-2": {"top": 100, "weights_rtol": 0.05},
+    "coreset, top 100": {"method": "coreset", "top": 100, "weights_rtol": 0.05},
     "magnitude 1e-3": {"magnitude_rtol": 1e-3},
 }
 

@@ -1,6 +1,7 @@
 """The hard-thresholded Z: only the similarities between neighbours."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -53,10 +54,10 @@ class Thresholded:
         return out.reshape(x.shape)
 
 
-def cut_similarity(space: Space, t: float, n_neighbors: int) -> float:
-    """The similarity that thresholding would cut from a typical row."""
-    kept = min(n_neighbors + 1, len(space) - 1)
-    rows = (np.partition(row, kept)[kept:] for row in space.sampled_rows(16))
+def cut_similarity(distances: Iterable[np.ndarray], t: float, n_neighbors: int) -> float:
+    """The similarity that thresholding would cut from a typical one of these rows."""
+    kept = n_neighbors + 1
+    rows = (np.partition(row, min(kept, len(row) - 1))[kept:] for row in distances)
     return math.sqrt(np.mean([to_similarities(row, t).sum() ** 2 for row in rows]))
 
 

@@ -136,7 +136,7 @@ class Planner:
         if step_work:
             steps = costs.iterating(problem, chosen.operator, chosen.preconditioner).steps
         if chosen.method == "threshold":
-            cut = cut_similarity(self._seen.space, problem.t, setting.n_neighbors)
+            cut = cut_similarity(self._seen.space.sampled_rows(16), problem.t, setting.n_neighbors)
             step_work = _SPARSE_STEP * n * min(setting.n_neighbors, n)
         if chosen.method == "coreset" and coresets:
             cost = costs.Growing.of(layout).cost(self._members(problem, coresets))

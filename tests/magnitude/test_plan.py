@@ -116,3 +116,14 @@ def test_an_approximation_is_charged_for_its_true_residual(rng, method):
     chosen = plans.plan(problem)
     judging = chosen.whole.work - chosen.work - costs.estimating(chosen.work).work
     assert judging == pytest.approx(problem.layout.exact.work)
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+@pytest.mark.parametrize("scale", [0.02, 1])
+def test_a_coreset_in_low_dimension_is_about_as_large_as_predicted(rng, uneven, scale):
+    points = rng.normal(size=(20_000, 2)) ** 3 if uneven else rng.random((20_000, 2))
+    t = scale / as_space(points, "euclidean").spacing(400)
+    found = ex.weighting(points, t, method="coreset", top=30, weights_rtol=0.05)
+    layout = Layout.of(as_space(points, "euclidean"))
+    predicted = costs._members_at_5_percent(layout, layout.working_scale(t), 30)
+    assert 1 / 2 < min(predicted, len(points)) / found.nonzeros < 3

@@ -21,6 +21,7 @@ from ...linalg.operators.exact import Tiles
 from ...linalg.operators.stored import StoredSingles
 from ..layout import Layout
 from .coreset import schedule
+from .coreset.convergence import size_for
 from .problem import Problem
 from .residual import FULL_PASS_WORK
 
@@ -66,22 +67,26 @@ def _rate(count: int) -> float:
 def common(problem: Problem) -> Cost:
     """Checking the points, merging their copies, and the plan's own look at them."""
     space, n = problem.space, len(problem.space)
-    return Cost(
-        1e8 + n * (2e4 + 600 * space.pair_work), 200 * n + 8 * min(64 * n, max(8 * n, 2**22))
-    )
+    looking = 3e5 * min(n, 10_000)  # at samples, which stop growing there
+    work = 1e8 + looking + n * (2e4 + 600 * space.pair_work)
+    return Cost(work, 200 * n + 8 * min(64 * n, max(8 * n, 2**22)))
 
 
 def estimating(work: float) -> Cost:
     """The errors of a solve that takes this work."""
-    return Cost(1e9 + min(work / 8, 6e10), 24 * np.clip((work / 16) ** (2 / 3), 400**2, 2000**2))
+    return Cost(4e9 + min(work / 8, 6e10), 24 * np.clip((work / 16) ** (2 / 3), 400**2, 2000**2))
 
 
 def dense(problem: Problem) -> Cost:
     space, n = problem.space, len(problem.space)
     if device := problem.layout.device:
         return Cost(_dense_on(device, n, space), 200 * n)
-    work = n * n * (3 * space.pair_work / 2 + 500) + n**3 / 3
+    work = _dense_work(n, space)
     return Cost(work, 9 * n * n) if space.metric.definite else Cost(1.5 * work, 13 * n * n)
+
+
+def _dense_work(n: float, like: Space) -> float:
+    return n * n * (3 * like.pair_work / 2 + 500) + n**3 / 3
 
 
 def _dense_on(device: Device, n: float, like: Space) -> float:
@@ -183,13 +188,24 @@ def members(problem: Problem) -> float:
     if (spread := n * float(np.mean([1 / total for total in sums]))) > 0.7 * n:
         return n
     if (most := goal.bounds.get("top_error")) is not None and goal.top:
-        # A heavy weight needs its neighbours too: those of a sharp edge, or the many of a point
-        # in high dimension.
-        hard = 2 if layout.low_dimensional or layout.high_dimensional else 1
-        count = max(count, hard * (3 * goal.top + 12 * n**0.55) * (0.05 / max(most, 1e-9)) ** 0.6)
+        usual = min(_members_at_5_percent(layout, problem.t, goal.top), n)
+        count = max(count, size_for("top_error", usual, n, max(most, 1e-9) / 0.05))
     if (most := goal.bounds.get("magnitude_error")) is not None:
         count = max(count, 100 * n**0.3 * spread**0.4 * (3e-3 / max(most, 1e-12)) ** 0.6)
     return min(count, n)
+
+
+def _members_at_5_percent(layout: Layout, t: float, top: int) -> float:
+    """A heavy weight needs its neighbours too, which are many in high dimension. In low dimension
+    it takes a steady share of the points: more where they lie apart or evenly, and nearly tie."""
+    n, rows = len(layout.space), layout.sampled_distances
+    usual = 3 * top + 50 * n**0.44
+    if not layout.low_dimensional:
+        return usual * (1 + layout.high_dimensional)
+    near = min(16, rows.shape[1] - 1)
+    reaches = np.log([max(np.partition(row, near)[near], 1e-300) for row in rows])
+    share = 0.28 * (t * math.exp(reaches.mean()) / max(reaches.std(), 0.05)) ** (1 / 3)
+    return max(usual, 6 * top + share * n)
 
 
 def coreset(problem: Problem) -> Cost:
@@ -222,9 +238,10 @@ class Growing:
                 pooled_at = size
             work += self._scanning(scanned, size)
             ratio = np.clip(members / size, schedule.LEAST_GROWTH, schedule.MOST_GROWTH)
-            work += 1e9 + self._solving(size := min(ratio * size, n))
+            work += 1.6e9 + self._solving(size := min(ratio * size, n))
         stored = 0 if self.device or self.compressible else min(size, schedule.MOST_STORED)
-        return Cost(work, 2e7 + size * (6000 + 20 * self.like.pair_work) + 2 * stored**2)
+        each = (3000 if self.compressible else 6000) + 20 * self.like.pair_work
+        return Cost(work, 2e7 + size * each + 2 * stored**2)
 
     def _solving(self, members: float) -> float:
         like, device = self.like, self.device
@@ -232,7 +249,8 @@ class Growing:
         if device:
             iterating = 5e6 * members + device.pairs_work(5 * members**2, like)
             work = min(iterating, _dense_on(device, members, like))
-        return min(work, 5e9 + 2.5e6 * members) if self.compressible else work
+        work = min(work, _dense_work(members, like))
+        return min(work, members * (5e5 + 3e4 * like.pair_work)) if self.compressible else work
 
     def _scanning(self, n: int, members: float) -> float:
         like = self.like

@@ -191,7 +191,7 @@ def _thresholding(problem: Problem, most: float) -> Plan | None:
     """If it cuts no more than that from a row."""
     if "threshold" in problem.ruled_out:
         return None
-    cut = cut_similarity(problem.space, problem.t, problem.layout.n_neighbors)
+    cut = cut_similarity(problem.layout.sampled_distances, problem.t, problem.layout.n_neighbors)
     reason = f"it cuts a similarity of only {cut:.1g} from a typical row"
     return _threshold(problem, reason) if cut <= most else None
 

@@ -21,6 +21,12 @@ _OF_MISSING = 0.21
 _FEW = 8000
 
 
+def size_for(measure: str, size: float, n: int, share: float) -> float:
+    """The members that leave this share of the error of `size` members, at its fastest fall."""
+    p = _POWERS[measure][1]
+    return (share * (size**-p - n**-p) + n**-p) ** (-1 / p)
+
+
 @dataclass
 class Convergence:
     n: int
@@ -88,6 +94,5 @@ class Convergence:
 
     def size_for(self, measure: str, error: float, tolerance: float) -> float:
         """The members that it would take, if this error fell at its fastest from here on."""
-        p, error = _POWERS[measure][1], min(error, 1.0)
-        share = tolerance / error if error else math.inf
-        return (share * (self.sizes[-1] ** -p - self.n**-p) + self.n**-p) ** (-1 / p)
+        share = tolerance / min(error, 1.0) if error else math.inf
+        return size_for(measure, self.sizes[-1], self.n, share)
