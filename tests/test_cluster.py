@@ -55,6 +55,10 @@ class Killer(progress.Watcher):
     def remark(self, text):
         self.left = min(self.left, 2)
 
+    def foresee(self, label, seconds):
+        if label == "coreset of 384":  # its second round is about to scan the parts
+            self.remark(label)
+
 
 def test_a_solve_survives_the_death_of_a_worker(client, rng):
     points = rng.normal(size=(2000, 3))
