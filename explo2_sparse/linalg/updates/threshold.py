@@ -131,7 +131,8 @@ class ThresholdedSet(ChangingSet):
         if self._due > 0:
             return
         count, self._due = self._graph.count, len(self) // 8
-        self._cut = cut_similarity(self.space.sampled_rows(16), self.t, count)
+        rows = self.space.sampled_rows(16)
+        self._cut = cut_similarity(rows, self.t, count) if len(self) > count + 1 else 0.0
         if self._cut > _MOST_CUT and not self._warned:
             self._warned = True
             warnings.warn(
