@@ -53,7 +53,7 @@ def test_a_projection_meets_the_conditions_of_optimality(seed, size, count, equa
 def test_constraint_models_fit_and_have_their_gradients(rng, knots):
     points, z = rng.normal(size=(90, 3)), rng.normal(size=3) / 2
     cs = np.column_stack([points @ [1, 2, 3] - 1, (points**2).sum(axis=1) - 2])
-    sample = Sample(points, 90, Variogram(0.05, 0, 1e-6), knots)
+    sample = Sample(points, 90, Variogram(0.05, 0, 1e-6, len(points)), knots)
     model = sample.fit(cs[:, 0], cs, points[0], 1e-3)[0].through(points[0], np.append(0, cs[0]))
     assert_allclose(model(points[:50])[:, 1:], cs[:50], atol=0.03)
     slopes = optimize.approx_fprime(z, model, 1e-5)

@@ -20,7 +20,7 @@ from explo2_sparse.optimize.models.threshold_smoothing import ThresholdSmoother
 from explo2_sparse.optimize.models.values import filled, sound, spikes
 from explo2_sparse.optimize.searches.radius import Radius
 
-VARIOGRAM = Variogram(t=0.2, kink=0.5, nugget=0.01)
+VARIOGRAM = Variogram(t=0.2, kink=0.5, nugget=0.01, capacity=307)
 
 
 def fitted(points, values, solver, first):
@@ -61,10 +61,19 @@ def test_the_model_finds_the_curvature_of_each_variable(solver, dimension, rng):
     )
 
 
+def test_thousands_of_near_copies_leave_the_system_definite(rng):
+    """As in a run that has converged to the last digits, with a few far points in its sample."""
+    points = np.vstack([rng.normal(size=(2, 5)), 1e-9 * rng.normal(size=(2998, 5))]) / 2
+    sample = Sample(points.copy(), 2950, Variogram(2.7, 0, 0, len(points)))
+    sample.extend(points[2950:])
+    smoothed = sample.fit(np.linalg.norm(points, axis=1), points[:, :0], points[2], 1e-9)[1]
+    assert smoothed[:2].min() > smoothed[2:].max()
+
+
 @pytest.mark.parametrize("added", [0, 7])
 def test_the_thresholded_system_is_smooth_through_knots_and_thresholded_to_neighbours(rng, added):
     n, space = 300, Space.of(rng.normal(size=(300 + added, 6)))
-    smoother = ThresholdSmoother(space.take(slice(n)), VARIOGRAM, len(space), 20)
+    smoother = ThresholdSmoother(space.take(slice(n)), VARIOGRAM, 20)
     if added:
         smoother.extend(space)
     c, knots = VARIOGRAM.covariances(space, space), np.r_[:20, n : len(space)]

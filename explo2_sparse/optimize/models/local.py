@@ -137,5 +137,6 @@ class LocalFit:
             t=1 / (tuning.RANGE * extent),
             kink=tuning.KINK * roughness * radius**2,
             nugget=(tuning.NUGGET + tuning.ROUGH_NUGGET * roughness) * radius**3,
+            capacity=len(points),
         )
         return Sample(points, len(nearest), variogram, self._knots if thresholded else None)

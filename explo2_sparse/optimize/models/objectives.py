@@ -104,9 +104,9 @@ def _smoothed(points: np.ndarray, outputs: np.ndarray, nugget: float) -> RadialM
     centre = points.mean(axis=0)
     squares = (points - centre) ** 2
     extent = float(np.sqrt(squares.sum(axis=1).mean())) or 1.0
-    variogram = Variogram(1 / (tuning.RANGE * extent), 0.0, nugget * extent**3)
+    variogram = Variogram(1 / (tuning.RANGE * extent), 0.0, nugget * extent**3, len(points))
     tail = np.column_stack([np.ones(len(points)), squares / extent**2])
-    smoother = DenseSmoother(Space.of(points), variogram, len(points))
+    smoother = DenseSmoother(Space.of(points), variogram)
     solved_tail, solved = np.hsplit(smoother.solve(np.hstack([tail, outputs])), [tail.shape[1]])
     doubt = ((tail[:, 1:] ** 2).sum(axis=1).mean() or 1.0) / extent**3
     normal = tail.T @ solved_tail + np.diag(np.append(0, np.full(len(centre), doubt)))

@@ -80,7 +80,7 @@ class Sample:
         """
         self.variogram, self.count, self.capacity = variogram, count, len(points)
         self._buffer = points
-        system = Space.of(self.points), variogram, len(points)
+        system = Space.of(self.points), variogram
         self._smoother = (
             DenseSmoother(*system) if knots is None else ThresholdSmoother(*system, knots)
         )

@@ -14,7 +14,8 @@ from ...geometry.spaces.space import Space
 from ...linalg.entries import to_variogram
 from ...linalg.updates.cholesky import Cholesky
 
-_JITTER = 1e-12
+# Of the sill, for each point. Near copies have the same rounding errors, which therefore add up.
+_JITTER = 1e-14
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Variogram:
     t: float
     kink: float
     nugget: float
+    capacity: int
+    """The most points that it serves."""
 
     @property
     def sill(self) -> float:
@@ -29,7 +32,7 @@ class Variogram:
 
     @property
     def jitter(self) -> float:
-        return _JITTER * self.sill
+        return _JITTER * self.capacity * self.sill
 
     @property
     def ridge(self) -> float:
@@ -55,10 +58,10 @@ class Variogram:
 class DenseSmoother:
     """Keeps the Cholesky factor of C."""
 
-    def __init__(self, space: Space, variogram: Variogram, capacity: int) -> None:
+    def __init__(self, space: Space, variogram: Variogram) -> None:
+        n, capacity, self._variogram = len(space), variogram.capacity, variogram
         what = f"a dense model of {capacity:,} points"
         memory.require(8 * capacity**2, what, "use solver='threshold' or lower n_sample")
-        self._variogram, n = variogram, len(space)
         matrix = np.zeros((capacity, capacity))
         for part in threads.slices(n, max(64, n // 8) if n < 2048 else 256):  # one triangle
             above = space.take(slice(part.stop))

@@ -23,8 +23,8 @@ class ThresholdSmoother:
     """The first points are knots, and so is each that is added. The model is exact among the knots:
     all that is left of one is its noise, so it needs no neighbours."""
 
-    def __init__(self, space: Space, variogram: Variogram, capacity: int, knots: int) -> None:
-        n, m = len(space), min(len(space), knots)
+    def __init__(self, space: Space, variogram: Variogram, knots: int) -> None:
+        n, m, capacity = len(space), min(len(space), knots), variogram.capacity
         most = m + capacity - n
         size = 8 * (capacity * (most + 4 * tuning.NEIGHBORS) + 3 * most**2)
         memory.require(size, f"a model of {capacity:,} points", "lower n_sample")
