@@ -49,6 +49,15 @@ def test_a_long_run_in_a_smooth_valley_gains_by_true_slopes(ignoring, spent, rul
     assert spent(Polish)
 
 
+def test_the_best_region_does_not_start_afresh_before_its_last_digits():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
+
+    def valley(x):
+        return 100 + np.geomspace(1, 1e6, 4) @ (turn @ (x - 1)) ** 2
+
+    assert reaches(100 + 1e-9, partial(ex.minimize, valley, [(-5, 5)] * 4, 700))
+
+
 def test_it_gives_the_budget_back_at_kinks(rounds, spent):
     rows = np.random.default_rng(0).normal(size=(30, 10))
     ex.minimize(lambda x: np.abs(rows @ (x - 0.3) - 1).sum(), [(-3, 3)] * 10, 900, rng=0)

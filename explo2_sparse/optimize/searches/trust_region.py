@@ -214,11 +214,13 @@ class TrustRegion:
 
     def _status(self, horizon: int) -> Status:
         history, overdue = self._task.history, len(self.members) > horizon
-        # Under constraints σ keeps a margin from them, so it must fall further.
-        narrow = tuning.LAST_SIGMA**2 if self._task.n_constraints else tuning.PROBE**2
+        record = float(history.values[history.best])
+        # σ must fall further where it keeps a margin from constraints, and in the best region:
+        # after a polish, its cloud may be too wide to gain, though the valley goes on.
+        thorough = self._task.n_constraints or self.least <= record
+        narrow = tuning.LAST_SIGMA**2 if thorough else tuning.PROBE**2
         ripe = overdue or self.radius.sigma < narrow * self.radius.widest
         in_time = self._task.left >= tuning.CLOSING * tuning.HORIZON / 2 * self._task.dimension
-        record = float(history.values[history.best])
         if ripe and in_time and self.progress.has_converged(record, overdue=overdue):
             return Status.DONE
         return self.progress.status(horizon, noisy=self.radius.noisy)
