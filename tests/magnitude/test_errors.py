@@ -1,6 +1,7 @@
 """`weights_error`, `magnitude_error` and `weights_rtol`."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -99,6 +100,28 @@ def test_a_tolerance_in_the_weights_is_met(kind, scale, method, tolerance):
     assert result.converged
     assert method in (result.method, "auto")
     assert max(check(result, true), result.weights_error) <= tolerance
+
+
+@pytest.mark.parametrize(("kind", "method"), [("wide", "iterative"), ("cube", "hierarchical")])
+def test_the_last_step_needs_no_product(monkeypatch, kind, method):
+    monkeypatch.setattr(residual, "FULL_PASS_WORK", 0)
+    (points, t, true), steps = case(kind, 0.1), {False: 0, True: 0}
+    for early, tolerance in product(steps, (0.05, 0.02, 0.005)):
+        monkeypatch.setattr(plan.Plan, "ends_early", early)
+        result = ex.weighting(points, t, method=method, weights_rtol=tolerance)
+        assert max(check(result, true), result.weights_error) <= tolerance
+        steps[early] += result.iterations
+    assert steps[True] < steps[False]
+
+
+def test_a_residual_after_a_step_keeps_what_was_known_before(rng):
+    points, t, true = case("cube", 0.1)
+    system = ReducedSystem(Tiles(as_space(points, "euclidean")), t, 0)
+    a, step = system.unknowns(true / 2), system.unknowns(true * rng.normal(0, 1e-3, N))
+    after = residual.Residual.whole(system, a, system.g - system.product(a)).stepped(step, rng)
+    slope, noise = after.slope()
+    assert abs(slope - after.a @ (system.g - system.product(after.a))) < 4 * noise
+    assert noise < after.against(after.a)[1] / 100
 
 
 def test_a_looser_tolerance_takes_fewer_steps():

@@ -84,8 +84,8 @@ def estimate(
         return UNKNOWN
     # The best multiple of w removes the smoothest part of the error, which probes see worst.
     height, multiple = float(dot(system.g_from, a)), 1.0
-    curvature = t * (height - residual.against(a)[0]) + (1 + stray) ** 2  # wᵀZw
-    if curvature > 0 and system.space.symmetric and residual.guess is None:
+    curvature = t * (height - residual.slope()[0]) + (1 + stray) ** 2  # wᵀZw
+    if curvature > 0 and system.space.symmetric and not residual.guided:
         multiple = max(0.0, (1 + t * height + stray) / curvature)
 
     risks = [w, *risks]
@@ -115,7 +115,7 @@ def estimate(
     known = t * (multiple - 1) * height - stray
     lack, uncertainty, noise = _lack_of_height(scaled, patches, k, r, delta)
     unsure = min(abs(known + t * lack), abs(w.sum() + known + t * lack)) < 3 * t * noise
-    if unsure and residual.guess is None:
+    if unsure and not residual.guided:
         scaled = scaled.redrawn(risks, rng, _REDRAWN_WORK * work)
         lack, uncertainty, noise = _lack_of_height(scaled, patches, k, r, delta)
     change, uncertainty = known + t * lack, math.hypot(uncertainty, noise)
@@ -216,8 +216,8 @@ def _lack_of_height(
     terms = ((r - np.einsum("ij,j", k[:, coarse], smooth)) * delta)[patches.probes]
     energy = float(dot(r[coarse], smooth) + dot(patches.counts, terms))
     energy = max(energy, float(dot(r, delta)), key=abs)
-    linear, noise = residual.against(a)
-    if residual.sampled and residual.guess is None:
+    linear, noise = residual.slope()
+    if residual.sampled and not residual.guided:
         rough = residual.values - np.einsum("ij,j", system.block(residual.at, first), smooth)
         terms = a[residual.at] * rough
         linear = residual.total(terms) + float(dot(system.g[first] - r[coarse], smooth))

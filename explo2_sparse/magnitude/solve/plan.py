@@ -72,6 +72,11 @@ class Plan:
         return self.cost.work
 
     @property
+    def ends_early(self) -> bool:
+        """Whether CG's last product is worth saving, at the risk of having to judge twice."""
+        return self.step_work > costs.estimating(self.work).work
+
+    @property
     def whole(self) -> Cost:
         estimated = self.method not in ("dense", "coreset", "sparse")
         judging = Cost(self.residual_work) + costs.estimating(self.work)

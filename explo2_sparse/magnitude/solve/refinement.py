@@ -57,8 +57,10 @@ class Refinement:
         goal, g, (a, r), best = self._problem.goal, self._system.g, self._start(), None
         while True:
             a, found, stopping = self._round(a, r)
-            residual = self._confirm(a, found)
-            result = self._judge(residual, found, stopping.error)
+            answer = residual = self._confirm(a, found)
+            if stopping.ahead:
+                answer = residual.stepped(found.step, self._problem.layout.rng)
+            result = self._judge(answer, found, stopping.error)
             stalled = best is not None and not (
                 goal.of(result) < 0.7 * goal.of(best)
                 or result.scaled_residual < 0.5 * best.scaled_residual

@@ -1,5 +1,6 @@
 """The residual against the true Z, from all its rows or from a sample."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,6 +51,8 @@ class Residual:
     values: np.ndarray
     guess: np.ndarray | None = None
     """All of r as an iteration knew it. The sample then only has to measure what that misses."""
+    before: "Residual | None" = None
+    """That of one step back, if it is known better."""
 
     @classmethod
     def whole(cls, system: ReducedSystem, a: np.ndarray, r: np.ndarray) -> "Residual":
@@ -74,6 +77,11 @@ class Residual:
         at, counts = sample_rows(risks, max(_ROWS, _rows_for(system, work)), rng)
         return cls(system, a, at, counts, system.g[at] - system.product(a, at), guess)
 
+    def stepped(self, step: np.ndarray, rng: np.random.Generator) -> "Residual":
+        """That of a + step, from a sample."""
+        ahead = self.measured(self.system, self.a + step, [step], rng, sample=True)
+        return replace(ahead, before=self) if ahead.sampled else ahead
+
     def redrawn(self, risks: list[np.ndarray], rng: np.random.Generator, work: float) -> "Residual":
         """From as many rows as the `work` pays for, if that is many more."""
         system, a, count = self.system, self.a, _rows_for(self.system, work)
@@ -96,6 +104,11 @@ class Residual:
     def sampled(self) -> bool:
         return len(self.at) < len(self.a)
 
+    @property
+    def guided(self) -> bool:
+        """Whether more is known of it than its rows."""
+        return self.guess is not None or self.before is not None
+
     def total(self, terms: np.ndarray) -> float:
         """The sum over all rows, given its terms on ours."""
         return float(dot(self.counts, terms))
@@ -105,6 +118,18 @@ class Residual:
         guess = np.zeros(len(v)) if self.guess is None else self.guess
         terms = v[self.at] * (self.values - guess[self.at])
         return float(dot(v, guess)) + self.total(terms), self.noise(terms)
+
+    def slope(self) -> tuple[float, float]:
+        """aᵀr, and its standard error.
+
+        After a step s from the residual r₀ it is aᵀr₀ − gᵀs + sᵀr, of which only the small last
+        term rests on our rows.
+        """
+        if self.before is None:
+            return self.against(self.a)
+        step = self.a - self.before.a
+        (earlier, noise), (rest, more) = self.before.against(self.a), self.against(step)
+        return earlier - float(dot(self.system.g, step)) + rest, math.hypot(noise, more)
 
     def noise(self, terms: np.ndarray) -> float:
         """The standard error of their `total`."""

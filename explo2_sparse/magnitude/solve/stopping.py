@@ -17,6 +17,9 @@ class Stopping:
     """Judges the error in the weights by the length of CG's next step, and of those to follow.
 
     CG is blind to a mode that it has not found yet, so the probes of `estimate` must agree.
+
+    Only the steps after it need a step's product. So where products are dear, the round ends one
+    early, and its answer has the next step added.
     """
 
     def __init__(
@@ -32,7 +35,8 @@ class Stopping:
         self._problem, self._a, self._tolerance = problem, a, tolerance
         self._noise, self._plan, self._blindness = noise, chosen, 1.0
         self._lengths: list[float] = []
-        self.error, self.satisfied = 0.0, False
+        self.error, self.satisfied, self.ahead = 0.0, False, False
+        """`ahead` says that the answer, and its error, are those with the next step added."""
 
     def __call__(self, x: np.ndarray, r: np.ndarray, step: np.ndarray, energy: float) -> bool:
         system, measure = self._problem.system, self._problem.goal.measure
@@ -44,7 +48,8 @@ class Stopping:
         recent = self._lengths[-4:]
         rate = (length / recent[0]) ** (1 / len(recent)) if recent and recent[0] else 0.0
         self._lengths.append(length)
-        self.error = length / (1 - min(max(rate, 1 - 1 / CAUTION), 0.9))
+        steady = min(max(rate, 1 - 1 / CAUTION), 0.9)
+        self.error = length / (1 - steady)
         if len(recent) > 1:
             progress.foresee(self._plan.method, lambda: self._seconds_left(rate))
         moved = norm(a - self._noise[1])
@@ -52,13 +57,22 @@ class Stopping:
             return True  # further steps would only fit the noise
         if measure == "magnitude_error":
             self.satisfied = system.t * energy <= tolerance * abs(system.magnitude(a))
-        elif measure != "scaled_residual" and recent and self._blindness * self.error <= tolerance:
-            rng, work = self._problem.layout.rng, self._plan.work / 4
-            errors = estimate(Residual.whole(system, a, r), [step], work, rng, top=top)
-            probed = errors.weights if errors.top is None else errors.top
-            self.satisfied = probed <= 0.95 * tolerance  # the next probes will differ a little
-            self._blindness = min(max(1.0, probed / max(self.error, 1e-300)), 3 * self._blindness)
+        elif measure != "scaled_residual" and recent:
+            early = self._plan.ends_early and length < recent[-1]
+            left = max(steady, length / recent[-1]) if early else 1.0  # of the error, after it
+            # Probes that disagreed put off the next, unless they cost less than a step.
+            if (left if early else self._blindness) * self.error <= tolerance:
+                probed = self._probed(Residual.whole(system, a, r), step, top)
+                self.satisfied = left * probed <= 0.95 * tolerance  # the next probes will differ
+            if self.satisfied and early:
+                self.error, self.ahead = left * self.error, True
         return self.satisfied
+
+    def _probed(self, residual: Residual, step: np.ndarray, top: np.ndarray | None) -> float:
+        errors = estimate(residual, [step], self._plan.work / 4, self._problem.layout.rng, top=top)
+        probed = errors.weights if errors.top is None else errors.top
+        self._blindness = min(max(1.0, probed / max(self.error, 1e-300)), 3 * self._blindness)
+        return probed
 
     def _seconds_left(self, rate: float) -> float:
         """If each step went on cutting the error at this rate."""
