@@ -23,10 +23,12 @@ def pass_seconds(points: np.ndarray, t: float) -> float:
     return timed(lambda: z @ np.ones(len(few)), 3)[0] * (len(points) / len(few)) ** 2
 
 
-def solved(points: np.ndarray, t: float, tolerance: float) -> tuple[float, ex.Weighting]:
+def solved(
+    points: np.ndarray, t: float, tolerance: float, repeats: int = 1
+) -> tuple[float, ex.Weighting]:
     for method in "hierarchical", "iterative":  # to load the kernels
         ex.weighting(points[:4000], t, method=method, weights_rtol=0.1)
-    seconds, result = timed(lambda: ex.weighting(points, t, weights_rtol=tolerance))
+    seconds, result = timed(lambda: ex.weighting(points, t, weights_rtol=tolerance), repeats)
     print(f"n = {len(points):,}: {result} in {seconds:.1f} s", flush=True)
     return seconds, result
 
@@ -70,7 +72,7 @@ def places(targets: Targets, options: argparse.Namespace) -> None:
 
 def ecg(targets: Targets, options: argparse.Namespace) -> None:
     t = 0.1 / clouds.spacing(points := clouds.ecg(100_000))
-    took, result = solved(points, t, 0.05)
+    took, result = solved(points, t, 0.05, repeats=3)
     targets.at_most("passes", took / pass_seconds(points, t), 5)
     targets.at_most("error", true_error(points, t, result, 5e-3, options.rows), 0.05)
 
