@@ -126,8 +126,8 @@ WIDE_LEVEL = 0.7
 """Of the first cloud's height. In a bowl a wide cloud lies at about 1, and is no use."""
 WIDE_LAG = 3
 """Its best may lag by so many of the trust region's recent gains, as it starts afresh,"""
-WIDE_FALL = 0.8
-"""but that credit falls by this each round, so that a false alarm costs few."""
+WIDE_FALL = 0.6
+"""but that credit falls by this each round. Where it pays, it leads within a few."""
 WIDE_SIGMA = 0.4
 """Its first σ, which reaches every part of the box."""
 MOVED = 30
