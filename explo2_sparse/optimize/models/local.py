@@ -54,7 +54,7 @@ class LocalFit:
         state = np.log([radius, math.sqrt(roughness + tuning.TARGET_RATIO - 1)])
         if (
             sample is None
-            or sample.count + len(new) > sample.capacity
+            or sample.count + len(new) > sample.variogram.capacity
             or max(*np.abs(state - self._built_for), 2 * self._shape_due) > tuning.DRIFT
         ):
             del sample

@@ -78,8 +78,7 @@ class Sample:
 
         Unless the number of `knots` is None, the system is thresholded beyond them.
         """
-        self.variogram, self.count, self.capacity = variogram, count, len(points)
-        self._buffer = points
+        self.variogram, self.count, self._buffer = variogram, count, points
         system = Space.of(self.points), variogram
         self._smoother = (
             DenseSmoother(*system) if knots is None else ThresholdSmoother(*system, knots)
