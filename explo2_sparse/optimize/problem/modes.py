@@ -7,6 +7,8 @@ from scipy.spatial.distance import cdist
 from ...geometry.spaces.space import spread
 from ...linalg.lapack import one_blas_thread
 
+FIRST_MODES = 8
+"""That a search begins with. With more, an ill-conditioned control starts too slowly."""
 _LEAST_KNOTS, _SPARE_KNOTS = 256, 1024
 
 

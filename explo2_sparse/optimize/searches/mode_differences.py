@@ -3,11 +3,9 @@
 import numpy as np
 
 from .. import tuning
-from ..problem.modes import rest_of
+from ..problem.modes import FIRST_MODES, rest_of
 from ..problem.task import Task
 from .differences import Differences
-
-_FIRST_MODES = 8
 
 
 class ModeDifferences(Differences):
@@ -51,9 +49,9 @@ class ModeDifferences(Differences):
     def _next(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Some coordinates, and a change of them with a mean square of 1."""
         domain = self._task.domain
-        while self._rests and self._taken >= len(domain.unplaced) + _FIRST_MODES:
+        while self._rests and self._taken >= len(domain.unplaced) + FIRST_MODES:
             members, modes = domain.fields[self._rests.pop()]
-            if len(rest := rest_of(domain.unshifted(z, members), modes.first(_FIRST_MODES))):
+            if len(rest := rest_of(domain.unshifted(z, members), modes.first(FIRST_MODES))):
                 return members, np.sqrt(len(members)) * rest[0]
         sweep, place = divmod(self._taken, len(domain))
         self._taken, sign = self._taken + 1, (-1) ** sweep  # one side may fail

@@ -7,13 +7,12 @@ import numpy as np
 
 from .. import tuning
 from ..problem.history import History
+from ..problem.modes import FIRST_MODES
 from ..problem.subspace import Subspace
 from ..problem.task import Proposer, Strategy, Task
 from ..rounds import Estimate
 from ..searches.scouts import LEAST_SCOUTS, Scouts
 
-_FIRST_MODES = 8
-"""Of all the fields together. With more, an ill-conditioned control starts too slowly."""
 _SPENT = 0.15
 """A level is over once its evaluations gain this share of what they have gained on average."""
 _NOISY_STAY = 16
@@ -111,7 +110,7 @@ class Levels:
 
     def __init__(self, task: Task, inner: Strategy) -> None:
         self._task, self._inner, self._asked = task, inner, 0
-        self._modes: int | None = max(_FIRST_MODES // len(task.domain.fields), 2)
+        self._modes: int | None = max(FIRST_MODES // len(task.domain.fields), 2)
         self._level: Level
         self._first, self._searched = 0, 0
         """The evaluations before these modes were freed, and those since that were no scouts."""
