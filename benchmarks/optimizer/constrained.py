@@ -15,7 +15,7 @@ from scipy import optimize, special
 import explo2_sparse as ex
 
 from ..measure import Targets, best_seconds, table
-from . import designs
+from . import classics, designs
 from .peers import cma_es
 from .problems import Problem, noisy_sphere
 from .store import PEER_RESULTS
@@ -138,6 +138,40 @@ def small(targets: Targets, jobs: int) -> None:
             targets.at_least(name, sum(result.feasible for result in results), 9)
 
 
+def _classic(name: str, per_variable: int, batch_size: int, seed: int) -> float:
+    """With no batch size, by COBYQA."""
+    problem = (classics.TUNING | classics.HELD_OUT)[name]
+    budget, given = per_variable * len(problem.x0), {"constraints": problem.constraints}
+    with warnings.catch_warnings(action="ignore"):
+        if batch_size:
+            given |= {"x0": problem.x0, "batch_size": batch_size, "rng": seed}
+            run = ex.minimize(problem.value, problem.bounds, budget, **given)
+        else:
+            given |= {"method": "COBYQA", "bounds": problem.bounds, "options": {"maxfev": budget}}
+            run = optimize.minimize(problem.value, np.array(problem.x0, float), **given)
+    return run.fun if run.maxcv <= (0 if batch_size else FEASIBLE) else np.inf
+
+
+def published(targets: Targets, jobs: int) -> None:
+    """The shares of the runs on the held-out classics that end feasible, and within 1% of the
+    optimum. COBYQA runs where there are at most 15 variables, since it is slow."""
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    with warnings.catch_warnings(action="ignore"):
+        least = {name: problem.least() for name, problem in classics.HELD_OUT.items()}
+    few, rows = [name for name in least if len(classics.HELD_OUT[name].x0) <= 15], []
+    methods = [("ours", least, 1), ("in batches of 8", least, 8), ("ours, D ≤ 15", few, 1)]
+    with multiprocessing.get_context("spawn").Pool(jobs) as pool:
+        for label, names, size in *methods, ("COBYQA, D ≤ 15", few, 0):
+            cells, seeds = [], range(10, 15 if size else 11)
+            for budget in 10, 25, 50:
+                runs = [(name, budget, size, seed) for name in names for seed in seeds]
+                values, optima = pool.starmap(_classic, runs, 1), [least[r[0]] for r in runs]
+                near = np.subtract(values, optima) <= 0.01 * np.abs(optima)
+                cells.append(f"{np.isfinite(values).mean():.0%}, {near.mean():.0%}")
+            rows.append([label, *cells])
+    print(table(["feasible, within 1%", "10·D", "25·D", "50·D"], rows))
+
+
 def shares(targets: Targets, jobs: int) -> None:
     fun, whole, found = designs.portfolio(), optimize.LinearConstraint(np.ones(100), 1, 1), {}
     runs = [ex.minimize(fun, [(0, 1)] * 100, 1000, constraints=whole, rng=seed) for seed in SEEDS]
@@ -209,7 +243,8 @@ def optuna(targets: Targets, jobs: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (coco, structures, small, shares, cost, noise, optuna)}
+    listed = coco, structures, small, published, shares, cost, noise, optuna
+    parts = {part.__name__: part for part in listed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", choices=parts, nargs="+")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())

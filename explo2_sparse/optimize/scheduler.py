@@ -166,11 +166,14 @@ class Scheduler(Rounds):
         task, region = self._task, self._region
         if not task.n_constraints or self._search is not region or region.fit.model is None:
             return None
-        if self._closed == task.budget and (early or task.history.violations.min() == 0):
+        feasible = task.history.violations.min() == 0
+        if self._closed == task.budget and (early or feasible):
             return None
         cycle, share = cycle_length(task, self._wave), tuning.CLOSING * task.budget
         cycles = 0 if region.radius.noisy else min(int(share / cycle), 2 * tuning.PATIENCE)
-        needed = cycles * cycle * (cycles > 1) + min(2 * WIDTH * self._wave, share)
+        # With nothing feasible, a single cycle pays by its slopes, and steps get twice the room.
+        cycles *= cycles > 1 or not feasible
+        needed = cycles * cycle + min(2 * WIDTH * self._wave, share * (2 - feasible))
         if not early and task.left > needed + self._round_size():
             return None
         self._closed, step = task.budget, 0 if region.radius.noisy else region.radius.length

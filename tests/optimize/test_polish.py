@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import explo2_sparse as ex
+from explo2_sparse.optimize.models.shape import Shape
 from explo2_sparse.optimize.searches.base import Status
 from explo2_sparse.optimize.searches.newton import least_of_parabola, newton_step
 from explo2_sparse.optimize.searches.polish import Polish
@@ -96,6 +97,41 @@ def test_a_small_budget_ends_feasible_from_an_infeasible_start(batch_size):
 
     run = partial(ex.minimize, bars, [(-1, 5)] * 40, 96, n_constraints=40, batch_size=batch_size)
     assert on_most_seeds(lambda seed: run(rng=seed).feasible)
+
+
+def test_a_thin_feasible_sliver_is_reached_by_shortened_steps():
+    def sliver(x):
+        return (x[0] - 10) ** 3 + (x[1] - 20) ** 3, [
+            100 - square(x - 5),
+            square(x - [6, 5]) - 82.81,
+        ]
+
+    run = partial(ex.minimize, sliver, [(13, 100), (0, 100)], 70, n_constraints=2)
+    assert on_most_seeds(lambda seed: run(rng=seed).feasible)
+
+
+def test_steps_towards_a_far_feasible_set_do_not_overshoot_it_wildly():
+    def plant(x):
+        return [5, 20, 10] @ x + [5e4, 72e3, 144e3] @ (1 / x), [[4, 32, 120] @ (1 / x) - 1]
+
+    run = partial(ex.minimize, plant, [(1e-5, None)] * 3, 75, x0=[1] * 3, n_constraints=1)
+    assert on_most_seeds(lambda seed: (r := run(rng=seed)).feasible and r.fun < 3 * 6300)
+
+
+def test_the_region_keeps_its_shape_where_all_is_linear_in_each_variable(monkeypatch):
+    def pools(x):
+        return x.sum(), [1 - x[0] * x[1], 2 - x[1] * x[2], 1 - x[2] * x[3], x[0] + x[3] - 3]
+
+    ratios, adapted = [], Shape.adapted
+
+    def watched(self, *arguments):
+        ratios.append(self.stretch.max() / self.stretch.min())
+        return adapted(self, *arguments)
+
+    monkeypatch.setattr(Shape, "adapted", watched)
+    for seed in range(3):
+        ex.minimize(pools, [(0, 5)] * 4, 380, n_constraints=4, rng=seed)
+    assert max(ratios) < 10
 
 
 @pytest.mark.parametrize("high", [np.inf, 1])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import threads
 from .. import tuning
+from ..problem.goal import Lagrangian
 from ..problem.task import Task
 from .radial import RadialModel, Sample
 from .shape import Shape
@@ -46,10 +47,10 @@ class LocalFit:
         roughness: float,
         eligible: np.ndarray,
         best: int,
-        mix: np.ndarray,
+        merit: Lagrangian | None,
     ) -> RadialModel:
         """A model for a cloud of this radius, on the `eligible` points nearest the centre. The
-        shape follows the Hessian of this `mix` of the outputs."""
+        shape follows the Hessian of the objective, or under constraints of their `merit`."""
         task, sample, new = self._task, self._sample, eligible[eligible >= self._seen]
         state = np.log([radius, math.sqrt(roughness + tuning.TARGET_RATIO - 1)])
         if (
@@ -58,7 +59,7 @@ class LocalFit:
             or max(*np.abs(state - self._built_for), 2 * self._shape_due) > tuning.DRIFT
         ):
             del sample
-            self._reshape(centre, mix)
+            self._reshape(centre, merit)
             sample = self._sample = self._choose(radius, roughness, eligible, best, len(new))
             self._built_for = state
         elif len(new):
@@ -101,12 +102,15 @@ class LocalFit:
         """The next fit chooses its sample afresh."""
         self._built_for = np.full(2, np.inf)
 
-    def _reshape(self, centre: np.ndarray, mix: np.ndarray) -> None:
+    def _reshape(self, centre: np.ndarray, merit: Lagrangian | None) -> None:
         shape = self.shape
         if shape.full and self._task.constrained:
             shape = Shape.round(centre, full=False)
         elif self.model is not None and self._sample is not None and self._shape_due:
-            hessian = self.model.hessian(shape.locate(centre), mix, full=shape.full)
+            z, mix = shape.locate(centre), np.ones(1) if merit is None else merit.derivative
+            hessian = self.model.hessian(z, mix, full=shape.full)
+            if merit is not None:  # or a variable in which all is linear would stretch without end
+                hessian += merit.second_derivative @ self.model.values_and_jacobian(z)[1] ** 2
             shape = shape.adapted(hessian, min(1, self._shape_due), _trust(self._sample))
         self.shape, self._shape_due = replace(shape, origin=centre), 0.0
         self._sample = self.model = None  # frees their memory for the next

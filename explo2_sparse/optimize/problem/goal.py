@@ -185,3 +185,8 @@ class Lagrangian:
     def derivative(self) -> np.ndarray:
         """By each output, on the margins."""
         return np.append(1.0, self.multipliers / self.lengths)
+
+    @property
+    def second_derivative(self) -> np.ndarray:
+        """Likewise."""
+        return np.append(0.0, self.stiffness * (self.multipliers > 0) / self.lengths**2)

@@ -43,7 +43,7 @@ def tangents(
     domain = task.domain
     rows = np.vstack([slopes, shape.gradient_from_domain(domain.rows)])
     limits = np.append(slopes @ z - cs, domain.limits - domain.rows @ shape.origin)
-    lengths = _lengths(rows)
+    lengths = row_lengths(rows)
     level = ~(lengths > 1e-12 * np.abs(limits))  # no step could matter to these
     rows[level], lengths[level] = 0, 1
     return Tangents(
@@ -51,7 +51,7 @@ def tangents(
     )
 
 
-def _lengths(rows: np.ndarray) -> np.ndarray:
+def row_lengths(rows: np.ndarray) -> np.ndarray:
     """Without overflow: the slope of a huge constant is its rounding, which is huge too."""
     units = np.ldexp(1.0, np.frexp(np.abs(rows).max(axis=1))[1] - 1)
     return units * np.linalg.norm(rows / units[:, None], axis=1)
@@ -64,17 +64,12 @@ def _within(vector: np.ndarray, length: float) -> np.ndarray:
 class ConstrainedStep:
     def __init__(self, task: Task) -> None:
         self._task, self._stiffness, self._pulls = task, 0.0, np.empty(0)
-        self._lagrangian: Lagrangian | None = None
+        self.lagrangian: Lagrangian | None = None
         self.to_edge = np.zeros(task.dimension)
         """From the last step's end to the point beside it that has no margin."""
 
-    @property
-    def mix(self) -> np.ndarray:
-        """The merit's derivative by the outputs."""
-        return np.ones(1) if self._lagrangian is None else self._lagrangian.derivative
-
     def merits(self, outputs: np.ndarray) -> np.ndarray:
-        return outputs[:, 0] if self._lagrangian is None else self._lagrangian.merits(outputs)
+        return outputs[:, 0] if self.lagrangian is None else self.lagrangian.merits(outputs)
 
     def step(
         self, model: RadialModel, shape: Shape, start: np.ndarray, reach: float, margin: float
@@ -135,7 +130,7 @@ class ConstrainedStep:
             spring = min(max(wanted, spring / 8, 1e-6 * stiffest), stiffest)
         self._pulls = pulls
         if count:
-            self._lagrangian = Lagrangian(pulls[:count], planes.lengths, margins[:count], stiffness)
+            self.lagrangian = Lagrangian(pulls[:count], planes.lengths, margins[:count], stiffness)
             edge = project(aim, box, planes.rows, planes.limits, tolerance, soft, found)[0]
             self.to_edge = shape.to_domain(first + _within(edge - first, 1.5 * reach) - goal)
         x = shape.origin + shape.to_domain(goal)  # a bound that is reached is reached exactly

@@ -169,8 +169,9 @@ class TrustRegion:
             self._sigmas <= tuning.ELIGIBLE * max(size // tuning.USUAL_ROUND, 1) * radius.sigma
         )
         eligible[-2 * size :] = eligible[members == best] = True
-        chosen, mix = self._outliers.without(np.unique(members[eligible])), self._constrained.mix
-        model = self.fit.fit(self.centre, radius.length, radius.roughness, chosen, best, mix)
+        chosen = self._outliers.without(np.unique(members[eligible]))
+        merit = self._constrained.lagrangian
+        model = self.fit.fit(self.centre, radius.length, radius.roughness, chosen, best, merit)
         # Values that come late slow every later round, so the run must settle sooner.
         share = len(members) / max(horizon - tuning.LATENESS * report.pending, horizon / 2)
         radius.adapt(pace, share, step := self._step(model, size, min(share, 1)))
