@@ -171,9 +171,9 @@ class Scheduler(Rounds):
             return None
         cycle, share = cycle_length(task, self._wave), tuning.CLOSING * task.budget
         cycles = 0 if region.radius.noisy else min(int(share / cycle), 2 * tuning.PATIENCE)
-        # With nothing feasible, a single cycle pays by its slopes, and steps get twice the room.
+        # A single cycle pays only while nothing is feasible, by its slopes.
         cycles *= cycles > 1 or not feasible
-        needed = cycles * cycle + min(2 * WIDTH * self._wave, share * (2 - feasible))
+        needed = cycles * cycle + min(2 * WIDTH * self._wave, share)
         if not early and task.left > needed + self._round_size():
             return None
         self._closed, step = task.budget, 0 if region.radius.noisy else region.radius.length

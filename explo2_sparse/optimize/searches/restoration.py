@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from .. import tuning
 from ..models.shape import Shape
 from ..problem.projection import project
 from ..problem.task import Task
 from .sqp import row_lengths, tangents
 
 _INSIDE = 1e-13  # what rounding needs inside a constraint, in the shape's units
-_OVERSHOOTS = 4.0 ** np.arange(-2, 5)
+_LEAST_OVERSHOOT, _DEEPER, _DEPTHS = 1 / 16, 4.0, 3
 """Of the excess. The slopes err, so a step aims inside, and further after each that has gained."""
-_AT_ONCE = 4
 
 
 def outputs_of(task: Task, indices: np.ndarray | list[int]) -> np.ndarray:
@@ -52,7 +52,9 @@ class Restoration:
     def points(self, wave: int) -> np.ndarray:
         """The next step, with several overshoots if so many are evaluated at once."""
         z = self.z if self._aim is None else self._aim
-        overshoots = _OVERSHOOTS[self._depth :][: min(wave, _AT_ONCE)]
+        count = min(wave, tuning.LEAST_ROUND)
+        depths = self._depth + np.linspace(0, min(count - 1, _DEPTHS), count)
+        overshoots = _LEAST_OVERSHOOT * _DEEPER**depths
         steps = np.array([self.projected(z, overshoot)[0] - z for overshoot in overshoots])
         lengths = np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-300)
         return z + steps * (np.minimum(lengths, self._reach) / lengths)
@@ -73,7 +75,7 @@ class Restoration:
         self.stalls = 0 if after < before / 2 else self.stalls + 1
         if after < before or not task.history.violations[best]:
             self.at, self._reach = best, 3 * self._reach
-            self._depth = min(self._depth + 1, len(_OVERSHOOTS) - _AT_ONCE)
+            self._depth = min(self._depth + 1, _DEPTHS)
         else:  # to the least of the parabola that Newton's slope and this value give
             share = max(before / after / 2, 1 / 8) if after else 1 / 2
             self._reach, self._depth = share * np.linalg.norm(step), max(self._depth - 1, 0)
