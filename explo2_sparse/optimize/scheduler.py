@@ -171,8 +171,10 @@ class Scheduler(Rounds):
             return None
         cycle, share = cycle_length(task, self._wave), tuning.CLOSING * task.budget
         cycles = 0 if region.radius.noisy else min(int(share / cycle), 2 * tuning.PATIENCE)
-        # A single cycle pays only while nothing is feasible, by its slopes.
+        # While nothing is feasible, a single cycle pays by its slopes. So do more Newton's steps,
+        # unless the region still needs those evaluations to learn the slopes.
         cycles *= cycles > 1 or not feasible
+        share *= 1 if feasible or task.spent < tuning.CYCLES * task.dimension else 2
         needed = cycles * cycle + min(2 * WIDTH * self._wave, share)
         if not early and task.left > needed + self._round_size():
             return None
