@@ -139,17 +139,21 @@ def small(targets: Targets, jobs: int) -> None:
 
 
 def _classic(name: str, per_variable: int, batch_size: int, seed: int) -> float:
-    """With no batch size, by COBYQA."""
+    """With no batch size, by COBYQA, with the better of its two scalings."""
     problem = (classics.TUNING | classics.HELD_OUT)[name]
     budget, given = per_variable * len(problem.x0), {"constraints": problem.constraints}
     with warnings.catch_warnings(action="ignore"):
         if batch_size:
             given |= {"x0": problem.x0, "batch_size": batch_size, "rng": seed}
             run = ex.minimize(problem.value, problem.bounds, budget, **given)
-        else:
-            given |= {"method": "COBYQA", "bounds": problem.bounds, "options": {"maxfev": budget}}
-            run = optimize.minimize(problem.value, np.array(problem.x0, float), **given)
-    return run.fun if run.maxcv <= (0 if batch_size else FEASIBLE) else np.inf
+            return run.fun if run.feasible else np.inf
+        given |= {"x0": np.array(problem.x0, float), "method": "COBYQA", "bounds": problem.bounds}
+        options = {"maxfev": budget, "feasibility_tol": FEASIBLE}
+        runs = [
+            optimize.minimize(problem.value, options=options | {"scale": scale}, **given)
+            for scale in {False, bool(problem.bounds)}
+        ]
+    return min(run.fun if run.maxcv <= FEASIBLE else np.inf for run in runs)
 
 
 def published(targets: Targets, jobs: int) -> None:
