@@ -164,12 +164,15 @@ def published(targets: Targets, jobs: int) -> None:
         least = {name: problem.least() for name, problem in classics.HELD_OUT.items()}
     few, rows = [name for name in least if len(classics.HELD_OUT[name].x0) <= 15], []
     methods = [("ours", least, 1), ("in batches of 8", least, 8), ("ours, D ≤ 15", few, 1)]
+    found: dict[tuple[str, int, int, int], float] = {}
     with multiprocessing.get_context("spawn").Pool(jobs) as pool:
         for label, names, size in *methods, ("COBYQA, D ≤ 15", few, 0):
             cells, seeds = [], range(10, 15 if size else 11)
             for budget in 10, 25, 50:
                 runs = [(name, budget, size, seed) for name in names for seed in seeds]
-                values, optima = pool.starmap(_classic, runs, 1), [least[r[0]] for r in runs]
+                new = [run for run in runs if run not in found]
+                found.update(zip(new, pool.starmap(_classic, new, 1), strict=True))
+                values, optima = [found[run] for run in runs], [least[run[0]] for run in runs]
                 near = np.subtract(values, optima) <= 0.01 * np.abs(optima)
                 cells.append(f"{np.isfinite(values).mean():.0%}, {near.mean():.0%}")
             rows.append([label, *cells])

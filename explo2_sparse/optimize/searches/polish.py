@@ -187,4 +187,5 @@ def _waves_of_slopes(task: Task, wave: int) -> int:
 
 def cycle_length(task: Task, wave: int) -> int:
     """In evaluations, where so many pass while it waits for one."""
-    return wave * (_waves_of_slopes(task, wave) - (-WIDTH // wave) + 2 * bool(task.n_constraints))
+    line, restoring = -(-WIDTH // wave), 2 * bool(task.n_constraints)
+    return wave * (_waves_of_slopes(task, wave) + line + restoring)
