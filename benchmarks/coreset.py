@@ -104,7 +104,7 @@ print(16 * (time.perf_counter() - start))
 def command(targets: Targets) -> None:
     """The whole command, with its exact matrix profile, against the released weights alone."""
     with tempfile.TemporaryDirectory() as folder:
-        np.savetxt(short := Path(folder, "short.txt"), np.loadtxt(ECG, max_rows=40_000))
+        np.savetxt(short := Path(folder, "short.txt"), np.loadtxt(ECG, max_rows=150_000))
         call = [sys.executable, "-m", "explo2_sparse", "series", "--window", "256"]
         subprocess.run([*call, short], check=True, capture_output=True)
         ours = timed(lambda: subprocess.run([*call, ECG], check=True))[0]
