@@ -82,7 +82,7 @@ class Scheduler(Rounds):
     def _round_size(self) -> int:
         """A multiple of the portion. It grows with D, so that a round costs O(D²) a point."""
         task, usual = self._task, tuning.USUAL_ROUND
-        size = max(math.isqrt(4 * task.dimension), tuning.LEAST_ROUND)
+        size = max(int(tuning.ROUND_A_ROOT * math.sqrt(task.dimension)), tuning.LEAST_ROUND)
         size = min(size, max(usual, task.dimension // usual), task.budget // tuning.LEAST_ROUNDS)
         if size <= task.left < size + WIDTH:  # keep a few evaluations for the last step
             size = task.left - WIDTH

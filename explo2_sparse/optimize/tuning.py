@@ -1,8 +1,8 @@
 """Every tuned number of the default strategy, with its reason. They are not for users.
 
 σ is a step in one variable, in the domain's units: with ordinary bounds, in sides of the box.
-Plain fractions, guards against rounding, and limits on iterations or memory stand where they are
-used.
+Halves, guards against rounding, and the limits and step rules of the inner solvers stand where
+they are used.
 """
 
 # Rounds
@@ -10,12 +10,16 @@ LEAST_ROUND = 12
 """Points. With fewer, the centre, the guesses and the probes would leave no cloud."""
 USUAL_ROUND = 32
 """Larger rounds step too seldom, and smaller ones cost more of our time a point."""
+ROUND_A_ROOT = 2
+"""Times √D, the points of a round: a step then costs O(D²) a point."""
 LEAST_ROUNDS = 16
 """A small budget is cut into so many rounds, since σ needs them to settle."""
 PATIENCE = 3
 """Rounds, or probes, that a verdict rests on: one or two mislead too often."""
 LATENESS = 6
 """Each pending value counts as so many spent, since late values slow every later round."""
+QUORUM = 0.25
+"""Of a round's values. The next may then begin, so that slow ones leave no worker idle."""
 MOST_ROTATED = 16
 """Up to so many variables a cloud's basis is random: Hartley's has too few forms there."""
 
@@ -48,6 +52,10 @@ GROWTH = 1.6
 # The radial model
 SAMPLE = 200
 """Points beyond 2·D, which give the slopes on both sides. These give some curvature."""
+ROOM = 1 / 8
+"""Of a sample, kept free for new points. More would leave a fresh one too small,"""
+MOST_ROOM = 4
+"""and so many times the points that there are, since the room takes memory."""
 ELIGIBLE = 4
 """Points from clouds over so many times wider tell of the large-scale form only."""
 RANGE = 10
@@ -66,6 +74,8 @@ WARP = 5
 """The logarithmic warps that are tried lie this factor apart, around the median value."""
 EVIDENCE = 4
 """Times √D, the log-likelihood that separate curvatures must gain. Chance gives less."""
+GLIMPSE = 0.2
+"""Of that evidence, what the first few steps must show. Most fits end there, and save time."""
 CROSSOVER = 6
 """Past so many points a knot, the thresholded solver is the faster."""
 NEIGHBORS = 16
@@ -84,16 +94,26 @@ CURVATURES = 4
 # Failures and noise
 CLIFF = 300
 """A jump by this factor in the sorted values parts a penalty from the objective proper."""
+FEWEST = 4
+"""Values. Fewer show no scale that a jump or a trend could be judged by."""
+POOR = 0.75
+"""The quantile that stands for a bad value: it repels the search, but builds no wall."""
 SPIKE = 9
 """Median absolute deviations above a round's median. That is about 6σ, which no slope gives."""
 ALIKE = 0.8
 """Where bad values mark a region, the points next to the centre share one fate this often."""
+MOST_ODDS = 4.0
+"""On the log-odds that they come at random, so that the verdict can still turn."""
+SUSPECT = 0.5
+"""The roughness past which a round has a replicate. A smooth objective would waste it."""
 NOISY = 0.25
 """A replicate that differs by this share of the probes' spread shows noise, and not ripples."""
 NOISY_PROGRESS = 0.35
 """Under noise the ceiling stops falling here, since a narrower cloud would see only noise."""
 NOISY_SAMPLE = 20
 """The sample then grows so many times, to average it out."""
+EARLY = 1 / 3
+"""Of the budget. Chaos that is met later leaves no time to begin again."""
 
 # Scales and constraints
 LOOSE = 1e4
@@ -104,6 +124,24 @@ FIRST_MARGIN = 1.2
 """In σ. The centre stays so far inside black boxes, so that most of its cloud is feasible,"""
 LAST_MARGIN = 0.1
 """and in the end so far, since each margin costs in proportion."""
+CUT = 30
+"""Times a constraint's usual size. Greater values would blur where it changes sign."""
+EDGE = 1.5
+"""Of the limit on a step. A guess that gives up the margin needs to go further."""
+
+# The polish
+STRIDE = 3
+"""The points of a line lie within this factor of its guessed length, which is seldom worse."""
+OVERSHOOT = 1 / 16
+"""Of the excess. The slopes err, so a restoring step aims so far inside,"""
+DEEPER = 4.0
+"""and so many times further after each that has gained,"""
+DEPTHS = 3
+"""but only so often, since feasibility is paid for in the objective."""
+LONGER = 3
+"""The limit on such a step grows so much after a gain,"""
+SHORTEST = 1 / 8
+"""and keeps this share of it after a loss: one wild value says little of where the least lies."""
 
 # Which search has its turn
 SLOW = 0.28
@@ -132,10 +170,14 @@ WIDE_SIGMA = 0.4
 """Its first σ, which reaches every part of the box."""
 MOVED = 30
 """Variables that a candidate moves at first. Few can move far, and leave a basin."""
+MOST_MOVED = 0.5
+"""Of the variables. The others pass on what the best points have found."""
 TRIAL_SHARE = 0.2
 """Of the variables, the least that its first cloud moves. With fewer it lies low in a bowl too."""
 CANDIDATES = 16
 """For each point that is chosen. More would exploit the model's errors."""
+EXPLORATION = 0.5
+"""The weight of magnitude gain beside the model, which still leads the choice."""
 WIDE_STEP = 0.7
 """Of σ·√(round size), down the model of the ranks."""
 WIDE_RIDGE = 0.3

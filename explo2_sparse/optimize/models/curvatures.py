@@ -17,7 +17,7 @@ from .. import tuning
 # The values of λ, over the mean eigenvalue of A.
 _PRIORS = np.logspace(-1, 3, 9)[:, None]
 # Numbers of steps, and the share of the evidence that must be in sight after them.
-_STEPS, _SHARES = (3, 16), (0.2, 1.0)
+_STEPS, _SHARES = (3, 16), (tuning.GLIMPSE, 1.0)
 
 
 def curvatures(

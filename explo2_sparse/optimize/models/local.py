@@ -122,7 +122,7 @@ class LocalFit:
         block = max(1, 2**18 // task.dimension)
         parts = (eligible[part] for part in threads.slices(len(eligible), block))
         distances = np.concatenate([np.linalg.norm(locate(task.points(p)), axis=1) for p in parts])
-        room = min(self.n_sample // 8, 4 * len(eligible), task.budget)
+        room = min(int(tuning.ROOM * self.n_sample), tuning.MOST_ROOM * len(eligible), task.budget)
         room = room if task.solver == "dense" else min(room, self._knots // 2)
         room -= room % max(batch, 1)
         nearest = np.argsort(np.where(eligible == best, -1, distances))[: self.n_sample - room]

@@ -11,9 +11,6 @@ import numpy as np
 from .. import tuning
 from .values import sound, spikes
 
-# The log-odds stay within this, so that they can turn.
-_MOST_ODDS = 4.0
-
 
 class Odds:
     """That bad values of one kind come at random, and do not mark a region."""
@@ -34,7 +31,7 @@ class Odds:
         by_chance = max(chances.prod(), 1e-300)
         as_one = chances[0] if (near == near[0]).all() else 0.0
         odds = self._log_odds - math.log(tuning.ALIKE * as_one / by_chance + 1 - tuning.ALIKE)
-        self._log_odds = min(max(odds, -_MOST_ODDS), _MOST_ODDS)
+        self._log_odds = min(max(odds, -tuning.MOST_ODDS), tuning.MOST_ODDS)
 
 
 class Outliers:

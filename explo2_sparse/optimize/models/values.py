@@ -9,7 +9,7 @@ def sound(values: np.ndarray) -> np.ndarray:
     """Which values are neither failures nor penalties far above the rest."""
     finite = np.isfinite(values)
     ranked = np.unique(values[finite]) / 4  # so that differences stay in range
-    least = max(4, len(ranked) // 4)
+    least = max(tuning.FEWEST, int((1 - tuning.POOR) * len(ranked)))
     excess = ranked[least - 1 :] - ranked[:1]
     cliffs = np.flatnonzero(excess[1:] / tuning.CLIFF > excess[:-1])
     return finite & (values / 4 <= ranked[least - 1 + cliffs[0]]) if cliffs.size else finite
@@ -17,7 +17,7 @@ def sound(values: np.ndarray) -> np.ndarray:
 
 def spikes(values: np.ndarray) -> np.ndarray:
     """Which of a round's finite values stand far above the others."""
-    if len(values) < 6:
+    if len(values) < 2 * tuning.PATIENCE:
         return np.zeros(len(values), bool)
     excess = values / 4 - np.median(values / 4)
     deviation = np.median(np.abs(excess))
@@ -36,7 +36,7 @@ def filled(values: np.ndarray, times: np.ndarray) -> np.ndarray:
     count = min(tuning.USUAL_ROUND // 2, len(known))
     first = (np.searchsorted(times[known], times[~good]) - count // 2).clip(0, len(known) - count)
     windows, result = values[known[first[:, None] + np.arange(count)]], values.copy()
-    result[~good] = np.quantile(windows, 0.75, axis=1, method="higher")
+    result[~good] = np.quantile(windows, tuning.POOR, axis=1, method="higher")
     return result
 
 
@@ -50,7 +50,7 @@ def standardised(values: np.ndarray) -> np.ndarray:
         return np.where(good, 0.0, 1.0)
     unit = np.median(positive)
     excess = np.minimum(excess, 1e30 * float(unit)) / unit
-    return np.where(good, excess, np.quantile(excess[good & (excess > 0)], 0.75))
+    return np.where(good, excess, np.quantile(excess[good & (excess > 0)], tuning.POOR))
 
 
 def warped(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,11 +66,11 @@ def tempered(cs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Signs are kept, and NaN becomes the column's mean.
     """
     sizes = np.sort(np.abs(cs), axis=0)  # NaN comes last
-    units = sizes[np.isfinite(cs).sum(axis=0) * 3 // 4, np.arange(cs.shape[1])]
+    units = sizes[(tuning.POOR * np.isfinite(cs).sum(axis=0)).astype(int), np.arange(cs.shape[1])]
     units = np.where(units > 0, units, np.max(sizes, axis=0, where=sizes < np.inf, initial=0))
     units = np.where((units > 0) & (units < np.inf), units, 1.0)
     with np.errstate(over="ignore"):
-        scaled = np.clip(cs / units, -tuning.CLIFF / 10, tuning.CLIFF / 10)
+        scaled = np.clip(cs / units, -tuning.CUT, tuning.CUT)
     failed = np.isnan(scaled)
     means = np.nansum(scaled, axis=0) / np.maximum((~failed).sum(axis=0), 1)
     return np.where(failed, means, scaled), units

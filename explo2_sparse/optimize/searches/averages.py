@@ -27,11 +27,10 @@ class Averages:
         values, count = self._task.history.values, max(len(self._rounds) // 2, tuning.PATIENCE)
         indices = np.unique(np.concatenate(self._rounds[-count:]))
         unit = float(np.abs(values[indices]).max()) or 1.0
-        while len(indices) >= 8:  # it may still have been descending, by two standard errors
+        while len(indices) >= 2 * tuning.FEWEST:  # it may still have been descending
             early, late = np.array_split(values[indices] / unit, 2)
             if early.mean() - late.mean() <= 2 * late.std() * np.sqrt(2 / len(late)):
                 break
             indices = indices[len(early) :]
-        return self._task.points(indices).mean(axis=0), unit * float(
-            np.mean(values[indices] / unit)
-        )
+        value = unit * float(np.mean(values[indices] / unit))
+        return self._task.points(indices).mean(axis=0), value

@@ -34,7 +34,7 @@ class FrontSearch:
     """Each candidate aims at a random place of the front. It starts from the point nearest that,
     and climbs the model. σ shrinks while few points reach the front."""
 
-    quorum = 0.25
+    quorum = tuning.QUORUM
 
     def __init__(self, task: Task) -> None:
         goal = task.history.goal

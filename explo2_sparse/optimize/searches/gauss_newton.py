@@ -84,7 +84,7 @@ class GaussNewton:
             batch |= self._differences.line(z := task.domain.snap(z[None, :])[0]) if roomy else {}
         elif self._owed >= size or not len(self._secants):
             if not (batch := self._differences.line(z)):
-                self.quorum, size = 0.25, max(self._owed // size, 1) * size
+                self.quorum, size = tuning.QUORUM, max(self._owed // size, 1) * size
         else:
             count = size if task.left <= size else min(tuning.PATIENCE, math.isqrt(size))
             self._trials, self._streak = self._steps(self._centre, count), self._streak + 1

@@ -154,7 +154,7 @@ class Polish:
         normal, length = gradient - along, float(np.linalg.norm(step))
         self._aim, self._stage, count = z - rate * normal, _Stage.LINE, max(self._wave, WIDTH)
         self._direction = step / length - normal / np.linalg.norm(along)
-        shares = np.geomspace(1 / 3, 3, count) ** np.sqrt(count / WIDTH)
+        shares = np.geomspace(1 / tuning.STRIDE, tuning.STRIDE, count) ** np.sqrt(count / WIDTH)
         self._lengths = min(length, WIDTH * self._step) * shares
         return Status.GOING
 

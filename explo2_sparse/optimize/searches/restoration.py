@@ -9,11 +9,6 @@ from ..problem.task import Task
 from .sqp import row_lengths, tangents
 
 _INSIDE = 1e-13  # what rounding needs inside a constraint, in the shape's units
-_LEAST_OVERSHOOT, _DEEPER, _DEPTHS = 1 / 16, 4.0, 3
-"""Of the excess. The slopes err, so a step aims inside, and further after each that has gained."""
-_LONGER, _SHORTEST = 3, 1 / 8
-"""The limit on a step grows so much after a gain. After a loss it keeps at least this share of the
-step, since one wild value says little of where the least lies."""
 
 
 def outputs_of(task: Task, indices: np.ndarray | list[int]) -> np.ndarray:
@@ -56,8 +51,8 @@ class Restoration:
         """The next step, with several overshoots if so many are evaluated at once."""
         z = self.z if self._aim is None else self._aim
         count = min(wave, tuning.LEAST_ROUND)
-        depths = self._depth + np.linspace(0, min(count - 1, _DEPTHS), count)
-        overshoots = _LEAST_OVERSHOOT * _DEEPER**depths
+        depths = self._depth + np.linspace(0, min(count - 1, tuning.DEPTHS), count)
+        overshoots = tuning.OVERSHOOT * tuning.DEEPER**depths
         steps = np.array([self.projected(z, overshoot)[0] - z for overshoot in overshoots])
         lengths = np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-300)
         return z + steps * (np.minimum(lengths, self._reach) / lengths)
@@ -77,10 +72,10 @@ class Restoration:
             self.slopes = self.slopes + np.outer(rise - self.slopes @ step, step / (step @ step))
         self.stalls = 0 if after < before / 2 else self.stalls + 1
         if after < before or not task.history.violations[best]:
-            self.at, self._reach = best, _LONGER * self._reach
-            self._depth = min(self._depth + 1, _DEPTHS)
+            self.at, self._reach = best, tuning.LONGER * self._reach
+            self._depth = min(self._depth + 1, tuning.DEPTHS)
         else:  # to the least of the parabola that Newton's slope and this value give
-            share = max(before / after / 2, _SHORTEST) if after else 1 / 2
+            share = max(before / after / 2, tuning.SHORTEST) if after else 1 / 2
             self._reach, self._depth = share * np.linalg.norm(step), max(self._depth - 1, 0)
 
     def _distances(self, indices: np.ndarray | list[int]) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import tuning
 from ..models.radial import RadialModel
 from ..models.shape import Shape
 from ..problem.goal import Lagrangian
@@ -132,6 +133,7 @@ class ConstrainedStep:
         if count:
             self.lagrangian = Lagrangian(pulls[:count], planes.lengths, margins[:count], stiffness)
             edge = project(aim, box, planes.rows, planes.limits, tolerance, soft, found)[0]
-            self.to_edge = shape.to_domain(first + _within(edge - first, 1.5 * reach) - goal)
+            edge = first + _within(edge - first, tuning.EDGE * reach)
+            self.to_edge = shape.to_domain(edge - goal)
         x = shape.origin + shape.to_domain(goal)  # a bound that is reached is reached exactly
         return np.where(goal <= box[0], low, np.where(goal >= box[1], high, x))

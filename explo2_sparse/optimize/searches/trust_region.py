@@ -31,7 +31,7 @@ class TrustRegion:
     """A round evaluates the centre, a few points on the line of its last step, a cloud at the
     distance σ√D, and a few probes much nearer. The centre then steps to the model's minimum."""
 
-    quorum = 0.25
+    quorum = tuning.QUORUM
 
     def __init__(self, task: Task, start: np.ndarray, radius: Radius) -> None:
         self.token = object()
@@ -51,7 +51,7 @@ class TrustRegion:
         self._turns: list[int] = []
         self._first, self._widest = task.spent, radius.widest
         self._record, self._unbeaten = -1, 0
-        self._chaos_until = task.budget / 3 if radius.widest >= tuning.FIRST_SIGMA else 0
+        self._chaos_until = tuning.EARLY * task.budget * (radius.widest >= tuning.FIRST_SIGMA)
         """It looks once, if it is wide and there is time to begin again."""
 
     @property
@@ -87,7 +87,7 @@ class TrustRegion:
 
     def propose(self, size: int) -> Batch:
         task, centre, radius = self._task, self.centre[None, :], self.radius
-        twin = self._beside(self.centre, radius.nearest, int(radius.roughness > 0.5))
+        twin = self._beside(self.centre, radius.nearest, int(radius.roughness > tuning.SUSPECT))
         steps, witnesses = task.domain.clip(self._guesses(size)), centre[:0]
         if radius.noisy and task.spent < self._chaos_until:
             witnesses = self._beside(self.start, tuning.PROBE**2 * radius.nearest, tuning.PATIENCE)

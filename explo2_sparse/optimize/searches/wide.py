@@ -22,7 +22,7 @@ class WideSearch:
     """A round evaluates the centre, and the best of many random candidates, by a model of the ranks
     and by magnitude gain. The centre then steps down the model and towards the best points."""
 
-    quorum = 0.25
+    quorum = tuning.QUORUM
 
     def __init__(
         self, task: Task, start: np.ndarray, span: float, end: int, rival: Standing
@@ -52,7 +52,7 @@ class WideSearch:
         most = max(size, _MOST_NUMBERS // self._task.dimension)
         points = self._candidates(min(tuning.CANDIDATES * size, most))
         scores = self._model(points)
-        scores -= scores.std() / 2 * normal_scores(self._known.gain(points))
+        scores -= tuning.EXPLORATION * scores.std() * normal_scores(self._known.gain(points))
         return {
             Role.CENTRE: self._centre[None, :],
             Role.CLOUD: points[np.argsort(scores)[: size - 1]],
@@ -64,7 +64,7 @@ class WideSearch:
         rng, domain = self._task.rng, self._task.domain
         parents = self._elite[rng.choice(len(self._elite), count, p=self._shares)]
         points = np.where(rng.integers(2, size=parents.shape, dtype=bool), parents, self._centre)
-        moved = min(tuning.MOVED / len(domain), 0.5) * self._fall
+        moved = min(tuning.MOVED / len(domain), tuning.MOST_MOVED) * self._fall
         if self._model is None:
             moved = max(moved, tuning.TRIAL_SHARE)
         places = rng.choice(points.size, round(moved * points.size), replace=False, shuffle=False)
