@@ -156,13 +156,13 @@ def _classic(name: str, per_variable: int, batch_size: int, seed: int) -> float:
     return min(run.fun if run.maxcv <= FEASIBLE else np.inf for run in runs)
 
 
-def published(targets: Targets, jobs: int) -> None:
-    """The shares of the runs on the held-out classics that end feasible, and within 1% of the
-    optimum. COBYQA runs where there are at most 15 variables, since it is slow."""
+def _shares_solved(problems: dict[str, classics.Classic], jobs: int) -> str:
+    """The shares of the runs that end feasible, and within 1% of the optimum.
+    COBYQA runs where there are at most 15 variables, since it is slow."""
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     with warnings.catch_warnings(action="ignore"):
-        least = {name: problem.least() for name, problem in classics.HELD_OUT.items()}
-    few, rows = [name for name in least if len(classics.HELD_OUT[name].x0) <= 15], []
+        least = {name: problem.least() for name, problem in problems.items()}
+    few, rows = [name for name in least if len(problems[name].x0) <= 15], []
     methods = [("ours", least, 1), ("in batches of 8", least, 8), ("ours, D ≤ 15", few, 1)]
     found: dict[tuple[str, int, int, int], float] = {}
     with multiprocessing.get_context("spawn").Pool(jobs) as pool:
@@ -176,7 +176,15 @@ def published(targets: Targets, jobs: int) -> None:
                 near = np.subtract(values, optima) <= 0.01 * np.abs(optima)
                 cells.append(f"{np.isfinite(values).mean():.0%}, {near.mean():.0%}")
             rows.append([label, *cells])
-    print(table(["feasible, within 1%", "10·D", "25·D", "50·D"], rows))
+    return table(["feasible, within 1%", "10·D", "25·D", "50·D"], rows)
+
+
+def published(targets: Targets, jobs: int) -> None:
+    print(_shares_solved(classics.HELD_OUT, jobs))
+
+
+def tuned_on(targets: Targets, jobs: int) -> None:
+    print(_shares_solved(classics.TUNING, jobs))
 
 
 def shares(targets: Targets, jobs: int) -> None:
@@ -250,7 +258,7 @@ def optuna(targets: Targets, jobs: int) -> None:
 
 
 def main() -> None:
-    listed = coco, structures, small, published, shares, cost, noise, optuna
+    listed = coco, structures, small, published, tuned_on, shares, cost, noise, optuna
     parts = {part.__name__: part for part in listed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", choices=parts, nargs="+")
