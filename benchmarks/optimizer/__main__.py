@@ -17,6 +17,7 @@ SECTIONS = {
         comparison.batches,
         ablation.ablation,
         ablation.factorial,
+        ablation.numbers,
         studies.paper,
         studies.real,
         studies.wide,

@@ -1,14 +1,17 @@
 """What each rule of the default strategy is worth."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import compress, product
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from ..measure import Targets, table
 from .comparison import SIZES, TIE, Plan
 from .real import REAL
 from .store import Run
+from .switches import PLAIN
 
 CASES = [
     ("drawn", "", 80, None),
@@ -24,7 +27,6 @@ CASES = [
 SLOW = "lasso", "robot", "walker", "lassobench-hard"
 SLIGHT = "no-warp", "no-guesses", "no-shape", "either-side", "no-narrowing"
 """These gain too little to be told from chance one at a time."""
-_DESIGN = np.array([row for row in product([-1, 1], repeat=len(SLIGHT)) if np.prod(row) > 0])
 
 
 def _row(
@@ -47,34 +49,52 @@ def ablation(plan: Plan, targets: Targets) -> str:
     return table(header, (_row(plan, *case) for case in CASES))
 
 
-def _designed(plan: Plan, cases: list[tuple]) -> np.ndarray:
-    """By case of a `Run` without its method, and by row of the design. Each has its own seed."""
-    rows = (" ".join(compress(SLIGHT, row > 0)) for row in _DESIGN)
-    methods = [f"auto repeat={i} {switches}".strip() for i, switches in enumerate(rows)]
-    runs = [[Run(method, *case) for method in methods] for case in cases]
-    plan.store.complete(run for row in runs for run in row)
-    return np.array([[plan.store.gaps[run] for run in row] for row in runs])
+@dataclass(frozen=True)
+class _Design:
+    """Each switch is on in half of a problem's runs, so every run tells of all of them."""
 
+    switches: Sequence[str]
+    signs: np.ndarray
+    """A row for each run, and a column for each switch."""
 
-def _effects(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each switch on each case, and each case's standard error of an effect."""
-    count, switches = _DESIGN.shape
-    slopes = values @ _DESIGN / count
-    misfits = values - values.mean(axis=1, keepdims=True) - slopes @ _DESIGN.T
-    variances = (misfits**2).sum(axis=1, keepdims=True) / (count - 1 - switches)
-    return 2 * slopes, 2 * np.sqrt(variances / count) + 1e-12
+    def gaps(self, plan: Plan, cases: list[tuple]) -> np.ndarray:
+        """By case of a `Run` without its method, and by row. Each has its own seed."""
+        rows = (" ".join(compress(self.switches, row > 0)) for row in self.signs)
+        methods = [f"auto repeat={i} {switches}".strip() for i, switches in enumerate(rows)]
+        runs = [[Run(method, *case) for method in methods] for case in cases]
+        plan.store.complete(run for row in runs for run in row)
+        return np.array([[plan.store.gaps[run] for run in row] for row in runs])
+
+    def effects(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of each switch on each case, and each case's standard error of an effect."""
+        count, switches = self.signs.shape
+        slopes = values @ self.signs / count
+        misfits = values - values.mean(axis=1, keepdims=True) - slopes @ self.signs.T
+        variances = (misfits**2).sum(axis=1, keepdims=True) / (count - 1 - switches)
+        return 2 * slopes, 2 * np.sqrt(variances / count) + 1e-12
+
+    def table(self, plan: Plan, dimensions: list[int]) -> str:
+        """On COCO, and on the quick real problems, which count by their own errors."""
+        instance, columns = plan.instances[0], {}
+        for dimension in dimensions:
+            coco = [(f"f{f}", dimension, instance, *SIZES[dimension]) for f in plan.functions]
+            logs = np.log(self.gaps(plan, coco).clip(TIE))
+            logs = (logs - np.median(logs, axis=1, keepdims=True)).clip(-np.log(10), np.log(10))
+            effects, errors = self.effects(logs)
+            means, error = effects.mean(axis=0), np.linalg.norm(errors) / len(coco)
+            columns[f"D = {dimension}, geometric mean"] = np.exp(means)
+            columns[f"D = {dimension}, standard errors"] = means / error
+        real = [(n, p.dimension, instance, p.budget, 32) for n, p in REAL.items() if n not in SLOW]
+        scores = np.divide(*self.effects(self.gaps(plan, real)))
+        columns["real, standard errors"] = scores.sum(axis=0) / np.sqrt(len(real))
+        return table(["variant", *columns], zip(self.switches, *columns.values(), strict=True))
 
 
 def factorial(plan: Plan, targets: Targets) -> str:
-    """Each switch is on in half of a problem's runs, so every run tells of all of them. COCO is at
-    D = 80, and the quick real problems count by their own errors."""
-    instance = plan.instances[0]
-    coco = [(f"f{f}", 80, instance, *SIZES[80]) for f in plan.functions]
-    logs = np.log(_designed(plan, coco).clip(TIE))
-    logs = (logs - np.median(logs, axis=1, keepdims=True)).clip(-np.log(10), np.log(10))
-    effects, errors = _effects(logs)
-    means, error = effects.mean(axis=0), np.linalg.norm(errors) / len(coco)
-    real = [(n, p.dimension, instance, p.budget, 32) for n, p in REAL.items() if n not in SLOW]
-    scores = np.divide(*_effects(_designed(plan, real))).sum(axis=0) / np.sqrt(len(real))
-    header = ["variant", "COCO, geometric mean", "standard errors", "real, standard errors"]
-    return table(header, zip(SLIGHT, np.exp(means), means / error, scores, strict=True))
+    rows = [row for row in product([-1, 1], repeat=len(SLIGHT)) if np.prod(row) > 0]
+    return _Design(SLIGHT, np.array(rows)).table(plan, [80])
+
+
+def numbers(plan: Plan, targets: Targets) -> str:
+    """What it would cost to do without each of some tuned numbers."""
+    return _Design(list(PLAIN), hadamard(32)[:, -len(PLAIN) :]).table(plan, [20, 80, 320])

@@ -39,7 +39,16 @@ def _never_rugged(self: Progress, horizon: int, *, noisy: bool) -> Status:
     return _status(self, horizon, noisy=True)
 
 
-SWITCHES = {
+PLAIN = {
+    **dict.fromkeys(["MOST_GROWTH", "PACE_A_VARIABLE", "BOWL"], np.inf),
+    **dict.fromkeys(["LEAST_RADIUS", "LEAST_REACH", "KINK", "SHAPE_CAUTION", "TRIAL_SHARE"], 0),
+    **dict.fromkeys(["BLUR", "ROUGH_NUGGET", "SHAPE_RATE", "SUSPECT", "EXPLORATION"], 1),
+    **dict.fromkeys(["WIDE_STEP", "WIDE_RIDGE", "WIDE_LAG", "MOST_MOVED"], 1),
+    **{"HOLD": 2, "GROWTH": 2, "WIDE_FALL": 1 / 2},
+}
+"""Tuned numbers, each with the value at which the code could do without it."""
+
+SWITCHES = {name: patch.object(tuning, name, value) for name, value in PLAIN.items()} | {
     "drawn": patch.object(Directions, "_sides", _drawn),
     "either-side": patch.object(Directions, "_sides", _either_side),
     "no-steering": patch.object(Radius, "observe", lambda *_: None),
