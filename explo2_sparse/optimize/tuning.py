@@ -103,7 +103,7 @@ SPIKE = 9
 ALIKE = 0.8
 """Where bad values mark a region, the points next to the centre share one fate this often."""
 MOST_ODDS = 4.0
-"""On the log-odds that they come at random, so that the verdict can still turn."""
+"""On the log-odds that bad values come at random, so that the verdict can still turn."""
 SUSPECT = 0.5
 """The roughness past which a round has a replicate. A smooth objective would waste it."""
 NOISY = 0.25
